@@ -1,0 +1,77 @@
+import gc
+import threading
+import time
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from distributed.diagnostics.plugin import SchedulerPlugin
+
+import tnet
+from tests.examples import TREE, arrays_for, assert_contracts
+from tnet.frontend import cluster
+
+NET, SIZES = TREE.applied(symmetric=True), {"d": 12, "n": 16}
+
+
+@pytest.fixture
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as local, Client(local) as client:
+        yield client
+
+
+def tasks_done(client):
+    return sorted(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+
+def shelves(client):
+    names = client.run(lambda dask_worker: [n for n in dask_worker.plugins if "tnet" in n])
+    return [len(found) for found in names.values()]
+
+
+def test_two_workers_give_the_local_result(client, rng, monkeypatch):
+    sent, shelve = [], cluster._shelve
+    monkeypatch.setattr(cluster, "_shelve", lambda c, v: sent.append(v) or shelve(c, v))
+    arrays = arrays_for(NET, SIZES, rng)
+    apply = tnet.compile(NET, client=client).bind(T=arrays["T"])
+    for _ in range(3):
+        assert_contracts(apply(V=arrays["V"]), NET, arrays)
+    assert min(tasks_done(client)) > 0
+    assert len(sent) == 1 + 3  # what is bound goes once, the rest with each call
+
+    del apply
+    gc.collect()
+    deadline = time.monotonic() + 30
+    while any(shelves(client)) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    assert shelves(client) == [0, 0]
+
+    assert_contracts(tnet.compile(NET, client=client, memory_limit="500kB")(**arrays), NET, arrays)
+    remote = tnet.operator(TREE, {"T": arrays["T"]}, symmetric=True, vectors=16, client=client)
+    before = sum(tasks_done(client))
+    image = remote.unpack(remote @ remote.pack(arrays["V"]))
+    np.testing.assert_allclose(image, tnet.compile(NET)(**arrays), atol=1e-4)
+    assert sum(tasks_done(client)) > before
+
+
+def test_a_worker_may_stop_midway(client, rng):
+    stopped = threading.Event()
+
+    class StopAfterFirstBlock(SchedulerPlugin):
+        def transition(self, key, start, finish, *args, **kwargs):
+            if finish == "memory" and not stopped.is_set():
+                stopped.set()
+                client.cluster.workers[0].process.process.kill()
+
+    client.cluster.scheduler.add_plugin(StopAfterFirstBlock())
+    arrays = arrays_for(NET, SIZES, rng)
+    apply = tnet.compile(NET, client=client, memory_limit="450kB").bind(T=arrays["T"])
+    assert_contracts(apply(V=arrays["V"]), NET, arrays)
+    assert stopped.is_set()
+    assert_contracts(apply(V=arrays["V"]), NET, arrays)
+
+
+def test_an_address_is_not_a_client():
+    with pytest.raises(tnet.TnetError, match=r"Client\(address\)"):
+        tnet.compile(NET, client="tcp://127.0.0.1:1")

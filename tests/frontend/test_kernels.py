@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+
+import tnet
+from tests.examples import TREE, arrays_for, assert_contracts
+
+CHAIN = tnet.parse("""
+tensor A[d, d]; tensor B[d, d]; tensor X[d, n]
+y[i, z] = A[i, j] B[j, k] X[k, z]
+""")
+
+
+def test_one_plan_is_kept_per_shape(rng):
+    kernel = tnet.compile(CHAIN)
+    plans = []
+    for n in (1, 50, 1):
+        arrays = arrays_for(CHAIN, {"d": 5, "n": n}, rng)
+        assert_contracts(kernel(*arrays.values()), CHAIN, arrays)
+        plans.append(kernel.plan)
+    assert plans[0] is plans[2]
+    assert plans[0].path != plans[1].path
+
+
+def test_work_on_bound_tensors_is_done_once():
+    products = []
+
+    class Tally:
+        def __mul__(self, other):
+            products.append(other)
+            return self
+
+        def __add__(self, other):
+            return self
+
+    matrix, vector = np.full((3, 3), Tally()), np.full((3, 1), Tally())
+    apply = tnet.compile(CHAIN, calls=10).bind(A=matrix, B=matrix)
+    for _ in range(10):
+        apply(X=vector)
+    assert len(products) == 3**3 + 10 * 3**2 == apply.plan.total_multiplications
+
+
+def test_binding_takes_a_snapshot(rng):
+    arrays = arrays_for(CHAIN, {"d": 4, "n": 2}, rng)
+    mine = arrays["A"].copy()
+    apply = tnet.compile(CHAIN).bind(A=mine).bind(B=arrays["B"])
+    mine[...] = 0
+    assert_contracts(apply(arrays["X"]), CHAIN, arrays)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"path": [(0, 4), (0, 1), (0, 1), (0, 1)]},
+        {"scaling": {"d": 1, "n": 1.5}, "cost": "omega"},
+        {"memory_limit": "500kB"},
+    ],
+)
+def test_a_compiled_plan_does_what_it_says(rng, options):
+    net, sizes = TREE.applied(symmetric=True), {"d": 10, "n": 20}
+    plan = tnet.plan(net, sizes, **options)
+    kernel, arrays = tnet.compile(plan), arrays_for(net, sizes, rng)
+    assert_contracts(kernel(**arrays), net, arrays)
+    assert (kernel.plan.path, kernel.plan.multiplications) == (plan.path, plan.multiplications)
+
+
+def test_a_plan_without_sizes_compiles_and_has_a_source(rng):
+    kernel = tnet.compile(tnet.plan(CHAIN, scaling={"d": 1, "n": 2}))
+    assert "def contract(A, B, X):" in kernel.source
+    arrays = arrays_for(CHAIN, {"d": 3, "n": 1}, rng)
+    assert_contracts(kernel(**arrays), CHAIN, arrays)
+    assert kernel.plan.path == [(0, 1), (0, 1)]
+
+
+@pytest.mark.parametrize("spoil", [1e-9, np.nan, np.inf])
+def test_a_wrong_declaration_is_an_error(rng, spoil):
+    (T,) = arrays_for(TREE, {"d": 3}, rng).values()
+    T[0, 1, 2] += spoil
+    with pytest.raises(tnet.TnetError, match=r"T\[0, 1, 2\] = .* and T\[1, 0, 2\]"):
+        tnet.compile(TREE)(T=T)
+    with pytest.raises(tnet.TnetError, match="declared symmetric"):
+        tnet.compile(TREE).bind(T=T)
+    with np.errstate(invalid="ignore"):
+        assert tnet.compile(TREE, check_symmetry=False)(T=T).shape == (3,) * 6
+
+
+def test_round_off_is_not_asymmetry(rng):
+    A = rng.normal(size=(4, 50)).astype(np.float32)
+    assert tnet.compile(TREE)(T=np.einsum("ir,jr,kr->ijk", A, A, A)).dtype == np.float32
+
+
+@pytest.mark.parametrize(
+    ("arrays", "message"),
+    [
+        ({"A": np.eye(2), "B": np.eye(2)}, "X is missing"),
+        ({"A": np.eye(2), "B": np.eye(2), "x": np.eye(2)}, "Did you mean 'X'"),
+        ({"A": np.eye(2), "B": np.eye(2), "X": np.ones(2)}, "X has 1 axis"),
+        ({"A": np.eye(2), "B": np.eye(2), "X": np.ones((1, 2))}, "by axis 0 of A, 2.*broadcast"),
+        ({"A": np.eye(2), "B": np.eye(2), "X": [[1], [1, 2]]}, "X is not an array"),
+    ],
+)
+def test_wrong_arrays_are_named(arrays, message):
+    with pytest.raises(tnet.TnetError, match=message):
+        tnet.compile(CHAIN)(**arrays)
+
+
+def test_given_sizes_are_enforced():
+    with pytest.raises(tnet.TnetError, match="sizes that were given"):
+        tnet.compile(CHAIN, {"d": 3})(np.eye(2), np.eye(2), np.eye(2))

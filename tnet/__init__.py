@@ -1,0 +1,81 @@
+"""A tensor-network graph compiler: describe a network, see its cost, run it as GEMMs.
+
+Examples
+--------
+>>> import numpy as np, tnet
+>>> net = tnet.parse('''
+... tensor A[d, n]
+... tensor x[d]
+... y[i] = A[i, r] A[j, r] x[j]
+... ''')
+>>> tnet.plan(net, scaling={"d": 1, "n": 1.5}).cost
+2·n·d
+>>> tnet.compile(net)(A=np.ones((2, 3)), x=np.ones(2))
+array([6., 6.])
+"""
+
+from typing import TYPE_CHECKING
+
+from tnet.errors import MemoryLimitError, TnetError
+from tnet.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from tnet.drawing.pictures import draw
+    from tnet.frontend.einsums import einsum
+    from tnet.frontend.kernels import Kernel, compile
+    from tnet.frontend.operators import Operator, operator
+    from tnet.frontend.plans import Plan, compare, plan
+    from tnet.network.builder import Builder
+    from tnet.network.graph import Network
+    from tnet.network.nxgraph import from_networkx
+    from tnet.network.subscripts import from_einsum
+    from tnet.network.tensor import Tensor
+    from tnet.network.text import load, parse
+else:
+    __getattr__ = lazy_names(
+        __name__,
+        {
+            "draw": "drawing.pictures",
+            "einsum": "frontend.einsums",
+            "Kernel": "frontend.kernels",
+            "compile": "frontend.kernels",
+            "Operator": "frontend.operators",
+            "operator": "frontend.operators",
+            "Plan": "frontend.plans",
+            "compare": "frontend.plans",
+            "plan": "frontend.plans",
+            "Builder": "network.builder",
+            "Network": "network.graph",
+            "from_networkx": "network.nxgraph",
+            "from_einsum": "network.subscripts",
+            "Tensor": "network.tensor",
+            "load": "network.text",
+            "parse": "network.text",
+        },
+    )
+
+__version__ = "0.1.0"
+__all__ = [
+    "Builder",
+    "Kernel",
+    "MemoryLimitError",
+    "Network",
+    "Operator",
+    "Plan",
+    "Tensor",
+    "TnetError",
+    "compare",
+    "compile",
+    "draw",
+    "einsum",
+    "from_einsum",
+    "from_networkx",
+    "load",
+    "operator",
+    "parse",
+    "plan",
+]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""How to compute: the schedule, the passes that improve it, and the source that runs it."""

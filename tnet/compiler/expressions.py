@@ -1,0 +1,168 @@
+"""The NumPy expression of each operation."""
+
+from collections.abc import Sequence
+from itertools import chain
+
+from tnet.compiler.names import Names
+from tnet.compiler.schedule import Op, Product, Reduce, Ref, Repack, Schedule, Slice, Store
+from tnet.planner.order import spelled
+from tnet.planner.request import Axis, Groups
+
+Dims = Sequence[Groups]  # the axes that are merged into each dimension of an array
+
+
+def apart(axes: Groups) -> Dims:
+    """Return one dimension per axis."""
+    return [(axis,) for axis in axes]
+
+
+class Expressions:
+    """Writes expressions, and tracks each variable's dimensions so as to reshape only at need."""
+
+    def __init__(self, schedule: Schedule, names: Names) -> None:
+        self._schedule, self._names = schedule, names
+        self._merged: dict[str, list[int]] = {}  # the number of axes in each dimension
+
+    def view(self, ref: Ref, dims: Dims, blocked: frozenset[Axis] = frozenset()) -> str:
+        """Return a view of a value with the given dimensions, each a run of its axes or empty."""
+        text = self._names.value(ref.name)
+        merged = self._merged.get(ref.name, [1] * len(ref.axes))
+        order = list(range(len(dims)))
+        if tuple(chain(*dims)) != ref.axes:
+            order.sort(key=lambda place: ref.axes.index(dims[place][0]) if dims[place] else -1)
+        if [len(dims[place]) for place in order] != merged:
+            shape = ", ".join(self._names.volume(dims[place], blocked) for place in order)
+            text += f".reshape({shape or '()'})"
+        if order == sorted(order):
+            return text
+        if len(dims) == 2:
+            return f"{text}.T"
+        return f"{text}.transpose({', '.join(str(order.index(p)) for p in range(len(dims)))})"
+
+    def statement(self, op: Op) -> str:
+        """Return the line that carries out an operation."""
+        variable = self._names.value(op.name)
+        if isinstance(op, Store):
+            block = self.view(op.inputs[0], apart(op.axes) or [()], op.blocked)
+            adds = any(level.axis not in op.blocked for level in self._schedule.levels)
+            self._merged[op.name] = [1] * len(op.axes) or [0]
+            return f"{variable}[{self._window(op, op.axes)}] {'+=' if adds else '='} {block}"
+        if isinstance(op, Product):
+            text, dims = self._matmul(op) if op.summed else self._multiply(op)
+        elif isinstance(op, Repack):
+            text, dims = self._gather(op)
+        elif isinstance(op, Reduce):
+            text, dims = self._reduce(op)
+        elif isinstance(op, Slice):
+            text, dims = self._slice(op)
+        else:
+            dims = _runs(op.axes, op.inputs)
+            text = f"{self.view(op.inputs[0], dims, op.blocked)}.copy()"
+        self._merged[op.name] = [len(dim) for dim in dims]
+        return f"{variable} = {text}"
+
+    def allocation(self, op: Store) -> str:
+        """Return the line that makes the array which a loop fills."""
+        shape = ", ".join(self._names.size(axis) for axis in op.axes) or "1"
+        shape = f"({shape})" if len(op.axes) > 1 else shape
+        return f"{self._names.value(op.name)} = np.zeros({shape}, dtype)"
+
+    def _matmul(self, op: Product) -> tuple[str, Dims]:
+        stack = _runs(op.stack, op.inputs) if op.stack else []
+        sides = [(op.rows, op.summed), (op.summed, op.columns)]
+        left, right = (
+            self.view(ref, [*_broadcast(stack, ref), *side], op.blocked)
+            for ref, side in zip(op.inputs, sides, strict=True)
+        )
+        return f"{left} @ {right}", [*stack, op.rows, op.columns]
+
+    def _multiply(self, op: Product) -> tuple[str, Dims]:
+        dims = _runs(op.axes, op.inputs)
+        left, right = (self.view(r, _broadcast(dims, r) or [()], op.blocked) for r in op.inputs)
+        return f'np.multiply({left}, {right}, order="C")', dims
+
+    def _gather(self, op: Repack) -> tuple[str, Dims]:
+        gather, (ref,) = op.gather, op.inputs
+        start = ref.axes.index(gather.source[0])
+        lead, trail = ref.axes[:start], ref.axes[start + len(gather.source) :]
+        sizes = [self._names.size(axis[:1]) for axis in gather.target]
+        arguments = [
+            self.view(ref, [lead, gather.source, trail], op.blocked),
+            f'"{_pattern(gather.source)} -> {_pattern(gather.target)}"',
+            f"({', '.join(sizes)}{',' * (len(sizes) == 1)})",
+            *([f'mean="{_pattern(gather.averaged)}"'] if gather.averaged else []),
+            *([f'weigh="{_pattern(gather.weighted)}"'] if gather.weighted else []),
+        ]
+        return f"gather({', '.join(arguments)})", [lead, gather.target, trail]
+
+    def _reduce(self, op: Reduce) -> tuple[str, Dims]:
+        (ref,) = op.inputs
+        text, axes = self.view(ref, apart(ref.axes), op.blocked), list(ref.axes)
+        for axis in ref.axes:
+            if axes.count(axis) > 1:
+                first = axes.index(axis)
+                second = axes.index(axis, first + 1)
+                text += f".diagonal(0, {first}, {second})"
+                axes = [a for place, a in enumerate(axes) if place not in (first, second)] + [axis]
+        summed = [axis for axis in axes if axis not in op.axes]
+        if [axis for axis in axes if axis in op.axes] != list(op.axes):
+            order = [*op.axes, *summed]
+            text += f".transpose({', '.join(str(axes.index(axis)) for axis in order)})"
+            axes = order
+        if not summed:
+            return f"{text}.copy()", apart(op.axes)
+        # Naming the dtype keeps booleans and small integers from being widened.
+        text += f".sum({tuple(map(axes.index, summed))}, dtype, keepdims=True)"
+        text = text if len(op.all_axes) == len(ref.axes) else f"np.ascontiguousarray({text})"
+        return text, [(axis,) if axis in op.axes else () for axis in axes]
+
+    def _slice(self, op: Slice) -> tuple[str, Dims]:
+        (ref,) = op.inputs
+        text = f"{self.view(ref, apart(ref.axes))}[{self._window(op, ref.axes)}]"
+        if not op.axes:
+            return f"np.atleast_1d({text})", [()]
+        return text if op.is_view else f"{text}.copy()", apart(op.axes)
+
+    def _window(self, op: Op, axes: Groups) -> str:
+        cuts = {axis: self._names.of_loop(axis, "block") for axis in op.blocked}
+        for level in self._schedule.levels:
+            cuts |= {axis: self._names.of_loop(axis, "part") for axis in level.stair or ()}
+        window = [cuts.get(axis, ":") for axis in axes]
+        while window[-1:] == [":"]:
+            window.pop()
+        return ", ".join(window) or "..."
+
+    def remark(self, op: Op) -> str:
+        """Return an operation in index notation."""
+        refs = (op.ref, *op.inputs)
+        result, *inputs = (f"{self._names.value(r.name)}[{spelled(r.axes)}]" for r in refs)
+        return f"{result} = {' '.join(inputs)}"
+
+
+def _pattern(axes: Groups) -> str:
+    return " ".join(",".join(axis) for axis in axes)
+
+
+def _runs(axes: Groups, refs: Sequence[Ref]) -> Dims:
+    """Merge neighbouring axes that each of `refs` also has side by side, or lacks."""
+
+    def joined(first: Axis, second: Axis, own: Groups) -> bool:
+        if first in own and second in own:
+            return own.index(second) == own.index(first) + 1
+        return first not in own and second not in own
+
+    runs: list[Groups] = [axes[:1]]
+    for axis in axes[1:]:
+        if all(joined(runs[-1][-1], axis, ref.axes) for ref in refs):
+            runs[-1] += (axis,)
+        else:
+            runs.append((axis,))
+    return runs
+
+
+def _broadcast(dims: Dims, ref: Ref) -> Dims:
+    """Return `dims` with length 1 where `ref` lacks one; NumPy supplies the leading ones."""
+    own = [dim if dim and dim[0] in ref.axes else () for dim in dims]
+    while own[:1] == [()]:
+        own.pop(0)
+    return own

@@ -1,0 +1,113 @@
+"""When each value dies, how much memory a schedule holds, and how much it may hold."""
+
+import re
+from numbers import Real
+from pathlib import Path
+
+from tnet.compiler.runtime import SLAB
+from tnet.compiler.schedule import Op, Repack, Schedule, Store
+from tnet.errors import TnetError
+
+_UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
+_UNITS |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
+_INDEX_BYTES = 8
+_CONTAINER = Path("/sys/fs/cgroup")
+
+
+def lifetimes(schedule: Schedule) -> dict[str, range]:
+    """Return the operations during which each value is held.
+
+    A value that a deeper loop reads lasts until the nest ends, or until its own next turn. One that
+    outlasts binding is never freed.
+    """
+    ops = schedule.ops
+    looped = [place for place, op in enumerate(ops) if op.depth]
+    first = {op.name: looped[0] if isinstance(op, Store) else p for p, op in enumerate(ops)}
+    last = dict(first)
+    for place, op in enumerate(ops):
+        for writer in filter(None, (schedule.writers.get(ref.name) for ref in op.inputs)):
+            until = place
+            if writer.hoisted and not op.hoisted:
+                until = len(ops)
+            elif op.depth > home_depth(writer):
+                until = looped[-1]
+            last[writer.name] = max(last[writer.name], until)
+    last[schedule.result.name] = len(ops)
+    return {name: range(first[name], last[name] + 1) for name in first}
+
+
+def home_depth(op: Op) -> int:
+    """Return the number of loops around the place where the result is allocated."""
+    return 0 if isinstance(op, Store) else op.depth
+
+
+def profile(schedule: Schedule, itemsize: int) -> list[int]:
+    """Return the bytes held during each operation: all but the inputs."""
+    changes = [0] * (len(schedule.ops) + 2)
+    for name, span in lifetimes(schedule).items():
+        size = itemsize * schedule.entries(schedule.writers[name])
+        changes[span.start] += size
+        changes[span.stop] -= size
+    repacks = [op for op in schedule.ops if isinstance(op, Repack)]
+    held = sum(_table_bytes(schedule, op, itemsize) for op in repacks)
+    levels = []
+    for op, change in zip(schedule.ops, changes, strict=False):
+        held += change
+        levels.append(held + (_scratch(schedule, op, itemsize) if isinstance(op, Repack) else 0))
+    return levels
+
+
+def peak_bytes(schedule: Schedule, itemsize: int) -> int:
+    """Return the most bytes held at once."""
+    return max(profile(schedule, itemsize))
+
+
+def _table_bytes(schedule: Schedule, op: Repack, itemsize: int) -> int:
+    gather = op.gather
+    weights = itemsize * bool(gather.weighted)
+    return schedule.volume(gather.target) * (_INDEX_BYTES * gather.terms + weights)
+
+
+def _scratch(schedule: Schedule, op: Repack, itemsize: int) -> int:
+    """Return the bytes for building the gather's table, or for one slab of its sum."""
+    gather, written = op.gather, schedule.entries(op)
+    rows = max(map(len, gather.source)) + 4
+    building = _INDEX_BYTES * rows * schedule.volume(gather.target) - itemsize * written
+    row = schedule.volume(op.axes[min(map(op.axes.index, gather.target)) :], op.blocked)
+    return max(building, itemsize * min(written, max(row, SLAB)) if gather.terms > 1 else 0)
+
+
+def checked_limit(limit: float | str | None) -> int | None:
+    """Return a memory limit in bytes, from a number or from text such as ``"2GB"``."""
+    if limit is None:
+        return None
+    amount = float(limit) if isinstance(limit, Real) and not isinstance(limit, bool) else 0.0
+    if isinstance(limit, str):
+        match = re.fullmatch(r"\s*(\d+\.?\d*(?:e\d+)?)\s*((?:[kmgt]i?)?)b?\s*", limit.lower())
+        amount = float(match[1]) * _UNITS[match[2]] if match else 0.0
+    if not amount >= 1:
+        raise TnetError(
+            f"The memory limit must be a positive number of bytes or text such as '2GB' or "
+            f"'512MiB', not {limit!r}."
+        )
+    return int(min(amount, 2.0**1000))
+
+
+def available_bytes() -> int:
+    """Return the memory that is free now, in the machine and in any container around us."""
+    import psutil
+
+    free: int = psutil.virtual_memory().available
+    try:
+        ceiling = int((_CONTAINER / "memory.max").read_text())
+    except (OSError, ValueError):
+        return free
+    return min(free, max(0, ceiling - psutil.Process().memory_info().rss))
+
+
+def format_bytes(count: int) -> str:
+    """Return a number of bytes with three digits and a decimal unit."""
+    for power, unit in enumerate(("B", "kB", "MB", "GB", "TB", "PB")):
+        if count < 999.5 * 1000**power:
+            return f"{count / 1000**power:.3g} {unit}"
+    return f"2^{count.bit_length() - 1} B"

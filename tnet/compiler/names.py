@@ -1,0 +1,59 @@
+"""Python names and size expressions for generated source."""
+
+import keyword
+import math
+import unicodedata
+from collections import Counter
+from collections.abc import Hashable, Iterable
+
+from tnet.planner.request import Axis, Request
+
+_RESERVED = "np math dtype bind apply contract block blocks stairs gather spread dict slice"
+_PACKED = {2: "pairs", 3: "triples"}
+
+
+class Names:
+    """Gives each thing one identifier, as near to the user's name as Python and the source allow."""
+
+    def __init__(self, request: Request) -> None:
+        self._request = request
+        self._taken = {*_RESERVED.split(), *keyword.kwlist, "__debug__"}
+        self._given: dict[Hashable, str] = {}
+        self._values = 0
+        for tensor in request.network.tensors:
+            self._name(tensor, tensor)
+
+    def _name(self, key: Hashable, wanted: str) -> str:
+        if key not in self._given:
+            # Python compares identifiers in this normal form.
+            name = unicodedata.normalize("NFKC", wanted)
+            while name in self._taken:
+                name += "_"
+            self._taken.add(name)
+            self._given[key] = name
+        return self._given[key]
+
+    def value(self, name: str) -> str:
+        """Return the variable of an input or an intermediate."""
+        self._values += name not in self._given
+        return self._name(name, f"x{self._values}")
+
+    def size(self, axis: Axis) -> str:
+        """Return the length of a whole axis: a number or a variable."""
+        size = self._request.network.index_sizes[axis[0]]
+        if isinstance(size, int):
+            return str(self._request.extent(axis))
+        suffix = _PACKED.get(len(axis), f"sorted{len(axis)}")
+        return self._name((size, len(axis)), f"{size}_{suffix}" if len(axis) > 1 else size)
+
+    def of_loop(self, axis: Axis, role: str) -> str:
+        """Return a variable of the loop over `axis`: its ``block``, ``length`` or ``part``."""
+        return self._name((axis, role), f"{''.join(axis)}_{role}")
+
+    def volume(self, axes: Iterable[Axis], blocked: frozenset[Axis]) -> str:
+        """Return the product of the lengths of some axes."""
+        lengths = [self.of_loop(a, "length") if a in blocked else self.size(a) for a in axes]
+        number = math.prod(int(length) for length in lengths if length.isdigit())
+        powers = Counter(length for length in lengths if not length.isdigit())
+        factors = [name if power == 1 else f"{name}**{power}" for name, power in powers.items()]
+        return " * ".join([str(number)] * (number != 1 or not factors) + factors)

@@ -1,0 +1,80 @@
+"""Choosing the axis order of every value, so that GEMMs read their operands in place.
+
+A choice for one product decides what the next must copy, so the whole schedule is searched by
+dynamic programming: for each value, the cheapest way to produce it in each of its memory orders.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import product
+
+from tnet.compiler.passes.operand_layouts import Way, Ways
+from tnet.compiler.schedule import Op, Ref, Schedule
+from tnet.compiler.timing import ticks
+
+_MOST_ORDERS = 16  # kept per value
+_TICKS_PER_ORDER = 10**7  # keeping more would cost more time than it could save
+
+
+@dataclass(frozen=True)
+class _Option:
+    """A value in one memory order: the time that it takes with all before it, and how."""
+
+    ticks: int = 0
+    permutation: tuple[int, ...] | None = None
+    way: Way = ()
+    inputs: tuple["_Option", ...] = ()
+
+    def read(self, ref: Ref) -> Ref:
+        if self.permutation is None:
+            return ref
+        return Ref(ref.name, tuple(ref.axes[place] for place in self.permutation))
+
+
+def choose_layouts(schedule: Schedule) -> Schedule:
+    """Fix the memory order of each value and the GEMM shape of each product."""
+    ops = schedule.ops
+    due = {a: place for place, op in enumerate(ops) for a in op.all_axes if a not in op.axes}
+    ways = Ways(schedule, due)
+    options: dict[str, list[_Option]] = {}
+    for op in ops:
+        found = sorted(_options(schedule, ways, op, options), key=lambda option: option.ticks)
+        options[op.name] = found[: _worth_keeping(schedule, op)]
+
+    # The result is returned as a view. Among equals, prefer one that needs no transposing.
+    last = min(
+        options[schedule.result.name],
+        key=lambda option: (option.ticks, option.read(schedule.result).axes != schedule.output),
+    )
+    chosen: dict[str, Way] = {}
+    waiting = [last]
+    while waiting:
+        if (option := waiting.pop()).way and option.way[-1].name not in chosen:
+            chosen[option.way[-1].name] = option.way
+            waiting += option.inputs
+    laid_out = sorted((part for op in ops for part in chosen[op.name]), key=lambda op: not op.hoisted)
+    return replace(schedule, ops=tuple(laid_out), result=last.read(schedule.result))
+
+
+def _worth_keeping(schedule: Schedule, op: Op) -> int:
+    if schedule.reads[op.name] > 1:
+        return 1  # all its readers must agree
+    work = schedule.volume(op.all_axes) * schedule.request.calls
+    affordable = max(3, 10 * _MOST_ORDERS // len(schedule.ops))
+    return min(_MOST_ORDERS, affordable, 3 + work // _TICKS_PER_ORDER)
+
+
+def _options(
+    schedule: Schedule, ways: Ways, op: Op, options: dict[str, list[_Option]]
+) -> list[_Option]:
+    """Return the cheapest way to each order of the result."""
+    best: dict[tuple[int, ...], _Option] = {}
+    calls = schedule.request.calls
+    for inputs in product(*(options.get(ref.name, [_Option()]) for ref in op.inputs)):
+        refs = tuple(option.read(ref) for option, ref in zip(inputs, op.inputs, strict=True))
+        before = sum(option.ticks for option in inputs)
+        for way in ways.of(replace(op, inputs=refs)):
+            total = before + sum(ticks(schedule, p) * (1 if p.hoisted else calls) for p in way)
+            permutation = tuple(map(op.axes.index, way[-1].axes))
+            if permutation not in best or total < best[permutation].ticks:
+                best[permutation] = _Option(total, permutation, way, inputs)
+    return list(best.values())

@@ -1,0 +1,89 @@
+"""Rewriting a schedule so that one value is computed in blocks along chosen axes.
+
+A contraction is linear in each operand. So the value is assembled from blocks of an axis that it
+keeps, and is the sum over blocks of an axis that is summed on the way to it. Each operation sits in
+the outermost loop that it can, and those that see no blocked axis stay outside.
+"""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+
+from tnet.compiler.schedule import Level, Op, Ref, Repack, Schedule, Slice, Store
+from tnet.planner.request import Axis
+
+Axes = frozenset[Axis]
+
+
+def in_blocks(
+    schedule: Schedule, root: Op, blocks: Mapping[Axis, int], *, keep_hoisted: bool
+) -> Schedule:
+    """Return the schedule with `root` computed in blocks of the given lengths.
+
+    With `keep_hoisted`, work on bound tensors stays whole and is done once. Axes that cannot be
+    blocked on the way to `root` are left out.
+    """
+    seen = _region(schedule, root, frozenset(blocks), keep_hoisted)
+    needs = _dependence(schedule, seen)
+    popularity = Counter(axis for axes in needs.values() for axis in axes)
+    axes = sorted(needs.get(root.name, ()), key=lambda axis: (-popularity[axis], axis))
+    if not axes:
+        return schedule
+
+    def placed(op: Op, blocked: Axes, needed: Axes) -> Op:
+        depth = 1 + max(map(axes.index, needed))
+        return replace(op, depth=depth, blocked=blocked, hoisted=root.hoisted)
+
+    body: list[Op] = []
+    for op in (op for op in schedule.ops if needs.get(op.name)):
+        inputs = list(op.inputs)
+        for side, ref in enumerate(op.inputs):
+            if not needs.get(ref.name) and (cut := seen[op.name].intersection(ref.axes)):
+                piece = Slice(name=f"{op.name}[{side}]", axes=ref.axes, inputs=(ref,), step=op.step)
+                body.append(placed(piece, cut, cut))
+                inputs[side] = piece.ref
+        name = "%block" if op is root else op.name
+        body.append(
+            placed(replace(op, name=name, inputs=tuple(inputs)), seen[op.name], needs[op.name])
+        )
+    store = Store(name=root.name, axes=root.axes, inputs=(Ref("%block", root.axes),), step=root.step)
+    body.append(placed(store, seen[root.name].intersection(root.axes), needs[root.name]))
+
+    place = schedule.ops.index(root)
+    before = [op for op in schedule.ops[:place] if not needs.get(op.name)]
+    ops = (*before, *sorted(body, key=lambda op: op.depth), *schedule.ops[place + 1 :])
+    return replace(schedule, ops=ops, levels=tuple(Level(axis, blocks[axis]) for axis in axes))
+
+
+def _region(schedule: Schedule, root: Op, chosen: Axes, keep_hoisted: bool) -> dict[str, Axes]:
+    """Return the operations that may move into the loop, with the blocked axes that each sees."""
+    seen: dict[str, Axes] = {}
+    waiting = [(root, chosen.intersection(root.axes))]
+    while waiting:
+        op, cut = waiting.pop()
+        if isinstance(op, Repack):
+            # A gather reads all over its source axes to write any block of its target.
+            if not cut.isdisjoint(op.gather.target):
+                continue
+        else:
+            cut |= chosen.intersection(op.all_axes).difference(op.axes)
+        seen[op.name] = cut
+        for ref in op.inputs:
+            writer = schedule.writers.get(ref.name)
+            if (
+                writer is not None
+                and schedule.reads[ref.name] == 1
+                and writer.axes == ref.axes
+                and not (keep_hoisted and writer.hoisted and not root.hoisted)
+            ):
+                waiting.append((writer, cut.intersection(ref.axes)))
+    return seen
+
+
+def _dependence(schedule: Schedule, seen: Mapping[str, Axes]) -> dict[str, Axes]:
+    """Return the loops on whose turn each value in the region depends."""
+    needs: dict[str, Axes] = {}
+    for op in schedule.ops:
+        if op.name in seen:
+            needs[op.name] = seen[op.name].union(*(needs.get(ref.name, ()) for ref in op.inputs))
+    return needs

@@ -1,0 +1,124 @@
+"""The ways in which one operation can run, given the memory order of its inputs.
+
+Each way is a short list of operations: any copies, then the operation itself.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import groupby, product
+
+from tnet.compiler.schedule import Op, Product, Ref, Repack, Schedule, Slice, Transpose
+from tnet.planner.request import Axis, Groups
+
+Way = tuple[Op, ...]
+
+
+@dataclass(frozen=True)
+class _Matrix:
+    """An operand as a GEMM reads it; `free` are the axes of its other side."""
+
+    copies: Way
+    ref: Ref
+    free: Groups
+
+
+class Ways:
+    """Lists ways. `due` tells when each axis is used up, which hints at a good order for it."""
+
+    def __init__(self, schedule: Schedule, due: Mapping[Axis, int]) -> None:
+        self._schedule = schedule
+        self._due = due
+
+    def of(self, op: Op) -> Iterator[Way]:
+        """Yield the ways of an operation whose inputs are in memory order."""
+        if isinstance(op, Product):
+            summed = tuple(axis for axis in op.all_axes if axis not in op.axes)
+            yield from self._gemms(op, summed) if summed else self._elementwise(op)
+        elif isinstance(op, Repack):
+            yield from self._gathers(op)
+        else:
+            # A staircase's block of the smaller indices goes by the name of the packed axis.
+            levels = self._schedule.levels if isinstance(op, Slice) else ()
+            renamed = {level.stair[0]: level.axis for level in levels if level.stair}
+            read = dict.fromkeys(renamed.get(axis, axis) for axis in op.inputs[0].axes)
+            yield (replace(op, axes=tuple(axis for axis in read if axis in op.axes)),)
+
+    def _copy(self, op: Op, side: int, axes: Groups) -> Transpose:
+        source = op.inputs[side]
+        writer = self._schedule.writers.get(source.name)
+        bound = writer.hoisted if writer else source.name in self._schedule.request.bound
+        return Transpose(
+            name=f"{op.name}/{side}",
+            axes=axes,
+            inputs=(source,),
+            step=op.step,
+            hoisted=bound,
+            depth=op.depth,
+            blocked=op.blocked,
+        )
+
+    def _orders(self, axes: Groups) -> list[Groups]:
+        """Return the order at hand, and those that put the next axes to be summed at an end."""
+        due = {axis: self._due.get(axis, len(self._schedule.ops)) for axis in sorted(axes)}
+        by_urgency = (tuple(sorted(due, key=due.__getitem__, reverse=r)) for r in (False, True))
+        return list(dict.fromkeys([axes, *by_urgency]))
+
+    def _gemms(self, op: Product, summed: Groups) -> Iterator[Way]:
+        left, right = op.inputs
+        batch = tuple(axis for axis in left.axes if axis in right.axes and axis in op.axes)
+        orders = [tuple(axis for axis in ref.axes if axis in summed) for ref in op.inputs]
+        for inner in dict.fromkeys(orders):
+            for pair in product(*(list(self._matrices(op, s, batch, inner)) for s in (0, 1))):
+                for first, second in (pair, pair[::-1]):
+                    inside = (*first.free, *inner, *second.free)
+                    every = dict.fromkeys(first.ref.axes + second.ref.axes)
+                    stack = tuple(axis for axis in every if axis not in inside)
+                    gemm = replace(
+                        op,
+                        axes=stack + first.free + second.free,
+                        inputs=(first.ref, second.ref),
+                        rows=first.free,
+                        summed=inner,
+                        columns=second.free,
+                    )
+                    yield (*first.copies, *second.copies, gemm)
+
+    def _matrices(self, op: Op, side: int, batch: Groups, inner: Groups) -> Iterator[_Matrix]:
+        """Yield the operand in place, if BLAS can read it so, and copied."""
+        ref = op.inputs[side]
+        free = tuple(axis for axis in ref.axes if axis not in batch + inner)
+        if _is_run(inner, ref.axes) and ref.axes[-1] not in batch:
+            runs = [tuple(run) for is_free, run in groupby(ref.axes, free.__contains__) if is_free]
+            # One of the two sides must hold the last axis, whose stride is 1.
+            runs = runs[-1:] if ref.axes[-1] in free else runs
+            yield _Matrix((), ref, max(runs, key=self._schedule.volume, default=()))
+        for order in self._orders(free):
+            axes = batch + (inner + order if ref.axes[-1] in free else order + inner)
+            if axes != ref.axes:
+                copy = self._copy(op, side, axes)
+                yield _Matrix((copy,), copy.ref, order)
+
+    def _elementwise(self, op: Product) -> Iterator[Way]:
+        orders = self._orders(op.axes)
+        for first, second in (op.inputs, op.inputs[::-1]):
+            orders.append(tuple(a for a in first.axes if a not in second.axes) + second.axes)
+            orders.append(second.axes + tuple(a for a in first.axes if a not in second.axes))
+        for axes in dict.fromkeys(orders):
+            yield (replace(op, axes=axes),)
+
+    def _gathers(self, op: Repack) -> Iterator[Way]:
+        (ref,) = op.inputs
+        source = tuple(axis for axis in ref.axes if axis in op.gather.source)
+        others = tuple(axis for axis in ref.axes if axis not in source)
+        copies: list[Way] = [()]
+        if not _is_run(source, ref.axes):
+            copies = [(self._copy(op, 0, axes),) for axes in (source + others, others + source)]
+        for copy, target in product(copies, self._orders(op.gather.target)):
+            read = copy[0].ref if copy else ref
+            gather = replace(op.gather, source=source, target=target)
+            yield (*copy, replace(op, axes=gather.axes_after(read.axes), inputs=(read,), gather=gather))
+
+
+def _is_run(part: Groups, axes: Groups) -> bool:
+    start = axes.index(part[0])
+    return axes[start : start + len(part)] == part

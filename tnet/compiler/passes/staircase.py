@@ -1,0 +1,66 @@
+"""Computing only the sorted tuples of a packed output whose indices come from both operands.
+
+To get the triples a ≤ b ≤ c from pairs (a, b) on one operand and c on the other, take each c in
+turn with the pairs up to c. Those pairs are a prefix of their axis, and the triples that they give
+are contiguous in theirs. That is a third of the work, and the full product is never held.
+"""
+
+from dataclasses import replace
+
+from tnet.compiler.schedule import Level, Op, Product, Ref, Repack, Schedule, Slice, Store
+from tnet.planner.request import Groups
+
+_BLOCK_ENTRIES = 2**19  # a block of the product should stay in cache until it is gathered
+_EFFICIENT_ROWS = 256  # but a GEMM with a long inner side needs about this many rows
+
+
+def climb_staircase(schedule: Schedule) -> Schedule:
+    """Fuse the last product with the selection of sorted tuples that follows it, if one does."""
+    repacks: list[Repack] = []
+    last = schedule.writers[schedule.result.name]
+    while isinstance(last, Repack) and last.inputs[0].name in schedule.writers:
+        repacks.insert(0, last)
+        last = schedule.writers[last.inputs[0].name]
+    if isinstance(last, Product):
+        for selection in repacks:
+            if level := _level(schedule, last, selection):
+                return _looped(schedule, last, [op for op in repacks if op is not selection], level)
+    return schedule
+
+
+def _level(schedule: Schedule, product: Product, selection: Repack) -> Level | None:
+    gather = selection.gather
+    if gather.scales or len(gather.target) != 1 or len(gather.source) != 2:
+        return None
+    smaller, largest = sorted(gather.source, key=len, reverse=True)
+    holders = [{smaller, largest}.intersection(ref.axes) for ref in product.inputs]
+    if len(largest) != 1 or list(map(len, holders)) != [1, 1] or not schedule.volume([smaller]):
+        return None
+    row = schedule.volume(axis for axis in product.axes if axis not in gather.source)
+    inner = schedule.volume(axis for axis in product.all_axes if axis not in product.axes)
+    block = max(1, _BLOCK_ENTRIES // max(1, row), min(inner, _EFFICIENT_ROWS))
+    return Level(gather.target[0], min(block, schedule.volume([smaller])), (smaller, largest))
+
+
+def _looped(schedule: Schedule, product: Product, repacks: list[Repack], level: Level) -> Schedule:
+    assert level.stair is not None
+    smaller, largest = level.stair
+    blocked = frozenset([level.axis])
+
+    def in_block(axes: Groups) -> Groups:
+        return tuple(level.axis if a == smaller else a for a in axes if a != largest)
+
+    def following(kind: type[Op], name: str, axes: Groups, source: Ref) -> Op:
+        return kind(name=name, axes=axes, inputs=(source,), step=product.step)
+
+    body = [
+        following(Slice, f"%stair{side}", in_block(ref.axes), ref)
+        for side, ref in enumerate(product.inputs)
+    ]
+    body.append(replace(product, axes=in_block(product.axes), inputs=(body[0].ref, body[1].ref)))
+    for op in repacks:
+        body.append(replace(op, axes=op.gather.axes_after(body[-1].axes), inputs=(body[-1].ref,)))
+    body.append(following(Store, "%whole", body[-1].axes, body[-1].ref))
+    before = schedule.ops[: schedule.ops.index(product)]
+    ops = (*before, *(replace(op, depth=1, blocked=blocked) for op in body))
+    return Schedule(schedule.request, ops, body[-1].ref, (level,))

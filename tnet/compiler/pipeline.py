@@ -1,0 +1,94 @@
+"""The compiler from end to end: the passes in order, and what to give up if they do not fit."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from tnet.compiler import memory
+from tnet.compiler.lower import lower
+from tnet.compiler.passes.blocking import block
+from tnet.compiler.passes.layout import choose_layouts
+from tnet.compiler.passes.staircase import climb_staircase
+from tnet.compiler.schedule import Repack, Schedule
+from tnet.compiler.timing import total_ticks
+from tnet.errors import MemoryLimitError
+from tnet.planner.find import find_order
+from tnet.planner.order import Order
+from tnet.planner.searches import exhaustive
+
+PASSES = (climb_staircase, choose_layouts)  # then `block`, which takes the limit
+
+_SPARE = 50  # one part in so many of the limit is left for Python's and NumPy's own needs
+_TOLERABLE_SLOWDOWN = 2
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """An order and the schedule that carries it out."""
+
+    order: Order
+    schedule: Schedule
+
+
+def schedule_of(order: Order) -> Schedule:
+    """Return the schedule of an order, with no limit on memory."""
+    schedule = lower(order)
+    for improve in PASSES:
+        schedule = improve(schedule)
+    return schedule
+
+
+def within_limit(order: Order, limit: int, itemsize: int, least_blocks: int = 1) -> Compiled:
+    """Return a schedule for `order`, or for a plainer one, that holds at most `limit` bytes."""
+    room = limit - limit // _SPARE
+    plain = schedule_of(order)
+    tried: list[Compiled] = []
+    for candidate in _plainer_orders(order, plain):
+        unblocked = plain if candidate is order else schedule_of(candidate)
+        schedule = block(unblocked, room, itemsize, least_blocks)
+        tried.append(Compiled(candidate, schedule))
+        quick = total_ticks(schedule) <= _TOLERABLE_SLOWDOWN * total_ticks(plain)
+        if quick and memory.peak_bytes(schedule, itemsize) <= room:
+            break
+    peaks = [memory.peak_bytes(compiled.schedule, itemsize) for compiled in tried]
+    if fitting := [c for c, peak in zip(tried, peaks, strict=True) if peak <= room]:
+        return min(fitting, key=lambda compiled: total_ticks(compiled.schedule))
+    needed = min(peaks) + min(peaks) // (_SPARE - 1) + 1
+    result = itemsize * plain.volume(plain.output)
+    raise MemoryLimitError(
+        f"No schedule fits in {memory.format_bytes(limit)}. The smallest needs {needed:,} bytes "
+        f"({memory.format_bytes(needed)}), of which the result takes {memory.format_bytes(result)}. "
+        "Raise the memory limit, or use smaller sizes or float32.",
+        needed,
+    )
+
+
+def within_available(order: Order, itemsize: int, least_blocks: int = 1) -> Compiled:
+    """Return a schedule within half the free memory or, failing that, within all of it."""
+    free = memory.available_bytes()
+    try:
+        return within_limit(order, free // 2, itemsize, least_blocks)
+    except MemoryLimitError as error:
+        if error.needed > free:
+            raise
+        return within_limit(order, free, itemsize, least_blocks)
+
+
+def _plainer_orders(order: Order, schedule: Schedule) -> Iterator[Order]:
+    """Yield the order, then versions with less to hold whole: hoisted, shared or packed values."""
+    yield order
+    request = order.request
+    if len(request.network.nodes) > exhaustive.MOST_LEAVES:
+        request = replace(request, path=order.path)
+    plainer = []
+    if request.bound and request.calls > 1 and request.path is None:
+        plainer.append(replace(request, calls=1))
+    if any(schedule.reads[name] > 1 for name in schedule.writers):
+        plainer.append(request := replace(request, share=False))
+    if request.bound:
+        plainer.append(request := replace(request, bound=frozenset()))
+    if any(isinstance(op, Repack) for op in schedule.ops):
+        plainer.append(replace(request, share=False, pack=False))
+    for request in plainer:
+        found = find_order(request)
+        request = replace(request, calls=order.request.calls)
+        yield replace(found, request=request, method=order.method, optimal=False)

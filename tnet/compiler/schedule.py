@@ -1,0 +1,173 @@
+"""The compiler's intermediate form: a list of array operations, some of them inside one loop nest.
+
+Every value is a C-contiguous array, written once. After the layout pass, `axes` are in memory
+order, both where a value is written and where it is read.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+from tnet.planner.repack import Gather
+from tnet.planner.request import Axis, Groups, Request
+
+
+@dataclass(frozen=True)
+class Ref:
+    """A value, with its axes under the reader's names."""
+
+    name: str
+    axes: Groups
+
+
+@dataclass(frozen=True, kw_only=True)
+class Op:
+    """Write the value `name` from `inputs`.
+
+    `step` is the contraction that the operation serves, `depth` the number of loops around it, and
+    `blocked` the axes of which it sees one block. A `hoisted` operation runs once, on binding.
+    """
+
+    name: str
+    axes: Groups
+    inputs: tuple[Ref, ...]
+    step: int
+    hoisted: bool = False
+    depth: int = 0
+    blocked: frozenset[Axis] = frozenset()
+
+    @property
+    def ref(self) -> Ref:
+        """The result, as read under the writer's names."""
+        return Ref(self.name, self.axes)
+
+    @cached_property
+    def all_axes(self) -> Groups:
+        """Every axis that is read or written, once."""
+        return tuple(dict.fromkeys(a for ref in (*self.inputs, self.ref) for a in ref.axes))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reduce(Op):
+    """Take the diagonals of repeated axes, and sum those that the result lacks."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Repack(Op):
+    """Pack or unpack symmetric indices. After layout, the source axes are adjacent."""
+
+    gather: Gather
+
+
+@dataclass(frozen=True, kw_only=True)
+class Transpose(Op):
+    """Copy into another axis order."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Product(Op):
+    """One GEMM of (rows, summed) by (summed, columns) for each entry of the other axes.
+
+    The layout pass fills in the three groups. With nothing summed, the product is elementwise.
+    """
+
+    rows: Groups = ()
+    summed: Groups = ()
+    columns: Groups = ()
+
+    @property
+    def stack(self) -> Groups:
+        """The axes that ``matmul`` loops over."""
+        return self.axes[: len(self.axes) - len(self.rows) - len(self.columns)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Slice(Op):
+    """Take the current block of a value from outside the loop."""
+
+    @property
+    def is_view(self) -> bool:
+        """Whether only the first axis is cut, so that the block needs no copy."""
+        rest = self.inputs[0].axes[1:]
+        return self.axes[len(self.axes) - len(rest) :] == rest and self.blocked.isdisjoint(rest)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Store(Op):
+    """End the loop body: put a block in its place in a whole array, or add it there."""
+
+
+@dataclass(frozen=True)
+class Level:
+    """One loop: over `axis` in blocks of length `block`.
+
+    In a staircase, `axis` is packed and each block holds tuples with one largest index. `stair`
+    then gives the axes that the smaller indices and the largest one come from.
+    """
+
+    axis: Axis
+    block: int
+    stair: tuple[Axis, Axis] | None = None
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Operations in the sequence in which they run. `levels` is the loop nest, outermost first."""
+
+    request: Request
+    ops: tuple[Op, ...]
+    result: Ref
+    levels: tuple[Level, ...] = ()
+
+    @cached_property
+    def writers(self) -> dict[str, Op]:
+        """The operation that writes each value; inputs have none."""
+        return {op.name: op for op in self.ops}
+
+    @cached_property
+    def reads(self) -> Counter[str]:
+        """How often each value is read."""
+        return Counter(ref.name for op in self.ops for ref in op.inputs)
+
+    @cached_property
+    def _blocks(self) -> dict[Axis, int]:
+        return {level.axis: level.block for level in self.levels}
+
+    def volume(self, axes: Iterable[Axis], blocked: frozenset[Axis] = frozenset()) -> int:
+        """Return the entries of an array that holds the largest block of each blocked axis."""
+        return math.prod(self._blocks[a] if a in blocked else self.request.extent(a) for a in axes)
+
+    def entries(self, op: Op) -> int:
+        """Return the entries that the result of an operation takes."""
+        if isinstance(op, Slice) and op.is_view:
+            return 0
+        return self.volume(op.axes) if isinstance(op, Store) else self.volume(op.axes, op.blocked)
+
+    def turns(self, level: Level) -> int:
+        """Return the number of blocks in one loop."""
+        if level.stair:
+            shorter = len(level.stair[0])
+            tops = range(self.request.extent(level.stair[1]))
+            return sum(-(-math.comb(top + shorter, shorter) // level.block) for top in tops)
+        return -(-self.request.extent(level.axis) // level.block)
+
+    def runs(self, op: Op) -> int:
+        """Return how often an operation runs in one call."""
+        return math.prod(map(self.turns, self.levels[: op.depth]))
+
+    def swept(self, op: Op, axes: Groups) -> int:
+        """Return the entries that an array with these axes has over all runs of an operation."""
+        again = [
+            self.turns(level)
+            for level in self.levels[: op.depth]
+            if level.axis not in op.blocked or level.axis not in axes
+        ]
+        return self.volume(axes) * math.prod(again)
+
+    @property
+    def output(self) -> Groups:
+        """The axes of the returned array."""
+        packed = {index: group for group in self.request.packed_output for index in group}
+        return tuple(dict.fromkeys(packed.get(i, (i,)) for i in self.request.network.output))

@@ -1,0 +1,82 @@
+"""A rough clock for operations, by which the passes choose between equivalent schedules.
+
+One tick is one multiplication inside a large GEMM. The other figures are ratios to that, taken
+with OpenBLAS and NumPy on a two-core x86 machine; only their order of magnitude matters.
+"""
+
+from tnet.compiler.schedule import Op, Product, Reduce, Repack, Schedule, Slice, Store, Transpose
+from tnet.planner.request import Groups
+
+_NUMPY_CALL = 40_000
+_BLAS_CALL = 3_000
+_SMALLEST_THREADED_GEMM = 2**20
+_GEMM_READ, _GEMM_WRITE = 12, 24
+_STREAM = 40  # per entry, when long contiguous runs are moved
+_PER_RUN = 120  # for starting each contiguous run
+
+
+def ticks(schedule: Schedule, op: Op) -> int:
+    """Return the time of an operation over one call."""
+    calls = _NUMPY_CALL * schedule.runs(op)
+    written = schedule.swept(op, op.axes)
+    if isinstance(op, Product) and op.summed:
+        return calls + _gemm_ticks(schedule, op)
+    if isinstance(op, Reduce):
+        return calls + _STREAM * schedule.swept(op, op.all_axes)
+    if isinstance(op, Repack):
+        trail = op.axes[max(map(op.axes.index, op.gather.target)) + 1 :]
+        per_entry = _STREAM + _PER_RUN // 4 // max(1, schedule.volume(trail, op.blocked))
+        return op.gather.terms * (2 * calls + per_entry * written)
+    if isinstance(op, Slice | Store):
+        return calls + (0 if isinstance(op, Slice) and op.is_view else written * _cut_pace(schedule, op))
+    assert isinstance(op, Product | Transpose)
+    run = min(schedule.volume(_common_tail(op.axes, ref.axes), op.blocked) for ref in op.inputs)
+    return calls + written * _pace(run)
+
+
+def total_ticks(schedule: Schedule) -> int:
+    """Return the time of all the calls that were asked for, binding included."""
+    calls = schedule.request.calls
+    return sum(ticks(schedule, op) * (1 if op.hoisted else calls) for op in schedule.ops)
+
+
+def multiplications(schedule: Schedule, op: Op) -> int:
+    """Return the multiplications of an operation over one call; a sum counts one per entry."""
+    if isinstance(op, Product) or (isinstance(op, Reduce) and op.all_axes[len(op.axes) :]):
+        return schedule.swept(op, op.all_axes)
+    return schedule.swept(op, op.axes) if isinstance(op, Repack) and op.gather.scales else 0
+
+
+def matmul_ticks(count: int, m: int, k: int, n: int) -> int:
+    """Return the time of `count` GEMMs of one shape."""
+    work = m * k * n
+    work += min(work, _SMALLEST_THREADED_GEMM)
+    return count * (_BLAS_CALL + work + _GEMM_READ * k * (m + n) + _GEMM_WRITE * m * n)
+
+
+def _gemm_ticks(schedule: Schedule, op: Product) -> int:
+    m, k, n = (max(1, schedule.volume(s, op.blocked)) for s in (op.rows, op.summed, op.columns))
+    return matmul_ticks(schedule.swept(op, op.all_axes), m, k, n) // (m * k * n)
+
+
+def _pace(run: int) -> int:
+    return _STREAM + _PER_RUN // max(1, run)
+
+
+def _cut_pace(schedule: Schedule, op: Op) -> int:
+    """Return the time per entry of moving a block, which is contiguous after its last cut."""
+    whole = op.inputs[0].axes
+    cuts = [place for place, a in enumerate(whole) if a in op.blocked or a not in op.axes]
+    tail = whole[max(cuts, default=0) :]
+    return _pace(schedule.volume([axis for axis in tail if axis in op.axes], op.blocked))
+
+
+def _common_tail(written: Groups, read: Groups) -> Groups:
+    """Return the last axes written over which the reading is contiguous, or stands still."""
+    tail: Groups = ()
+    moving = bool(written) and written[-1] in read
+    for count in range(1, len(written) + 1):
+        if written[-count:] != read[-count:] if moving else written[-count] in read:
+            break
+        tail = written[-count:]
+    return tail

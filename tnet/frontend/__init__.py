@@ -1,0 +1,1 @@
+"""What users hold: plans, kernels, operators and einsum, made from the stages before."""

@@ -1,0 +1,121 @@
+"""Checking users' arrays against what a network declares."""
+
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from tnet.compiler.runtime import SLAB, blocks
+from tnet.errors import TnetError, counted
+from tnet.network.graph import Network
+from tnet.network.tensor import Tensor
+
+MOST_AXES = 64  # NumPy's limit
+_ROUND_OFF = 256  # in units of the last place of the largest entry
+
+
+def checked_dtype(dtype: DTypeLike) -> np.dtype:
+    """Return a dtype that can be multiplied and added."""
+    try:
+        kind = np.dtype(dtype)
+    except TypeError:
+        raise TnetError(f"{dtype!r} is not a dtype. Use one such as float32 or float64.") from None
+    if kind.kind not in "biufcO":
+        raise TnetError(f"Arrays of dtype {kind} cannot be contracted. Convert them to numbers.")
+    return kind.newbyteorder("=")
+
+
+def can_pack(dtype: np.dtype) -> bool:
+    """Tell whether a dtype holds the means and weights of packing well enough."""
+    return dtype.kind in "fc" and dtype.itemsize >= 4
+
+
+def as_array(value: ArrayLike, name: str) -> np.ndarray:
+    """Return a value as a plain numeric array."""
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError) as error:
+        raise TnetError(f"{name} is not an array: {error}") from None
+    if array.dtype.kind not in "biufcO" or value is None:
+        raise TnetError(f"{name} holds {array.dtype}, not numbers. Convert it first.")
+    return array
+
+
+def common_dtype(arrays: Iterable[np.ndarray]) -> np.dtype:
+    """Return the dtype in which arrays are contracted, whatever the order."""
+    return checked_dtype(np.result_type(*{array.dtype for array in arrays}))
+
+
+def sizes_from(
+    net: Network, arrays: Mapping[str, np.ndarray], known: Mapping[str, int]
+) -> dict[str, int]:
+    """Return `known` with the sizes that the arrays show, which must agree."""
+    sizes = dict(known)
+    witness = dict.fromkeys(known, "the sizes that were given")
+    for name, array in arrays.items():
+        tensor = net.tensors[name]
+        if array.ndim != len(tensor.shape):
+            raise TnetError(
+                f"{name} has {counted(array.ndim, 'axis', 'axes')}, with shape {array.shape}, but "
+                f"is declared '{tensor}'. Pass an array with {len(tensor.shape)}."
+            )
+        for axis, (size, length) in enumerate(zip(tensor.shape, array.shape, strict=True)):
+            if isinstance(size, str):
+                witness.setdefault(size, f"axis {axis} of {name}")
+                expected, reason = sizes.setdefault(size, length), f"{size} is, by {witness[size]},"
+            else:
+                expected, reason = size, "it is declared as"
+            if length != expected:
+                raise TnetError(
+                    f"Axis {axis} of {name} has length {length}, but {reason} {expected}. "
+                    f"Pass an array that fits '{tensor}'; sizes are never broadcast."
+                )
+    return sizes
+
+
+def check_symmetric(tensor: Tensor, array: np.ndarray) -> None:
+    """Refuse an array that lacks its declared symmetry by more than round-off."""
+    if not array.size:
+        return
+    slabs = blocks(len(array), max(1, SLAB * len(array) // array.size))
+    tolerance = None
+    for first, second in (pair for group in tensor.symmetric for pair in pairwise(group)):
+        swapped = array.swapaxes(first, second)
+        for rows in slabs:
+            here, there = array[rows], swapped[rows]
+            if array.dtype.kind in "fc":
+                tolerance = _tolerance(array, slabs) if tolerance is None else tolerance
+                with np.errstate(invalid="ignore", over="ignore"):
+                    if np.abs(here - there).max() <= tolerance:
+                        continue
+                    wrong = ~np.isclose(here, there, rtol=0, atol=tolerance, equal_nan=True)
+            else:
+                wrong = here != there
+            if wrong.any():
+                entry = np.argwhere(wrong)[0].tolist()
+                entry[0] += rows.start
+                raise _asymmetry(tensor, array, entry, first, second)
+
+
+def _tolerance(array: np.ndarray, slabs: list[slice]) -> float:
+    def largest(slab: np.ndarray) -> float:
+        sizes = np.abs(slab)
+        top = sizes.max()
+        return top if np.isfinite(top) else sizes.max(where=np.isfinite(sizes), initial=0)
+
+    unit = float(np.finfo(array.dtype).eps)
+    return min(_ROUND_OFF * unit, 1e-2) * max(largest(array[rows]) for rows in slabs)
+
+
+def _asymmetry(
+    tensor: Tensor, array: np.ndarray, entry: list[int], first: int, second: int
+) -> TnetError:
+    mirror = list(entry)
+    mirror[first], mirror[second] = entry[second], entry[first]
+    name = tensor.name
+    return TnetError(
+        f"{name} is declared symmetric in axes {first} and {second}, but {name}{entry} = "
+        f"{array[tuple(entry)]} and {name}{mirror} = {array[tuple(mirror)]}. Symmetrise the array "
+        "or drop the declaration; check_symmetry=False skips this check."
+    )

@@ -1,0 +1,265 @@
+"""Kernels: networks that can be called on arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tnet.compiler.memory import checked_limit
+from tnet.errors import TnetError, counted
+from tnet.frontend.arrays import as_array, check_symmetric, common_dtype, sizes_from
+from tnet.frontend.plans import Plan
+from tnet.frontend.programs import Program, Target
+from tnet.network.graph import Network, check_network
+from tnet.planner import request as checks
+from tnet.planner.request import Request
+
+_SHAPES_KEPT = 64
+_SHAPES_KEPT_WHEN_BOUND = 4  # each may hold large arrays
+_NOMINAL_SIZE = 32  # decides the order in a source that is read before any size is known
+
+
+@dataclass(frozen=True, slots=True)
+class _Ready:
+    program: Program
+    run: Callable[..., np.ndarray]
+
+
+class Kernel:
+    """A compiled network. Made by `compile`; call it with one array per tensor.
+
+    Arrays go by name, or by position in the order of ``network.tensors``. They are never modified,
+    and the result is a new array of their common dtype, in whichever memory order was cheapest.
+
+    Examples
+    --------
+    >>> import numpy as np, tnet
+    >>> kernel = tnet.compile(tnet.parse("tensor A[d, d]; tensor x[d]; y[i] = A[i, j] x[j]"))
+    >>> double = kernel.bind(A=2 * np.eye(2))
+    >>> double(x=[1, 3])
+    array([2., 6.])
+    """
+
+    def __init__(
+        self,
+        request: Request,
+        target: Target,
+        check_symmetry: bool,
+        bound: Mapping[str, np.ndarray] | None = None,
+        programs: dict[Hashable, Program] | None = None,
+        usual_dtype: np.dtype | None = None,
+    ) -> None:
+        self._request, self._target, self._check_symmetry = request, target, check_symmetry
+        self._bound = dict(bound or {})
+        self._programs = {} if programs is None else programs  # shared with bound kernels
+        self._usual_dtype = np.dtype(np.float64) if usual_dtype is None else usual_dtype
+        tensors = request.network.tensors
+        self._names = tuple(name for name in tensors if name not in self._bound)
+        self._to_check = [
+            (place, tensors[name])
+            for place, name in enumerate(self._names)
+            if check_symmetry and tensors[name].symmetric
+        ]
+        self._ready: dict[Hashable, _Ready] = {}
+        self._latest: _Ready | None = None
+
+    def __call__(self, /, *arrays: ArrayLike, **named: ArrayLike) -> np.ndarray:
+        """Contract the arrays."""
+        given: Sequence[Any] = self._in_order(arrays, named) if named else arrays
+        # Tiny networks spend their time here, so a known shape costs one look-up and no checks.
+        key = tuple([(a.shape, a.dtype) if type(a) is np.ndarray else None for a in given])
+        ready = self._ready.get(key)
+        if ready is None:
+            given = list(map(as_array, self._in_order(given, {}), self._names))
+            ready = self._prepared(given)
+        for place, tensor in self._to_check:
+            check_symmetric(tensor, given[place])
+        self._latest = ready
+        return ready.run(*given)
+
+    def bind(self, /, **arrays: ArrayLike) -> Kernel:
+        """Fix some tensors, and return a kernel of the others.
+
+        The arrays are copied. Work that depends on them alone is done at the first call with each
+        shape, and kept.
+        """
+        network = self._request.network
+        checks.checked_bound(network, arrays)
+        new = {name: np.array(as_array(value, name), order="C") for name, value in arrays.items()}
+        bound = self._bound | new
+        sizes_from(network, bound, self._request.sizes)
+        for name, array in new.items():
+            if self._check_symmetry and network.tensors[name].symmetric:
+                check_symmetric(network.tensors[name], array)
+        dtype = common_dtype(bound.values()) if bound else self._usual_dtype
+        return Kernel(self._request, self._target, self._check_symmetry, bound, self._programs, dtype)
+
+    @property
+    def network(self) -> Network:
+        """The network that the kernel contracts."""
+        return self._request.network
+
+    @property
+    def plan(self) -> Plan:
+        """The plan of the latest call or, before any, of the sizes that were given."""
+        return (self._latest.program if self._latest else self._usual_program()).plan
+
+    @property
+    def source(self) -> str:
+        """The module that the latest call ran. It needs only NumPy and defines ``contract``.
+
+        It is right at any sizes, and fastest at those for which it was planned.
+        """
+        if self._latest:
+            return self._latest.program.source
+        sizes = self._known_sizes()
+        if len(sizes) == len(self.network.size_names):
+            return self._usual_program().source
+        sizes = dict.fromkeys(self.network.size_names, _NOMINAL_SIZE) | sizes
+        request = replace(self._request, sizes=sizes, bound=frozenset(self._bound), pack=False)
+        return Program(request, self._usual_dtype, Target(checked_limit(float("inf")))).source
+
+    def _known_sizes(self) -> dict[str, int]:
+        return sizes_from(self.network, self._bound, self._request.sizes)
+
+    def _usual_program(self) -> Program:
+        return self._program(self._known_sizes(), self._usual_dtype)
+
+    def _program(self, sizes: Mapping[str, int], dtype: np.dtype) -> Program:
+        bound = frozenset(self._bound)
+        key = frozenset(sizes.items()), dtype, bound
+        if (program := self._programs.get(key)) is None:
+            request = replace(self._request, sizes=sizes, bound=bound)
+            program = Program(request, dtype, self._target)
+            _remember(self._programs, key, program, _SHAPES_KEPT)
+        return program
+
+    def _prepared(self, given: Sequence[np.ndarray]) -> _Ready:
+        key = tuple((array.shape, array.dtype) for array in given)
+        if (ready := self._ready.get(key)) is None:
+            arrays = self._bound | dict(zip(self._names, given, strict=True))
+            sizes = sizes_from(self.network, arrays, self._request.sizes)
+            program = self._program(sizes, common_dtype(arrays.values()))
+            ready = _Ready(program, program.start(self._bound))
+            most = _SHAPES_KEPT_WHEN_BOUND if self._bound else _SHAPES_KEPT
+            _remember(self._ready, key, ready, most)
+        return ready
+
+    def _in_order(self, arrays: Sequence[Any], named: Mapping[str, Any]) -> list[Any]:
+        rest = self._names[len(arrays) :]
+        if len(arrays) + len(named) == len(self._names):
+            try:
+                return [*arrays, *[named[name] for name in rest]]
+            except KeyError:
+                pass
+        checks.checked_bound(self.network, named)
+        faults = [f"{name} is missing" for name in rest if name not in named]
+        faults += [f"{name} is already given" for name in named if name not in rest]
+        raise TnetError(
+            f"The kernel takes {counted(len(self._names), 'array')} ({', '.join(self._names)}), "
+            f"but {', '.join(faults) or f'{len(arrays)} came'}."
+        )
+
+    def __repr__(self) -> str:
+        return f"<tnet kernel {self.network.name}({', '.join(self._names)})>"
+
+
+def _remember(cache: dict[Hashable, Any], key: Hashable, value: Any, most: int) -> None:
+    for oldest in list(cache)[: max(0, len(cache) + 1 - most)]:
+        cache.pop(oldest, None)
+    cache[key] = value
+
+
+def compile(
+    net: Network | Plan,
+    sizes: Mapping[str, int] | None = None,
+    *,
+    memory_limit: float | str | None = None,
+    calls: int | None = None,
+    budget: float = 1.0,
+    check_symmetry: bool = True,
+    client: Any = None,
+) -> Kernel:
+    """Compile a network, or a plan of one, into a kernel.
+
+    Parameters
+    ----------
+    net : Network or Plan
+        A plan brings its order, sizes, calls and memory limit.
+    sizes : mapping from str to int, optional
+        Sizes that the arrays must have. Others come from the arrays, and one plan is kept for
+        each shape.
+    memory_limit : int or str, optional
+        Bytes, or text such as ``"2GB"``, for the intermediates and the result. By default half of
+        the memory that is free.
+    calls : int, optional
+        How many calls will follow each `Kernel.bind`; the order minimises their total.
+    budget : float
+        The effort of the search, as in `plan`.
+    check_symmetry : bool
+        Check that arrays have the symmetry that is declared for them.
+    client : distributed.Client, optional
+        Run in blocks on the workers of a Dask cluster.
+
+    Returns
+    -------
+    Kernel
+
+    Raises
+    ------
+    MemoryLimitError
+        If no schedule fits: at once when the sizes and the limit are given, else at the call.
+
+    Examples
+    --------
+    >>> import numpy as np, tnet
+    >>> trace = compile(tnet.parse("tensor A[d, d]; out[] = A[i, j] A[j, i]"))
+    >>> float(trace(A=np.eye(3)))
+    3.0
+    """
+    limit, dtype = checked_limit(memory_limit), None
+    if isinstance(net, Plan):
+        planned, dtype = net._request, net._dtype
+        # A plan that was priced at these sizes without packing is run without it.
+        pack = planned.pack and not (planned.scaling and planned.concrete)
+        request = replace(planned, path=net._order.path, scaling={}, omega=None, pack=pack)
+        limit = limit or net._memory_limit
+    else:
+        check_network(net)
+        request = Request(net, budget=checks.checked_budget(budget))
+    request = replace(
+        request,
+        sizes={**request.sizes, **checks.checked_sizes(request.network, sizes)},
+        calls=request.calls if calls is None else checks.checked_count(calls, "calls"),
+    )
+    kernel = Kernel(request, Target(limit, checked_client(client)), check_symmetry, usual_dtype=dtype)
+    if limit is not None and request.concrete:
+        _check_fit(kernel, dtype)
+    return kernel
+
+
+def _check_fit(kernel: Kernel, dtype: np.dtype | None) -> None:
+    """Refuse a hopeless limit now. With no dtype known, one that float32 could meet is let be."""
+    try:
+        kernel._usual_program()
+    except TnetError as error:
+        if dtype is not None:
+            raise
+        try:
+            kernel._program(kernel._request.sizes, np.dtype(np.float32))
+        except TnetError:
+            raise error from None
+
+
+def checked_client(client: Any) -> Any:
+    """Return a Dask client, or None."""
+    if client is not None and not hasattr(client, "register_plugin"):
+        raise TnetError(
+            f"client= takes a dask.distributed.Client, not {type(client).__name__}. "
+            "Make one with Client(address)."
+        )
+    return client

@@ -1,0 +1,87 @@
+"""One schedule made runnable: its source, loaded as a module."""
+
+from __future__ import annotations
+
+import hashlib
+import linecache
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tnet.compiler.pipeline import within_available, within_limit
+from tnet.compiler.source import source_of
+from tnet.errors import TnetError
+from tnet.frontend.arrays import MOST_AXES, can_pack
+from tnet.frontend.plans import Plan
+from tnet.planner.find import find_order
+from tnet.planner.request import Request
+
+_BLOCKS_PER_WORKER = 2
+
+
+@dataclass(frozen=True)
+class Target:
+    """Where a kernel runs: within how many bytes, and on which Dask client if any."""
+
+    memory_limit: int | None = None
+    client: Any = None
+
+
+def load_module(source: str) -> dict[str, Any]:
+    """Run generated source and return its names. Tracebacks can show its lines."""
+    filename = f"<tnet kernel {hashlib.sha256(source.encode()).hexdigest()[:12]}>"
+    linecache.cache[filename] = (len(source), None, source.splitlines(keepends=True), filename)
+    names: dict[str, Any] = {}
+    exec(compile(source, filename, "exec"), names)
+    return names
+
+
+class Program:
+    """The plan and the source for one request, whose sizes are all known, and one dtype."""
+
+    def __init__(self, request: Request, dtype: np.dtype, target: Target) -> None:
+        if len(request.network.output) > MOST_AXES:
+            raise TnetError(
+                f"The result would have {len(request.network.output)} axes, and NumPy allows "
+                f"{MOST_AXES}. Merge or sum some of the output indices."
+            )
+        self.dtype, self._client = dtype, target.client
+        least_blocks = 1
+        if target.client is not None:
+            least_blocks = _BLOCKS_PER_WORKER * max(1, len(target.client.nthreads()))
+        order = find_order(replace(request, pack=request.pack and can_pack(dtype)))
+        if target.memory_limit is None:
+            compiled = within_available(order, dtype.itemsize, least_blocks)
+        else:
+            compiled = within_limit(order, target.memory_limit, dtype.itemsize, least_blocks)
+        self.schedule = compiled.schedule
+        self.plan = Plan(compiled.order, dtype, target.memory_limit, self.schedule)
+        self.source = source_of(self.schedule)
+
+    def start(self, bound: Mapping[str, np.ndarray]) -> Callable[..., np.ndarray]:
+        """Do the work on the bound arrays; return a function of the others, in network order."""
+        request = self.schedule.request
+        # A loop that runs while binding stays here: its inputs would be sent for a single use.
+        if self._client is None or not any(op.depth and not op.hoisted for op in self.schedule.ops):
+            module = load_module(self.source)
+        else:
+            from tnet.frontend.cluster import Spreader
+
+            source = source_of(self.schedule, spread=True)
+            module = load_module(source)
+            module["spread"] = Spreader(self._client, source)
+        tensors = request.network.tensors
+        if request.bound:
+            return module["bind"](*(bound[name] for name in tensors if name in bound), self.dtype)
+        contract = module["contract"]
+        if not bound:
+            return contract
+
+        # The memory limit left no room to keep anything between calls.
+        def apply(*arrays: np.ndarray) -> np.ndarray:
+            rest = iter(arrays)
+            return contract(*(bound[name] if name in bound else next(rest) for name in tensors))
+
+        return apply

@@ -1,0 +1,123 @@
+"""Turning a tree into contractions, with isomorphic subnetworks computed once."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+
+from tnet.planner.objective import Cost, Objective
+from tnet.planner.order import Contraction, Operand
+from tnet.planner.packing import Demand, Recipes
+from tnet.planner.repack import axes_of, gathers
+from tnet.planner.request import Groups
+from tnet.planner.symmetry import MOST_NODES, Symmetry
+from tnet.planner.wiring import Tree
+
+
+@dataclass(frozen=True)
+class Assembly:
+    """Contractions, the whole tree that they stand for, and their cost under the objective."""
+
+    contractions: tuple[Contraction, ...]
+    result: Operand
+    tree: Tree
+    cost: Cost
+
+
+def assemble(objective: Objective, symmetry: Symmetry, recipes: Recipes) -> Assembly:
+    """Follow the recipes from the root down, and list the contractions from the leaves up."""
+    assembler = _Assembler(objective, symmetry, recipes)
+    root = Demand(objective.wiring.everything, objective.request.packed_output)
+    result = assembler.meet(root)
+    tree: Tree = {
+        demand.mask: (recipes(demand).left.mask, recipes(demand).right.mask)
+        for demand in _demands(root, recipes)[::-1]
+    }
+    return Assembly(tuple(assembler.contractions), result, tree, assembler.cost())
+
+
+def _demands(root: Demand, recipes: Recipes) -> list[Demand]:
+    """Return the demands that take a product, each before those that it makes."""
+    found, waiting = [], [root]
+    while waiting:
+        if (demand := waiting.pop()).mask.bit_count() > 1:
+            found.append(demand)
+            waiting += recipes(demand).left, recipes(demand).right
+    return found
+
+
+class _Assembler:
+    def __init__(self, objective: Objective, symmetry: Symmetry, recipes: Recipes) -> None:
+        self.objective, self.symmetry, self.recipes = objective, symmetry, recipes
+        self.wiring, self.request = objective.wiring, objective.request
+        self.contractions: list[Contraction] = []
+        self.computed: dict[Hashable, list[int]] = {}
+        self.operands: dict[Demand, Operand] = {}
+
+    def meet(self, root: Demand) -> Operand:
+        """List what `root` needs. A stack of generators stands in for recursion: trees run deep."""
+        stack = [self._visit(root)]
+        while stack:
+            if (demand := next(stack[-1], None)) is None:
+                stack.pop()
+            else:
+                stack.append(self._visit(demand))
+        return self.operands[root]
+
+    def _visit(self, demand: Demand) -> Iterator[Demand]:
+        mask = demand.mask
+        recipe = self.recipes(demand) if mask.bit_count() > 1 else None
+        packed = recipe.packed if recipe else ()
+        axes = axes_of(self.wiring.names(self.wiring.legs(mask)), packed)
+        if recipe is None:
+            (node,) = self.wiring.nodes(mask)
+            stored = Operand(node.tensor.name, axes_of(node.indices, ()))
+            if len(axes) < len(node.indices):
+                whole = Operand(node.tensor.name, tuple((index,) for index in node.indices))
+                stored = self._twin(mask, ()) or self._add(Contraction((whole,), axes, mask))
+        elif twin := self._twin(mask, packed):
+            stored = twin
+        else:
+            yield from (recipe.left, recipe.right)
+            operands = self.operands[recipe.left], self.operands[recipe.right]
+            stored = self._add(Contraction(operands, axes, mask))
+        moves = gathers(self.request, self.symmetry, mask, packed, demand.packed, demand.weighted)
+        self.operands[demand] = replace(stored, gathers=moves)
+
+    def _shares(self, mask: int) -> bool:
+        return self.request.share and self.symmetry.has_copies and mask.bit_count() <= MOST_NODES
+
+    def _add(self, contraction: Contraction) -> Operand:
+        number = len(self.contractions)
+        self.contractions.append(contraction)
+        if self._shares(contraction.nodes):
+            self.computed.setdefault(self.symmetry.census(contraction.nodes), []).append(number)
+        return Operand(number, contraction.axes)
+
+    def _twin(self, mask: int, packed: Groups) -> Operand | None:
+        """Return an earlier result that equals the value of `mask` up to the names of indices."""
+        if not self._shares(mask):
+            return None
+        for number in self.computed.get(self.symmetry.census(mask), ()):
+            earlier = self.contractions[number]
+            mine = self.symmetry.labelling(mask, packed)
+            groups = tuple(sorted(axis for axis in earlier.axes if len(axis) > 1))
+            theirs = self.symmetry.labelling(earlier.nodes, groups)
+            if mine.certificate == theirs.certificate:
+                index_at = {rank: index for index, rank in mine.ranks.items()}
+                firsts = [index_at[theirs.ranks[axis[0]]] for axis in earlier.axes]
+                return Operand(number, axes_of(firsts, packed))
+        return None
+
+    def cost(self) -> Cost:
+        """Price what was listed."""
+        objective, total = self.objective, self.objective.zero
+        for contraction in self.contractions:
+            mask, kept = contraction.nodes, self.wiring.legs(contraction.nodes)
+            legs = [
+                self.wiring.mask_of(index for axis in operand.axes for index in axis)
+                for operand in contraction.operands
+            ]
+            if any(len(a) > 1 for operand in contraction.operands for a in operand.final_axes):
+                total += sum(map(self.request.volume, contraction.work)) * objective.repeats(mask)
+            elif contraction.work:
+                total += objective.product(legs[0], legs[1] if legs[1:] else 0, kept, mask)
+        return total

@@ -1,0 +1,113 @@
+"""The cost models. Each prices one product; costs add with ``+`` and compare with ``<``."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from functools import cache
+from typing import Any
+
+from tnet.planner.omega import OmegaTable
+from tnet.planner.request import Request
+from tnet.planner.wiring import Tree, Wiring, bits, sides, union
+
+Cost = Any  # an int, or Exponents
+
+_FINEST_EXPONENT = 1000  # growth exponents are read as fractions with at most this denominator
+
+
+class Objective:
+    """Multiplications, summed over all calls. Growing sizes stand in as huge integers."""
+
+    zero: Cost = 0
+
+    def __init__(self, request: Request) -> None:
+        self.request = request
+        self.wiring = Wiring(request.network)
+        self.values = {**request.sizes, **_huge_sizes(request)}
+        sizes = request.network.index_sizes.values()
+        # An empty index would make every order free, and hide the best one.
+        self.lengths = [max(1, self.values[s] if isinstance(s, str) else s) for s in sizes]
+        self.unbound = union(
+            1 << place
+            for place, node in enumerate(request.network.nodes)
+            if node.tensor.name not in request.bound
+        )
+        self.volume = cache(self._volume)
+
+    def _volume(self, legs: int) -> int:
+        return math.prod(self.lengths[place] for place in bits(legs))
+
+    def repeats(self, mask: int) -> int:
+        """Return how often the nodes in `mask` are contracted: once if all are bound."""
+        return self.request.calls if mask & self.unbound else 1
+
+    def product(self, left: int, right: int, kept: int, mask: int) -> Cost:
+        """Price the product that forms `mask`, from its operands' legs and the legs it keeps."""
+        return self.volume(left | right) * self.repeats(mask)
+
+    def join(self, left: int, right: int) -> Cost:
+        """Price the product of two sets of nodes."""
+        legs = self.wiring.legs
+        return self.product(legs(left), legs(right), legs(left | right), left | right)
+
+    def total(self, tree: Tree) -> Cost:
+        """Price a whole tree, with nothing shared or packed."""
+        return sum((self.join(*parts) for parts in tree.values()), self.zero)
+
+    def forbids(self, mask: int) -> bool:
+        """Tell whether the request rules out forming `mask`."""
+        last = self.request.never_last
+        return last is not None and mask == self.wiring.everything ^ (1 << last)
+
+
+class Exponents(tuple[float, ...]):
+    """The exponents of some steps, largest first, so that tuples compare as plans do."""
+
+    def __add__(self, other: Any) -> Exponents:
+        return Exponents(sorted((*self, *other), reverse=True))
+
+
+class OmegaObjective(Objective):
+    """Step exponents under fast matrix multiplication, where constant factors do not count."""
+
+    zero = Exponents()
+
+    def __init__(self, request: Request, table: OmegaTable) -> None:
+        super().__init__(request)
+        sizes = request.network.index_sizes.values()
+        powers = [request.scaling.get(s, 0.0) if isinstance(s, str) else 0.0 for s in sizes]
+        self._growth = cache(lambda legs: sum(powers[place] for place in bits(legs)))
+        # Rounding lets equal exponents tie, so that the next largest decides.
+        self._price = cache(lambda *shape: Exponents([round(table.exponent(*shape), 9)]))
+
+    def product(self, left: int, right: int, kept: int, mask: int) -> Cost:
+        """Price a product by the exponent of its shape."""
+        return self._price(*map(self._growth, sides(left, right, kept)))
+
+
+def objective_for(request: Request) -> Objective:
+    """Return the cost model that the request names."""
+    return Objective(request) if request.omega is None else OmegaObjective(request, request.omega)
+
+
+def _huge_sizes(request: Request) -> dict[str, int]:
+    """Return sizes so large that counts at them compare as their polynomials do in the limit."""
+    powers = {
+        name: Fraction(power).limit_denominator(_FINEST_EXPONENT)
+        for name, power in request.scaling.items()
+        if power or name not in request.sizes
+    }
+    if not powers:
+        return {}
+    network = request.network
+    constants = [
+        request.sizes.get(size, 1) if isinstance(size, str) else size
+        for size in network.index_sizes.values()
+        if size not in powers
+    ]
+    # No coefficient can reach the base: it exceeds all constant factors together.
+    base_bits = (4 * len(network.nodes) * request.calls).bit_length()
+    base_bits += sum(size.bit_length() for size in constants)
+    unit = min(math.lcm(*(power.denominator for power in powers.values())), _FINEST_EXPONENT)
+    return {name: 1 << (base_bits * round(power * unit)) for name, power in powers.items()}

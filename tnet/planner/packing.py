@@ -1,0 +1,167 @@
+"""Choosing, for each product, the symmetric index groups that it runs over only once.
+
+Demand flows from the root down. A product may pack
+
+- summed indices in which either operand is symmetric (the other is then symmetrised), and
+- kept indices in which its result is symmetric, or over which its consumer will symmetrise it.
+
+Packing saves multiplications and costs gathers, so both are priced.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations
+
+from tnet.planner.objective import Objective
+from tnet.planner.repack import axes_of, gathers
+from tnet.planner.request import Axis, Groups
+from tnet.planner.symmetry import Symmetry
+from tnet.planner.wiring import Tree, halves
+
+# Prices in multiplications, which BLAS does some fifty times faster than NumPy moves an entry.
+ENTRY_PRICE = 48
+GATHER_PRICE = 50_000
+TABLE_PRICE = 1_000  # per entry of a gather's table, which is built once
+
+LONGEST_GROUP = 6
+_MOST_GROUPS = 5  # per product; all their subsets are tried
+_BEST_GAIN = 40  # orders this much dearer than the best are not expected to catch up by packing
+
+
+@dataclass(frozen=True)
+class Demand:
+    """A set of nodes, with the packing and the weights in which its consumer wants it."""
+
+    mask: int
+    packed: Groups = ()
+    weighted: Groups = ()
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How a demand is met: two operands, and the groups that their product leaves packed."""
+
+    left: Demand
+    right: Demand
+    packed: Groups = ()
+
+
+Recipes = Callable[[Demand], Recipe]
+Cuts = Callable[[int], Iterable[tuple[int, int]]]
+
+
+def unpacked(tree: Tree) -> Recipes:
+    """Return the recipes of a tree in which nothing is packed."""
+    return lambda demand: Recipe(Demand(tree[demand.mask][0]), Demand(tree[demand.mask][1]))
+
+
+def promising_cuts(objective: Objective) -> Cuts:
+    """Return, for any set of nodes, the cuts that packing could make the best."""
+
+    @cache
+    def prices(mask: int) -> Mapping[tuple[int, int], int]:
+        return {
+            (left, right): lowest(left) + lowest(right) + objective.join(left, right)
+            for left, right in halves(mask)
+            if not any(part.bit_count() > 1 and objective.forbids(part) for part in (left, right))
+        }
+
+    @cache
+    def lowest(mask: int) -> int:
+        return min(prices(mask).values(), default=0)
+
+    @cache
+    def cuts(mask: int) -> list[tuple[int, int]]:
+        near = [cut for cut, price in prices(mask).items() if price <= _BEST_GAIN * lowest(mask)]
+        return sorted(near, key=prices(mask).__getitem__)
+
+    return cuts
+
+
+class Packer:
+    """Finds the cheapest recipe for each demand, among the cuts that it is offered."""
+
+    def __init__(self, objective: Objective, symmetry: Symmetry, cuts: Cuts) -> None:
+        self._objective, self._symmetry, self._cuts = objective, symmetry, cuts
+        self._wiring, self._request = objective.wiring, objective.request
+        self._best: dict[Demand, tuple[int, Recipe]] = {}
+        self._repacking = cache(self._repacking_price)
+        self._volume = cache(self._packed_volume)
+
+    def __call__(self, demand: Demand) -> Recipe:
+        """Return the cheapest recipe."""
+        self._price(demand)
+        return self._best[demand][1]
+
+    def _price(self, demand: Demand) -> int:
+        mask = demand.mask
+        if mask.bit_count() == 1:
+            return self._repacking(demand, ())
+        if demand not in self._best:
+            best: tuple[int, Recipe] | None = None
+            for left, right in self._cuts(mask):
+                legs = self._wiring.legs(left) | self._wiring.legs(right)
+                for groups in self._packings(left, right, demand.packed):
+                    price = self._volume(legs, groups) * self._objective.repeats(mask)
+                    if best and price >= best[0]:
+                        continue
+                    recipe = self._recipe(left, right, groups)
+                    price += self._repacking(demand, recipe.packed)
+                    if best and price >= best[0]:
+                        continue
+                    price += self._price(recipe.left) + self._price(recipe.right)
+                    if not best or price < best[0]:
+                        best = price, recipe
+            assert best is not None
+            self._best[demand] = best
+        return self._best[demand][0]
+
+    def _packed_volume(self, legs: int, groups: Groups) -> int:
+        return self._request.volume(axes_of(self._wiring.names(legs), groups))
+
+    def _repacking_price(self, demand: Demand, stored: Groups) -> int:
+        request, mask = self._request, demand.mask
+        axes = axes_of(self._wiring.names(self._wiring.legs(mask)), stored)
+        moving = tables = 0
+        for gather in gathers(request, self._symmetry, mask, stored, demand.packed, demand.weighted):
+            read = request.volume(axes)
+            axes = gather.axes_after(axes)
+            moved = gather.terms * request.volume(axes) + read // 2
+            moving += GATHER_PRICE * gather.terms + ENTRY_PRICE * moved
+            tables += TABLE_PRICE * gather.terms * request.volume(gather.target)
+        return moving * self._objective.repeats(mask) + tables
+
+    def _packings(self, left: int, right: int, demanded: Groups) -> Iterator[Groups]:
+        """Yield each set of disjoint groups that the product of two sets could pack."""
+        batch, rows, summed, columns = self._wiring.sides(left, right)
+        masks = self._wiring.mask_of
+        operands = [masks(g) for part in (left, right) for g in self._symmetry.groups(part)]
+        results = [masks(g) for g in (*demanded, *self._symmetry.groups(left | right))]
+        offered = [group & summed for group in operands]
+        offered += [group & side for group in results for side in (rows, columns)]
+        offered += [group & other & batch for group in results for other in operands]
+        pieces: list[Axis] = [
+            names[start : start + LONGEST_GROUP]
+            for names in map(self._wiring.names, dict.fromkeys(offered))
+            for start in range(0, len(names) - 1, LONGEST_GROUP)
+        ]
+        pieces = sorted(pieces, key=self._request.extent, reverse=True)[:_MOST_GROUPS]
+        for count in range(len(pieces), -1, -1):
+            for groups in combinations(pieces, count):
+                if len(set().union(*groups)) == sum(map(len, groups)):
+                    yield tuple(sorted(groups))
+
+    def _recipe(self, left: int, right: int, groups: Groups) -> Recipe:
+        def on(mask: int) -> Groups:
+            legs = self._wiring.legs(mask)
+            return tuple(group for group in groups if self._wiring.mask_of(group) & legs)
+
+        def scaling_price(mask: int) -> int:
+            return self._volume(self._wiring.legs(mask), on(mask)) * self._objective.repeats(mask)
+
+        kept = on(left | right)
+        summed = tuple(group for group in groups if group not in kept)
+        lighter = min(left, right, key=scaling_price) if summed else None
+        first, second = (Demand(m, on(m), summed if m == lighter else ()) for m in (left, right))
+        return Recipe(first, second, kept)

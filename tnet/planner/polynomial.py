@@ -1,0 +1,95 @@
+"""Exact polynomials in the names of sizes."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+from tnet.errors import TnetError
+from tnet.network.tensor import Size
+
+Monomial = tuple[tuple[str, int], ...]  # (name, power), in reverse alphabetical order: n before d
+
+
+@dataclass(frozen=True, repr=False)
+class Polynomial:
+    """A count as a polynomial in size names, with rational coefficients.
+
+    Examples
+    --------
+    >>> import tnet
+    >>> net = tnet.from_einsum("ij,jk,k->i", ("d", "n"), ("n", "n"), ("n",))
+    >>> cost = tnet.plan(net, scaling={"d": 1, "n": 2}).cost
+    >>> cost, cost(d=3, n=10), cost.degree({"d": 1, "n": 2})
+    (n^2 + n·d, 130, 4.0)
+    """
+
+    terms: tuple[tuple[Monomial, Fraction], ...] = ()
+
+    @classmethod
+    def of(cls, size: Size | Fraction) -> Polynomial:
+        """Return the polynomial that is one name or one number."""
+        if isinstance(size, str):
+            return _collected([(((size, 1),), Fraction(1))])
+        return _collected([((), Fraction(size))])
+
+    def __add__(self, other: Polynomial | int) -> Polynomial:
+        return _collected(self.terms + _lifted(other).terms)
+
+    def __mul__(self, other: Polynomial | int | Fraction) -> Polynomial:
+        return _collected(
+            (_times(mine, theirs), a * b)
+            for mine, a in self.terms
+            for theirs, b in _lifted(other).terms
+        )
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    @property
+    def names(self) -> frozenset[str]:
+        """The size names that occur."""
+        return frozenset(name for monomial, _ in self.terms for name, _ in monomial)
+
+    def __call__(self, /, **sizes: int) -> int:
+        """Return the count at the given sizes."""
+        if missing := self.names - sizes.keys():
+            raise TnetError(f"{self} needs a value for {', '.join(sorted(missing))}.")
+        return int(
+            sum(c * math.prod(sizes[name] ** power for name, power in m) for m, c in self.terms)
+        )
+
+    def degree(self, scaling: Mapping[str, float]) -> float:
+        """Return the growth exponent if each size grows with the exponent in `scaling`."""
+        degrees = (sum(scaling.get(name, 0) * power for name, power in m) for m, _ in self.terms)
+        return float(max(degrees, default=0))
+
+    def __repr__(self) -> str:
+        return " + ".join(_spelled(*term) for term in self.terms) or "0"
+
+
+def _lifted(value: Polynomial | int | Fraction) -> Polynomial:
+    return value if isinstance(value, Polynomial) else Polynomial.of(value)
+
+
+def _times(left: Monomial, right: Monomial) -> Monomial:
+    return tuple(sorted((Counter(dict(left)) + Counter(dict(right))).items(), reverse=True))
+
+
+def _collected(terms: Iterable[tuple[Monomial, Fraction]]) -> Polynomial:
+    sums: dict[Monomial, Fraction] = {}
+    for monomial, coefficient in terms:
+        sums[monomial] = sums.get(monomial, 0) + coefficient
+    order = sorted(sums, key=lambda m: (sum(power for _, power in m), m), reverse=True)
+    return Polynomial(tuple((monomial, sums[monomial]) for monomial in order if sums[monomial]))
+
+
+def _spelled(monomial: Monomial, coefficient: Fraction) -> str:
+    factors = [name if power == 1 else f"{name}^{power}" for name, power in monomial]
+    if coefficient.numerator != 1 or not factors:
+        factors.insert(0, str(coefficient.numerator))
+    divisor = f"/{coefficient.denominator}" if coefficient.denominator != 1 else ""
+    return "·".join(factors) + divisor

@@ -1,0 +1,103 @@
+"""Moving an array from one packing of its indices to another.
+
+A packed axis holds the mean over all permutations of its indices, at their sorted tuples only.
+Where the array is known to be symmetric, one permutation stands for them all.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from tnet.planner.request import Axis, Groups, Request
+from tnet.planner.symmetry import Symmetry
+
+
+@dataclass(frozen=True)
+class Gather:
+    """Replace the axes `source` by the axes `target`, which hold the same indices.
+
+    The groups in `averaged` are symmetrised. Each tuple of a group in `weighted` is multiplied by
+    its number of permutations, so that a sum over sorted tuples equals the sum over all.
+    """
+
+    source: Groups
+    target: Groups
+    averaged: Groups = ()
+    weighted: Groups = ()
+
+    @property
+    def terms(self) -> int:
+        """How many entries are read for each one written."""
+        return math.prod(_arrangements(group, self.source) for group in self.averaged)
+
+    @property
+    def scales(self) -> bool:
+        """Whether each entry written is multiplied by a factor."""
+        return bool(self.averaged or self.weighted)
+
+    def axes_after(self, axes: Sequence[Axis]) -> Groups:
+        """Return the axes of the result, with the targets where the first source stood."""
+        first = min(map(axes.index, self.source))
+        return (*axes[:first], *self.target, *(a for a in axes[first:] if a not in self.source))
+
+
+def axes_of(indices: Iterable[str], groups: Groups) -> Groups:
+    """Return the axes that hold `indices` when `groups` are packed."""
+    group_of = {index: group for group in groups for index in group}
+    return tuple(dict.fromkeys(group_of.get(index, (index,)) for index in indices))
+
+
+def gathers(
+    request: Request,
+    symmetry: Symmetry,
+    mask: int,
+    stored: Groups,
+    wanted: Groups,
+    weighted: Groups,
+) -> tuple[Gather, ...]:
+    """Return the gathers that take the value of `mask` from one packing to another."""
+    if set(stored) == set(wanted) and not weighted:
+        return ()
+    indices = symmetry.wiring.names(symmetry.wiring.legs(mask))
+    have, want = axes_of(indices, stored), axes_of(indices, wanted)
+    averaged = _needs_averaging(symmetry, mask, have, wanted)
+    found = []
+    for tangle in _tangles([*stored, *wanted]):
+        source, target, mean, weights = (
+            tuple(axis for axis in axes if axis[0] in tangle)
+            for axes in (have, want, averaged, weighted)
+        )
+        if source != target or weights:
+            found.append(Gather(source, target, mean, weights))
+
+    def written(gather: Gather) -> float:
+        return gather.terms * request.volume(gather.target) / max(1, request.volume(gather.source))
+
+    return tuple(sorted(found, key=written))
+
+
+def _needs_averaging(symmetry: Symmetry, mask: int, have: Groups, wanted: Groups) -> Groups:
+    """Return a few of the wanted groups whose symmetrisation makes the others symmetric."""
+    costly = [group for group in wanted if _arrangements(group, have) > 1]
+    averaged = wanted
+    for group in sorted(costly, key=lambda group: -_arrangements(group, have)):
+        fewer = tuple(other for other in averaged if other != group)
+        if all(symmetry.holds(mask, other, fewer) for other in wanted if other not in fewer):
+            averaged = fewer
+    return tuple(group for group in averaged if group in costly)
+
+
+def _arrangements(group: Axis, axes: Groups) -> int:
+    """Count the ways to deal a group's indices to the axes that hold them."""
+    shares = Counter(axis for axis in axes for index in axis if index in group)
+    return math.factorial(len(group)) // math.prod(map(math.factorial, shares.values()))
+
+
+def _tangles(groups: Iterable[Axis]) -> list[set[str]]:
+    """Merge groups that overlap. Each resulting set of indices is gathered on its own."""
+    tangles: list[set[str]] = []
+    for group in groups:
+        joined = set(group).union(*(other for other in tangles if other.intersection(group)))
+        tangles = [other for other in tangles if not other & joined] + [joined]
+    return tangles

@@ -1,0 +1,147 @@
+"""What the planner is asked: a network, its sizes, and what to minimise."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from numbers import Integral, Real
+from typing import Any
+
+from tnet.errors import TnetError, suggestion
+from tnet.network.graph import Network
+from tnet.planner.omega import OmegaTable
+from tnet.planner.polynomial import Polynomial
+
+# An axis of an array is one index, or several symmetric ones packed as their sorted tuples.
+Axis = tuple[str, ...]
+Groups = tuple[Axis, ...]
+Path = tuple[tuple[int, ...], ...]
+
+_STEEPEST_SCALING = 100
+
+
+@dataclass(frozen=True)
+class Request:
+    """A planning problem.
+
+    `share` and `pack` allow the reuse of isomorphic subnetworks and the packing of symmetric
+    indices. The result is symmetrised over each group in `packed_output` and left packed. The node
+    `never_last` may not be the last to join, which keeps an operator's matrix from being formed.
+    """
+
+    network: Network
+    sizes: Mapping[str, int] = field(default_factory=dict)
+    scaling: Mapping[str, float] = field(default_factory=dict)
+    omega: OmegaTable | None = None
+    bound: frozenset[str] = frozenset()
+    calls: int = 1
+    budget: float = 1.0
+    path: Path | None = None
+    share: bool = True
+    pack: bool = True
+    packed_output: Groups = ()
+    never_last: int | None = None
+
+    def check_complete(self) -> None:
+        """Refuse a request that leaves a size open."""
+        known = self.sizes.keys() | self.scaling.keys()
+        if missing := [name for name in self.network.size_names if name not in known]:
+            raise TnetError(
+                f"No value for the size {', '.join(missing)}. Give a number, as in "
+                f"sizes={{{missing[0]!r}: 32}} (--size {missing[0]}=32), or a growth exponent, as "
+                f"in scaling={{{missing[0]!r}: 1}} (--scale {missing[0]}=1)."
+            )
+        if self.omega is not None and not self.scaling:
+            raise TnetError(
+                "The ω cost is an exponent, so it needs to know how the sizes grow. "
+                "Give scaling={'d': 1, 'n': 1.5} (--scale d=1 --scale n=1.5)."
+            )
+
+    @property
+    def concrete(self) -> bool:
+        """Whether every size has a value."""
+        return all(name in self.sizes for name in self.network.size_names)
+
+    def extent(self, axis: Axis) -> int:
+        """Return the length of an axis."""
+        size = self.network.index_sizes[axis[0]]
+        length = self.sizes[size] if isinstance(size, str) else size
+        return math.comb(length + len(axis) - 1, len(axis))
+
+    def volume(self, axes: Iterable[Axis]) -> int:
+        """Return the number of entries of an array with these axes."""
+        return math.prod(map(self.extent, axes))
+
+    def polynomial(self, axes: Iterable[Axis]) -> Polynomial:
+        """Return `volume` in terms of the size names."""
+        product = Polynomial.of(1)
+        for axis in axes:
+            size = Polynomial.of(self.network.index_sizes[axis[0]])
+            for place in range(len(axis)):
+                product *= (size + place) * Fraction(1, place + 1) if place else size
+        return product
+
+
+def checked_sizes(net: Network, sizes: Mapping[str, int] | None) -> dict[str, int]:
+    """Return users' sizes as plain integers."""
+    for name, size in _known_names(net, sizes, "sizes").items():
+        if not is_count(size, least=0):
+            raise TnetError(f"The size {name} must be a non-negative integer, not {size!r}.")
+    return {name: int(size) for name, size in (sizes or {}).items()}
+
+
+def checked_scaling(net: Network, scaling: Mapping[str, float] | None) -> dict[str, float]:
+    """Return users' growth exponents as plain floats."""
+    for name, power in _known_names(net, scaling, "scaling").items():
+        if not (isinstance(power, Real) and 0 <= float(power) <= _STEEPEST_SCALING):
+            raise TnetError(
+                f"The scaling of {name} must be a number from 0 to {_STEEPEST_SCALING}, "
+                f"not {power!r}."
+            )
+    return {name: float(power) for name, power in (scaling or {}).items()}
+
+
+def checked_bound(net: Network, bound: Iterable[str]) -> frozenset[str]:
+    """Return the names of the bound tensors."""
+    names = [bound] if isinstance(bound, str) else list(bound)
+    for name in names:
+        if name not in net.tensors:
+            raise TnetError(
+                f"The network has no tensor {name!r}.{suggestion(str(name), net.tensors)} "
+                f"Its tensors are {', '.join(net.tensors)}."
+            )
+    return frozenset(names)
+
+
+def checked_count(value: int, name: str) -> int:
+    """Return a positive integer."""
+    if not is_count(value, least=1):
+        raise TnetError(f"{name} must be a positive integer, not {value!r}.")
+    return int(value)
+
+
+def checked_budget(budget: float) -> float:
+    """Return the search budget."""
+    if not (isinstance(budget, Real) and 0 <= budget < math.inf):
+        raise TnetError(f"budget must be a non-negative number (1 by default), not {budget!r}.")
+    return float(budget)
+
+
+def is_count(value: Any, least: int) -> bool:
+    """Tell whether `value` is an integer of at least `least`."""
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least
+
+
+def _known_names(net: Network, values: Mapping[str, Any] | None, kind: str) -> Mapping[str, Any]:
+    if values is None:
+        return {}
+    if not isinstance(values, Mapping):
+        raise TnetError(f"{kind} must map size names to numbers, as in {{'d': 2}}: {values!r}.")
+    for name in values:
+        if name not in net.size_names:
+            have = ", ".join(net.size_names) or "all integers already"
+            raise TnetError(
+                f"Unknown size {name!r}.{suggestion(str(name), net.size_names)} "
+                f"The network's sizes are {have}."
+            )
+    return values

@@ -1,0 +1,1 @@
+"""Fitting all components at once, and the methods that need nothing else."""

@@ -1,0 +1,62 @@
+"""Limited-memory BFGS that stays in the precision of its variables.
+
+SciPy's works in float64 on its own BLAS, whose threads then compete with NumPy's; at these sizes a
+step of it costs more than the gradient does.
+"""
+
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
+
+_MEMORY = 6
+_WINDOW = 8  # progress is judged over this many steps
+_MOST_HALVINGS = 12
+_SUFFICIENT_DECREASE = 1e-4
+_FIRST_STEP = 0.1  # of the length of the starting point
+
+
+def minimise(objective: Objective, point: np.ndarray, most_steps: int, gain: float) -> np.ndarray:
+    """Descend until a step gains less than `gain` on average, and return the point reached."""
+    value, gradient = objective(point)
+    history: deque[tuple[np.ndarray, np.ndarray, float]] = deque(maxlen=_MEMORY)
+    values = deque([value], maxlen=_WINDOW + 1)
+    for _ in range(most_steps):
+        direction = _direction(gradient, history, point)
+        slope = float(np.vdot(direction, gradient))
+        for _ in range(_MOST_HALVINGS):
+            new_value, new_gradient = objective(point + direction)
+            if new_value < value + _SUFFICIENT_DECREASE * slope:
+                break
+            direction, slope = direction * 0.3, slope * 0.3
+        else:
+            break
+        change = new_gradient - gradient
+        if (curvature := float(np.vdot(direction, change))) > 0:
+            history.append((direction, change, curvature))
+        point, value, gradient = point + direction, new_value, new_gradient
+        values.append(value)
+        if len(values) > _WINDOW and values[0] - value < _WINDOW * gain:
+            break
+    return point
+
+
+def _direction(
+    gradient: np.ndarray, history: deque[tuple[np.ndarray, np.ndarray, float]], point: np.ndarray
+) -> np.ndarray:
+    """Return minus the gradient times the inverse Hessian that the history implies."""
+    direction = -gradient
+    if not history:
+        steepness = float(np.linalg.norm(gradient)) or 1.0
+        return direction * (_FIRST_STEP * float(np.linalg.norm(point)) / steepness)
+    amounts = []
+    for step, change, curvature in reversed(history):
+        amounts.append(float(np.vdot(step, direction)) / curvature)
+        direction -= amounts[-1] * change
+    _, change, curvature = history[-1]
+    direction *= curvature / (float(np.vdot(change, change)) or 1.0)
+    for (step, change, curvature), amount in zip(history, reversed(amounts), strict=True):
+        direction += (amount - float(np.vdot(change, direction)) / curvature) * step
+    return direction

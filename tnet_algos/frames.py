@@ -1,0 +1,79 @@
+"""Coordinates in which a tensor is easier to decompose, and the way back from them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tnet_algos.algebra import in_basis, norm, symmetric_part
+from tnet_algos.networks import kernel
+
+_MOST_WHITENINGS = 30
+_NEAR_ISOTROPIC = 1.05  # the ratio of the unfolding's extreme squared singular values
+_STEEPEST_STEP = 1e-12  # smaller eigenvalues, relative to the largest, are round-off
+_CLEARLY_PRESENT = 1e-10  # likewise, but safely above it
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A tensor in new coordinates. `forth` maps old components to new ones, and `back` returns."""
+
+    tensor: np.ndarray
+    forth: np.ndarray
+    back: np.ndarray
+
+    @classmethod
+    def identity(cls, tensor: np.ndarray) -> "Frame":
+        """Return the frame that changes nothing."""
+        return cls(tensor, np.eye(len(tensor)), np.eye(len(tensor)))
+
+    @property
+    def dim(self) -> int:
+        """The dimension in this frame."""
+        return len(self.tensor)
+
+    def moved(self, forth: np.ndarray, back: np.ndarray) -> "Frame":
+        """Return the frame after one more change of coordinates."""
+        return Frame(in_basis(self.tensor, forth), forth @ self.forth, self.back @ back)
+
+    def scaled(self, rank: int) -> "Frame":
+        """Scale so that, of `rank` components, a typical one has weight 1."""
+        factor = (np.sqrt(rank) / norm(self.tensor)) ** (1 / 3)
+        return Frame(self.tensor * factor**3, self.forth * factor, self.back / factor)
+
+
+def compress(tensor: np.ndarray, tol: float, most: int | None = None) -> Frame:
+    """Restrict to the span of the unfolding, less directions that together hold under `tol`."""
+    dim = len(tensor)
+    energies, basis = np.linalg.eigh(kernel("unfolding_gram")(T=tensor))
+    if energies[0] < _CLEARLY_PRESENT * energies[-1]:
+        # Squaring has cost half the digits, and they are needed to tell small from absent.
+        triangle = np.linalg.qr(tensor.reshape(dim * dim, dim), mode="r")
+        _, values, rows = np.linalg.svd(triangle)
+        energies, basis = values[::-1] ** 2, rows[::-1].T
+    floor = max(tol, dim * np.finfo(float).eps) ** 2 * energies.sum()
+    # A direction is cut from all three modes, so its energy counts three times.
+    kept = max(1, min(int((3 * np.cumsum(energies) > floor).sum()), most or dim))
+    if kept == dim:
+        return Frame.identity(tensor)
+    return Frame.identity(tensor).moved(basis[:, -kept:].T, basis[:, -kept:])
+
+
+def whiten(frame: Frame) -> Frame:
+    """Apply the inverse fourth root of the unfolding's Gram matrix until that is near isotropic."""
+    for _ in range(_MOST_WHITENINGS):
+        energies, basis = np.linalg.eigh(kernel("unfolding_gram")(T=frame.tensor))
+        if energies[-1] <= _NEAR_ISOTROPIC * energies[0]:
+            break
+        stretch = np.maximum(energies / energies[-1], _STEEPEST_STEP) ** -0.25
+        stretch /= np.exp(np.log(stretch).mean())
+        frame = frame.moved((basis * stretch) @ basis.T, (basis / stretch) @ basis.T)
+        # Round-off is asymmetric, and the next stretch would magnify it.
+        frame = Frame(symmetric_part(frame.tensor), frame.forth, frame.back).scaled(frame.dim)
+    return frame
+
+
+def without_trace(tensor: np.ndarray) -> np.ndarray:
+    """Subtract the three placements of I ⊗ t / (d + 2), where t is the trace."""
+    dim = len(tensor)
+    placed = kernel("trace_part")(I=np.eye(dim, dtype=tensor.dtype), T=tensor)
+    return tensor - symmetric_part(placed) * (3 / (dim + 2))
