@@ -1,0 +1,63 @@
+"""Overcomplete decomposition of symmetric order-3 tensors, written as tnet networks.
+
+Examples
+--------
+>>> import tnet_algos
+>>> truth = tnet_algos.planted(dim=12, rank=18, rng=0)
+>>> weights, factors = tnet_algos.decompose(truth.tensor, rank=18, rng=0)
+>>> tnet_algos.score(factors, truth).recovered()
+18
+"""
+
+from typing import TYPE_CHECKING
+
+from tnet.lazy import lazy_names
+from tnet_algos.errors import DecompositionWarning, Interrupted
+
+if TYPE_CHECKING:
+    from tnet_algos.decomposition import decompose, spectral_candidates
+    from tnet_algos.formats.results import load_result
+    from tnet_algos.formats.tensors import load_tensor
+    from tnet_algos.instances import planted, score
+    from tnet_algos.liftings.analysis import analyze
+    from tnet_algos.liftings.colouring import colourings
+    from tnet_algos.liftings.noise import colouring_norms
+    from tnet_algos.networks import network
+    from tnet_algos.result import Decomposition
+else:
+    __getattr__ = lazy_names(
+        __name__,
+        {
+            "decompose": "decomposition",
+            "spectral_candidates": "decomposition",
+            "load_result": "formats.results",
+            "load_tensor": "formats.tensors",
+            "planted": "instances",
+            "score": "instances",
+            "analyze": "liftings.analysis",
+            "colourings": "liftings.colouring",
+            "colouring_norms": "liftings.noise",
+            "network": "networks",
+            "Decomposition": "result",
+        },
+    )
+
+__all__ = [
+    "Decomposition",
+    "DecompositionWarning",
+    "Interrupted",
+    "analyze",
+    "colouring_norms",
+    "colourings",
+    "decompose",
+    "load_result",
+    "load_tensor",
+    "network",
+    "planted",
+    "score",
+    "spectral_candidates",
+]
+
+
+def __dir__() -> list[str]:
+    return __all__

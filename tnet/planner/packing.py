@@ -127,7 +127,7 @@ class Packer:
         for gather in gathers(request, self._symmetry, mask, stored, demand.packed, demand.weighted):
             read = request.volume(axes)
             axes = gather.axes_after(axes)
-            moved = gather.terms * request.volume(axes) + read // 2
+            moved = gather.terms * request.volume(axes) + read // 8
             moving += GATHER_PRICE * gather.terms + ENTRY_PRICE * moved
             tables += TABLE_PRICE * gather.terms * request.volume(gather.target)
         return moving * self._objective.repeats(mask) + tables

@@ -6,7 +6,7 @@ from tnet_algos.algebra import lengths, norm, power_step, sum_of_cubes
 
 _MOST_STEPS = 40
 _MOST_INNER_STEPS = 60
-_EXACT = 2e-15  # a relative residual that float64 cannot improve on
+_EXACT = 1e-14  # a relative residual that float64 can barely improve on
 _STALL = 0.02  # the fall in the residual below which a step counts as idle
 _MOST_IDLE_STEPS = 3
 

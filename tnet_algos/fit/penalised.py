@@ -1,6 +1,8 @@
-"""Finding the basin: minimise ‖T − Σ b⊗³‖²/6 + (λ/3) Σ ‖b‖³ as λ falls.
+"""Finding the basin: minimise ‖T − Σ b⊗³‖²/6 + (λκ/3) Σ log(1 + ‖b‖³/κ) as the knee κ falls.
 
-The penalty stops pairs of columns from growing and cancelling, and shrinks spare columns away.
+For a high knee the penalty is (λ/3) Σ ‖b‖³, which stops pairs of columns from growing and
+cancelling. At high rank its minimum spreads the weight over the spare columns too. Lowering the knee
+lifts it from strong columns and leaves it on weak ones, which then shrink to nothing.
 """
 
 import numpy as np
@@ -8,31 +10,30 @@ import numpy as np
 from tnet_algos.algebra import lengths, norm, normalised, power_step
 from tnet_algos.fit.lbfgs import minimise
 
-PENALTIES = (0.2, 0.05, 0.01)  # in units of the typical weight that is sought
+# Weights are in units of the typical weight that is sought.
+_PENALTY = 0.1
+_KNEES = (10.0, 0.5, 0.1)
+_DEAD, _FAINT = 1e-4, 0.03  # columns are dropped below these: between stages, and at the end
 
 _MOST_STEPS = 600
-_GAIN = 2e-4  # per step, in units of λ times the typical weight
-_FAINT = 0.3  # of λ: a column of less weight is on its way to zero
+_GAIN = 1e-4
 _PARALLEL = 0.99
-_FLOAT32_RANGE = 300  # the largest ratio of ‖T‖ to the weight sought that float32 resolves
+_FLOAT32_RANGE = 100  # the largest ratio of ‖T‖ to the weight sought that float32 resolves
 
 
-def settle(tensor: np.ndarray, columns: np.ndarray, weight: float, floor: float) -> np.ndarray:
-    """Return the columns that survive, fitted to `tensor`.
-
-    `weight` is typical of the components still sought, and λ never falls below `floor`.
-    """
+def settle(tensor: np.ndarray, columns: np.ndarray, weight: float) -> np.ndarray:
+    """Return the columns that survive. `weight` is typical of the components still sought."""
     dtype = np.float32 if norm(tensor) < _FLOAT32_RANGE * weight else np.float64
     scaled = (tensor / weight).astype(dtype)
     columns = (columns / np.cbrt(weight)).astype(dtype)
-    for penalty in dict.fromkeys(max(penalty, floor / weight) for penalty in PENALTIES):
+    for knee in _KNEES:
+        columns = columns[:, lengths(columns) ** 3 > _DEAD]
         if columns.size:
-            columns = merged(_descend(scaled, columns, float(penalty)), _PARALLEL)
-    alive = lengths(columns) ** 3 > _FAINT * penalty
-    return columns[:, alive].astype(np.float64) * np.cbrt(weight)
+            columns = merged(_descend(scaled, columns, knee), _PARALLEL)
+    return columns[:, lengths(columns) ** 3 > _FAINT].astype(np.float64) * np.cbrt(weight)
 
 
-def _descend(tensor: np.ndarray, columns: np.ndarray, penalty: float) -> np.ndarray:
+def _descend(tensor: np.ndarray, columns: np.ndarray, knee: float) -> np.ndarray:
     # The curvature along a column goes as its length to the fourth; this evens it out.
     scale = 1 / np.maximum(lengths(columns), 1) ** 2
 
@@ -41,14 +42,15 @@ def _descend(tensor: np.ndarray, columns: np.ndarray, penalty: float) -> np.ndar
         gram = B.T @ B
         length = np.sqrt(gram.diagonal())
         model, data = B @ np.square(gram, out=gram), power_step(tensor, B)
-        shrink = B * (penalty * length)
-        gradient = model - data + shrink
-        value = (B * (model / 6 + (shrink - data) / 3)).sum(dtype=np.float64)
+        weights = length**3
+        gradient = model - data + B * (_PENALTY * length / (1 + weights / knee))
+        value = (B * (model / 6 - data / 3)).sum(dtype=np.float64)
+        value += _PENALTY / 3 * knee * np.log1p(weights / knee).sum(dtype=np.float64)
         return float(value), gradient * scale
 
     with np.errstate(over="ignore", invalid="ignore", under="ignore"):
         start = np.ascontiguousarray(columns / scale)
-        return minimise(objective, start, _MOST_STEPS, _GAIN * penalty) * scale
+        return minimise(objective, start, _MOST_STEPS, _GAIN) * scale
 
 
 def merged(columns: np.ndarray, parallel: float) -> np.ndarray:

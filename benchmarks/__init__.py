@@ -1,0 +1,1 @@
+"""Speed, memory and recovery, measured beside peers. `python -m benchmarks` runs them."""

@@ -1,0 +1,136 @@
+"""Kernels beside the einsum libraries, and beside one GEMM of as many multiplications."""
+
+import numpy as np
+
+import tnet
+import tnet_algos
+from benchmarks.measure import best_times, megabytes, peak_bytes, print_table, seconds
+from benchmarks.peers import fastest_peers, random_arrays, undeclared
+
+TREE = tnet_algos.network("ternary_tree")
+TREE_SIZES = {"d": 32, "n": 64}
+LIMIT = 128_000_000
+APPLICATIONS = 8
+
+# The ascending superoperator of a ternary MERA, with isometry w, disentangler u and operator h.
+MERA = tnet.parse("""
+tensor w[x, x, x, x]; tensor u[x, x, x, x]; tensor h[x, x, x, x]
+out[a, b, c, e] = w[a, i, j, k] h[j, l, m, n] w[c, i, m, o] u[k, p, l, q] u[o, r, n, q] *
+    w[b, p, s, t] w[e, r, s, t]
+""")
+HYPEREDGE = tnet.parse("""
+tensor A[n, d, d]; tensor B[n, d, d]; tensor C[n, d, d]; tensor x[n, d]
+out[b, i, l] = A[b, i, j] B[b, j, k] x[b, k] C[b, k, l]
+""")
+TINY = tnet.from_einsum("ij,jk,kl->il", *[("d", "d")] * 3)
+# A particle-particle ladder applied twice to a block of symmetric pair amplitudes.
+LADDER = tnet.parse("""
+tensor W[d, d, d, d] symmetric(0, 1) symmetric(2, 3)
+tensor X[d, d, n] symmetric(0, 1)
+y[a, b, z] = W[a, b, p, q] W[p, q, r, s] X[r, s, z]
+""")
+
+PLAIN = {
+    "tree, d=32, n=64": (TREE.applied(), TREE_SIZES),
+    "rounding, d=32, n=64, l=1024": (tnet_algos.network("rounding"), {**TREE_SIZES, "l": 1024}),
+    "MERA, χ=12": (MERA, {"x": 12}),
+    "batched hyperedge, 2000 × 48 × 48": (HYPEREDGE, {"n": 2000, "d": 48}),
+    "tiny, three 4 × 4": (TINY, {"d": 4}),
+}
+
+
+def plain_gemm(multiplications, rng):
+    side = round(multiplications ** (1 / 3))
+    left, right = rng.normal(size=(2, side, side))
+    return lambda: left @ right
+
+
+def assert_close(result, expected):
+    np.testing.assert_allclose(result, expected, rtol=0, atol=1e-10 * np.abs(expected).max())
+
+
+def plain_row(name, net, sizes, rng):
+    net = undeclared(net)
+    arrays = random_arrays(net, sizes, rng)
+    kernel, operands = tnet.compile(net, sizes), list(arrays.values())
+    contenders = {"tnet": lambda: kernel(*operands), **fastest_peers(net, arrays, sizes)}
+    assert_close(contenders["tnet"](), contenders["numpy"]())
+    gemm = plain_gemm(kernel.plan.multiplications, rng)
+    times = best_times({**contenders, "gemm": gemm}, 5 if kernel.plan.multiplications > 3e10 else 25)
+    cells = [f"{seconds(times[k])}, {megabytes(peak_bytes(f))}" for k, f in contenders.items()]
+    fastest = min(times[peer] for peer in contenders if peer != "tnet")
+    return [name, *cells, seconds(times["gemm"]), f"{fastest / times['tnet']:.2f}"]
+
+
+def versus_peers(net, sizes, arrays, ours, applications=None):
+    """Yield a row for each of our functions, timed in turn with the fastest peer."""
+    peers = fastest_peers(net, arrays, sizes)
+    times = best_times({**ours, **peers})
+    peer = min(peers, key=times.get)
+    yield [f"fastest peer ({peer}), once", seconds(times[peer]), megabytes(peak_bytes(peers[peer])), ""]
+    for name, function in ours.items():
+        speed_up = (applications or {}).get(name, 1) * times[peer] / times[name]
+        yield [name, seconds(times[name]), megabytes(peak_bytes(function)), f"{speed_up:.2f}"]
+
+
+def tree_rows(rng):
+    net = TREE.applied(symmetric=True)
+    arrays = random_arrays(net, TREE_SIZES, rng)
+    T, V = arrays.values()
+    free, limited = (tnet.compile(net, memory_limit=limit).bind(T=T) for limit in (None, LIMIT))
+    plain_free, plain_limited = (
+        tnet.compile(TREE.applied(), memory_limit=limit) for limit in (None, LIMIT)
+    )
+    truth = tnet_algos.planted(*TREE_SIZES.values(), rng=rng)
+
+    def as_operator():
+        matrix = tnet.operator(TREE, {"T": T}, symmetric=True, applications=APPLICATIONS, vectors=64)
+        block = matrix.pack(V)
+        return matrix.unpack([matrix @ block for _ in range(APPLICATIONS)][-1])
+
+    def decomposed():
+        assert tnet_algos.decompose(truth.tensor, 64, method="spectral", rng=rng).converged
+
+    for function in (lambda: free(V), lambda: limited(V), as_operator):
+        assert_close(function(), plain_limited(T, V))
+    eight = "operator: set-up and 8 applications, against 8 of the peer"
+    ours = {
+        "`T` bound, `V` symmetric": lambda: free(V),
+        "the same within 128 MB": lambda: limited(V),
+        "`V` not symmetric, nothing bound": lambda: plain_free(T, V),
+        "that within 128 MB": lambda: plain_limited(T, V),
+        eight: as_operator,
+        "the whole spectral decomposition": decomposed,
+    }
+    yield from versus_peers(net, TREE_SIZES, arrays, ours, {eight: APPLICATIONS})
+
+
+def ladder_rows(rng):
+    sizes = {"d": 48, "n": 1024}
+    arrays = random_arrays(LADDER, sizes, rng)
+    apply = tnet.compile(LADDER).bind(W=arrays["W"])
+    ours = {"`W` bound, pairs packed": lambda: apply(arrays["X"])}
+    yield from versus_peers(LADDER, sizes, arrays, ours)
+
+
+def planned_memory_rows(rng):
+    for symmetric in (False, True):
+        net = TREE.applied(symmetric=symmetric)
+        arrays = random_arrays(net, TREE_SIZES, rng)
+        for limit in (None, LIMIT):
+            kernel = tnet.compile(net, TREE_SIZES, memory_limit=limit)
+            measured = peak_bytes(lambda kernel=kernel, arrays=arrays: kernel(**arrays))
+            cells = (megabytes(kernel.plan.peak_bytes), megabytes(measured))
+            yield ["yes" if symmetric else "no", megabytes(limit) if limit else "none", *cells]
+
+
+def main(seed):
+    rng = np.random.default_rng(seed)
+    header = ["Network", "tnet", "opt_einsum", "cotengra", "numpy.einsum", "GEMM", "Speed-up"]
+    rows = (plain_row(name, *case, rng) for name, case in PLAIN.items())
+    print_table("No symmetry declared", header, rows)
+    header = ["Run", "Time", "Peak", "Speed-up"]
+    print_table("The tree at d=32, n=64", header, tree_rows(rng))
+    print_table("A ladder at d=48, n=1024", header, ladder_rows(rng))
+    header = ["`V` symmetric", "Limit", "`plan.peak_bytes`", "Measured"]
+    print_table("Planned and measured memory of the tree", header, planned_memory_rows(rng))

@@ -1,0 +1,57 @@
+"""Timing on a noisy machine, peak memory, and Markdown tables."""
+
+import time
+import tracemalloc
+
+SHORTEST_SAMPLE = 0.02  # seconds; quicker calls are timed in batches
+
+
+def timed(function):
+    """Return the seconds that one call takes, and its result."""
+    start = time.perf_counter()
+    result = function()
+    return time.perf_counter() - start, result
+
+
+def best_times(contenders, rounds=5):
+    """Return each contender's least time. They take turns, so that all meet the same noise."""
+    batches = {}
+    for name, function in contenders.items():
+        first = timed(function)[0]
+        warm = timed(function)[0] if first < 1 else first
+        batches[name] = max(1, int(SHORTEST_SAMPLE / warm))
+    best = dict.fromkeys(contenders, float("inf"))
+    for _ in range(rounds):
+        for name, function in contenders.items():
+            start = time.perf_counter()
+            for _ in range(batches[name]):
+                function()
+            best[name] = min(best[name], (time.perf_counter() - start) / batches[name])
+    return best
+
+
+def peak_bytes(function):
+    tracemalloc.start()
+    try:
+        function()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def seconds(value):
+    for unit, scale in (("s", 1), ("ms", 1e-3)):
+        if value >= scale:
+            return f"{value / scale:.3g} {unit}"
+    return f"{value / 1e-6:.3g} µs"
+
+
+def megabytes(count):
+    return f"{count / 1e6:,.0f} MB" if count >= 1e6 else f"{count / 1e3:.0f} kB"
+
+
+def print_table(title, header, rows):
+    """Print a Markdown table, a row at a time as the rows come."""
+    print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{' --- |' * len(header)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)

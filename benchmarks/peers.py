@@ -1,0 +1,64 @@
+"""opt_einsum, cotengra and numpy.einsum, each set up with its fastest path."""
+
+import itertools
+
+import cotengra
+import numpy as np
+import opt_einsum
+
+import tnet
+from benchmarks.measure import best_times
+
+PLAIN_EINSUM_LIMIT = 10**5  # up to this many terms, numpy.einsum without a path is tried too
+
+
+def random_arrays(net, sizes, rng, dtype=np.float64):
+    """Return Gaussian arrays with the declared symmetries."""
+    arrays = {}
+    for name, tensor in net.tensors.items():
+        array = rng.normal(size=[sizes.get(size, size) for size in tensor.shape])
+        for group in tensor.symmetric:
+            moved = (np.moveaxis(array, group, order) for order in itertools.permutations(group))
+            array = sum(moved)
+        arrays[name] = np.ascontiguousarray(array, dtype)
+    return arrays
+
+
+def undeclared(net):
+    """Return the network without its declarations of symmetry."""
+    subscripts, shapes = net.to_einsum()
+    return tnet.from_einsum(subscripts, *shapes, names=[node.tensor.name for node in net.nodes])
+
+
+def candidate_paths(subscripts, operands, ours):
+    """Return the paths of the peers' exact searches, by operations and by traffic, and ours."""
+    searches = [
+        opt_einsum.DynamicProgramming(minimize=goal, search_outer=True)
+        for goal in ("flops", "combo")
+    ]
+    paths = [opt_einsum.contract_path(subscripts, *operands, optimize=s)[0] for s in searches]
+    return list(dict.fromkeys(tuple(map(tuple, path)) for path in [*paths, ours]))
+
+
+def fastest_peers(net, arrays, sizes):
+    """Return a function per peer, planned beforehand, with the path that runs fastest in it."""
+    subscripts, _ = net.to_einsum()
+    operands = [arrays[node.tensor.name] for node in net.nodes]
+    shapes = [operand.shape for operand in operands]
+    options = {"opt_einsum": [], "cotengra": [], "numpy": []}
+    for path in candidate_paths(subscripts, operands, tnet.plan(undeclared(net), sizes).path):
+        for name, expression in (
+            ("opt_einsum", opt_einsum.contract_expression(subscripts, *shapes, optimize=path)),
+            ("cotengra", cotengra.einsum_expression(subscripts, *shapes, optimize=path)),
+        ):
+            options[name].append(lambda expression=expression: expression(*operands))
+        given = ["einsum_path", *path]
+        options["numpy"].append(lambda p=given: np.einsum(subscripts, *operands, optimize=p))
+    terms = np.prod([float(sizes.get(size, size)) for size in net.index_sizes.values()])
+    if terms <= PLAIN_EINSUM_LIMIT:
+        options["numpy"].append(lambda: np.einsum(subscripts, *operands))
+    chosen = {}
+    for name, functions in options.items():
+        times = best_times(dict(enumerate(functions)), rounds=2)
+        chosen[name] = functions[min(times, key=times.get)]
+    return chosen

@@ -1,0 +1,26 @@
+"""The warning that a decomposition can give, and what an interrupted one leaves behind."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tnet_algos.result import Decomposition
+
+
+class DecompositionWarning(UserWarning):
+    """The fit did not converge, has fewer components than asked for, or may not be unique."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during `decompose`.
+
+    Attributes
+    ----------
+    result : Decomposition
+        The best fit until then.
+    """
+
+    def __init__(self, result: Decomposition) -> None:
+        super().__init__("The decomposition was interrupted; the best fit is in `.result`.")
+        self.result = result

@@ -1,0 +1,53 @@
+"""The direct method: the joint fit from random columns, refilled from the residual."""
+
+import math
+
+import numpy as np
+
+from tnet_algos.algebra import normalised
+from tnet_algos.fit.joint import fit_jointly, peel, typical_weight
+from tnet_algos.frames import Frame, compress, whiten
+from tnet_algos.job import Fit, Job
+
+_SPARE = 0.15
+_START_LENGTH = 0.4
+_MOST_ROUNDS = 10  # per start
+_SAME_MINIMUM = 1e-3
+# Small tensors have more local minima, and a start costs them little.
+_STARTS_BY_DIM = ((8, 12), (20, 6), (64, 3), (math.inf, 2))
+
+
+def direct(job: Job) -> None:
+    """Fit from random columns; restart until converged, or until starts agree on a minimum."""
+    with job.step("whiten"):
+        plain = compress(job.tensor, job.tol)
+        white = whiten(plain)
+    starts = next(count for dim, count in _STARTS_BY_DIM if plain.dim <= dim)
+    minima: list[float] = []
+    for start in range(starts):
+        fit = _refill(job, plain if start % 3 == 2 else white, None)
+        # Whitening can drown weak components in noise; they show again without it.
+        if not job.converged or fit.count != job.rank:
+            fit = _refill(job, plain, fit)
+        minima.append(fit.residual)
+        repeats = sum(math.isclose(m, job.best.residual, rel_tol=_SAME_MINIMUM) for m in minima)
+        if job.converged or repeats > max(1, starts // 3):
+            return
+
+
+def _refill(job: Job, frame: Frame, fit: Fit | None) -> Fit:
+    """Add random columns to `fit` at the scale of what it misses, round after round."""
+    if fit is not None and job.is_final(fit, None):
+        return fit
+    for _ in range(_MOST_ROUNDS):
+        columns, rest = peel(frame, fit)
+        missing = job.missing(columns.shape[1], frame.dim)
+        spare = 2 + math.ceil(_SPARE * missing)
+        weight = typical_weight(rest, missing + spare * (fit is not None))
+        new = normalised(job.rng.normal(size=(frame.dim, missing + spare)))
+        columns = np.hstack([columns, new * _START_LENGTH * np.cbrt(weight)])
+        previous, fit = fit, fit_jointly(job, frame, columns, weight)
+        if job.is_final(fit, previous) or job.has_stalled(fit, previous):
+            break
+    assert fit is not None
+    return fit

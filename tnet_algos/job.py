@@ -1,0 +1,129 @@
+"""One decomposition in progress: what is asked, the record so far, and the best fit so far."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+import tnet
+from tnet_algos.algebra import lengths, norm, sum_of_cubes, symmetric_dimension
+from tnet_algos.networks import network
+from tnet_algos.rounds import Round, StepRecord
+
+EXACT = 1e-8  # a residual below this is round-off, and says nothing about noise
+
+_PROGRESS = 0.9  # a round must leave at most this share of the residual, or add components
+_UNKNOWN_RANK_START = 2  # times the dimension
+
+
+@dataclass(frozen=True)
+class Resources:
+    """Where the lifting may run."""
+
+    memory_limit: int | str | None = None
+    client: Any = None
+
+    @classmethod
+    def checked(cls, memory_limit: int | str | None, client: Any) -> "Resources":
+        """Refuse a bad limit or client now, as the lifting may come late or never."""
+        tnet.compile(network("power_step"), memory_limit=memory_limit, client=client)
+        return cls(memory_limit, client)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Columns b with T ≈ Σ b⊗³, the relative residual, and the method that gave them."""
+
+    columns: np.ndarray
+    residual: float
+    method: str
+
+    @property
+    def count(self) -> int:
+        """The number of components."""
+        return int(self.columns.shape[1])
+
+
+@dataclass
+class Tally:
+    """What a step reports about itself."""
+
+    found: int | None = None
+
+
+@dataclass
+class Job:
+    """The state that the methods share. `tensor` is symmetric, float64, and of entries near 1."""
+
+    tensor: np.ndarray
+    rank: int | None
+    tol: float
+    rng: np.random.Generator
+    method: str
+    resources: Resources = field(default_factory=Resources)
+    progress: Callable[[str], None] | None = None
+    rounds: list[Round] = field(default_factory=list)
+    latest: np.ndarray | None = None  # columns in mid-round, for use if the round is cut short
+
+    def __post_init__(self) -> None:
+        self.best = Fit(np.zeros((len(self.tensor), 0)), float(self.tensor.any()), self.method)
+        self._steps: list[StepRecord] = []
+
+    @contextmanager
+    def step(self, name: str) -> Iterator[Tally]:
+        """Announce a step, and record it when it ends."""
+        if self.progress is not None:
+            so_far = f"best so far: {self.best.count} components, residual {self.best.residual:.1e}"
+            self.progress(f"{self.method}, round {len(self.rounds) + 1}: {name} ({so_far})")
+        tally, start = Tally(), time.perf_counter()
+        yield tally
+        self._steps.append(StepRecord(name, tally.found, time.perf_counter() - start))
+
+    def residual(self, columns: np.ndarray) -> float:
+        """Return ‖T − Σ b⊗³‖ / ‖T‖."""
+        return norm(self.tensor - sum_of_cubes(columns)) / norm(self.tensor)
+
+    def strongest(self, columns: np.ndarray) -> np.ndarray:
+        """Return the columns by falling weight, no more than the rank."""
+        return columns[:, np.argsort(-lengths(columns), kind="stable")[: self.rank]]
+
+    def end_round(self, columns: np.ndarray) -> Fit:
+        """Record the round, and keep its fit if that is the best."""
+        fit = Fit(columns, self.residual(columns), self.method)
+        self.rounds.append(Round(self.method, tuple(self._steps), fit.count, fit.residual))
+        self._steps, self.latest = [], None
+        if fit.residual < self.best.residual:
+            self.best = fit
+        return fit
+
+    @property
+    def converged(self) -> bool:
+        """Whether the best fit is within the tolerance."""
+        return self.best.residual <= self.tol
+
+    def is_final(self, fit: Fit, previous: Fit | None) -> bool:
+        """Tell whether a fit needs no more rounds.
+
+        A fit within a noisy tolerance may still lack a component, so it must also have the full
+        rank, or have gained nothing in its last round.
+        """
+        unchanged = previous is not None and fit.count <= previous.count
+        complete = fit.residual <= EXACT or fit.count == self.rank or unchanged
+        return fit.residual <= self.tol and complete
+
+    def has_stalled(self, fit: Fit, previous: Fit | None) -> bool:
+        """Tell whether a round brought neither components nor a clearly smaller residual."""
+        if previous is None:
+            return False
+        return fit.count <= previous.count and fit.residual > _PROGRESS * previous.residual
+
+    def missing(self, found: int, dim: int) -> int:
+        """Return how many components to look for next, in `dim` dimensions; at least one."""
+        # Almost every tensor is a sum of about this many cubes, so more are never needed.
+        enough = math.ceil(symmetric_dimension(dim) / dim) + 2
+        wanted = self.rank or max(_UNKNOWN_RANK_START * dim, found + max(dim, found // 2))
+        return max(1, min(wanted, enough) - found)

@@ -1,0 +1,1 @@
+"""Defining liftings, and measuring how well they do."""

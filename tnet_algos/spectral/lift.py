@@ -1,0 +1,87 @@
+"""Lifting: the top eigenvectors of a lifting's flattening, by subspace iteration."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+import tnet
+from tnet_algos.algebra import norm
+from tnet_algos.job import Resources
+from tnet_algos.liftings.definition import Lifting
+
+ITERATIONS = 8
+SPARE_COLUMNS = 20
+
+
+@dataclass(frozen=True)
+class Eigenspace:
+    """Eigenvalues of shape (n,), and orthonormal eigenvectors as tensors of shape (d, ..., d, n)."""
+
+    values: np.ndarray
+    vectors: np.ndarray
+
+
+def lift(
+    lifting: Lifting,
+    tensor: np.ndarray,
+    rank: int,
+    rng: np.random.Generator,
+    resources: Resources,
+    *,
+    symmetric: bool = True,
+) -> Eigenspace:
+    """Return the top `rank` eigenpairs of the lifting of `tensor`, on symmetric tensors or all."""
+    matrix = tnet.operator(
+        lifting.network,
+        lifting.arrays(tensor, rng),
+        symmetric=symmetric,
+        applications=ITERATIONS,
+        vectors=rank + SPARE_COLUMNS,
+        # Off the symmetric tensors, the stored matrix would have all d^6 entries.
+        store=None if symmetric else False,
+        memory_limit=resources.memory_limit,
+        check_symmetry=False,
+        client=resources.client,
+    )
+    start = rng.normal(size=(matrix.shape[0], min(rank + SPARE_COLUMNS, matrix.shape[0])))
+    apply = self_adjoint(matrix, lifting)
+    values, vectors = subspace_iteration(apply, start.astype(tensor.dtype), ITERATIONS)
+    top = leading(values, lifting)[:rank]
+    return Eigenspace(values[top], matrix.unpack(vectors[:, top]))
+
+
+def leading(values: np.ndarray, lifting: Lifting) -> np.ndarray:
+    """Order eigenvalues from the signal down. Gaussian vectors give the signal both signs."""
+    return np.argsort(-np.abs(values) if lifting.gaussians else -values, kind="stable")
+
+
+def self_adjoint(matrix: tnet.Operator, lifting: Lifting) -> Callable[[np.ndarray], np.ndarray]:
+    """Return the map of (M + Mᵀ)/2, which for most liftings is M itself."""
+    if lifting.is_mirrored:
+        return matrix.matmat
+    return lambda block: (matrix.matmat(block) + matrix.rmatmat(block)) / 2
+
+
+def subspace_iteration(
+    apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray, iterations: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the Ritz values and vectors after at most `iterations` applications."""
+    image = start
+    for _ in range(iterations):
+        basis = _orthonormal(image)
+        image = apply(basis)
+        projected = basis.T @ image
+        if norm(image - basis @ projected) <= 100 * np.finfo(image.dtype).eps * norm(image):
+            break
+    values, rotation = np.linalg.eigh((projected + projected.T) / 2)
+    return values, basis @ rotation
+
+
+def _orthonormal(block: np.ndarray) -> np.ndarray:
+    """Orthonormalise through the Gram matrix where that is safe, as it is all GEMMs."""
+    wide = block.astype(np.float64, copy=False)
+    energies, rotation = np.linalg.eigh(wide.T @ wide)
+    if energies[0] <= 1e-6 * energies[-1]:
+        return np.linalg.qr(block)[0]
+    return (wide @ (rotation / np.sqrt(energies))).astype(block.dtype, copy=False)

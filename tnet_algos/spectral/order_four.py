@@ -1,0 +1,69 @@
+"""Rounding for liftings of order 4, which have no pair of modes to spare for a contraction."""
+
+from dataclasses import replace
+
+import numpy as np
+
+import tnet
+from tnet_algos.algebra import normalised
+from tnet_algos.job import Resources
+from tnet_algos.liftings.definition import Lifting
+from tnet_algos.networks import kernel
+from tnet_algos.spectral.rounding import power_iteration, top_directions
+
+_POWER_STEPS = 24
+
+
+def round_eigenspace(subspace: np.ndarray, trials: int, rng: np.random.Generator) -> np.ndarray:
+    """Return the top direction of each of `trials` random matrices in a subspace (d, d, n)."""
+    mixes = rng.standard_normal((trials, subspace.shape[-1]), np.float32)
+    return top_directions(normalised(kernel("mixtures")(U=subspace, G=mixes), axis=(1, 2)), rng)
+
+
+def top_eigenmatrices(
+    lifting: Lifting, tensor: np.ndarray, trials: int, rng: np.random.Generator, resources: Resources
+) -> np.ndarray:
+    """Return the top eigenvector of R M R as a matrix, for `trials` draws of the Gaussians."""
+    dim = len(tensor)
+    net = _per_trial(lifting)
+    draws = {name: rng.standard_normal((dim, trials), np.float32) for name in lifting.gaussians}
+    lifted = tnet.compile(
+        net,
+        calls=_POWER_STEPS,
+        memory_limit=resources.memory_limit,
+        check_symmetry=False,
+        client=resources.client,
+    ).bind(**{lifting.tensor: tensor}, **draws)
+
+    def apply(matrices: np.ndarray) -> np.ndarray:
+        return isotropic(np.moveaxis(lifted(np.moveaxis(isotropic(matrices), 0, -1)), -1, 0))
+
+    return power_iteration(apply, rng.standard_normal((trials, dim, dim), np.float32), _POWER_STEPS)
+
+
+def principal_subspace(matrices: np.ndarray, rank: int) -> np.ndarray:
+    """Return an orthonormal basis (d, d, rank) for the main directions among some matrices."""
+    rows = matrices.reshape(len(matrices), -1)
+    vectors = np.linalg.eigh(rows.T @ rows)[1][:, -rank:]
+    return vectors.reshape(*matrices.shape[1:], -1)
+
+
+def isotropic(matrices: np.ndarray) -> np.ndarray:
+    """Apply the paper's R = √2 (E aaᵀ ⊗ aaᵀ)^(+1/2): symmetrise, and shrink the trace."""
+    dim = matrices.shape[1]
+    symmetric = (matrices + matrices.swapaxes(1, 2)) / 2
+    traces = kernel("trace_projection")(I=np.eye(dim, dtype=matrices.dtype), X=symmetric)
+    return symmetric - traces * ((1 - (2 / (dim + 2)) ** 0.5) / dim)
+
+
+def _per_trial(lifting: Lifting) -> tnet.Network:
+    """Return the applied lifting, with Gaussian vectors of its own for each vector in the block."""
+    net = lifting.network.applied(symmetric=True)
+    trial, count = net.output[-1], net.shape[-1]
+    nodes = [
+        replace(node, tensor=tnet.Tensor(name, ("d", count)), indices=(*node.indices, trial))
+        if (name := node.tensor.name) in lifting.gaussians
+        else node
+        for node in net.nodes
+    ]
+    return replace(net, nodes=tuple(nodes))

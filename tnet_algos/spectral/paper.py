@@ -1,0 +1,76 @@
+"""The algorithm as the paper prints it: exact on orthonormal components, and on little else."""
+
+import math
+
+import numpy as np
+
+from tnet_algos.algebra import cubic_form, distinct, sum_of_cubes
+from tnet_algos.fit.joint import typical_weight
+from tnet_algos.job import Job
+from tnet_algos.liftings.definition import Lifting
+from tnet_algos.networks import kernel
+from tnet_algos.spectral.boost import boost_on_tensor
+from tnet_algos.spectral.lift import Eigenspace, lift
+from tnet_algos.spectral.rounding import gaussian_rounding, trial_count
+from tnet_algos.spectral.truncate import truncate
+
+_ACCEPTED = 0.9  # the paper's 1 − 1/polylog(n), as a share of the weight
+_SAME_COMPONENT = 0.99
+_EXTRA_ROUNDS = 4
+_PATIENCE = 2  # rounds in a row that may find nothing
+
+
+def paper(job: Job, lifting: Lifting, rank: int) -> None:
+    """Lift once; then truncate, round, boost and peel, O(log n) times.
+
+    The paper's components have weight 1. Here the typical weight of those not yet found is the unit.
+    """
+    tensor, power = job.tensor, len(lifting.copies)
+    with job.step("lift") as tally:
+        lifted = lift(lifting, tensor, rank, job.rng, job.resources, symmetric=False)
+        tally.found = len(lifted.values)
+    found = np.zeros((len(tensor), 0))
+    idle = 0
+    for _ in range(_EXTRA_ROUNDS + 2 * math.ceil(math.log2(rank))):
+        missing = rank - found.shape[1]
+        unit = typical_weight(tensor - sum_of_cubes(_weighted(tensor, found)), missing)
+        with job.step("truncate"):
+            truncated = truncate(lifted.vectors * (lifted.values / unit**power), lifted.vectors)
+        with job.step("round") as tally:
+            rough = gaussian_rounding(truncated, trial_count(len(tensor), missing), job.rng)
+            rough = _accepted(tensor, rough, _ACCEPTED * unit, found, missing)
+            tally.found = rough.shape[1]
+        with job.step("boost") as tally:
+            new = _accepted(tensor, boost_on_tensor(tensor, rough), 0, found, missing)
+            found, tally.found = np.hstack([found, new]), new.shape[1]
+        with job.step("peel"):
+            lifted = _peeled(lifted, new, cubic_form(tensor, new) ** power, rank - found.shape[1])
+        # The method has no fit that could improve on what it found, so that stands as the result.
+        job.best = job.end_round(_weighted(tensor, found))
+        idle = 0 if new.size else idle + 1
+        if job.converged or found.shape[1] == rank or idle == _PATIENCE:
+            return
+
+
+def _weighted(tensor: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    return directions * np.cbrt(cubic_form(tensor, directions))
+
+
+def _accepted(
+    tensor: np.ndarray, directions: np.ndarray, least: float, found: np.ndarray, most: int
+) -> np.ndarray:
+    """Keep each ±b with T(b, b, b) above `least` that is unlike those found and those kept."""
+    values = cubic_form(tensor, directions)
+    unlike = np.abs(found.T @ directions).max(axis=0, initial=0) <= _SAME_COMPONENT
+    kept = unlike & (np.abs(values) > least)
+    signed = directions[:, kept] * np.sign(values[kept])
+    return distinct(signed, np.abs(values[kept]), _SAME_COMPONENT, most)
+
+
+def _peeled(lifted: Eigenspace, new: np.ndarray, strengths: np.ndarray, rank: int) -> Eigenspace:
+    """Return the best approximation of the given rank to M − Σ strength · b⊗³ (b⊗³)ᵀ."""
+    factors = np.concatenate([lifted.vectors, kernel("cubes")(B=new)], axis=-1)
+    basis, triangle = np.linalg.qr(factors.reshape(-1, factors.shape[-1]))
+    values, rotation = np.linalg.eigh((triangle * np.r_[lifted.values, -strengths]) @ triangle.T)
+    top = np.argsort(-np.abs(values))[:rank]
+    return Eigenspace(values[top], (basis @ rotation[:, top]).reshape(*factors.shape[:3], len(top)))

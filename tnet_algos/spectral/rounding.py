@@ -1,0 +1,51 @@
+"""Gaussian rounding: contract two modes with a random matrix, and take the top eigenvector."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tnet_algos.algebra import normalised
+from tnet_algos.networks import kernel
+from tnet_algos.spectral.truncate import Truncated
+
+POWER_STEPS = 6
+
+_SINGULAR_STEPS = 6
+_TRIALS_PER_COMPONENT = (8, 32)  # the least and the most; d² trials in all where that is between
+_FEWEST_TRIALS = 64
+
+
+def trial_count(dim: int, rank: int) -> int:
+    """Return how many random contractions to try."""
+    least, most = (each * rank for each in _TRIALS_PER_COMPONENT)
+    return max(_FEWEST_TRIALS, least, min(dim**2, most))
+
+
+def gaussian_rounding(lifted: Truncated, trials: int, rng: np.random.Generator) -> np.ndarray:
+    """Return one unit column per trial."""
+    shape = (trials, *lifted.left.shape[:2])
+    gaussians, start = rng.standard_normal((2, *shape), np.float32)
+    contracted = kernel("rounding").bind(G=gaussians, U=lifted.left, V=lifted.right)
+
+    def apply(matrices: np.ndarray) -> np.ndarray:
+        return kernel("pair_map")(X=contracted(X=matrices), P=lifted.middle)
+
+    return top_directions(power_iteration(apply, start, POWER_STEPS), rng)
+
+
+def power_iteration(
+    apply: Callable[[np.ndarray], np.ndarray], matrices: np.ndarray, steps: int
+) -> np.ndarray:
+    """Iterate a map on a stack of matrices, each kept at unit norm."""
+    for _ in range(steps):
+        matrices = normalised(apply(matrices), axis=(1, 2))
+    return matrices
+
+
+def top_directions(matrices: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return the top right singular vector of each matrix, as a column."""
+    step = kernel("singular_step").bind(X=matrices)
+    rows = rng.standard_normal(matrices.shape[:2], np.float32)
+    for _ in range(_SINGULAR_STEPS):
+        rows = normalised(step(B=rows), axis=1)
+    return rows.T
