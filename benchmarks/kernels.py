@@ -56,7 +56,9 @@ def plain_row(name, net, sizes, rng):
     contenders = {"tnet": lambda: kernel(*operands), **fastest_peers(net, arrays, sizes)}
     assert_close(contenders["tnet"](), contenders["numpy"]())
     gemm = plain_gemm(kernel.plan.multiplications, rng)
-    times = best_times({**contenders, "gemm": gemm}, 5 if kernel.plan.multiplications > 3e10 else 25)
+    times = best_times(
+        {**contenders, "gemm": gemm}, 5 if kernel.plan.multiplications > 3e10 else 25
+    )
     cells = [f"{seconds(times[k])}, {megabytes(peak_bytes(f))}" for k, f in contenders.items()]
     fastest = min(times[peer] for peer in contenders if peer != "tnet")
     return [name, *cells, seconds(times["gemm"]), f"{fastest / times['tnet']:.2f}"]
@@ -67,7 +69,12 @@ def versus_peers(net, sizes, arrays, ours, applications=None):
     peers = fastest_peers(net, arrays, sizes)
     times = best_times({**ours, **peers})
     peer = min(peers, key=times.get)
-    yield [f"fastest peer ({peer}), once", seconds(times[peer]), megabytes(peak_bytes(peers[peer])), ""]
+    yield [
+        f"fastest peer ({peer}), once",
+        seconds(times[peer]),
+        megabytes(peak_bytes(peers[peer])),
+        "",
+    ]
     for name, function in ours.items():
         speed_up = (applications or {}).get(name, 1) * times[peer] / times[name]
         yield [name, seconds(times[name]), megabytes(peak_bytes(function)), f"{speed_up:.2f}"]
@@ -84,7 +91,9 @@ def tree_rows(rng):
     truth = tnet_algos.planted(*TREE_SIZES.values(), rng=rng)
 
     def as_operator():
-        matrix = tnet.operator(TREE, {"T": T}, symmetric=True, applications=APPLICATIONS, vectors=64)
+        matrix = tnet.operator(
+            TREE, {"T": T}, symmetric=True, applications=APPLICATIONS, vectors=64
+        )
         block = matrix.pack(V)
         return matrix.unpack([matrix @ block for _ in range(APPLICATIONS)][-1])
 

@@ -17,7 +17,7 @@ from tnet_algos.automatic import automatic
 from tnet_algos.errors import DecompositionWarning, Interrupted
 from tnet_algos.fit.direct import direct
 from tnet_algos.fit.jennrich import jennrich
-from tnet_algos.frames import compress, whiten
+from tnet_algos.fit.joint import whitened
 from tnet_algos.job import Job, Resources
 from tnet_algos.liftings.definition import DEFAULT_LIFTING, Lifting, LiftingLike
 from tnet_algos.result import Decomposition
@@ -154,12 +154,16 @@ def spectral_candidates(
     checked = inputs.checked_tensor(T, symmetrize)
     rank = inputs.checked_count(rank, "rank", inputs.MOST_COMPONENTS)
     resources = Resources.checked(memory_limit, client)
-    job = Job(checked.scaled, rank, checked.default_tol, inputs.checked_rng(rng), "spectral", resources)
+    job = Job(
+        checked.scaled, rank, checked.default_tol, inputs.checked_rng(rng), "spectral", resources
+    )
     roundable = _roundable(lifting)
     if not job.tensor.any():
         return job.best.columns
-    frame = whiten(compress(job.tensor, job.tol))
-    return normalised(frame.back @ candidates(job, roundable, frame.tensor, job.missing(0, frame.dim)))
+    frame = whitened(job)
+    return normalised(
+        frame.back @ candidates(job, roundable, frame.tensor, job.missing(0, frame.dim))
+    )
 
 
 def _roundable(lifting: LiftingLike | None) -> Lifting:
@@ -215,7 +219,9 @@ def _notes(result: Decomposition, rank: int | None) -> Iterator[str]:
     if not result.converged:
         advice = "If T is noisy, state the level with tol; otherwise try a higher rank."
         if result.method == "paper":
-            advice = "As printed, the algorithm needs nearly orthonormal components: try 'spectral'."
+            advice = (
+                "As printed, the algorithm needs nearly orthonormal components: try 'spectral'."
+            )
         yield (
             f"Not converged: the best fit has {counted(result.rank, 'component')} and residual "
             f"{result.residual:.2e}, above tol = {result.tol:g}. {advice}"

@@ -11,6 +11,8 @@ _MOST_WHITENINGS = 30
 _NEAR_ISOTROPIC = 1.05  # the ratio of the unfolding's extreme squared singular values
 _STEEPEST_STEP = 1e-12  # smaller eigenvalues, relative to the largest, are round-off
 _CLEARLY_PRESENT = 1e-10  # likewise, but safely above it
+_LOUDEST_NOISE = 0.05  # as the weight of a component, where a typical one has about 1
+_FREE_STRETCH = 1.3  # times the median stretch: allowed whatever the noise
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class Frame:
 
 
 def compress(tensor: np.ndarray, tol: float, most: int | None = None) -> Frame:
-    """Restrict to the span of the unfolding, less directions that together hold under `tol`."""
+    """Restrict to the span of the unfolding, less directions that noise of level `tol` explains."""
     dim = len(tensor)
     energies, basis = np.linalg.eigh(kernel("unfolding_gram")(T=tensor))
     if energies[0] < _CLEARLY_PRESENT * energies[-1]:
@@ -50,26 +52,40 @@ def compress(tensor: np.ndarray, tol: float, most: int | None = None) -> Frame:
         triangle = np.linalg.qr(tensor.reshape(dim * dim, dim), mode="r")
         _, values, rows = np.linalg.svd(triangle)
         energies, basis = values[::-1] ** 2, rows[::-1].T
-    floor = max(tol, dim * np.finfo(float).eps) ** 2 * energies.sum()
-    # A direction is cut from all three modes, so its energy counts three times.
-    kept = max(1, min(int((3 * np.cumsum(energies) > floor).sum()), most or dim))
+    # Noise spreads evenly, up to the edge of the Marchenko-Pastur law for a d × d²/2 matrix.
+    edge = (1 + np.sqrt(2 / dim)) ** 2
+    floor = max(tol, dim * np.finfo(float).eps) ** 2 * energies.mean() * edge
+    kept = max(1, min(int((energies > floor).sum()), most or dim))
     if kept == dim:
         return Frame.identity(tensor)
     return Frame.identity(tensor).moved(basis[:, -kept:].T, basis[:, -kept:])
 
 
-def whiten(frame: Frame) -> Frame:
-    """Apply the inverse fourth root of the unfolding's Gram matrix until that is near isotropic."""
+def whiten(start: Frame, noise: float = 0.0) -> Frame:
+    """Apply the inverse fourth root of the unfolding's Gram matrix until that is near isotropic.
+
+    A stretch magnifies noise by its cube, so it is capped by `noise`, the weight of a component
+    that noise could make up in the original coordinates.
+    """
+    frame = start = start.scaled(start.dim)
+    stretch = np.eye(start.dim)
+    noise *= norm(start.forth[0]) ** 3
     for _ in range(_MOST_WHITENINGS):
         energies, basis = np.linalg.eigh(kernel("unfolding_gram")(T=frame.tensor))
         if energies[-1] <= _NEAR_ISOTROPIC * energies[0]:
             break
-        stretch = np.maximum(energies / energies[-1], _STEEPEST_STEP) ** -0.25
-        stretch /= np.exp(np.log(stretch).mean())
-        frame = frame.moved((basis * stretch) @ basis.T, (basis / stretch) @ basis.T)
-        # Round-off is asymmetric, and the next stretch would magnify it.
-        frame = Frame(symmetric_part(frame.tensor), frame.forth, frame.back).scaled(frame.dim)
-    return frame
+        step = np.maximum(energies / energies[-1], _STEEPEST_STEP) ** -0.25
+        step /= np.exp(np.log(step).mean())
+        # Only the stretch matters, not a rotation after it: keep the symmetric polar factor.
+        _, factors, axes = np.linalg.svd((basis * step).T @ stretch)
+        factors *= (start.dim / energies.sum()) ** (1 / 6)
+        if noise:
+            cap = max(np.cbrt(_LOUDEST_NOISE / noise), _FREE_STRETCH * np.median(factors))
+            factors = np.minimum(factors, cap)
+        stretch = (axes.T * factors) @ axes
+        frame = start.moved(stretch, (axes.T / factors) @ axes)
+    # Round-off is asymmetric, and the stretch has magnified it.
+    return Frame(symmetric_part(frame.tensor), frame.forth, frame.back).scaled(frame.dim)
 
 
 def without_trace(tensor: np.ndarray) -> np.ndarray:

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from tnet import TnetError
 from tnet_algos.algebra import symmetric_part
 
-MOST_ENTRIES = 2**27  # 512 × 512 × 512: a gibibyte in float64
+MOST_DIM = 512
+MOST_ENTRIES = MOST_DIM**3  # a gibibyte in float64
 MOST_COMPONENTS = 20_000  # the fit holds several rank × rank matrices
 
 Seed = int | np.random.Generator | None

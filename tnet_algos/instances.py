@@ -46,7 +46,7 @@ def planted(
     >>> planted(dim=5, rank=3, spread=4, rng=0).weights
     array([4., 2., 1.])
     """
-    dim = inputs.checked_count(dim, "dim", round(inputs.MOST_ENTRIES ** (1 / 3)))
+    dim = inputs.checked_count(dim, "dim", inputs.MOST_DIM)
     rank = inputs.checked_count(rank, "rank", inputs.MOST_COMPONENTS)
     if not (1 <= spread < math.inf and 0 <= noise < math.inf):
         raise TnetError(f"spread must be at least 1 and noise at least 0, not {spread}, {noise}.")

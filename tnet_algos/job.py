@@ -16,6 +16,7 @@ from tnet_algos.rounds import Round, StepRecord
 
 EXACT = 1e-8  # a residual below this is round-off, and says nothing about noise
 
+_SIGNIFICANT = 2.0  # the best cube in noise of σ per free entry weighs about 1.7 σ √d
 _PROGRESS = 0.9  # a round must leave at most this share of the residual, or add components
 _UNKNOWN_RANK_START = 2  # times the dimension
 
@@ -68,6 +69,7 @@ class Job:
     progress: Callable[[str], None] | None = None
     rounds: list[Round] = field(default_factory=list)
     latest: np.ndarray | None = None  # columns in mid-round, for use if the round is cut short
+    caution: float = 1.0  # scales the weight that passes for noise; it falls while fits fall short
 
     def __post_init__(self) -> None:
         self.best = Fit(np.zeros((len(self.tensor), 0)), float(self.tensor.any()), self.method)
@@ -87,6 +89,16 @@ class Job:
         """Return ‖T − Σ b⊗³‖ / ‖T‖."""
         return norm(self.tensor - sum_of_cubes(columns)) / norm(self.tensor)
 
+    @property
+    def noise(self) -> float:
+        """The stated level of noise, or 0 if the tolerance only allows for round-off."""
+        return self.tol if self.tol > EXACT else 0.0
+
+    def noise_weight(self, level: float, dim: int) -> float:
+        """Return the weight up to which a component in `dim` dimensions could be noise."""
+        deviation = level * norm(self.tensor) / math.sqrt(symmetric_dimension(len(self.tensor)))
+        return _SIGNIFICANT * deviation * math.sqrt(dim)
+
     def strongest(self, columns: np.ndarray) -> np.ndarray:
         """Return the columns by falling weight, no more than the rank."""
         return columns[:, np.argsort(-lengths(columns), kind="stable")[: self.rank]]
@@ -96,9 +108,21 @@ class Job:
         fit = Fit(columns, self.residual(columns), self.method)
         self.rounds.append(Round(self.method, tuple(self._steps), fit.count, fit.residual))
         self._steps, self.latest = [], None
-        if fit.residual < self.best.residual:
+        if not self.converged and fit.residual > self.tol and fit.count <= self.best.count:
+            self.caution /= 2
+        if self._is_better(fit):
             self.best = fit
         return fit
+
+    def _is_better(self, fit: Fit) -> bool:
+        """Compare with the best. Within the tolerance, each component must also earn its place."""
+        best, dim = self.best, len(self.tensor)
+        if max(fit.residual, best.residual) > self.tol:
+            return fit.residual < best.residual
+        free = max(dim, symmetric_dimension(dim) - dim * min(fit.count, best.count))
+        gain = 2 * math.log(max(best.residual, EXACT) / max(fit.residual, EXACT))
+        price = (fit.count - best.count) * 1.5 * _SIGNIFICANT**2 * dim / free
+        return gain > price or (gain == price and fit.residual < best.residual)
 
     @property
     def converged(self) -> bool:

@@ -84,7 +84,9 @@ def test_a_saved_source_needs_only_numpy(tmp_path, rng, limit):
     assert_contracts(np.load(tmp_path / "out.npy"), net, arrays)
 
 
-@pytest.mark.parametrize("name", ["np", "lambda", "dtype", "x1", "d", "gather", "self", "ﬁ", "张量"])
+@pytest.mark.parametrize(
+    "name", ["np", "lambda", "dtype", "x1", "d", "gather", "self", "ﬁ", "张量"]
+)
 def test_any_identifier_can_name_a_tensor_or_a_size(free_packing, rng, name):
     net = tnet.parse(f"""
         tensor {name}[{name}, {name}] symmetric

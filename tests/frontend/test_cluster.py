@@ -17,7 +17,10 @@ NET, SIZES = TREE.applied(symmetric=True), {"d": 12, "n": 16}
 @pytest.fixture
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as local, Client(local) as client:
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as local,
+        Client(local) as client,
+    ):
         yield client
 
 

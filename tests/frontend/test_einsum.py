@@ -13,7 +13,9 @@ DTYPES = [bool, np.int8, np.uint16, np.int64, np.float32, np.float64, np.complex
 def calls(draw):
     """Draw subscripts and operands, with ellipses, broadcasting, empty axes and repeats."""
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
-    sizes = dict(zip("abcdZ", rng.choice([0, 1, 2, 3, 4], 5, p=[0.04, 0.16, 0.3, 0.3, 0.2]), strict=True))
+    sizes = dict(
+        zip("abcdZ", rng.choice([0, 1, 2, 3, 4], 5, p=[0.04, 0.16, 0.3, 0.3, 0.2]), strict=True)
+    )
     dots, terms, operands = list(rng.integers(1, 4, 2)), [], []
     for _ in range(draw(st.integers(1, 4))):
         labels = list(rng.choice(list(sizes), rng.integers(4)))

@@ -74,7 +74,9 @@ def test_control_characters_do_not_reach_the_terminal():
     assert "\x1b" not in str(caught.value)
 
 
-@given(st.lists(st.sampled_from([*"[](),|=*;#\n Ad12", "tensor ", "symmetric", "A[d]"])).map("".join))
+@given(
+    st.lists(st.sampled_from([*"[](),|=*;#\n Ad12", "tensor ", "symmetric", "A[d]"])).map("".join)
+)
 def test_any_text_parses_or_gets_our_error(text):
     try:
         net = tnet.parse("tensor A[d]\n" + text)

@@ -10,6 +10,8 @@ from tnet.planner.request import Axis, Groups
 
 Dims = Sequence[Groups]  # the axes that are merged into each dimension of an array
 
+_TINY_PRODUCT = 2**15  # below this, `dot` wins by starting faster; above, `@` by not zeroing first
+
 
 def apart(axes: Groups) -> Dims:
     """Return one dimension per axis."""
@@ -74,7 +76,12 @@ class Expressions:
             self.view(ref, [*_broadcast(stack, ref), *side], op.blocked)
             for ref, side in zip(op.inputs, sides, strict=True)
         )
-        return f"{left} @ {right}", [*stack, op.rows, op.columns]
+        tiny = not stack and self._schedule.volume(op.all_axes, op.blocked) <= _TINY_PRODUCT
+        return f"{left}.dot({right})" if tiny else f"{left} @ {right}", [
+            *stack,
+            op.rows,
+            op.columns,
+        ]
 
     def _multiply(self, op: Product) -> tuple[str, Dims]:
         dims = _runs(op.axes, op.inputs)

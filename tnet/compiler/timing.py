@@ -13,6 +13,8 @@ _SMALLEST_THREADED_GEMM = 2**20
 _GEMM_READ, _GEMM_WRITE = 12, 24
 _STREAM = 40  # per entry, when long contiguous runs are moved
 _PER_RUN = 120  # for starting each contiguous run
+_PER_JUMP, _WORST_SCATTER = 2000, 200  # for a read from far away, and the most that is per entry
+_TILE, _CACHE = 2**12, 2**18  # entries that fit in the first and in the second level of cache
 
 
 def ticks(schedule: Schedule, op: Op) -> int:
@@ -28,10 +30,15 @@ def ticks(schedule: Schedule, op: Op) -> int:
         per_entry = _STREAM + _PER_RUN // 4 // max(1, schedule.volume(trail, op.blocked))
         return op.gather.terms * (2 * calls + per_entry * written)
     if isinstance(op, Slice | Store):
-        return calls + (0 if isinstance(op, Slice) and op.is_view else written * _cut_pace(schedule, op))
-    assert isinstance(op, Product | Transpose)
+        return calls + (
+            0 if isinstance(op, Slice) and op.is_view else written * _cut_pace(schedule, op)
+        )
+    if isinstance(op, Transpose):
+        return calls + written * _copy_pace(schedule, op, op.inputs[0].axes)
     run = min(schedule.volume(_common_tail(op.axes, ref.axes), op.blocked) for ref in op.inputs)
-    return calls + written * _pace(run)
+    orders = [(tuple(a for a in op.axes if a in r.axes), r.axes) for r in op.inputs]
+    strided = sum(schedule.swept(op, own) for seen, own in orders if seen != own)
+    return calls + written * _pace(run) + strided * _PER_RUN
 
 
 def total_ticks(schedule: Schedule) -> int:
@@ -50,8 +57,10 @@ def multiplications(schedule: Schedule, op: Op) -> int:
 def matmul_ticks(count: int, m: int, k: int, n: int) -> int:
     """Return the time of `count` GEMMs of one shape."""
     work = m * k * n
-    work += min(work, _SMALLEST_THREADED_GEMM)
-    return count * (_BLAS_CALL + work + _GEMM_READ * k * (m + n) + _GEMM_WRITE * m * n)
+    # A small GEMM runs on one thread, but reads its operands where they are.
+    read = _GEMM_READ if work > _SMALLEST_THREADED_GEMM else _GEMM_READ // 4
+    work += min(work, _SMALLEST_THREADED_GEMM) * 3 // 4
+    return count * (_BLAS_CALL + work + read * k * (m + n) + _GEMM_WRITE * m * n)
 
 
 def _gemm_ticks(schedule: Schedule, op: Product) -> int:
@@ -61,6 +70,18 @@ def _gemm_ticks(schedule: Schedule, op: Product) -> int:
 
 def _pace(run: int) -> int:
     return _STREAM + _PER_RUN // max(1, run)
+
+
+def _copy_pace(schedule: Schedule, op: Op, read: Groups) -> int:
+    """Return the time per entry of a transposition, which depends on how far its reads scatter."""
+    chunk = 1  # the entries that are read from one place, in whatever order, before a jump
+    for count in range(1, len(read) + 1):
+        tail, volume = op.axes[-count:], schedule.volume(op.axes[-count:], op.blocked)
+        if tail == read[-count:] or (set(tail) == set(read[-count:]) and volume <= _TILE):
+            chunk = max(1, volume)
+    in_cache = schedule.volume(op.axes, op.blocked) <= _CACHE
+    jumps = min(_STREAM if in_cache else _WORST_SCATTER, _PER_JUMP // chunk)
+    return _STREAM + jumps + _STREAM // 2 * (op.axes[-1:] != read[-1:])
 
 
 def _cut_pace(schedule: Schedule, op: Op) -> int:

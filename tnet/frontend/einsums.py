@@ -70,7 +70,9 @@ def einsum(
     follows = isinstance(optimize, list | tuple) and not any(
         isinstance(step, int | float) for step in optimize
     )
-    recipe = _recipe(subscripts, shapes, copies, checked_path(optimize, len(values)) if follows else None)
+    recipe = _recipe(
+        subscripts, shapes, copies, checked_path(optimize, len(values)) if follows else None
+    )
     if out is not None and (not isinstance(out, np.ndarray) or out.shape != recipe.shape):
         raise TnetError(f"out= must be an array of shape {recipe.shape}, not {np.shape(out)}.")
     kind = _computing_dtype(list(arrays.values()), out, dtype, casting)

@@ -96,7 +96,9 @@ class Kernel:
             if self._check_symmetry and network.tensors[name].symmetric:
                 check_symmetric(network.tensors[name], array)
         dtype = common_dtype(bound.values()) if bound else self._usual_dtype
-        return Kernel(self._request, self._target, self._check_symmetry, bound, self._programs, dtype)
+        return Kernel(
+            self._request, self._target, self._check_symmetry, bound, self._programs, dtype
+        )
 
     @property
     def network(self) -> Network:
@@ -236,7 +238,9 @@ def compile(
         sizes={**request.sizes, **checks.checked_sizes(request.network, sizes)},
         calls=request.calls if calls is None else checks.checked_count(calls, "calls"),
     )
-    kernel = Kernel(request, Target(limit, checked_client(client)), check_symmetry, usual_dtype=dtype)
+    kernel = Kernel(
+        request, Target(limit, checked_client(client)), check_symmetry, usual_dtype=dtype
+    )
     if limit is not None and request.concrete:
         _check_fit(kernel, dtype)
     return kernel

@@ -85,7 +85,9 @@ def as_dict(plan: Plan) -> dict[str, Any]:
 
 def gemm_text(shape: GemmShape) -> str:
     """Return a shape as ``m × k × n``, after its batch if it has one."""
-    batch, *sides = (_number(side) if isinstance(side, int) else _short(side) for side in shape)
+    batch, *sides = (
+        _number(side) if isinstance(side, int) else leading_term(side) for side in shape
+    )
     return ("" if batch == "1" else f"{batch} of ") + " × ".join(sides)
 
 
@@ -133,9 +135,17 @@ def _columns(plan: Plan) -> Iterator[tuple[str, str, Callable[[int], tuple[str, 
 
     yield "#", "r", lambda number: (str(number + 1), "")
     yield "step", "l", action
-    yield "GEMM m × k × n", "l", both(lambda s: shape(s, s.symbolic_shape), lambda s: shape(s, s.shape))
-    yield "multiplications", "r", both(lambda s: _short(s.cost), lambda s: _number(s.multiplications or 0))
-    yield "memory", "r", both(lambda s: _short(s.memory), size)
+    yield (
+        "GEMM m × k × n",
+        "l",
+        both(lambda s: shape(s, s.symbolic_shape), lambda s: shape(s, s.shape)),
+    )
+    yield (
+        "multiplications",
+        "r",
+        both(lambda s: leading_term(s.cost), lambda s: _number(s.multiplications or 0)),
+    )
+    yield "memory", "r", both(lambda s: leading_term(s.memory), size)
     if request.scaling:
         yield "ω exponent" if request.omega else "exponent", "l", exponent
 
@@ -193,7 +203,7 @@ def _exponent(request: Request, value: float) -> str:
     return f"{value:.6f}" if request.omega else f"{round(value, 6):g}"
 
 
-def _short(polynomial: Polynomial) -> str:
+def leading_term(polynomial: Polynomial) -> str:
     """Return the leading term. The totals keep every term."""
     if len(polynomial.terms) > 1:
         return f"~{Polynomial(polynomial.terms[:1])}"

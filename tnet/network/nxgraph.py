@@ -112,7 +112,9 @@ def _with_outputs(
     outputs: list[Leg] = []
     for index, (node, axis) in attributes.get("outputs", {}).items():
         if node not in legs or not 0 <= axis < len(legs[node]):
-            raise TnetError(f"The output {index!r} names a missing leg. Mend the graph's 'outputs'.")
+            raise TnetError(
+                f"The output {index!r} names a missing leg. Mend the graph's 'outputs'."
+            )
         outputs.append(legs[node][axis])
         builder.connect(outputs[-1], name=index)
     outputs += [leg for own in free.values() for leg in own if leg not in outputs]

@@ -28,7 +28,9 @@ def find_order(request: Request) -> Order:
         found = Found(tree_of_path(objective, request.path), "the path that was given")
     best = min(_candidates(objective, symmetry, found.tree), key=lambda assembly: assembly.cost)
     path = request.path or path_of_tree(best.tree, leaves)
-    return Order(request, best.contractions, best.result, path, found.method, found.optimal)
+    return Order(
+        request, best.contractions, best.result, best.tree, path, found.method, found.optimal
+    )
 
 
 def _candidates(objective: Objective, symmetry: Symmetry, first: Tree) -> Iterator[Assembly]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from tnet.planner.repack import Gather
 from tnet.planner.request import Groups, Path, Request
+from tnet.planner.wiring import Tree
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,7 @@ class Order:
     request: Request
     contractions: tuple[Contraction, ...]
     result: Operand
+    tree: Tree
     path: Path
     method: str
     optimal: bool

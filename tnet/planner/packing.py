@@ -26,6 +26,7 @@ TABLE_PRICE = 1_000  # per entry of a gather's table, which is built once
 
 LONGEST_GROUP = 6
 _MOST_GROUPS = 5  # per product; all their subsets are tried
+_ALL_CUTS_UP_TO, _MOST_CUTS = 5, 4  # in larger networks, so many cuts of each set are tried
 _BEST_GAIN = 40  # orders this much dearer than the best are not expected to catch up by packing
 
 
@@ -58,6 +59,7 @@ def unpacked(tree: Tree) -> Recipes:
 
 def promising_cuts(objective: Objective) -> Cuts:
     """Return, for any set of nodes, the cuts that packing could make the best."""
+    most = None if len(objective.wiring.leaves) <= _ALL_CUTS_UP_TO else _MOST_CUTS
 
     @cache
     def prices(mask: int) -> Mapping[tuple[int, int], int]:
@@ -74,7 +76,7 @@ def promising_cuts(objective: Objective) -> Cuts:
     @cache
     def cuts(mask: int) -> list[tuple[int, int]]:
         near = [cut for cut, price in prices(mask).items() if price <= _BEST_GAIN * lowest(mask)]
-        return sorted(near, key=prices(mask).__getitem__)
+        return sorted(near, key=prices(mask).__getitem__)[:most]
 
     return cuts
 
@@ -124,7 +126,9 @@ class Packer:
         request, mask = self._request, demand.mask
         axes = axes_of(self._wiring.names(self._wiring.legs(mask)), stored)
         moving = tables = 0
-        for gather in gathers(request, self._symmetry, mask, stored, demand.packed, demand.weighted):
+        for gather in gathers(
+            request, self._symmetry, mask, stored, demand.packed, demand.weighted
+        ):
             read = request.volume(axes)
             axes = gather.axes_after(axes)
             moved = gather.terms * request.volume(axes) + read // 8

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
 
@@ -62,11 +63,15 @@ class Request:
         """Whether every size has a value."""
         return all(name in self.sizes for name in self.network.size_names)
 
+    @cached_property
+    def _lengths(self) -> dict[str, int]:
+        sizes = self.network.index_sizes.items()
+        return {index: self.sizes[s] if isinstance(s, str) else s for index, s in sizes}
+
     def extent(self, axis: Axis) -> int:
         """Return the length of an axis."""
-        size = self.network.index_sizes[axis[0]]
-        length = self.sizes[size] if isinstance(size, str) else size
-        return math.comb(length + len(axis) - 1, len(axis))
+        length = self._lengths[axis[0]]
+        return length if len(axis) == 1 else math.comb(length + len(axis) - 1, len(axis))
 
     def volume(self, axes: Iterable[Axis]) -> int:
         """Return the number of entries of an array with these axes."""

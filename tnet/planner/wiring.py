@@ -68,6 +68,7 @@ class Wiring:
         self.output = self.mask_of(network.output)
         self._on_node = [self.mask_of(node.indices) for node in network.nodes]
         self._legs: dict[int, int] = {}
+        self._names: dict[int, tuple[str, ...]] = {}
 
     def mask_of(self, indices: Iterable[str]) -> int:
         """Return the mask of some indices."""
@@ -75,7 +76,9 @@ class Wiring:
 
     def names(self, legs: int) -> tuple[str, ...]:
         """Return the indices in a mask, in the network's order."""
-        return tuple(self.indices[place] for place in bits(legs))
+        if legs not in self._names:
+            self._names[legs] = tuple(self.indices[place] for place in bits(legs))
+        return self._names[legs]
 
     def nodes(self, mask: int) -> list[Node]:
         """Return the nodes in a set."""

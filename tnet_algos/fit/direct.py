@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from tnet_algos.algebra import normalised
-from tnet_algos.fit.joint import fit_jointly, peel, typical_weight
-from tnet_algos.frames import Frame, compress, whiten
+from tnet_algos.fit.joint import fit_jointly, peel, typical_weight, whitened
+from tnet_algos.frames import Frame, compress
 from tnet_algos.job import Fit, Job
 
 _SPARE = 0.15
@@ -20,15 +20,14 @@ _STARTS_BY_DIM = ((8, 12), (20, 6), (64, 3), (math.inf, 2))
 def direct(job: Job) -> None:
     """Fit from random columns; restart until converged, or until starts agree on a minimum."""
     with job.step("whiten"):
-        plain = compress(job.tensor, job.tol)
-        white = whiten(plain)
+        white = whitened(job)
+        # Compression and whitening can lose weak components in noise; they show again without.
+        plain = Frame.identity(job.tensor) if job.noise else compress(job.tensor, job.tol)
     starts = next(count for dim, count in _STARTS_BY_DIM if plain.dim <= dim)
     minima: list[float] = []
     for start in range(starts):
         fit = _refill(job, plain if start % 3 == 2 else white, None)
-        # Whitening can drown weak components in noise; they show again without it.
-        if not job.converged or fit.count != job.rank:
-            fit = _refill(job, plain, fit)
+        fit = _refill(job, plain, fit)
         minima.append(fit.residual)
         repeats = sum(math.isclose(m, job.best.residual, rel_tol=_SAME_MINIMUM) for m in minima)
         if job.converged or repeats > max(1, starts // 3):

@@ -6,13 +6,18 @@ import numpy as np
 
 from tnet_algos.algebra import lengths, norm, sum_of_cubes, symmetric_dimension
 from tnet_algos.fit.newton import polish
-from tnet_algos.fit.penalised import merged, settle
-from tnet_algos.frames import Frame
+from tnet_algos.fit.penalised import PENALTY, merged, settle
+from tnet_algos.frames import Frame, compress, whiten
 from tnet_algos.job import EXACT, Fit, Job
 
-# The best cube in pure noise has a weight of about 1.7 σ √d, for σ per free entry.
-_SIGNIFICANT = 2.5
+_PENALTY_OVER_NOISE = 0.65
 _IDENTICAL = 0.9999
+
+
+def whitened(job: Job) -> Frame:
+    """Return the job's tensor, compressed and then whitened as far as its noise allows."""
+    plain = compress(job.tensor, job.tol)
+    return whiten(plain, job.noise_weight(job.noise, plain.dim))
 
 
 def peel(frame: Frame, fit: Fit | None) -> tuple[np.ndarray, np.ndarray]:
@@ -33,7 +38,10 @@ def fit_jointly(job: Job, frame: Frame, columns: np.ndarray, weight: float) -> F
     """
     with job.step("fit") as tally:
         job.latest = frame.back @ columns
-        columns = job.strongest(settle(frame.tensor, columns, weight))
+        # The penalty must outweigh noise, or spare columns would live on it.
+        gain = (norm(frame.forth) ** 2 / frame.dim) ** 1.5
+        floor = _PENALTY_OVER_NOISE * job.caution * gain * job.noise_weight(job.noise, frame.dim)
+        columns = job.strongest(settle(frame.tensor, columns, max(weight, floor / PENALTY)))
         job.latest = frame.back @ columns
         tally.found = columns.shape[1]
     return finish(job, frame, columns)
@@ -56,11 +64,11 @@ def _without_surplus(job: Job, columns: np.ndarray) -> np.ndarray:
     if (residual := job.residual(columns)) > job.tol:
         return columns
     dim, count = columns.shape
-    entries = symmetric_dimension(dim)
-    unfitted = max(1 - count * dim / entries, 1 / entries)
-    noise = min(job.tol, max(EXACT, residual / math.sqrt(unfitted))) * norm(job.tensor)
+    # The fit has absorbed part of the noise, and a spare column can lean on the others.
+    unfitted = math.sqrt(max(1 - count * dim / symmetric_dimension(dim), 0.01))
+    level = min(job.tol, max(EXACT, residual / unfitted))
     fewer = merged(columns, _IDENTICAL)
-    fewer = fewer[:, lengths(fewer) ** 3 > _SIGNIFICANT * noise * math.sqrt(dim / entries)]
+    fewer = fewer[:, lengths(fewer) ** 3 > job.noise_weight(level, dim) / unfitted]
     if fewer.shape[1] == count:
         return columns
     fewer = polish(job.tensor, fewer)

@@ -11,7 +11,7 @@ from tnet_algos.algebra import lengths, norm, normalised, power_step
 from tnet_algos.fit.lbfgs import minimise
 
 # Weights are in units of the typical weight that is sought.
-_PENALTY = 0.1
+PENALTY = 0.1
 _KNEES = (10.0, 0.5, 0.1)
 _DEAD, _FAINT = 1e-4, 0.03  # columns are dropped below these: between stages, and at the end
 
@@ -43,9 +43,9 @@ def _descend(tensor: np.ndarray, columns: np.ndarray, knee: float) -> np.ndarray
         length = np.sqrt(gram.diagonal())
         model, data = B @ np.square(gram, out=gram), power_step(tensor, B)
         weights = length**3
-        gradient = model - data + B * (_PENALTY * length / (1 + weights / knee))
+        gradient = model - data + B * (PENALTY * length / (1 + weights / knee))
         value = (B * (model / 6 - data / 3)).sum(dtype=np.float64)
-        value += _PENALTY / 3 * knee * np.log1p(weights / knee).sum(dtype=np.float64)
+        value += PENALTY / 3 * knee * np.log1p(weights / knee).sum(dtype=np.float64)
         return float(value), gradient * scale
 
     with np.errstate(over="ignore", invalid="ignore", under="ignore"):

@@ -58,11 +58,15 @@ class Lifting:
 
     @cached_property
     def is_mirrored(self) -> bool:
-        """Whether exchanging rows and columns leg for leg leaves the network as it is."""
+        """Whether each node stays as it is when rows and columns are exchanged leg for leg.
+
+        The flattening is then a symmetric matrix, and so is each of its colourings.
+        """
         net = self.network
         across = dict(zip(net.rows + net.columns, net.columns + net.rows, strict=True))
-        mirrored = [(n.tensor.name, sorted(across.get(i, i) for i in n.indices)) for n in net.nodes]
-        return sorted(mirrored) == sorted((n.tensor.name, sorted(n.indices)) for n in net.nodes)
+        return all(
+            sorted(across.get(i, i) for i in n.indices) == sorted(n.indices) for n in net.nodes
+        )
 
     def arrays(self, tensor: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """Return the network's arrays: `tensor`, and a fresh draw of each Gaussian vector."""

@@ -3,8 +3,8 @@
 import numpy as np
 
 from tnet_algos.algebra import cubic_form, normalised
-from tnet_algos.fit.joint import fit_jointly, peel, typical_weight
-from tnet_algos.frames import compress, whiten, without_trace
+from tnet_algos.fit.joint import fit_jointly, peel, typical_weight, whitened
+from tnet_algos.frames import compress, without_trace
 from tnet_algos.job import Fit, Job
 from tnet_algos.liftings.definition import Lifting
 from tnet_algos.spectral import order_four
@@ -22,7 +22,7 @@ _SPARE = 2  # candidates beyond those missing, in later rounds, as some kept col
 def spectral(job: Job, lifting: Lifting) -> None:
     """Lift, round and boost what is still unexplained; fit; peel; repeat."""
     with job.step("whiten"):
-        frame = whiten(compress(job.tensor, job.tol))
+        frame = whitened(job)
     fit: Fit | None = None
     idle = 0
     for _ in range(_MOST_ROUNDS):
@@ -61,7 +61,7 @@ def _order_six(
         subspace = lift(lifting, tensor, rank, job.rng, job.resources).vectors
         tally.found = subspace.shape[-1]
     with job.step("truncate"):
-        truncated = truncate(subspace, subspace)
+        truncated = truncate(subspace, subspace, symmetric=True)
     with job.step("round") as tally:
         rough, tally.found = gaussian_rounding(truncated, trials, job.rng), trials
     return subspace, rough

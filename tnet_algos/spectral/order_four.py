@@ -21,7 +21,11 @@ def round_eigenspace(subspace: np.ndarray, trials: int, rng: np.random.Generator
 
 
 def top_eigenmatrices(
-    lifting: Lifting, tensor: np.ndarray, trials: int, rng: np.random.Generator, resources: Resources
+    lifting: Lifting,
+    tensor: np.ndarray,
+    trials: int,
+    rng: np.random.Generator,
+    resources: Resources,
 ) -> np.ndarray:
     """Return the top eigenvector of R M R as a matrix, for `trials` draws of the Gaussians."""
     dim = len(tensor)

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tnet_algos.networks import kernel
+import tnet
+from tnet_algos.networks import kernel, network
 
 
 @dataclass(frozen=True)
@@ -21,18 +22,23 @@ class Truncated:
     middle: np.ndarray
 
 
-def truncate(left: np.ndarray, right: np.ndarray) -> Truncated:
-    """Clip the flattenings {1,2,3,4}{5,6} and then {1,2,5,6}{3,4} of left · rightᵀ."""
+def truncate(left: np.ndarray, right: np.ndarray, *, symmetric: bool = False) -> Truncated:
+    """Clip the flattenings {1,2,3,4}{5,6} and then {1,2,5,6}{3,4} of left · rightᵀ.
+
+    `symmetric` promises that `right` is symmetric in its last two modes, which halves a side.
+    """
     columns = left.reshape(-1, left.shape[-1])
-    gram = kernel("projection_gram")(V=right, H=columns.T @ columns)
-    right = np.ascontiguousarray(kernel("projection_apply")(V=right, P=_clipping(gram)))
-    return Truncated(left, right, _clipping(kernel("middle_gram")(U=left, V=right)))
+    clipping = _clipping("projection_gram", {"V": right, "H": columns.T @ columns}, symmetric)
+    right = np.ascontiguousarray(kernel("projection_apply")(V=right, P=clipping))
+    return Truncated(left, right, _clipping("middle_gram", {"U": left, "V": right}, False))
 
 
-def _clipping(gram: np.ndarray) -> np.ndarray:
-    """Return min(1, gram^(-1/2)) for a Gram matrix over pairs of indices."""
-    side = len(gram) ** 2
-    squares, vectors = np.linalg.eigh(gram.reshape(side, side))
+def _clipping(name: str, arrays: dict[str, np.ndarray], symmetric: bool) -> np.ndarray:
+    """Return min(1, gram^(-1/2)), of shape (d, d, d, d), for the Gram matrix of that name."""
+    gram = tnet.operator(network(name), arrays, symmetric=symmetric, store=True)
+    squares, vectors = np.linalg.eigh(gram @ np.eye(gram.shape[1], dtype=gram.dtype))
     over = squares > 1
-    excess = (vectors[:, over] * (1 - squares[over] ** -0.5)) @ vectors[:, over].T
-    return (np.eye(side, dtype=gram.dtype) - excess).reshape(gram.shape)
+    shrunk = gram.unpack(vectors[:, over] * np.sqrt(1 - squares[over] ** -0.5))
+    dim = len(shrunk)
+    shrunk = shrunk.reshape(dim * dim, -1)
+    return (np.eye(dim * dim, dtype=gram.dtype) - shrunk @ shrunk.T).reshape((dim,) * 4)

@@ -118,7 +118,9 @@ def _halved(trial: _Trial) -> Iterator[_Trial]:
     schedule = trial.schedule
     moment = trial.profile.index(trial.peak)
     spans = memory.lifetimes(schedule)
-    by_size = sorted(schedule.ops, key=lambda op: (moment not in spans[op.name], -schedule.entries(op)))
+    by_size = sorted(
+        schedule.ops, key=lambda op: (moment not in spans[op.name], -schedule.entries(op))
+    )
     extent = schedule.request.extent
     axes = dict.fromkeys(axis for op in by_size for axis in op.axes + op.all_axes)
     open_axes = [axis for axis in axes if trial.counts.get(axis, 1) < extent(axis)]

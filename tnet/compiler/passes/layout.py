@@ -4,15 +4,18 @@ A choice for one product decides what the next must copy, so the whole schedule 
 dynamic programming: for each value, the cheapest way to produce it in each of its memory orders.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 
 from tnet.compiler.passes.operand_layouts import Way, Ways
 from tnet.compiler.schedule import Op, Ref, Schedule
-from tnet.compiler.timing import ticks
+from tnet.compiler.timing import ticks, total_ticks
+from tnet.planner.request import Axis
 
 _MOST_ORDERS = 16  # kept per value
-_TICKS_PER_ORDER = 10**7  # keeping more would cost more time than it could save
+_ENTRIES_PER_ORDER = 2**17  # keeping more would cost more time than it could save
+_MOST_SHARED = 2
 
 
 @dataclass(frozen=True)
@@ -33,12 +36,30 @@ class _Option:
 def choose_layouts(schedule: Schedule) -> Schedule:
     """Fix the memory order of each value and the GEMM shape of each product."""
     ops = schedule.ops
-    due = {a: place for place, op in enumerate(ops) for a in op.all_axes if a not in op.axes}
+    due: dict[Axis, int] = {}
+    for place, op in enumerate(ops):
+        due |= {axis: place for axis in op.all_axes if axis not in op.axes}
     ways = Ways(schedule, due)
+    # All readers of a shared value must agree on its order, so those orders are tried one by one.
+    picks = {op.name: 0 for op in ops if schedule.reads[op.name] > 1}
+    best = _laid_out(schedule, ways, picks)
+    for name in sorted(picks, key=lambda n: -schedule.entries(schedule.writers[n]))[:_MOST_SHARED]:
+        for pick in range(1, _worth_keeping(schedule, schedule.writers[name], least=1)):
+            other = _laid_out(schedule, ways, picks | {name: pick})
+            if total_ticks(other) < total_ticks(best):
+                best, picks[name] = other, pick
+    return best
+
+
+def _laid_out(schedule: Schedule, ways: Ways, picks: Mapping[str, int]) -> Schedule:
+    """Return the best layout in which each value in `picks` has its so-manyth cheapest order."""
     options: dict[str, list[_Option]] = {}
-    for op in ops:
+    for op in schedule.ops:
         found = sorted(_options(schedule, ways, op, options), key=lambda option: option.ticks)
-        options[op.name] = found[: _worth_keeping(schedule, op)]
+        if op.name in picks:
+            options[op.name] = [found[min(picks[op.name], len(found) - 1)]]
+        else:
+            options[op.name] = found[: _worth_keeping(schedule, op, least=3)]
 
     # The result is returned as a view. Among equals, prefer one that needs no transposing.
     last = min(
@@ -51,16 +72,13 @@ def choose_layouts(schedule: Schedule) -> Schedule:
         if (option := waiting.pop()).way and option.way[-1].name not in chosen:
             chosen[option.way[-1].name] = option.way
             waiting += option.inputs
-    laid_out = sorted((part for op in ops for part in chosen[op.name]), key=lambda op: not op.hoisted)
-    return replace(schedule, ops=tuple(laid_out), result=last.read(schedule.result))
+    ops = sorted((p for op in schedule.ops for p in chosen[op.name]), key=lambda op: not op.hoisted)
+    return replace(schedule, ops=tuple(ops), result=last.read(schedule.result))
 
 
-def _worth_keeping(schedule: Schedule, op: Op) -> int:
-    if schedule.reads[op.name] > 1:
-        return 1  # all its readers must agree
-    work = schedule.volume(op.all_axes) * schedule.request.calls
-    affordable = max(3, 10 * _MOST_ORDERS // len(schedule.ops))
-    return min(_MOST_ORDERS, affordable, 3 + work // _TICKS_PER_ORDER)
+def _worth_keeping(schedule: Schedule, op: Op, least: int) -> int:
+    affordable = 10 * _MOST_ORDERS // len(schedule.ops)
+    return max(least, min(_MOST_ORDERS, affordable, schedule.volume(op.axes) // _ENTRIES_PER_ORDER))
 
 
 def _options(

@@ -46,7 +46,9 @@ def in_blocks(
         body.append(
             placed(replace(op, name=name, inputs=tuple(inputs)), seen[op.name], needs[op.name])
         )
-    store = Store(name=root.name, axes=root.axes, inputs=(Ref("%block", root.axes),), step=root.step)
+    store = Store(
+        name=root.name, axes=root.axes, inputs=(Ref("%block", root.axes),), step=root.step
+    )
     body.append(placed(store, seen[root.name].intersection(root.axes), needs[root.name]))
 
     place = schedule.ops.index(root)

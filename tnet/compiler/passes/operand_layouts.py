@@ -12,6 +12,8 @@ from tnet.planner.request import Axis, Groups
 
 Way = tuple[Op, ...]
 
+_WORTH_LOOPING = 2**17  # entries of a result
+
 
 @dataclass(frozen=True)
 class _Matrix:
@@ -91,12 +93,25 @@ class Ways:
             runs = [tuple(run) for is_free, run in groupby(ref.axes, free.__contains__) if is_free]
             # One of the two sides must hold the last axis, whose stride is 1.
             runs = runs[-1:] if ref.axes[-1] in free else runs
-            yield _Matrix((), ref, max(runs, key=self._schedule.volume, default=()))
+            for tail in self._tails(op, max(runs, key=self._schedule.volume, default=())):
+                yield _Matrix((), ref, tail)
         for order in self._orders(free):
-            axes = batch + (inner + order if ref.axes[-1] in free else order + inner)
-            if axes != ref.axes:
-                copy = self._copy(op, side, axes)
-                yield _Matrix((copy,), copy.ref, order)
+            for tail in self._tails(op, order):
+                looped = batch + order[: len(order) - len(tail)]
+                axes = looped + (inner + tail if ref.axes[-1] in tail else tail + inner)
+                if axes != ref.axes:
+                    copy = self._copy(op, side, axes)
+                    yield _Matrix((copy,), copy.ref, tail)
+
+    def _tails(self, op: Op, free: Groups) -> list[Groups]:
+        """Return `free`, and the end of it that one later step uses up.
+
+        Looping over the rest puts it first in the result. Smaller GEMMs may then save a large copy.
+        """
+        if not free or self._schedule.volume(op.axes, op.blocked) < _WORTH_LOOPING:
+            return [free]
+        *_, last = (tuple(run) for _, run in groupby(free, self._due.get))
+        return list(dict.fromkeys([free, last]))
 
     def _elementwise(self, op: Product) -> Iterator[Way]:
         orders = self._orders(op.axes)
@@ -116,7 +131,10 @@ class Ways:
         for copy, target in product(copies, self._orders(op.gather.target)):
             read = copy[0].ref if copy else ref
             gather = replace(op.gather, source=source, target=target)
-            yield (*copy, replace(op, axes=gather.axes_after(read.axes), inputs=(read,), gather=gather))
+            yield (
+                *copy,
+                replace(op, axes=gather.axes_after(read.axes), inputs=(read,), gather=gather),
+            )
 
 
 def _is_run(part: Groups, axes: Groups) -> bool:

@@ -1,0 +1,254 @@
+"""The commands that need only the compiler. The numerical stack is imported when one runs."""
+
+from __future__ import annotations
+
+import ast
+import json
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import tnet
+from tnet.errors import TnetError, printable
+from tnet.files import check_writable, read_text, write_whole
+
+if TYPE_CHECKING:
+    from tnet.network.graph import Network
+
+BAD_INPUT = 2
+
+
+def option(*names: str, metavar: str | None = None, text: str) -> Any:
+    """Return a command-line option."""
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+Source = Annotated[
+    str,
+    typer.Argument(
+        metavar="NETWORK", help="A .tn file, a built-in's name, or einsum subscripts: 'ij,jk->ik'."
+    ),
+]
+Shapes = Annotated[
+    list[str] | None,
+    option("--shape", metavar="d,n", text="With subscripts: the sizes of each operand in turn."),
+]
+Sizes = Annotated[list[str] | None, option("--size", metavar="d=32", text="The value of a size.")]
+Scales = Annotated[
+    list[str] | None, option("--scale", metavar="n=1.5", text="The growth exponent of a size.")
+]
+Cost = Annotated[str, option(metavar="MODEL", text="multiplications (default) or omega.")]
+MemoryLimit = Annotated[str | None, option(metavar="2GB", text="The most memory to hold.")]
+Dtype = Annotated[str, option(metavar="TYPE", text="The type of the arrays; float64 by default.")]
+Json = Annotated[bool, option("--json", text="Print JSON, for programs.")]
+
+
+def plan(
+    context: typer.Context,
+    source: Source,
+    shape: Shapes = None,
+    size: Sizes = None,
+    scale: Scales = None,
+    cost: Cost = "multiplications",
+    omega: Annotated[
+        str | None, option(metavar="TABLE", text="best_known_2025, or a JSON file of rows [k, ω].")
+    ] = None,
+    path: Annotated[
+        str | None, option(metavar="PAIRS", text="Price this order: '(0,1),(0,1)'.")
+    ] = None,
+    bind: Annotated[
+        list[str] | None, option(metavar="TENSOR", text="A tensor that is the same in all calls.")
+    ] = None,
+    calls: Annotated[int, option(metavar="N", text="Minimise the total over N calls.")] = 1,
+    memory_limit: MemoryLimit = None,
+    dtype: Dtype = "float64",
+    budget: Annotated[float, option(metavar="X", text="Search effort; 1 by default.")] = 1.0,
+    as_json: Json = False,
+) -> None:
+    """Find the cheapest order of contraction, and print its cost."""
+    with progress("planning"):
+        found = tnet.plan(
+            _network(context, source, shape),
+            _assignments(size, "--size", int),
+            scaling=_assignments(scale, "--scale", _number),
+            cost=cost,
+            omega=_omega_rows(omega),
+            path=None if path is None else _path(path),
+            bound=bind or (),
+            calls=calls,
+            memory_limit=memory_limit,
+            dtype=dtype,
+            budget=budget,
+        )
+        report = json.dumps(found.to_dict()) if as_json else str(found)
+    print(report)
+
+
+def compile_(
+    context: typer.Context,
+    source: Source,
+    shape: Shapes = None,
+    size: Sizes = None,
+    memory_limit: MemoryLimit = None,
+    dtype: Dtype = "float64",
+    output: Annotated[
+        str | None, option("--output", "-o", metavar="FILE.py", text="Where to write; else stdout.")
+    ] = None,
+) -> None:
+    """Write a Python module that contracts the network and needs only NumPy."""
+    check_output(output, source)
+    with progress("compiling"):
+        net, sizes = _network(context, source, shape), _assignments(size, "--size", int)
+        # The module may run on another machine, so this one's memory sets no limit.
+        found = tnet.plan(net, sizes, memory_limit=memory_limit or float("inf"), dtype=dtype)
+        text = tnet.compile(found).source
+    if output is None:
+        print(text, end="")
+        return
+    with write_whole(output) as file:
+        file.write(text.encode())
+    print(f"Wrote {printable(output)}: {found.multiplications:,} multiplications per call.")
+
+
+def draw(
+    context: typer.Context,
+    source: Source,
+    output: Annotated[
+        str, option("--output", "-o", metavar="FILE", text="An .svg, .png or .pdf file.")
+    ] = "network.svg",
+    shape: Shapes = None,
+    size: Sizes = None,
+    scale: Scales = None,
+    cost: Cost = "multiplications",
+) -> None:
+    """Draw a network or, given sizes or a scaling, its plan (extra 'plot')."""
+    check_output(output, source)
+    with progress("drawing"):
+        net = _network(context, source, shape)
+        sizes, scaling = _assignments(size, "--size", int), _assignments(scale, "--scale", _number)
+        wants_plan = sizes or scaling or cost != "multiplications"
+        tnet.draw(tnet.plan(net, sizes, scaling=scaling, cost=cost) if wants_plan else net, output)
+    print(f"Wrote {printable(output)}.")
+
+
+def make_app(built_in: Callable[[str], Network]) -> typer.Typer:
+    """Return the application. `built_in` gives the network for a name that is not a file's."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"obj": built_in, "help_option_names": ["-h", "--help"]},
+    )
+
+    def show_version(asked: bool) -> None:
+        if asked:
+            print(f"tnet {tnet.__version__}")
+            raise typer.Exit
+
+    @app.callback()
+    def top(
+        version: Annotated[
+            bool, typer.Option("--version", callback=show_version, help="Print the version.")
+        ] = False,
+    ) -> None:
+        """Plan, compile and draw tensor networks, and decompose tensors with them."""
+
+    app.command("plan")(plan)
+    app.command("compile")(compile_)
+    app.command("draw")(draw)
+    return app
+
+
+def run(app: typer.Typer) -> None:
+    """Run the application, turning bad input into one message and exit status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        app(prog_name="tnet")
+    except (TnetError, MemoryError) as error:
+        message = (
+            str(error) if isinstance(error, TnetError) else "Out of memory. Use smaller sizes."
+        )
+        print(f"error: {message}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
+
+
+@contextmanager
+def progress(first: str) -> Iterator[Callable[[str], None]]:
+    """Show a spinner on stderr, if that is a terminal. Yield the function that sets its text."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    with Progress(*columns, console=Console(stderr=True), transient=True) as display:
+        task = display.add_task(first)
+        yield lambda text: display.update(task, description=text)
+
+
+def check_output(output: str | None, source: str) -> None:
+    """Refuse an output that cannot be written, or that is the input."""
+    if output is not None:
+        check_writable(output)
+        if os.path.exists(output) and os.path.exists(source) and os.path.samefile(output, source):
+            raise TnetError(f"{printable(output)} is the input too. Name another output.")
+
+
+def _network(context: typer.Context, source: str, shapes: list[str] | None) -> Network:
+    is_file = os.path.exists(source) and not os.path.isdir(source)
+    if is_file or not (shapes or "," in source or "->" in source):
+        if shapes:
+            raise TnetError("--shape goes with einsum subscripts. For a file, use --size.")
+        return context.obj(source) if source.isidentifier() and not is_file else tnet.load(source)
+    if shapes:
+        # An x between two numbers separates them; elsewhere it is part of a name.
+        words = [re.findall(r"[^\s,()×]+", re.sub(r"(?<=\d)x(?=\d)", ",", s)) for s in shapes]
+    else:
+        words = [list("".join(term.split())) for term in source.partition("->")[0].split(",")]
+    return tnet.from_einsum(source, *([int(w) if w.isdecimal() else w for w in s] for s in words))
+
+
+def _number(text: str) -> float:
+    return float(Fraction(text)) if "/" in text else float(text)
+
+
+def _assignments(given: list[str] | None, flag: str, read: Callable[[str], Any]) -> dict[str, Any]:
+    values = {}
+    for text in given or ():
+        name, _, value = (part.strip() for part in text.partition("="))
+        if name in values:
+            raise TnetError(f"{flag} gives {name!r} twice. Give it once.")
+        try:
+            values[name] = read(value)
+        except (ValueError, ArithmeticError):
+            example = "d=32" if read is int else "n=1.5 or n=4/3"
+            raise TnetError(f"{flag} takes NAME=VALUE, as in {example}, not {text!r}.") from None
+    return values
+
+
+def _omega_rows(table: str | None) -> Any:
+    if table is None or not os.path.isfile(table):
+        return table
+    try:
+        return json.loads(read_text(table, 2**20))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise TnetError(
+            f"{printable(table)} is not JSON ({error}). Write rows as in [[1, 2.81], [2, 3.81]]."
+        ) from None
+
+
+def _path(text: str) -> Any:
+    try:
+        return ast.literal_eval(text if text.lstrip().startswith("[") else f"[{text}]")
+    except (ValueError, SyntaxError):
+        raise TnetError(f"--path takes pairs, as in '(0,1),(0,1)', not {text!r}.") from None

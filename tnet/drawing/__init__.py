@@ -1,0 +1,1 @@
+"""Pictures of networks and plans. Only `placement` and `notebook` import without matplotlib."""

@@ -1,0 +1,147 @@
+"""`draw`: a network as in a paper, or a plan as successive cuts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from tnet.drawing.placement import place
+from tnet.errors import TnetError, import_extra
+from tnet.files import PathLike
+from tnet.frontend.plans import Plan
+from tnet.frontend.report import gemm_text, leading_term
+from tnet.frontend.steps import Step
+from tnet.network.graph import Network, check_network
+from tnet.planner.wiring import Wiring, bits, union
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MOST_NODES = 600
+MOST_STEPS = 36
+
+_INCHES_PER_EDGE = 1.15
+_WIDEST, _PANEL = 11.0, 2.9  # inches
+_PANELS_PER_ROW = 4
+
+
+def draw(
+    item: Network | Plan,
+    path: PathLike | None = None,
+    *,
+    colours: Sequence[int | None] | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw a network, or a plan as one cut per step (extra ``plot``).
+
+    Parameters
+    ----------
+    item : Network or Plan
+        At most 600 nodes, or 36 steps.
+    path : str or path-like, optional
+        An ``.svg``, ``.png`` or ``.pdf`` file to write.
+    colours : sequence of int or None, optional
+        For a network, the colour of each node, by number. By default each tensor has its own.
+    ax : matplotlib.axes.Axes, optional
+        For a network, where to draw it.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import tnet
+    >>> net = tnet.from_einsum("ij,jk,k->i", ("d", "d"), ("d", "d"), ("d",))
+    >>> len(draw(net).axes), len(draw(tnet.plan(net, scaling={"d": 1})).axes)
+    (1, 2)
+    """
+    import_extra("matplotlib", "plot", "Drawing")
+    from tnet.drawing import canvas
+
+    if path is not None:
+        canvas.format_of(path)
+    if isinstance(item, Plan) and item.steps:
+        if colours is not None or ax is not None:
+            raise TnetError("A plan is drawn on its own axes in its own colours. Drop those.")
+        figure = _draw_plan(item)
+    else:
+        figure = _draw_network(item.network if isinstance(item, Plan) else item, colours, ax)
+    if path is not None:
+        canvas.save(figure, path)
+    return figure
+
+
+def _draw_network(net: Network, colours: Sequence[int | None] | None, ax: Axes | None) -> Figure:
+    from tnet.drawing.canvas import Picture
+    from tnet.drawing.painter import Painter
+
+    check_network(net)
+    if len(net.nodes) > MOST_NODES:
+        raise TnetError(f"A picture holds {MOST_NODES} nodes, not {len(net.nodes)}. Draw a part.")
+    if colours is None:
+        colours = [list(net.tensors).index(node.tensor.name) for node in net.nodes]
+    if len(colours) != len(net.nodes):
+        raise TnetError(
+            f"There are {len(colours)} colours for {len(net.nodes)} nodes. Give one each."
+        )
+    placement = place(net)
+    low, high = placement.extent()
+    size = high - low
+    if ax is None:
+        scale = min(_INCHES_PER_EDGE, _WIDEST / max(size.real, size.imag))
+        ax = Picture(max(1.8, size.real * scale), size.imag * scale + 0.2).add_subplot()
+    else:
+        box = ax.get_window_extent()
+        scale = min(box.width / size.real, box.height / size.imag) / ax.figure.dpi
+    Painter(net, placement, scale).network(ax, colours)
+    return ax.figure.figure  # the root, if the axes lie in a subfigure
+
+
+def _draw_plan(plan: Plan) -> Figure:
+    from tnet.drawing.canvas import Picture
+    from tnet.drawing.painter import INK, SUMMED, Painter
+
+    net, steps = plan.network, plan.steps
+    if len(steps) > MOST_STEPS or len(net.nodes) > MOST_NODES:
+        raise TnetError(f"A picture holds {MOST_STEPS} steps of a plan. Print this one instead.")
+    placement = place(net)
+    low, high = placement.extent()
+    size = high - low
+    scale = min(1.0, max(_PANEL / size.real, 0.5))
+    across = min(len(steps), max(1, min(_PANELS_PER_ROW, int(1.1 * _WIDEST / (scale * size.real)))))
+    down = math.ceil(len(steps) / across)
+    figure = Picture(
+        across * max(_PANEL, size.real * scale), down * (size.imag * scale + 0.8) + 0.3
+    )
+    figure.supxlabel(
+        "Each step multiplies the blue part by the orange part over the red edges.", size=9
+    )
+    wiring, painter = Wiring(net), Painter(net, placement, scale)
+    dearest = max(steps, key=_dearness)
+    for number, step in enumerate(steps, start=1):
+        ax = figure.add_subplot(down, across, number)
+        whole = union(1 << node for node in step.nodes)
+        parts = plan._order.tree.get(whole, (whole,))
+        read = union(map(wiring.legs, parts))
+        read = read if len(parts) == 2 else wiring.mask_of(net.nodes[step.nodes[0]].indices)
+        painter.cut(ax, [list(bits(p)) for p in parts], wiring.names(read & ~wiring.legs(whole)))
+        ax.set_title(
+            f"{number}.  {_caption(step)}", size=9, color=SUMMED if step is dearest else INK
+        )
+    return figure
+
+
+def _dearness(step: Step) -> tuple[float, int]:
+    return step.exponent or 0, step.multiplications or 0
+
+
+def _caption(step: Step) -> str:
+    shape = (
+        f"GEMM {gemm_text(step.symbolic_shape)}" if len(step.operands) == 2 else "within one tensor"
+    )
+    if step.exponent is not None:
+        return f"{shape}\nexponent {round(step.exponent, 6):.7g}"
+    return f"{shape}\n{leading_term(step.cost)}: {step.multiplications:,} multiplications"

@@ -1,0 +1,204 @@
+"""The ``tnet`` command: the compiler's commands, and those of the decomposition."""
+
+from __future__ import annotations
+
+import json
+import math
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import tnet
+import tnet_algos
+from tnet.cli import Json, MemoryLimit, check_output, make_app, option, progress, run
+from tnet.errors import import_extra, printable
+
+if TYPE_CHECKING:
+    from tnet_algos.result import Decomposition
+
+NOT_CONVERGED = 1
+_CONNECT_SECONDS = 10
+
+Seed = Annotated[int, option(metavar="N", text="The seed of all randomness; 0 by default.")]
+Dim = Annotated[int, typer.Option(metavar="D", help="The dimension of the planted tensor.")]
+Rank = Annotated[int, typer.Option(metavar="N", help="Its number of components.")]
+
+app = make_app(lambda name: tnet_algos.network(name))
+
+
+@app.command()
+def decompose(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="The tensor: .npy, .npz, .mat, .tns or .csv.")
+    ],
+    rank: Annotated[
+        int | None, option(metavar="N", text="The most components; else found.")
+    ] = None,
+    method: Annotated[
+        str, option(metavar="NAME", text="auto (default), spectral, paper, direct or jennrich.")
+    ] = "auto",
+    lifting: Annotated[
+        str | None, option(metavar="FILE.tn", text="The spectral method's lifting, or its name.")
+    ] = None,
+    tol: Annotated[float | None, option(metavar="X", text="The noise level: 0.01 is 1%.")] = None,
+    symmetrize: Annotated[bool, option("--symmetrize", text="Use the symmetric part.")] = False,
+    key: Annotated[
+        str | None, option(metavar="NAME", text="The array, if there are several.")
+    ] = None,
+    mirror: Annotated[
+        bool | None,
+        option("--mirror/--no-mirror", text="Whether a listed entry stands for its permutations."),
+    ] = None,
+    seed: Seed = 0,
+    memory_limit: MemoryLimit = None,
+    scheduler: Annotated[
+        str | None, option(metavar="ADDRESS", text="Apply the lifting on this Dask cluster.")
+    ] = None,
+    output: Annotated[
+        str | None, option("--output", "-o", metavar="FILE", text="Save as .npz or .mat.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Write a symmetric tensor as a sum of cubes. Ctrl-C keeps the best fit so far."""
+    from tnet_algos.formats.results import check_result_path
+
+    if output is not None:
+        check_output(output, file)
+        check_result_path(output)
+    with progress("reading") as show, _client(scheduler) as client:
+        result = _quietly(
+            tnet_algos.load_tensor(file, key=key, mirror=mirror),
+            rank,
+            method=method,
+            lifting=lifting,
+            tol=tol,
+            symmetrize=symmetrize,
+            rng=seed,
+            memory_limit=memory_limit,
+            client=client,
+            progress=show,
+        )
+        if output is not None:
+            result.save(output)
+    saved = f"Saved to {printable(output)}." if output else "Not saved: add -o result.npz for that."
+    print(json.dumps(_as_dict(result)) if as_json else f"{result}\n\n{saved}")
+    _finish(result)
+
+
+@app.command()
+def analyze(
+    lifting: Annotated[str, typer.Argument(metavar="LIFTING", help="A .tn file or a built-in.")],
+    dim: Dim = 16,
+    rank: Rank = 24,
+    colourings: Annotated[
+        bool, option("--colourings", text="Also split the noise by colouring of the nodes.")
+    ] = False,
+    sweep: Annotated[
+        str | None,
+        option(metavar="8,12,16", text="Fit the colourings' growth over these dimensions."),
+    ] = None,
+    plot: Annotated[str | None, option(metavar="FILE", text="Draw the spectra there.")] = None,
+    seed: Seed = 0,
+    memory_limit: MemoryLimit = None,
+    as_json: Json = False,
+) -> None:
+    """Measure a lifting's cost, spectrum and noise on planted components."""
+    dims = _dimensions(sweep) if sweep else [dim] * colourings
+    if plot is not None:
+        import_extra("matplotlib", "plot", "Drawing")
+        from tnet.drawing import canvas
+
+        canvas.format_of(plot)
+        check_output(plot, lifting)
+    with progress("analysing") as show:
+        analysis = tnet_algos.analyze(
+            lifting, dim, rank, rng=seed, memory_limit=memory_limit, progress=show
+        )
+        reports: dict[str, Any] = {"analysis": analysis}
+        if dims:
+            sizes = [(d, round(d ** math.log(rank, dim))) for d in dims]
+            reports["colourings"] = tnet_algos.colouring_norms(
+                lifting, sizes, rng=seed, progress=show
+            )
+        if plot is not None:
+            canvas.save(analysis.plot(), plot)
+    if as_json:
+        print(json.dumps({name: report.to_dict() for name, report in reports.items()}))
+    else:
+        print("\n\n".join(map(str, reports.values())))
+
+
+@app.command()
+def demo(dim: Dim = 20, rank: Rank = 30, seed: Seed = 0) -> None:
+    """Plan the paper's lifting, then decompose a random tensor with it."""
+    truth = tnet_algos.planted(dim, rank, rng=seed)
+    lifting = tnet_algos.network("ternary_tree_apply")
+    print("1. The lifting: four copies of T, applied to a block V of n vectors.\n")
+    print(tnet.plan(lifting, {"d": dim, "n": rank}))
+    fast = tnet.plan(lifting, scaling={"d": 1, "n": 1.5}, cost="omega")
+    print(
+        f"\nWith fast matrix multiplication at n = d^1.5, the best order takes d^{fast.exponent:.6f}."
+    )
+    print(
+        f"\n2. A random tensor of {rank} components in {dim} dimensions, decomposed.\n", flush=True
+    )
+    with progress("decomposing") as show:
+        result = _quietly(truth.tensor, rank, method="spectral", rng=seed, progress=show)
+    print(f"{result}\n\n3. Against the truth: {tnet_algos.score(result, truth)}.")
+    _finish(result)
+
+
+def _quietly(*arguments: Any, **options: Any) -> Decomposition:
+    """Decompose, leaving warnings to the result's notes, and keep the best fit on Ctrl-C."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", tnet_algos.DecompositionWarning)
+        try:
+            return tnet_algos.decompose(*arguments, **options)
+        except tnet_algos.Interrupted as interruption:
+            return interruption.result
+
+
+def _finish(result: Decomposition) -> None:
+    for note in result.notes:
+        print(f"warning: {note}", file=sys.stderr)
+    if not result.converged:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def _as_dict(result: Decomposition) -> dict[str, Any]:
+    arrays = {"weights": result.weights.tolist(), "factors": result.factors.tolist()}
+    return asdict(result) | arrays | {"rank": result.rank, "converged": result.converged}
+
+
+def _dimensions(text: str) -> list[int]:
+    words = text.replace(",", " ").split()
+    if not all(word.isdecimal() for word in words) or len(set(words)) < 2:
+        raise tnet.TnetError(f"--sweep takes two or more dimensions, as in 8,12,16, not {text!r}.")
+    return list(map(int, words))
+
+
+@contextmanager
+def _client(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    distributed = import_extra("distributed", "dask", "--scheduler")
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise tnet.TnetError(
+            f"No Dask scheduler answers at {printable(address)} ({printable(error, 100)}). "
+            "Check the address, which looks like tcp://HOST:8786."
+        ) from None
+    with client:
+        yield client
+
+
+def main() -> None:
+    """Run the ``tnet`` command."""
+    run(app)

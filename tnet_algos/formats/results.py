@@ -1,0 +1,109 @@
+"""Saved results. docs/files.md gives the format; a change to it needs a new version and a reader."""
+
+import json
+import math
+import zipfile
+from dataclasses import asdict
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import scipy.io
+
+from tnet import TnetError
+from tnet.errors import printable
+from tnet.files import PathLike, check_writable, read_bytes, write_whole
+from tnet_algos.formats import matlab, numpy_files
+from tnet_algos.formats.faults import reading
+from tnet_algos.inputs import MOST_ENTRIES
+from tnet_algos.result import Decomposition
+from tnet_algos.rounds import Round, StepRecord
+
+FORMAT_VERSION = 1
+
+
+def check_result_path(path: PathLike) -> None:
+    """Refuse a path to which no result can be saved."""
+    if Path(path).suffix.lower() not in (".npz", ".mat"):
+        raise TnetError(f"Cannot save as {printable(path)}. End the name with .npz or .mat.")
+    check_writable(path)
+
+
+def save_result(result: Decomposition, path: PathLike) -> None:
+    """Write a result, whole or not at all."""
+    check_result_path(path)
+    history = {"rounds": [asdict(entry) for entry in result.rounds], "notes": result.notes}
+    fields: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "weights": result.weights,
+        "factors": result.factors,
+        "residual": result.residual,
+        "tol": result.tol,
+        "converged": result.converged,
+        "method": result.method,
+        "history": json.dumps(history),
+    }
+    with write_whole(path) as file:
+        if Path(path).suffix.lower() == ".mat":
+            scipy.io.savemat(file, fields, oned_as="column")
+        else:
+            np.savez(file, **fields)
+
+
+def load_result(path: PathLike) -> Decomposition:
+    """Read a result that `Decomposition.save` or ``tnet decompose`` wrote.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A ``.npz`` or ``.mat`` file.
+
+    Returns
+    -------
+    Decomposition
+
+    Examples
+    --------
+    >>> import numpy as np, tempfile, tnet_algos
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     tnet_algos.decompose(np.ones((2, 2, 2)), rng=0).save(f"{folder}/result.npz")
+    ...     load_result(f"{folder}/result.npz").factors.shape
+    (2, 1)
+    """
+    head = read_bytes(path, matlab.HEADER_BYTES)
+    with reading(path):
+        fields = {}
+        if head.startswith(numpy_files.ZIP_MAGIC):
+            with zipfile.ZipFile(path) as archive:
+                fields = numpy_files.members(archive, _small_array)
+        elif matlab.is_matlab(head):
+            fields = matlab.variables(path)
+        if "format_version" not in fields:
+            raise TnetError("it is not a saved result. For a tensor, use load_tensor.")
+        if (version := fields["format_version"].item()) != FORMAT_VERSION:
+            raise TnetError(
+                f"it has format version {version!r}, and this tnet reads version {FORMAT_VERSION}. "
+                "Upgrade tnet."
+            )
+        return _from_version_1(fields)
+
+
+def _small_array(file: IO[bytes]) -> np.ndarray:
+    shape, dtype = numpy_files.header(file)
+    if dtype.hasobject or math.prod(shape) * dtype.itemsize > 8 * MOST_ENTRIES:
+        raise TnetError("it is not a saved result: it holds objects, or an array past the limit.")
+    return np.lib.format.read_array(file, allow_pickle=False)
+
+
+def _from_version_1(fields: dict[str, np.ndarray]) -> Decomposition:
+    weights, factors = fields["weights"].ravel(), np.ascontiguousarray(fields["factors"])
+    if factors.shape[1:] != weights.shape:
+        raise ValueError(f"{len(weights)} weights for factors of shape {factors.shape}")
+    history = json.loads(fields["history"].item())
+    rounds = tuple(
+        Round(**entry | {"steps": tuple(StepRecord(**step) for step in entry["steps"])})
+        for entry in history["rounds"]
+    )
+    residual, tol = (float(fields[name].item()) for name in ("residual", "tol"))
+    method = str(fields["method"].item())
+    return Decomposition(weights, factors, residual, tol, method, rounds, tuple(history["notes"]))

@@ -1,0 +1,253 @@
+"""How much a lifting costs, and how near it comes to its signal on planted components."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.sparse.linalg import aslinearoperator
+
+import tnet
+from tnet.table import Table
+from tnet_algos import inputs
+from tnet_algos.algebra import lengths, normalised
+from tnet_algos.frames import Frame, compress, whiten, without_trace
+from tnet_algos.instances import planted
+from tnet_algos.liftings.definition import Lifting, LiftingLike
+from tnet_algos.liftings.spectra import eigenpairs, spectral_norm
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+PAPER_SCALING = {"d": 1, "n": 1.5}
+
+_BEYOND_RANK = 10  # eigenvalues past the n-th
+_APPLICATIONS = 300  # about what the eigensolvers take
+_MOST_BASIS_ENTRIES = 2**28
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The lifting of one preparation of T, in units of the signal's typical eigenvalue.
+
+    `eigenvalues` are the top n + 10, `noise` is ‖M − signal‖, and `captured` (n,) is the share of
+    each component's power that lies in the top n eigenvectors.
+    """
+
+    whitened: bool
+    traceless: bool
+    eigenvalues: np.ndarray
+    noise: float
+    captured: np.ndarray
+
+    @property
+    def name(self) -> str:
+        """The preparation, in words."""
+        steps = ["whitened"] * self.whitened + ["trace removed"] * self.traceless
+        return ", ".join(steps) or "as given"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis:
+    """What `analyze` found.
+
+    `plan` and `omega_plan` apply the lifting to n vectors at n = d^1.5, with ordinary and with fast
+    multiplication. `multiplications` is the count at the analysed sizes. `spectra` has one entry per
+    preparation: as given, trace removed, whitened, and both.
+    """
+
+    dim: int
+    rank: int
+    symmetric: bool
+    plan: tnet.Plan
+    omega_plan: tnet.Plan
+    multiplications: int
+    spectra: tuple[Spectrum, ...]
+
+    def table(self) -> Table:
+        """Return the report."""
+        space = "symmetric tensors" if self.symmetric else "all tensors"
+        title = [
+            f"Applying the lifting to n vectors: {self.plan.cost} multiplications.",
+            f"At n = d^1.5 that is d^{self.plan.exponent:g}, or d^{self.omega_plan.exponent:.6f} "
+            "with fast multiplication (the ω exponent).",
+            f"At d = {self.dim}, n = {self.rank}, on {space}: {self.multiplications:,}.",
+        ]
+        header = ["T", "λ(1)", "λ(n)", "λ(n+1)", "gap", "noise", "captured: mean", "least"]
+        notes = [
+            "The signal's eigenvalues are near 1. gap: λ(n) / λ(n+1). noise: ‖M − signal‖.",
+            "captured: the share of a component that lies in the top n eigenvectors.",
+        ]
+        return Table(header, list(map(self._row, self.spectra)), "lr", title, notes)
+
+    def _row(self, spectrum: Spectrum) -> list[str]:
+        values = np.abs(np.r_[spectrum.eigenvalues, np.zeros(self.rank + 1)])
+        first, last, next_ = values[[0, self.rank - 1, self.rank]]
+        gap = f"{last / next_:.2f}" if next_ > 1e-9 else "∞" if last > 1e-9 else "–"
+        figures = (spectrum.noise, spectrum.captured.mean(), spectrum.captured.min())
+        return [
+            spectrum.name,
+            *(f"{x:.2f}" for x in (first, last, next_)),
+            gap,
+            *(f"{x:.2f}" for x in figures),
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the findings as plain data, fit for JSON."""
+        spectra = [
+            {name: np.asarray(value).tolist() for name, value in vars(spectrum).items()}
+            for spectrum in self.spectra
+        ]
+        return {
+            "dim": self.dim,
+            "rank": self.rank,
+            "symmetric": self.symmetric,
+            "cost": str(self.plan.cost),
+            "exponent": self.plan.exponent,
+            "omega_exponent": self.omega_plan.exponent,
+            "multiplications": self.multiplications,
+            "spectra": spectra,
+        }
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """Plot the spectra (extra ``plot``)."""
+        from tnet_algos.plots import spectra
+
+        return spectra(self, ax)
+
+    def __repr__(self) -> str:
+        return str(self.table())
+
+    def _repr_html_(self) -> str:
+        return self.table()._repr_html_()
+
+
+def analyze(
+    lifting: LiftingLike,
+    dim: int,
+    rank: int,
+    *,
+    symmetric: bool = True,
+    rng: inputs.Seed = None,
+    memory_limit: int | str | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Analysis:
+    """Measure a lifting on random unit components, without ever forming its matrix.
+
+    Parameters
+    ----------
+    lifting : str, path, tnet.Network or networkx.Graph
+        Any lifting with as many row legs as column legs.
+    dim, rank : int
+        The dimension d, at least 2, and the number n of components.
+    symmetric : bool
+        Restrict the lifting to symmetric tensors, as the spectral method does.
+    rng, memory_limit, progress
+        As in `decompose`.
+
+    Returns
+    -------
+    Analysis
+        It prints as a table. Its ``spectra`` hold the ``eigenvalues`` (n + 10,), the ``noise`` and
+        the ``captured`` shares (n,), with and without whitening and trace removal.
+
+    Examples
+    --------
+    >>> analysis = analyze("ge_ma", dim=8, rank=10, rng=0)
+    >>> analysis.plan.cost, analysis.spectra[-1].name
+    (n·d^4 + d^5, 'whitened, trace removed')
+    """
+    checked = Lifting.of(lifting)
+    checked.check_square("analysed")
+    generator = inputs.checked_rng(rng)
+    check_analysable(checked, dim, rank, vectors=2 * rank + 3 * _BEYOND_RANK)
+    truth = planted(dim, rank, rng=generator)
+    arrays = checked.arrays(truth.tensor, generator)
+    plain = Frame.identity(truth.tensor)
+    frames = {False: plain, True: whiten(compress(truth.tensor, 0))}
+    spectra = []
+    for whitened, traceless in itertools.product((False, True), repeat=2):
+        if progress is not None:
+            progress(f"spectrum {len(spectra) + 1} of 4")
+        columns = frames[whitened].forth @ truth.factors
+        unit = np.mean(lengths(columns) ** (3 * len(checked.copies))) ** (1 / len(checked.copies))
+        tensor = frames[whitened].tensor / unit
+        given = {name: arrays[name][: len(tensor)] for name in checked.gaussians}
+        given[checked.tensor] = without_trace(tensor) if traceless else tensor
+        matrix = tnet.operator(
+            checked.network,
+            given,
+            symmetric=symmetric,
+            applications=_APPLICATIONS,
+            store=False,
+            memory_limit=memory_limit,
+            check_symmetry=False,
+        )
+        measured = _measure(checked, matrix, given, columns / np.cbrt(unit), generator)
+        spectra.append(Spectrum(whitened, traceless, *measured))
+    applied = checked.network.applied()
+    count = tnet.plan(checked.network.applied(symmetric=symmetric), {"d": dim, "n": rank})
+    plans = (
+        tnet.plan(applied, scaling=PAPER_SCALING, cost=c) for c in ("multiplications", "omega")
+    )
+    return Analysis(
+        dim, rank, symmetric, next(plans), next(plans), count.multiplications, tuple(spectra)
+    )
+
+
+def check_analysable(lifting: Lifting, dim: int, rank: int, vectors: int) -> None:
+    """Refuse sizes at which an eigensolver's `vectors` would not fit."""
+    inputs.checked_count(rank, "rank", inputs.MOST_COMPONENTS)
+    if inputs.checked_count(dim, "dim", inputs.MOST_DIM) < 2:
+        raise tnet.TnetError("In one dimension all components are alike. Use dim of 2 or more.")
+    if (entries := vectors * dim**lifting.half_order) > _MOST_BASIS_ENTRIES:
+        raise tnet.TnetError(
+            f"At dim {dim} and rank {rank} the eigensolver needs {entries:,} entries, and the limit "
+            f"is {_MOST_BASIS_ENTRIES:,}. Use smaller sizes."
+        )
+
+
+def _measure(
+    lifting: Lifting,
+    matrix: tnet.Operator,
+    arrays: Mapping[str, np.ndarray],
+    columns: np.ndarray,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, float, np.ndarray]:
+    """Return the top eigenvalues, the noise, and the captured share of each component."""
+    rank = columns.shape[1]
+    powers = matrix.pack(_powers(normalised(columns), lifting.half_order))
+    strengths = _strengths(lifting, arrays, columns)
+    signal = aslinearoperator(powers * strengths) @ aslinearoperator(powers.T)
+    self_adjoint = matrix if lifting.is_mirrored else (matrix + matrix.H) / 2
+    values, vectors = eigenpairs(
+        self_adjoint, rank + _BEYOND_RANK, rng, by_magnitude=bool(lifting.gaussians)
+    )
+    captured = np.square(vectors[:, :rank].T @ powers).sum(axis=0)
+    return values, spectral_norm(matrix - signal, rng, symmetric=lifting.is_mirrored), captured
+
+
+def _powers(directions: np.ndarray, order: int) -> np.ndarray:
+    """Return the tensor power of each column."""
+    builder = tnet.Builder()
+    nodes = [builder.add(tnet.Tensor("B", ("d", "n"))) for _ in range(order)]
+    builder.connect(*(node[1] for node in nodes))
+    return tnet.compile(builder.build([*(node[0] for node in nodes), nodes[0][1]]))(directions)
+
+
+def _strengths(
+    lifting: Lifting, arrays: Mapping[str, np.ndarray], columns: np.ndarray
+) -> np.ndarray:
+    """Return the signal's eigenvalues: the lifting's value where all copies are one component."""
+    net = lifting.network
+    strengths = lengths(columns) ** len(net.output)
+    for index in (index for index in net.index_sizes if index not in net.output):
+        ends = [node.tensor.name for node in net.nodes for own in node.indices if own == index]
+        factors = (columns if name == lifting.tensor else arrays[name][:, None] for name in ends)
+        strengths = strengths * math.prod(factors, start=np.ones(1)).sum(axis=0)
+    return strengths

@@ -1,0 +1,131 @@
+"""Where a lifting's noise comes from: the spectral norm of each class of colourings."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import tnet
+from tnet.table import Table
+from tnet_algos import inputs
+from tnet_algos.instances import planted
+from tnet_algos.liftings.analysis import check_analysable
+from tnet_algos.liftings.colouring import Colouring, class_operator, colourings, term_operators
+from tnet_algos.liftings.definition import Lifting, LiftingLike
+from tnet_algos.liftings.spectra import spectral_norm
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LANCZOS_VECTORS = 25
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ColouringNorms:
+    """The `norms` (classes, sizes) of the `classes` at the `sizes`, which are pairs (d, n)."""
+
+    classes: tuple[Colouring, ...]
+    sizes: tuple[tuple[int, int], ...]
+    norms: np.ndarray
+
+    @property
+    def exponents(self) -> np.ndarray | None:
+        """The slope of each class's log norm against log d, if there are several d."""
+        dims = [dim for dim, _ in self.sizes]
+        if len(set(dims)) < 2:
+            return None
+        return np.polyfit(np.log(dims), np.log(np.maximum(self.norms, 1e-300)).T, 1)[0]
+
+    def table(self) -> Table:
+        """Return the report."""
+        header = ["colouring", "members", *(f"d={dim}, n={rank}" for dim, rank in self.sizes)]
+        rows = [
+            [each.name + " (signal)" * (not place), str(len(each.members))]
+            + [f"{norm:.3f}" for norm in self.norms[place]]
+            for place, each in enumerate(self.classes)
+        ]
+        if (exponents := self.exponents) is not None:
+            header.append("grows as")
+            rows = [[*row, f"d^{power:.2f}"] for row, power in zip(rows, exponents, strict=True)]
+        title = ["The spectral norm of each class of colourings, on all tensors."]
+        notes = ["One letter per copy of T, in the order written; equal letters share a component."]
+        return Table(header, rows, "lr", title, notes)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the findings as plain data, fit for JSON."""
+        return {
+            "sizes": [list(size) for size in self.sizes],
+            "classes": [
+                {"name": c.name, "members": list(map(list, c.members))} for c in self.classes
+            ],
+            "norms": self.norms.tolist(),
+            "exponents": None if self.exponents is None else self.exponents.tolist(),
+        }
+
+    def plot(self) -> Figure:
+        """Draw the signal and the largest classes, with their norms at the last size."""
+        from tnet_algos.plots import colouring_gallery
+
+        return colouring_gallery(self)
+
+    def __repr__(self) -> str:
+        return str(self.table())
+
+    def _repr_html_(self) -> str:
+        return self.table()._repr_html_()
+
+
+def colouring_norms(
+    lifting: LiftingLike,
+    sizes: Iterable[tuple[int, int]],
+    *,
+    rng: inputs.Seed = None,
+    progress: Callable[[str], None] | None = None,
+) -> ColouringNorms:
+    """Measure the spectral norm of each class of colourings, on random unit components.
+
+    Parameters
+    ----------
+    lifting : str, path, tnet.Network or networkx.Graph
+        With at most 8 copies of T.
+    sizes : iterable of (int, int)
+        Pairs (d, n). With several d, each class's growth exponent is fitted.
+    rng, progress
+        As in `decompose`.
+
+    Returns
+    -------
+    ColouringNorms
+        It prints as a table, and has ``classes``, ``norms`` (classes, sizes), ``exponents``
+        (classes,) and ``plot()``.
+
+    Examples
+    --------
+    >>> found = colouring_norms("ge_ma", [(6, 6), (12, 12)], rng=0)
+    >>> [each.name for each in found.classes], found.norms.shape
+    (['aa', 'ab'], (2, 2))
+    """
+    checked, generator = Lifting.of(lifting), inputs.checked_rng(rng)
+    checked.check_square("analysed")
+    try:
+        pairs = tuple((dim, rank) for dim, rank in sizes)
+    except (TypeError, ValueError):
+        raise tnet.TnetError("sizes lists pairs (d, n), as in [(8, 12), (16, 24)].") from None
+    for dim, rank in pairs:
+        check_analysable(checked, dim, rank, _LANCZOS_VECTORS)
+    classes = tuple(colourings(checked.network))
+    norms = np.zeros((len(classes), len(pairs)))
+    for column, (dim, rank) in enumerate(pairs):
+        truth = planted(dim, rank, rng=generator)
+        gaussians = checked.arrays(truth.tensor, generator)
+        del gaussians[checked.tensor]
+        term = term_operators(checked, truth.factors, gaussians)
+        for row, each in enumerate(classes):
+            if progress is not None:
+                progress(f"d = {dim}: colouring {row + 1} of {len(classes)}")
+            matrix = class_operator(each, term)
+            norms[row, column] = spectral_norm(matrix, generator, symmetric=checked.is_mirrored)
+    return ColouringNorms(classes, pairs, norms)

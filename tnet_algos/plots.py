@@ -1,0 +1,80 @@
+"""Plots of results and analyses (extra ``plot``)."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tnet.errors import import_extra
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from tnet_algos.liftings.analysis import Analysis
+    from tnet_algos.liftings.noise import ColouringNorms
+    from tnet_algos.result import Decomposition
+
+_MOST_COLOURINGS = 8
+_PER_ROW = 4
+_FLOOR = 1e-16
+
+
+def _figure(width: float, height: float) -> Figure:
+    import_extra("matplotlib", "plot", "Plotting")
+    from tnet.drawing.canvas import Picture
+
+    return Picture(width, height)
+
+
+def _axes(ax: Axes | None) -> Axes:
+    ax = ax or _figure(6.4, 3.6).add_subplot()
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def convergence(result: Decomposition, ax: Axes | None) -> Figure:
+    """Plot the residual after each round, labelled with the number of components."""
+    ax = _axes(ax)
+    times = np.cumsum([0, *(entry.seconds for entry in result.rounds)])
+    residuals = np.maximum([1, *(entry.residual for entry in result.rounds)], _FLOOR)
+    ax.semilogy(times, residuals, "o-", label="after each round, with its components")
+    for entry, time, residual in zip(result.rounds, times[1:], residuals[1:], strict=True):
+        ax.annotate(str(entry.components), (time, residual), (6, 4), textcoords="offset points")
+    ax.axhline(max(result.tol, _FLOOR), color="grey", linestyle="--", linewidth=1, label="tol")
+    ax.set(xlabel="seconds", ylabel="‖T − fit‖ / ‖T‖")
+    ax.margins(0.08)
+    ax.legend(frameon=False, loc="lower left")
+    return ax.figure.figure
+
+
+def spectra(analysis: Analysis, ax: Axes | None) -> Figure:
+    """Plot the top eigenvalues under each preparation, and mark the n-th."""
+    ax = _axes(ax)
+    for spectrum in analysis.spectra:
+        sizes = np.abs(spectrum.eigenvalues)
+        ax.plot(np.arange(1, len(sizes) + 1), sizes, ".-", linewidth=1, label=spectrum.name)
+    ax.axvline(
+        analysis.rank + 0.5, color="grey", linestyle="--", linewidth=1, label="after the n-th"
+    )
+    ax.set(xlabel="place in the spectrum", ylabel="|eigenvalue|; the signal's are near 1")
+    ax.set(ylim=(0, None), title=f"d = {analysis.dim}, n = {analysis.rank}")
+    ax.legend(frameon=False)
+    return ax.figure.figure
+
+
+def colouring_gallery(found: ColouringNorms) -> Figure:
+    """Draw the signal, then the classes of noise by falling norm."""
+    norms = found.norms[:, -1]
+    shown = [0, *(1 + np.argsort(-norms[1:], kind="stable"))][:_MOST_COLOURINGS]
+    across, down = min(len(shown), _PER_ROW), math.ceil(len(shown) / _PER_ROW)
+    figure = _figure(2.7 * across, 2.6 * down + 0.3)
+    figure.suptitle("Spectral norms at d = {}, n = {}".format(*found.sizes[-1]), size=11)
+    for panel, place in enumerate(shown, start=1):
+        ax, each = figure.add_subplot(down, across, panel), found.classes[place]
+        each.draw(ax)
+        kind = f"{len(each.members)} alike" if place else "signal"
+        ax.set_title(f"{each.name} ({kind}): {norms[place]:.2f}", size=10)
+    return figure
