@@ -6,6 +6,8 @@ import tnet
 import tnet_algos
 from benchmarks.measure import best_times, megabytes, peak_bytes, print_table, seconds
 from benchmarks.peers import fastest_peers, random_arrays, undeclared
+from tnet.frontend.programs import cached_program
+from tnet_algos.networks import kernel as built_in_kernel
 
 TREE = tnet_algos.network("ternary_tree")
 TREE_SIZES = {"d": 32, "n": 64}
@@ -91,6 +93,7 @@ def tree_rows(rng):
     truth = tnet_algos.planted(*TREE_SIZES.values(), rng=rng)
 
     def as_operator():
+        cached_program.cache_clear()  # planning is part of the set-up
         matrix = tnet.operator(
             TREE, {"T": T}, symmetric=True, applications=APPLICATIONS, vectors=64
         )
@@ -98,6 +101,8 @@ def tree_rows(rng):
         return matrix.unpack([matrix @ block for _ in range(APPLICATIONS)][-1])
 
     def decomposed():
+        cached_program.cache_clear()
+        built_in_kernel.cache_clear()
         assert tnet_algos.decompose(truth.tensor, 64, method="spectral", rng=rng).converged
 
     for function in (lambda: free(V), lambda: limited(V), as_operator):
@@ -109,7 +114,7 @@ def tree_rows(rng):
         "`V` not symmetric, nothing bound": lambda: plain_free(T, V),
         "that within 128 MB": lambda: plain_limited(T, V),
         eight: as_operator,
-        "the whole spectral decomposition": decomposed,
+        "the whole spectral decomposition, planning included": decomposed,
     }
     yield from versus_peers(net, TREE_SIZES, arrays, ours, {eight: APPLICATIONS})
 

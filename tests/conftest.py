@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tnet.frontend.programs import cached_program
 from tnet.planner import packing
 
 # TNET_EXAMPLES=5000 runs the property tests at length.
@@ -28,3 +29,6 @@ def free_packing(monkeypatch):
     """Make gathers free, so that even tiny networks are packed wherever they can be."""
     for price in ("ENTRY_PRICE", "GATHER_PRICE", "TABLE_PRICE"):
         monkeypatch.setattr(packing, price, 0)
+    cached_program.cache_clear()
+    yield
+    cached_program.cache_clear()

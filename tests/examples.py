@@ -118,3 +118,7 @@ def assert_contracts(result, net, arrays):
         np.testing.assert_allclose(result, expected, rtol=0, atol=50 * np.finfo(dtype).eps * scale)
     else:
         np.testing.assert_array_equal(result, expected)
+
+
+def cubes(columns, weights=1):
+    return np.einsum("ir,jr,kr->ijk", columns * weights, columns, columns, optimize=True)

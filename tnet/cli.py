@@ -101,7 +101,7 @@ def compile_(
         str | None, option("--output", "-o", metavar="FILE.py", text="Where to write; else stdout.")
     ] = None,
 ) -> None:
-    """Write a Python module that contracts the network and needs only NumPy."""
+    """Write the kernel as a module that needs only NumPy."""
     check_output(output, source)
     with progress("compiling"):
         net, sizes = _network(context, source, shape), _assignments(size, "--size", int)
@@ -127,7 +127,7 @@ def draw(
     scale: Scales = None,
     cost: Cost = "multiplications",
 ) -> None:
-    """Draw a network or, given sizes or a scaling, its plan (extra 'plot')."""
+    """Draw a network or, given sizes or a scaling, its plan."""
     check_output(output, source)
     with progress("drawing"):
         net = _network(context, source, shape)
@@ -135,6 +135,20 @@ def draw(
         wants_plan = sizes or scaling or cost != "multiplications"
         tnet.draw(tnet.plan(net, sizes, scaling=scaling, cost=cost) if wants_plan else net, output)
     print(f"Wrote {printable(output)}.")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"tnet {tnet.__version__}")
+        raise typer.Exit
+
+
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Plan, compile and draw tensor networks, and decompose tensors with them."""
 
 
 def make_app(built_in: Callable[[str], Network]) -> typer.Typer:
@@ -147,19 +161,7 @@ def make_app(built_in: Callable[[str], Network]) -> typer.Typer:
         context_settings={"obj": built_in, "help_option_names": ["-h", "--help"]},
     )
 
-    def show_version(asked: bool) -> None:
-        if asked:
-            print(f"tnet {tnet.__version__}")
-            raise typer.Exit
-
-    @app.callback()
-    def top(
-        version: Annotated[
-            bool, typer.Option("--version", callback=show_version, help="Print the version.")
-        ] = False,
-    ) -> None:
-        """Plan, compile and draw tensor networks, and decompose tensors with them."""
-
+    app.callback()(_top)
     app.command("plan")(plan)
     app.command("compile")(compile_)
     app.command("draw")(draw)

@@ -107,13 +107,13 @@ def analyze(
     memory_limit: MemoryLimit = None,
     as_json: Json = False,
 ) -> None:
-    """Measure a lifting's cost, spectrum and noise on planted components."""
+    """Measure a lifting's cost, spectrum and noise."""
     dims = _dimensions(sweep) if sweep else [dim] * colourings
     if plot is not None:
         import_extra("matplotlib", "plot", "Drawing")
-        from tnet.drawing import canvas
+        from tnet.drawing.canvas import format_of, save
 
-        canvas.format_of(plot)
+        format_of(plot)
         check_output(plot, lifting)
     with progress("analysing") as show:
         analysis = tnet_algos.analyze(
@@ -126,7 +126,7 @@ def analyze(
                 lifting, sizes, rng=seed, progress=show
             )
         if plot is not None:
-            canvas.save(analysis.plot(), plot)
+            save(analysis.plot(), plot)
     if as_json:
         print(json.dumps({name: report.to_dict() for name, report in reports.items()}))
     else:
@@ -135,15 +135,13 @@ def analyze(
 
 @app.command()
 def demo(dim: Dim = 20, rank: Rank = 30, seed: Seed = 0) -> None:
-    """Plan the paper's lifting, then decompose a random tensor with it."""
+    """Plan the paper's lifting, and decompose a tensor with it."""
     truth = tnet_algos.planted(dim, rank, rng=seed)
     lifting = tnet_algos.network("ternary_tree_apply")
     print("1. The lifting: four copies of T, applied to a block V of n vectors.\n")
     print(tnet.plan(lifting, {"d": dim, "n": rank}))
     fast = tnet.plan(lifting, scaling={"d": 1, "n": 1.5}, cost="omega")
-    print(
-        f"\nWith fast matrix multiplication at n = d^1.5, the best order takes d^{fast.exponent:.6f}."
-    )
+    print(f"\nWith fast matrix multiplication at n = d^1.5, the cost is d^{fast.exponent:.6f}.")
     print(
         f"\n2. A random tensor of {rank} components in {dim} dimensions, decomposed.\n", flush=True
     )

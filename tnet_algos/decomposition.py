@@ -80,7 +80,8 @@ def decompose(
 
     References
     ----------
-    Ding, d'Orsi, Liu, Steurer, Tiegel: Fast algorithm for overcomplete order-3 tensor decomposition.
+    Ding, d'Orsi, Liu, Steurer, Tiegel: Fast algorithm for overcomplete order-3 tensor
+    decomposition.
 
     Examples
     --------

@@ -25,7 +25,7 @@ _ROUND_OFF = {2: 5e-3, 4: 1e-5, 8: 1e-11}
 
 @dataclass(frozen=True)
 class CheckedTensor:
-    """The user's tensor as `scaled` · 2^`exponent`, with the tolerance that its precision allows."""
+    """The user's tensor as `scaled` · 2^`exponent`, and the tolerance that its precision allows."""
 
     scaled: np.ndarray
     exponent: int

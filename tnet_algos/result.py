@@ -13,7 +13,7 @@ from tnet.errors import counted
 from tnet.files import PathLike
 from tnet.table import Table
 from tnet_algos.algebra import sum_of_cubes
-from tnet_algos.rounds import Round, StepRecord
+from tnet_algos.rounds import Round
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -100,17 +100,21 @@ class Decomposition:
                 str(entry.components),
                 f"{entry.residual:.1e}",
                 f"{entry.seconds:.2f}",
-                ", ".join(map(_step_text, entry.steps)),
+                " → ".join(f"{s.name} {s.found}" for s in entry.steps if s.found is not None),
             ]
             for number, entry in enumerate(self.rounds, start=1)
         ]
-        header = ["round", "method", "components", "residual", "seconds", "steps: found (seconds)"]
+        header = ["round", "method", "components", "residual", "seconds", "vectors after each step"]
         verdict = "converged" if self.converged else "NOT converged"
         title = (
             f"{counted(self.rank, 'component')} in {counted(len(self.factors), 'dimension')} by "
             f"the {self.method} method: residual {self.residual:.1e}, {verdict} (tol {self.tol:g})"
         )
-        return Table(header, rows, "rlrrrl", [title])
+        seconds: dict[str, float] = {}
+        for step in (step for entry in self.rounds for step in entry.steps):
+            seconds[step.name] = seconds.get(step.name, 0) + step.seconds
+        spent = ", ".join(f"{name} {total:.2f}" for name, total in seconds.items())
+        return Table(header, rows, "rlrrrl", [title], [f"seconds: {spent}"] if spent else [])
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Plot the residual after each round against time (extra ``plot``)."""
@@ -123,7 +127,3 @@ class Decomposition:
 
     def _repr_html_(self) -> str:
         return self.table()._repr_html_()
-
-
-def _step_text(step: StepRecord) -> str:
-    return f"{step.name}{'' if step.found is None else f' {step.found}'} ({step.seconds:.2f})"

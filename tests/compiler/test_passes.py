@@ -50,7 +50,7 @@ def test_symmetry_follows_from_automorphisms_alone():
 )
 def test_operands_are_read_in_place(subscripts):
     shapes = [["d"] * len(term) for term in subscripts.partition("->")[0].split(",")]
-    assert ".copy()" not in tnet.compile(tnet.from_einsum(subscripts, *shapes), {"d": 400}).source
+    assert "copies [" not in str(tnet.plan(tnet.from_einsum(subscripts, *shapes), {"d": 400}))
 
 
 def test_the_plan_shows_a_copy_that_remains():

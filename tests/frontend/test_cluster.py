@@ -1,4 +1,6 @@
 import gc
+import subprocess
+import sys
 import threading
 import time
 
@@ -8,6 +10,7 @@ from distributed import Client, LocalCluster
 from distributed.diagnostics.plugin import SchedulerPlugin
 
 import tnet
+import tnet_algos
 from tests.examples import TREE, arrays_for, assert_contracts
 from tnet.frontend import cluster
 
@@ -78,3 +81,11 @@ def test_a_worker_may_stop_midway(client, rng):
 def test_an_address_is_not_a_client():
     with pytest.raises(tnet.TnetError, match=r"Client\(address\)"):
         tnet.compile(NET, client="tcp://127.0.0.1:1")
+
+
+def test_the_command_line_decomposes_on_a_cluster(client, tmp_path):
+    np.save(tmp_path / "T.npy", tnet_algos.planted(10, 12, rng=0).tensor)
+    options = ["--rank", "12", "--method", "spectral", "--scheduler", client.scheduler.address]
+    command = [sys.executable, "-m", "tnet_algos", "decompose", tmp_path / "T.npy", *options]
+    subprocess.run(command, check=True, capture_output=True)
+    assert min(tasks_done(client)) > 0

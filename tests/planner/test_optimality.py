@@ -192,7 +192,8 @@ def test_the_plan_does_not_depend_on_the_hash_seed():
         "import tnet; from tests.planner.test_optimality import regular_network;"
         "from tests.examples import TREE;"
         "print(tnet.plan(regular_network(66, 1), budget=0.2).path);"
-        "print(tnet.compile(TREE.applied(symmetric=True), {'d': 12, 'n': 9}, memory_limit=6e5).source)"
+        "net = TREE.applied(symmetric=True);"
+        "print(tnet.compile(net, {'d': 12, 'n': 9}, memory_limit=6e5).source)"
     )
     outputs = {
         subprocess.check_output(

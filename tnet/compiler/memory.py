@@ -105,6 +105,13 @@ def available_bytes() -> int:
     return min(free, max(0, ceiling - psutil.Process().memory_info().rss))
 
 
+def default_limit() -> int:
+    """Return about half the free memory, rounded so that small changes alter no plan."""
+    half = max(1, available_bytes() // 2)
+    dropped = max(0, half.bit_length() - 3)
+    return half >> dropped << dropped
+
+
 def format_bytes(count: int) -> str:
     """Return a number of bytes with three digits and a decimal unit."""
     for power, unit in enumerate(("B", "kB", "MB", "GB", "TB", "PB")):

@@ -13,7 +13,7 @@ _PACKED = {2: "pairs", 3: "triples"}
 
 
 class Names:
-    """Gives each thing one identifier, as near to the user's name as Python and the source allow."""
+    """Gives each thing one identifier, as near to the user's name as Python allows."""
 
     def __init__(self, request: Request) -> None:
         self._request = request

@@ -15,8 +15,6 @@ from tnet.planner.find import find_order
 from tnet.planner.order import Order
 from tnet.planner.searches import exhaustive
 
-PASSES = (climb_staircase, choose_layouts)  # then `block`, which takes the limit
-
 _SPARE = 50  # one part in so many of the limit is left for Python's and NumPy's own needs
 _TOLERABLE_SLOWDOWN = 2
 
@@ -29,23 +27,22 @@ class Compiled:
     schedule: Schedule
 
 
-def schedule_of(order: Order) -> Schedule:
-    """Return the schedule of an order, with no limit on memory."""
+def schedule_of(order: Order, *, staircase: bool = True) -> Schedule:
+    """Return the schedule of an order, with no limit on memory. `block` is the pass for that."""
     schedule = lower(order)
-    for improve in PASSES:
-        schedule = improve(schedule)
-    return schedule
+    if staircase:
+        schedule = climb_staircase(schedule)
+    return choose_layouts(schedule)
 
 
 def within_limit(order: Order, limit: int, itemsize: int, least_blocks: int = 1) -> Compiled:
     """Return a schedule for `order`, or for a plainer one, that holds at most `limit` bytes."""
     room = limit - limit // _SPARE
-    plain = schedule_of(order)
+    plain = schedule_of(order, staircase=least_blocks == 1)
     tried: list[Compiled] = []
-    for candidate in _plainer_orders(order, plain):
-        unblocked = plain if candidate is order else schedule_of(candidate)
-        schedule = block(unblocked, room, itemsize, least_blocks)
-        tried.append(Compiled(candidate, schedule))
+    for unblocked in _ever_plainer(order, plain):
+        schedule = block(unblocked.schedule, room, itemsize, least_blocks)
+        tried.append(Compiled(unblocked.order, schedule))
         quick = total_ticks(schedule) <= _TOLERABLE_SLOWDOWN * total_ticks(plain)
         if quick and memory.peak_bytes(schedule, itemsize) <= room:
             break
@@ -53,10 +50,10 @@ def within_limit(order: Order, limit: int, itemsize: int, least_blocks: int = 1)
     if fitting := [c for c, peak in zip(tried, peaks, strict=True) if peak <= room]:
         return min(fitting, key=lambda compiled: total_ticks(compiled.schedule))
     needed = min(peaks) + min(peaks) // (_SPARE - 1) + 1
-    result = itemsize * plain.volume(plain.output)
+    result = memory.format_bytes(itemsize * plain.volume(plain.output))
     raise MemoryLimitError(
         f"No schedule fits in {memory.format_bytes(limit)}. The smallest needs {needed:,} bytes "
-        f"({memory.format_bytes(needed)}), of which the result takes {memory.format_bytes(result)}. "
+        f"({memory.format_bytes(needed)}), of which the result takes {result}. "
         "Raise the memory limit, or use smaller sizes or float32.",
         needed,
     )
@@ -64,25 +61,27 @@ def within_limit(order: Order, limit: int, itemsize: int, least_blocks: int = 1)
 
 def within_available(order: Order, itemsize: int, least_blocks: int = 1) -> Compiled:
     """Return a schedule within half the free memory or, failing that, within all of it."""
-    free = memory.available_bytes()
     try:
-        return within_limit(order, free // 2, itemsize, least_blocks)
+        return within_limit(order, memory.default_limit(), itemsize, least_blocks)
     except MemoryLimitError as error:
-        if error.needed > free:
+        if error.needed > (free := memory.available_bytes()):
             raise
         return within_limit(order, free, itemsize, least_blocks)
 
 
-def _plainer_orders(order: Order, schedule: Schedule) -> Iterator[Order]:
-    """Yield the order, then versions with less to hold whole: hoisted, shared or packed values."""
-    yield order
+def _ever_plainer(order: Order, schedule: Schedule) -> Iterator[Compiled]:
+    """Yield the schedule, then ones with less to hold whole: hoisted, shared or packed values."""
+    yield Compiled(order, schedule)
+    if schedule.levels:
+        # A schedule has one loop nest, and a staircase has taken it.
+        yield Compiled(order, schedule_of(order, staircase=False))
     request = order.request
     if len(request.network.nodes) > exhaustive.MOST_LEAVES:
         request = replace(request, path=order.path)
     plainer = []
     if request.bound and request.calls > 1 and request.path is None:
         plainer.append(replace(request, calls=1))
-    if any(schedule.reads[name] > 1 for name in schedule.writers):
+    if any(map(schedule.is_shared, schedule.writers)):
         plainer.append(request := replace(request, share=False))
     if request.bound:
         plainer.append(request := replace(request, bound=frozenset()))
@@ -91,4 +90,5 @@ def _plainer_orders(order: Order, schedule: Schedule) -> Iterator[Order]:
     for request in plainer:
         found = find_order(request)
         request = replace(request, calls=order.request.calls)
-        yield replace(found, request=request, method=order.method, optimal=False)
+        found = replace(found, request=request, method=order.method, optimal=False)
+        yield Compiled(found, schedule_of(found, staircase=False))

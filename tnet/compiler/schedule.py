@@ -5,7 +5,6 @@ order, both where a value is written and where it is read.
 """
 
 import math
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -127,9 +126,17 @@ class Schedule:
         return {op.name: op for op in self.ops}
 
     @cached_property
-    def reads(self) -> Counter[str]:
-        """How often each value is read."""
-        return Counter(ref.name for op in self.ops for ref in op.inputs)
+    def readers(self) -> dict[str, list[Op]]:
+        """The operations that read each value, once for each time that they do."""
+        found: dict[str, list[Op]] = {}
+        for op in self.ops:
+            for ref in op.inputs:
+                found.setdefault(ref.name, []).append(op)
+        return found
+
+    def is_shared(self, name: str) -> bool:
+        """Tell whether a value is read more than once."""
+        return len(self.readers.get(name, ())) > 1
 
     @cached_property
     def _blocks(self) -> dict[Axis, int]:

@@ -11,7 +11,7 @@ _NUMPY_CALL = 40_000
 _BLAS_CALL = 3_000
 _SMALLEST_THREADED_GEMM = 2**20
 _GEMM_READ, _GEMM_WRITE = 12, 24
-_STREAM = 40  # per entry, when long contiguous runs are moved
+STREAM = 40  # per entry, when long contiguous runs are moved
 _PER_RUN = 120  # for starting each contiguous run
 _PER_JUMP, _WORST_SCATTER = 2000, 200  # for a read from far away, and the most that is per entry
 _TILE, _CACHE = 2**12, 2**18  # entries that fit in the first and in the second level of cache
@@ -24,10 +24,10 @@ def ticks(schedule: Schedule, op: Op) -> int:
     if isinstance(op, Product) and op.summed:
         return calls + _gemm_ticks(schedule, op)
     if isinstance(op, Reduce):
-        return calls + _STREAM * schedule.swept(op, op.all_axes)
+        return calls + STREAM * schedule.swept(op, op.all_axes)
     if isinstance(op, Repack):
         trail = op.axes[max(map(op.axes.index, op.gather.target)) + 1 :]
-        per_entry = _STREAM + _PER_RUN // 4 // max(1, schedule.volume(trail, op.blocked))
+        per_entry = STREAM + _PER_RUN // 4 // max(1, schedule.volume(trail, op.blocked))
         return op.gather.terms * (2 * calls + per_entry * written)
     if isinstance(op, Slice | Store):
         return calls + (
@@ -69,7 +69,7 @@ def _gemm_ticks(schedule: Schedule, op: Product) -> int:
 
 
 def _pace(run: int) -> int:
-    return _STREAM + _PER_RUN // max(1, run)
+    return STREAM + _PER_RUN // max(1, run)
 
 
 def _copy_pace(schedule: Schedule, op: Op, read: Groups) -> int:
@@ -80,8 +80,8 @@ def _copy_pace(schedule: Schedule, op: Op, read: Groups) -> int:
         if tail == read[-count:] or (set(tail) == set(read[-count:]) and volume <= _TILE):
             chunk = max(1, volume)
     in_cache = schedule.volume(op.axes, op.blocked) <= _CACHE
-    jumps = min(_STREAM if in_cache else _WORST_SCATTER, _PER_JUMP // chunk)
-    return _STREAM + jumps + _STREAM // 2 * (op.axes[-1:] != read[-1:])
+    jumps = min(STREAM if in_cache else _WORST_SCATTER, _PER_JUMP // chunk)
+    return STREAM + jumps + STREAM // 2 * (op.axes[-1:] != read[-1:])
 
 
 def _cut_pace(schedule: Schedule, op: Op) -> int:

@@ -128,7 +128,9 @@ def _with_lines(
         scores.append(score)
     placement = Placement(tuple(at[place] for place in range(len(net.nodes))), hubs, tuple(lines))
     low, high = placement.extent()
-    return float(np.mean(scores or [0])) - 0.03 * (high - low).imag, placement
+    centred = np.array(list(at.values())) - np.mean(list(at.values()))
+    upright = np.abs(centred[:, None] + centred.conj()).min(axis=1).max() < 0.05
+    return float(np.mean(scores or [0])) - 0.03 * (high - low).imag + 0.06 * upright, placement
 
 
 def _side(net: Network, index: str) -> str:

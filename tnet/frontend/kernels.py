@@ -13,7 +13,7 @@ from tnet.compiler.memory import checked_limit
 from tnet.errors import TnetError, counted
 from tnet.frontend.arrays import as_array, check_symmetric, common_dtype, sizes_from
 from tnet.frontend.plans import Plan
-from tnet.frontend.programs import Program, Target
+from tnet.frontend.programs import Program, Target, program_for
 from tnet.network.graph import Network, check_network
 from tnet.planner import request as checks
 from tnet.planner.request import Request
@@ -50,12 +50,10 @@ class Kernel:
         target: Target,
         check_symmetry: bool,
         bound: Mapping[str, np.ndarray] | None = None,
-        programs: dict[Hashable, Program] | None = None,
         usual_dtype: np.dtype | None = None,
     ) -> None:
         self._request, self._target, self._check_symmetry = request, target, check_symmetry
         self._bound = dict(bound or {})
-        self._programs = {} if programs is None else programs  # shared with bound kernels
         self._usual_dtype = np.dtype(np.float64) if usual_dtype is None else usual_dtype
         tensors = request.network.tensors
         self._names = tuple(name for name in tensors if name not in self._bound)
@@ -96,9 +94,7 @@ class Kernel:
             if self._check_symmetry and network.tensors[name].symmetric:
                 check_symmetric(network.tensors[name], array)
         dtype = common_dtype(bound.values()) if bound else self._usual_dtype
-        return Kernel(
-            self._request, self._target, self._check_symmetry, bound, self._programs, dtype
-        )
+        return Kernel(self._request, self._target, self._check_symmetry, bound, dtype)
 
     @property
     def network(self) -> Network:
@@ -123,7 +119,7 @@ class Kernel:
             return self._usual_program().source
         sizes = dict.fromkeys(self.network.size_names, _NOMINAL_SIZE) | sizes
         request = replace(self._request, sizes=sizes, bound=frozenset(self._bound), pack=False)
-        return Program(request, self._usual_dtype, Target(checked_limit(float("inf")))).source
+        return program_for(request, self._usual_dtype, Target(checked_limit(float("inf")))).source
 
     def _known_sizes(self) -> dict[str, int]:
         return sizes_from(self.network, self._bound, self._request.sizes)
@@ -132,13 +128,8 @@ class Kernel:
         return self._program(self._known_sizes(), self._usual_dtype)
 
     def _program(self, sizes: Mapping[str, int], dtype: np.dtype) -> Program:
-        bound = frozenset(self._bound)
-        key = frozenset(sizes.items()), dtype, bound
-        if (program := self._programs.get(key)) is None:
-            request = replace(self._request, sizes=sizes, bound=bound)
-            program = Program(request, dtype, self._target)
-            _remember(self._programs, key, program, _SHAPES_KEPT)
-        return program
+        request = replace(self._request, sizes=sizes, bound=frozenset(self._bound))
+        return program_for(request, dtype, self._target)
 
     def _prepared(self, given: Sequence[np.ndarray]) -> _Ready:
         key = tuple((array.shape, array.dtype) for array in given)
@@ -146,9 +137,11 @@ class Kernel:
             arrays = self._bound | dict(zip(self._names, given, strict=True))
             sizes = sizes_from(self.network, arrays, self._request.sizes)
             program = self._program(sizes, common_dtype(arrays.values()))
-            ready = _Ready(program, program.start(self._bound))
+            ready = _Ready(program, program.start(self._bound, self._target.client))
             most = _SHAPES_KEPT_WHEN_BOUND if self._bound else _SHAPES_KEPT
-            _remember(self._ready, key, ready, most)
+            for oldest in list(self._ready)[: 1 - most]:
+                self._ready.pop(oldest, None)
+            self._ready[key] = ready
         return ready
 
     def _in_order(self, arrays: Sequence[Any], named: Mapping[str, Any]) -> list[Any]:
@@ -168,12 +161,6 @@ class Kernel:
 
     def __repr__(self) -> str:
         return f"<tnet kernel {self.network.name}({', '.join(self._names)})>"
-
-
-def _remember(cache: dict[Hashable, Any], key: Hashable, value: Any, most: int) -> None:
-    for oldest in list(cache)[: max(0, len(cache) + 1 - most)]:
-        cache.pop(oldest, None)
-    cache[key] = value
 
 
 def compile(

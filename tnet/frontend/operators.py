@@ -19,7 +19,7 @@ from tnet.frontend.arrays import as_array, common_dtype, sizes_from
 from tnet.frontend.coordinates import Coordinates
 from tnet.frontend.kernels import Kernel, checked_client
 from tnet.frontend.plans import Plan
-from tnet.frontend.programs import Program, Target
+from tnet.frontend.programs import Program, Target, program_for
 from tnet.network.graph import Network, check_network
 from tnet.planner.packing import LONGEST_GROUP
 from tnet.planner.request import Groups, Request, checked_count
@@ -58,7 +58,7 @@ class Operator(LinearOperator):
         super().__init__(common_dtype(arrays.values()), (self._rows.size, self._columns.size))
         program = self._choose(store)
         self.plan: Plan = program.plan
-        self.stored = program.schedule.request.network is net
+        self.stored = program.plan.network == net
         self._matrix: np.ndarray | None = None
         if self.stored:
             entries = program.start({})(*(arrays[name] for name in net.tensors))
@@ -92,7 +92,9 @@ class Operator(LinearOperator):
         except MemoryLimitError:
             return building
         stored_ticks = timing.total_ticks(building.schedule)
-        stored_ticks += timing.matmul_ticks(use.applications, *self.shape, use.vectors)
+        stored_ticks += timing.matmul_ticks(
+            use.applications, self._rows.size, self._columns.size, use.vectors
+        )
         return building if stored_ticks < timing.total_ticks(applying.schedule) else applying
 
     def _forms_full_matrix(self, program: Program) -> bool:
@@ -106,7 +108,7 @@ class Operator(LinearOperator):
 
     def _target(self, beside: int) -> Target:
         """Return the target, with room left for `beside` entries that no kernel counts."""
-        limit = self._use.target.memory_limit or memory.available_bytes() // 2
+        limit = self._use.target.memory_limit or memory.default_limit()
         reserved = beside * self.dtype.itemsize
         if reserved >= limit:
             raise MemoryLimitError(
@@ -130,7 +132,7 @@ class Operator(LinearOperator):
                 needed,
             )
         request = Request(net, self._sizes, budget=use.budget, packed_output=packed)
-        return Program(request, self.dtype, target)
+        return program_for(request, self.dtype, target)
 
     @cached_property
     def _apply(self) -> Kernel:

@@ -97,7 +97,7 @@ class Plan:
 
     @property
     def peak_bytes(self) -> int:
-        """The most memory that the kernel holds, with its result but not its inputs. Needs sizes."""
+        """The most memory that the kernel holds: result included, inputs not. Needs sizes."""
         self._need_sizes("peak_bytes")
         return memory.peak_bytes(self._schedule, self._dtype.itemsize)
 

@@ -6,6 +6,7 @@ import hashlib
 import linecache
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -38,40 +39,46 @@ def load_module(source: str) -> dict[str, Any]:
     return names
 
 
-class Program:
-    """The plan and the source for one request, whose sizes are all known, and one dtype."""
+def program_for(request: Request, dtype: np.dtype, target: Target) -> Program:
+    """Return the program of a request whose sizes are all known. Recent ones are kept."""
+    workers = 0 if target.client is None else max(1, len(target.client.nthreads()))
+    return cached_program(request, dtype, target.memory_limit, _BLOCKS_PER_WORKER * workers or 1)
 
-    def __init__(self, request: Request, dtype: np.dtype, target: Target) -> None:
+
+class Program:
+    """The plan and the source for one request and one dtype. It holds no arrays."""
+
+    def __init__(
+        self, request: Request, dtype: np.dtype, limit: int | None, least_blocks: int
+    ) -> None:
         if len(request.network.output) > MOST_AXES:
             raise TnetError(
                 f"The result would have {len(request.network.output)} axes, and NumPy allows "
                 f"{MOST_AXES}. Merge or sum some of the output indices."
             )
-        self.dtype, self._client = dtype, target.client
-        least_blocks = 1
-        if target.client is not None:
-            least_blocks = _BLOCKS_PER_WORKER * max(1, len(target.client.nthreads()))
         order = find_order(replace(request, pack=request.pack and can_pack(dtype)))
-        if target.memory_limit is None:
+        if limit is None:
             compiled = within_available(order, dtype.itemsize, least_blocks)
         else:
-            compiled = within_limit(order, target.memory_limit, dtype.itemsize, least_blocks)
-        self.schedule = compiled.schedule
-        self.plan = Plan(compiled.order, dtype, target.memory_limit, self.schedule)
+            compiled = within_limit(order, limit, dtype.itemsize, least_blocks)
+        self.dtype, self.schedule = dtype, compiled.schedule
+        self.plan = Plan(compiled.order, dtype, limit, self.schedule)
         self.source = source_of(self.schedule)
 
-    def start(self, bound: Mapping[str, np.ndarray]) -> Callable[..., np.ndarray]:
+    def start(
+        self, bound: Mapping[str, np.ndarray], client: Any = None
+    ) -> Callable[..., np.ndarray]:
         """Do the work on the bound arrays; return a function of the others, in network order."""
         request = self.schedule.request
         # A loop that runs while binding stays here: its inputs would be sent for a single use.
-        if self._client is None or not any(op.depth and not op.hoisted for op in self.schedule.ops):
+        if client is None or not any(op.depth and not op.hoisted for op in self.schedule.ops):
             module = load_module(self.source)
         else:
             from tnet.frontend.cluster import Spreader
 
             source = source_of(self.schedule, spread=True)
             module = load_module(source)
-            module["spread"] = Spreader(self._client, source)
+            module["spread"] = Spreader(client, source)
         tensors = request.network.tensors
         if request.bound:
             return module["bind"](*(bound[name] for name in tensors if name in bound), self.dtype)
@@ -85,3 +92,6 @@ class Program:
             return contract(*(bound[name] if name in bound else next(rest) for name in tensors))
 
         return apply
+
+
+cached_program = lru_cache(maxsize=256)(Program)

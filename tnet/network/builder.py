@@ -61,7 +61,8 @@ class Builder:
         self._legs: list[tuple[Leg, ...]] = []
         self._edges: dict[Leg, _Edge] = {}
         self._dangling: dict[Leg, None] = {}  # an ordered set
-        self._name, self._split = "out", None
+        self._name = "out"
+        self._split: int | None = None
         if network is not None:
             self._copy(network)
 

@@ -70,7 +70,7 @@ def _labels(term: str, text: str) -> Labels:
     for label in labels:
         if label is not ... and label.isascii() and not label.isalpha():
             raise TnetError(
-                f"{label!r} cannot be a label in {text!r}. Use letters and '...', as in 'ij,jk->ik'."
+                f"{label!r} cannot be a label in {text!r}. Use letters, as in 'ij,jk->ik'."
             )
     return tuple(labels)
 

@@ -1,1 +1,1 @@
-"""In which order: cost models, searches, shared subnetworks and the packing of symmetric indices."""
+"""In which order: cost models, searches, shared subnetworks and packed symmetric indices."""

@@ -43,6 +43,9 @@ class Request:
     packed_output: Groups = ()
     never_last: int | None = None
 
+    def __hash__(self) -> int:
+        return hash((self.network, frozenset(self.sizes.items()), self.bound))
+
     def check_complete(self) -> None:
         """Refuse a request that leaves a size open."""
         known = self.sizes.keys() | self.scaling.keys()

@@ -24,7 +24,7 @@ def sharing_trees(
 ) -> Iterator[Tree]:
     """Yield trees that repeat a subnetwork."""
     # The cheapest first move is not always the best: the most repeated one may nest, as in A^32.
-    for most_repeated in (False, True):
+    for most_repeated in (False, True) if objective.request.budget else (True,):
         leaves = objective.wiring.leaves
         fixed: Tree = {}
         while 4 <= len(leaves) <= _MOST_LEAVES:

@@ -47,10 +47,9 @@ def _step(columns: np.ndarray, downhill: np.ndarray, damping: float) -> np.ndarr
     squares = gram * gram + max(damping, 1e-12) * np.eye(len(gram))
     inverse = np.linalg.inv(squares)
     # An inexact solution serves, so float32 does unless the columns are close to dependent.
-    dtype = np.float32 if inverse.diagonal().max() < 100 else np.float64
-    B, gram, squares, inverse, rest = (
-        array.astype(dtype) for array in (B, gram, squares, inverse, target / size)
-    )
+    dtype: type = np.float32 if inverse.diagonal().max() < 100 else np.float64
+    B, gram, squares, inverse = (array.astype(dtype) for array in (B, gram, squares, inverse))
+    rest: np.ndarray = (target / size).astype(dtype)
     accuracy = float(np.clip(np.sqrt(damping), 1e-4, 0.1))
 
     solution, search, previous = np.zeros_like(rest), np.zeros_like(rest), 1.0

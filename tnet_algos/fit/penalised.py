@@ -1,8 +1,8 @@
 """Finding the basin: minimise ‖T − Σ b⊗³‖²/6 + (λκ/3) Σ log(1 + ‖b‖³/κ) as the knee κ falls.
 
 For a high knee the penalty is (λ/3) Σ ‖b‖³, which stops pairs of columns from growing and
-cancelling. At high rank its minimum spreads the weight over the spare columns too. Lowering the knee
-lifts it from strong columns and leaves it on weak ones, which then shrink to nothing.
+cancelling. At high rank its minimum spreads the weight over the spare columns too. Lowering the
+knee lifts it from strong columns and leaves it on weak ones, which then shrink to nothing.
 """
 
 import numpy as np

@@ -11,7 +11,7 @@ from tnet_algos.formats.rows import Row, Rows
 from tnet_algos.formats.structured import from_entries
 
 _VALUE_NAMES = ("value", "values", "val", "vals", "entry", "weight", "data")
-_IN_ORDER = (0, 1, 2, 3)
+_IN_ORDER: tuple[int, ...] = (0, 1, 2, 3)
 
 
 def read_coordinates(

@@ -1,9 +1,10 @@
 """MATLAB files up to version 7, with plain arrays or Tensor Toolbox objects."""
 
+import os
 import struct
 import zlib
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import scipy.io
@@ -29,35 +30,46 @@ def is_matlab(head: bytes) -> bool:
 
 def variables(path: PathLike, names: list[str] | None = None) -> dict[str, Any]:
     """Return variables of a file, unless one would unpack to more than the limit."""
+    for name, (_, _, size) in _listing(path).items():
+        if size > _MOST_BYTES and (names is None or name in names):
+            raise TnetError(
+                f"{printable(name)} takes {size:,} bytes; the limit is {_MOST_BYTES:,}."
+            )
     with open(path, "rb") as file:
-        listed = [name for name, _, _ in scipy.io.whosmat(file)]
-        for name, size in zip(listed, _unpacked_sizes(file), strict=False):
-            if size > _MOST_BYTES and (names is None or name in names):
-                raise TnetError(
-                    f"{printable(name)} unpacks to {size:,} bytes, and the limit is {_MOST_BYTES:,}."
-                )
-        file.seek(0)
         return scipy.io.loadmat(file, variable_names=names)
 
 
-def _unpacked_sizes(file: Any) -> Iterator[int]:
+def _listing(path: PathLike) -> dict[str, tuple[Shape, str, int]]:
+    """Return the shape, class and unpacked bytes of each variable, from the headers alone."""
+    with open(path, "rb") as file:
+        found = zip(scipy.io.whosmat(file), list(_unpacked_sizes(file)), strict=True)
+    return {name: (shape, kind, size) for (name, shape, kind), size in found}
+
+
+def _unpacked_sizes(file: BinaryIO) -> Iterator[int]:
+    end = file.seek(0, os.SEEK_END)
     file.seek(HEADER_BYTES - 2)
     tag = struct.Struct("<II" if file.read(2) == b"IM" else ">II")
-    while len(head := file.read(tag.size)) == tag.size:
+    while head := file.read(tag.size):
         (kind, size), start = tag.unpack(head), file.tell()
-        inner = zlib.decompressobj().decompress(file.read(1024), 8) if kind == _COMPRESSED else head
-        yield tag.unpack(inner)[1]
+        if start + size > end:
+            raise EOFError("a variable runs past the end")
+        if kind == _COMPRESSED:
+            head = zlib.decompressobj().decompress(file.read(1024), tag.size)
+        yield tag.unpack(head)[1]
         file.seek(start + size)
 
 
 def read_matlab(path: PathLike, key: str | None, mirror: bool | None) -> np.ndarray:
     """Return one tensor from a MATLAB file."""
-    with open(path, "rb") as file:
-        listed = {n: (s, kind) for n, s, kind in scipy.io.whosmat(file) if kind not in _NOT_ARRAYS}
-    listed.pop("__function_workspace__", None)
-    contents = {n: kind if kind == "object" else described(s) for n, (s, kind) in listed.items()}
+    listed = _listing(path)
+    contents = {
+        name: kind if kind == "object" else described(shape)
+        for name, (shape, kind, _) in listed.items()
+        if kind not in _NOT_ARRAYS and name != "__function_workspace__"
+    }
     name = chosen(contents, key)
-    shape, kind = listed[name]
+    shape, kind, _ = listed[name]
     if kind != "object":
         check_shape(shape, name)
     value = variables(path, [name])[name]

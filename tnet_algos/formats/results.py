@@ -1,4 +1,4 @@
-"""Saved results. docs/files.md gives the format; a change to it needs a new version and a reader."""
+"""Saved results. docs/files.md gives the format; a change needs a new version and reader."""
 
 import json
 import math

@@ -57,8 +57,8 @@ class Analysis:
     """What `analyze` found.
 
     `plan` and `omega_plan` apply the lifting to n vectors at n = d^1.5, with ordinary and with fast
-    multiplication. `multiplications` is the count at the analysed sizes. `spectra` has one entry per
-    preparation: as given, trace removed, whitened, and both.
+    multiplication. `multiplications` is the count at the analysed sizes. `spectra` has one entry
+    per preparation: as given, trace removed, whitened, and both.
     """
 
     dim: int
@@ -170,7 +170,7 @@ def analyze(
     arrays = checked.arrays(truth.tensor, generator)
     plain = Frame.identity(truth.tensor)
     frames = {False: plain, True: whiten(compress(truth.tensor, 0))}
-    spectra = []
+    spectra: list[Spectrum] = []
     for whitened, traceless in itertools.product((False, True), repeat=2):
         if progress is not None:
             progress(f"spectrum {len(spectra) + 1} of 4")
@@ -207,7 +207,7 @@ def check_analysable(lifting: Lifting, dim: int, rank: int, vectors: int) -> Non
         raise tnet.TnetError("In one dimension all components are alike. Use dim of 2 or more.")
     if (entries := vectors * dim**lifting.half_order) > _MOST_BASIS_ENTRIES:
         raise tnet.TnetError(
-            f"At dim {dim} and rank {rank} the eigensolver needs {entries:,} entries, and the limit "
+            f"At dim {dim} and rank {rank} the eigensolver needs {entries:,} entries; the limit "
             f"is {_MOST_BASIS_ENTRIES:,}. Use smaller sizes."
         )
 

@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeAlias
 
 import networkx as nx
 import numpy as np
@@ -11,7 +12,7 @@ import tnet
 from tnet.errors import counted, suggestion
 from tnet_algos.networks import LIFTINGS, network, network_names
 
-LiftingLike = str | os.PathLike[str] | tnet.Network | nx.Graph
+LiftingLike: TypeAlias = str | os.PathLike[str] | tnet.Network | nx.Graph
 
 DEFAULT_LIFTING = "ternary_tree"
 
@@ -25,10 +26,8 @@ class Lifting:
     gaussians: tuple[str, ...]
 
     @classmethod
-    def of(cls, lifting: "LiftingLike | Lifting") -> "Lifting":
+    def of(cls, lifting: LiftingLike) -> "Lifting":
         """Return the lifting of a built-in's name, a ``.tn`` file, a network or a graph."""
-        if isinstance(lifting, Lifting):
-            return lifting
         net = _flattened(_network_of(lifting), isinstance(lifting, nx.Graph))
         orders = {name: len(tensor.shape) for name, tensor in net.tensors.items()}
         cubes = [name for name, order in orders.items() if order == 3]
@@ -88,8 +87,8 @@ class Lifting:
         self.check_square("rounded")
         if self.half_order not in (2, 3):
             raise tnet.TnetError(
-                f"This lifting cannot be rounded: it has order {2 * self.half_order}. Order 2 shows "
-                "only the span of the components, and there are roundings for orders 4 and 6 "
+                f"This lifting cannot be rounded: it has order {2 * self.half_order}. Order 2 "
+                "shows only the span of the components, and there are roundings for orders 4 and 6 "
                 "alone. Leave 4 or 6 legs dangling; analyze() takes any even order."
             )
         graph = self.network.graph

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LANCZOS_VECTORS = 25
+_MOST_DRAWS = 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,6 +84,7 @@ def colouring_norms(
     lifting: LiftingLike,
     sizes: Iterable[tuple[int, int]],
     *,
+    draws: int = 3,
     rng: inputs.Seed = None,
     progress: Callable[[str], None] | None = None,
 ) -> ColouringNorms:
@@ -93,6 +96,8 @@ def colouring_norms(
         With at most 8 copies of T.
     sizes : iterable of (int, int)
         Pairs (d, n). With several d, each class's growth exponent is fitted.
+    draws : int
+        Each norm is the geometric mean over so many instances, as single ones scatter widely.
     rng, progress
         As in `decompose`.
 
@@ -117,15 +122,18 @@ def colouring_norms(
     for dim, rank in pairs:
         check_analysable(checked, dim, rank, _LANCZOS_VECTORS)
     classes = tuple(colourings(checked.network))
-    norms = np.zeros((len(classes), len(pairs)))
-    for column, (dim, rank) in enumerate(pairs):
+    norms = np.ones((len(classes), len(pairs)))
+    repeats = range(inputs.checked_count(draws, "draws", _MOST_DRAWS))
+    for (column, (dim, rank)), draw in itertools.product(enumerate(pairs), repeats):
         truth = planted(dim, rank, rng=generator)
         gaussians = checked.arrays(truth.tensor, generator)
         del gaussians[checked.tensor]
         term = term_operators(checked, truth.factors, gaussians)
         for row, each in enumerate(classes):
             if progress is not None:
-                progress(f"d = {dim}: colouring {row + 1} of {len(classes)}")
-            matrix = class_operator(each, term)
-            norms[row, column] = spectral_norm(matrix, generator, symmetric=checked.is_mirrored)
+                progress(f"d = {dim}, draw {draw + 1}: colouring {row + 1} of {len(classes)}")
+            norm = spectral_norm(
+                class_operator(each, term), generator, symmetric=checked.is_mirrored
+            )
+            norms[row, column] *= norm ** (1 / draws)
     return ColouringNorms(classes, pairs, norms)

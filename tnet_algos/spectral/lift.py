@@ -16,7 +16,7 @@ SPARE_COLUMNS = 20
 
 @dataclass(frozen=True)
 class Eigenspace:
-    """Eigenvalues of shape (n,), and orthonormal eigenvectors as tensors of shape (d, ..., d, n)."""
+    """Eigenvalues (n,), and orthonormal eigenvectors as tensors (d, ..., d, n)."""
 
     values: np.ndarray
     vectors: np.ndarray

@@ -23,7 +23,7 @@ _PATIENCE = 2  # rounds in a row that may find nothing
 def paper(job: Job, lifting: Lifting, rank: int) -> None:
     """Lift once; then truncate, round, boost and peel, O(log n) times.
 
-    The paper's components have weight 1. Here the typical weight of those not yet found is the unit.
+    The paper's components have weight 1. Here the unit is the typical weight of those still sought.
     """
     tensor, power = job.tensor, len(lifting.copies)
     with job.step("lift") as tally:

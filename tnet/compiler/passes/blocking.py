@@ -56,7 +56,7 @@ class _Trial:
         return math.prod(map(self.schedule.turns, self.schedule.levels))
 
     def badness(self) -> float:
-        """Weigh time against memory. Near-peaks count too, so that lowering one of two is a gain."""
+        """Weigh time against memory. Near-peaks count too, so lowering one of two is a gain."""
         soft_peak = math.log(1 + sum(held**4 for held in self.profile)) / 4
         return soft_peak + _TIME_WEIGHT * math.log(self.ticks)
 

@@ -4,16 +4,16 @@ A choice for one product decides what the next must copy, so the whole schedule 
 dynamic programming: for each value, the cheapest way to produce it in each of its memory orders.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 
 from tnet.compiler.passes.operand_layouts import Way, Ways
 from tnet.compiler.schedule import Op, Ref, Schedule
-from tnet.compiler.timing import ticks, total_ticks
+from tnet.compiler.timing import STREAM, ticks, total_ticks
 from tnet.planner.request import Axis
 
-_MOST_ORDERS = 16  # kept per value
+_MOST_ORDERS = 10  # kept per value
 _ENTRIES_PER_ORDER = 2**17  # keeping more would cost more time than it could save
 _MOST_SHARED = 2
 
@@ -41,7 +41,7 @@ def choose_layouts(schedule: Schedule) -> Schedule:
         due |= {axis: place for axis in op.all_axes if axis not in op.axes}
     ways = Ways(schedule, due)
     # All readers of a shared value must agree on its order, so those orders are tried one by one.
-    picks = {op.name: 0 for op in ops if schedule.reads[op.name] > 1}
+    picks = {op.name: 0 for op in ops if schedule.is_shared(op.name)}
     best = _laid_out(schedule, ways, picks)
     for name in sorted(picks, key=lambda n: -schedule.entries(schedule.writers[n]))[:_MOST_SHARED]:
         for pick in range(1, _worth_keeping(schedule, schedule.writers[name], least=1)):
@@ -55,7 +55,7 @@ def _laid_out(schedule: Schedule, ways: Ways, picks: Mapping[str, int]) -> Sched
     """Return the best layout in which each value in `picks` has its so-manyth cheapest order."""
     options: dict[str, list[_Option]] = {}
     for op in schedule.ops:
-        found = sorted(_options(schedule, ways, op, options), key=lambda option: option.ticks)
+        found = sorted(_options(schedule, ways, op, options), key=_outlook(schedule, op))
         if op.name in picks:
             options[op.name] = [found[min(picks[op.name], len(found) - 1)]]
         else:
@@ -76,8 +76,27 @@ def _laid_out(schedule: Schedule, ways: Ways, picks: Mapping[str, int]) -> Sched
     return replace(schedule, ops=tuple(ops), result=last.read(schedule.result))
 
 
+def _outlook(schedule: Schedule, op: Op) -> Callable[[_Option], int]:
+    """Rank options by their time, plus a copy for each reader whose inner axes they split."""
+    reads = [
+        (ref, {axis for axis in ref.axes if axis not in reader.axes})
+        for reader in schedule.readers.get(op.name, ())
+        for ref in reader.inputs
+        if ref.name == op.name
+    ]
+    copy = STREAM * schedule.volume(op.axes) * (1 if op.hoisted else schedule.request.calls)
+
+    def rank(option: _Option) -> int:
+        places = [
+            [p for p, a in enumerate(option.read(ref).axes) if a in inner] for ref, inner in reads
+        ]
+        return option.ticks + copy * sum(bool(p) and p[-1] - p[0] >= len(p) for p in places)
+
+    return rank
+
+
 def _worth_keeping(schedule: Schedule, op: Op, least: int) -> int:
-    affordable = 10 * _MOST_ORDERS // len(schedule.ops)
+    affordable = 16 * _MOST_ORDERS // len(schedule.ops)
     return max(least, min(_MOST_ORDERS, affordable, schedule.volume(op.axes) // _ENTRIES_PER_ORDER))
 
 

@@ -74,7 +74,7 @@ def _region(schedule: Schedule, root: Op, chosen: Axes, keep_hoisted: bool) -> d
             writer = schedule.writers.get(ref.name)
             if (
                 writer is not None
-                and schedule.reads[ref.name] == 1
+                and not schedule.is_shared(ref.name)
                 and writer.axes == ref.axes
                 and not (keep_hoisted and writer.hoisted and not root.hoisted)
             ):

@@ -34,7 +34,8 @@ def refined_tree(objective: Objective, tree: Tree, piece_leaves: int) -> Tree:
 def _piece(tree: Tree, root: int, most_leaves: int) -> tuple[Tree, list[int]]:
     """Return the top of the subtree at `root`, breadth first, and what hangs below it."""
     piece: Tree = {}
-    frontier, ends = deque([root]), []
+    frontier = deque([root])
+    ends: list[int] = []
     while frontier and len(frontier) + len(ends) < most_leaves:
         if (mask := frontier.popleft()) in tree:
             piece[mask] = tree[mask]

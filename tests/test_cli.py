@@ -1,0 +1,154 @@
+import json
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import tnet_algos
+from tnet_algos import cli, decomposition
+
+NEW_LIFTING = """
+tensor S[m, m, m] symmetric
+L[a, b, c | i, j, k] = S[p, q, r] S[p, u, v] S[u, v, s] S[s, a, i] S[q, b, j] S[r, c, k]
+"""
+
+
+@pytest.fixture
+def tnet(capsys, monkeypatch, tmp_path):
+    """Run a command line in a fresh folder; return its status, stdout and stderr."""
+    monkeypatch.chdir(tmp_path)
+    np.save("T.npy", tnet_algos.planted(10, 12, rng=0).tensor)
+
+    def run(line):
+        monkeypatch.setattr(sys, "argv", ["tnet", *line.split()])
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        return stop.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_plan(tnet):
+    status, out, err = tnet("plan ternary_tree_apply --scale d=1 --scale n=4/3 --cost omega")
+    assert (status, err) == (0, "")
+    assert "5.893146  ← bottleneck" in out
+    for line in ("--shape 3x4 --shape 4,x --size x=5", "--size i=3 --size j=4 --size k=5"):
+        assert json.loads(tnet(f"plan ij,jk->ik {line} --json")[1])["multiplications"] == 60
+
+
+def test_plan_with_a_path_a_table_and_calls(tnet, tmp_path):
+    chain = "plan ij,jk,k --shape d,d --shape d,d --shape d --json"
+    assert json.loads(tnet(f"{chain} --size d=2 --path (0,1),(0,1)")[1])["cost"] == "d^3 + d^2"
+    many = json.loads(tnet(f"{chain} --size d=2 --bind A --bind B --calls 10")[1])
+    assert many["total_multiplications"] == 8 + 40
+    (tmp_path / "strassen.json").write_text("[[1, 2.81]]")
+    square = "plan ij,jk --shape d,d --shape d,d --scale d=1 --cost omega --json"
+    assert json.loads(tnet(f"{square} --omega strassen.json")[1])["exponent"] == 2.81
+
+
+def test_compile(tnet, tmp_path):
+    assert tnet("compile power_step --size d=4 --size l=2 -o kernel.py")[0] == 0
+    module = {}
+    exec((tmp_path / "kernel.py").read_text(), module)
+    assert (module["contract"](T=np.ones((4, 4, 4)), B=np.ones((4, 2))) == 16).all()
+
+
+def test_decompose(tnet):
+    status, out, err = tnet(
+        "decompose T.npy --rank 12 --method spectral --seed 1 -o out.npz --json"
+    )
+    assert (status, err) == (0, "")
+    with np.load("out.npz") as saved:
+        assert saved["factors"].shape == (10, 12)
+        assert saved["weights"].tolist() == json.loads(out)["weights"]
+
+
+def test_not_converged_is_status_1_and_is_saved(tnet):
+    status, _, err = tnet("decompose T.npy --rank 3 -o out.mat")
+    assert (status, err.count("Not converged")) == (1, 1)
+    assert tnet_algos.load_result("out.mat").rank == 3
+
+
+def test_ctrl_c_saves_the_best_fit(tnet, monkeypatch):
+    end_round = decomposition.Job.end_round
+
+    def interrupted(job, columns):
+        end_round(job, columns)
+        signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(decomposition.Job, "end_round", interrupted)
+    status, _, err = tnet("decompose T.npy --rank 11 -o out.npz")
+    assert (status, "interrupted" in err) == (1, True)
+    assert 0 < tnet_algos.load_result("out.npz").residual < 0.5
+
+
+def test_demo(tnet):
+    status, out, _ = tnet("demo --dim 10 --rank 13")
+    assert status == 0
+    assert "13 of 13 components within 1e-6" in out
+
+
+def test_a_new_lifting_is_drawn_planned_analysed_and_used(tnet, tmp_path):
+    (tmp_path / "mine.tn").write_text(NEW_LIFTING)
+    assert tnet("draw mine.tn -o mine.svg")[0] == 0
+    assert ">S</text>" in (tmp_path / "mine.svg").read_text()
+    assert json.loads(tnet("plan mine.tn --scale m=1 --json")[1])["exponent"] == 7
+    report = json.loads(tnet("analyze mine.tn --dim 6 --rank 7 --plot spectra.png --json")[1])
+    assert len(report["analysis"]["spectra"]) == 4
+    assert (tmp_path / "spectra.png").read_bytes().startswith(b"\x89PNG")
+    assert tnet("decompose T.npy --rank 12 --lifting mine.tn")[0] == 0
+
+
+def test_a_sweep(tnet):
+    assert "grows as" in tnet("analyze ge_ma --dim 6 --rank 8 --sweep 4,6")[1]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("plan ternary_tree", "No value for the size d"),
+        ("plan ternary_tre --size d=2", "Did you mean 'ternary_tree'"),
+        ("plan absent.tn", "Cannot read absent.tn"),
+        ("plan T.npy", "not a text file"),
+        ("plan ge_ma --size d", "NAME=VALUE"),
+        ("plan ge_ma --size d=1 --size d=2", "twice"),
+        ("plan ge_ma --scale d=1/0", "NAME=VALUE"),
+        ("plan ge_ma --size d=2 --path (0,", "--path takes pairs"),
+        ("plan ge_ma --size d=2 --dtype words", "not a dtype"),
+        ("compile ge_ma --size d=99 --memory-limit 1MB", "No schedule fits"),
+        ("draw ge_ma -o picture.bmp", ".svg, .png or .pdf"),
+        ("decompose T.npy --rank 0", "rank must be"),
+        ("decompose T.npy --seed -1", "seed must be"),
+        ("decompose T.npy -o T.npy", "is the input too"),
+        ("decompose T.npy -o out.txt", ".npz or .mat"),
+        ("decompose T.npy -o absent/out.npz", "folder does not exist"),
+        ("analyze ge_ma --sweep 8", "two or more"),
+        ("analyze ge_ma --dim 1", "2 or more"),
+    ],
+)
+def test_bad_input_is_status_2_with_one_message(tnet, line, message):
+    status, out, err = tnet(line)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+
+
+@pytest.mark.parametrize(
+    ("module", "line", "extra"),
+    [
+        ("matplotlib", "draw ge_ma", "plot"),
+        ("distributed", "decompose T.npy --scheduler x", "dask"),
+    ],
+)
+def test_a_missing_extra_is_named(tnet, monkeypatch, module, line, extra):
+    monkeypatch.setitem(sys.modules, module, None)
+    status, _, err = tnet(line)
+    assert (status, f"extra '{extra}'" in err) == (2, True)
+
+
+def test_help_needs_no_numerical_stack():
+    command = [sys.executable, "-X", "importtime", "-m", "tnet_algos", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "decompose" in done.stdout
+    assert not any(name in done.stderr for name in ("numpy", "scipy", "networkx", "cotengra"))
