@@ -7,7 +7,7 @@ import numpy as np
 import opt_einsum
 
 import tnet
-from benchmarks.measure import best_times
+from benchmarks.measure import best_times, timed
 
 PLAIN_EINSUM_LIMIT = 10**5  # up to this many terms, numpy.einsum without a path is tried too
 
@@ -59,6 +59,8 @@ def fastest_peers(net, arrays, sizes):
         options["numpy"].append(lambda: np.einsum(subscripts, *operands))
     chosen = {}
     for name, functions in options.items():
-        times = best_times(dict(enumerate(functions)), rounds=2)
+        times = {place: timed(function)[0] for place, function in enumerate(functions)}
+        if min(times.values()) < 1:
+            times = best_times(dict(enumerate(functions)), rounds=3)
         chosen[name] = functions[min(times, key=times.get)]
     return chosen

@@ -46,7 +46,7 @@ class Expressions:
         variable = self._names.value(op.name)
         if isinstance(op, Store):
             block = self.view(op.inputs[0], apart(op.axes) or [()], op.blocked)
-            adds = any(level.axis not in op.blocked for level in self._schedule.levels)
+            adds = any(level.axis not in op.blocked for level in op.loops)
             self._merged[op.name] = [1] * len(op.axes) or [0]
             return f"{variable}[{self._window(op, op.axes)}] {'+=' if adds else '='} {block}"
         if isinstance(op, Product):
@@ -76,7 +76,7 @@ class Expressions:
             self.view(ref, [*_broadcast(stack, ref), *side], op.blocked)
             for ref, side in zip(op.inputs, sides, strict=True)
         )
-        tiny = not stack and self._schedule.volume(op.all_axes, op.blocked) <= _TINY_PRODUCT
+        tiny = not stack and self._schedule.volume(op.all_axes, op) <= _TINY_PRODUCT
         return f"{left}.dot({right})" if tiny else f"{left} @ {right}", [
             *stack,
             op.rows,
@@ -132,7 +132,7 @@ class Expressions:
 
     def _window(self, op: Op, axes: Groups) -> str:
         cuts = {axis: self._names.of_loop(axis, "block") for axis in op.blocked}
-        for level in self._schedule.levels:
+        for level in op.loops:
             cuts |= {axis: self._names.of_loop(axis, "part") for axis in level.stair or ()}
         window = [cuts.get(axis, ":") for axis in axes]
         while window[-1:] == [":"]:

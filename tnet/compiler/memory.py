@@ -1,6 +1,7 @@
 """When each value dies, how much memory a schedule holds, and how much it may hold."""
 
 import re
+from itertools import takewhile
 from numbers import Real
 from pathlib import Path
 
@@ -21,24 +22,35 @@ def lifetimes(schedule: Schedule) -> dict[str, range]:
     outlasts binding is never freed.
     """
     ops = schedule.ops
-    looped = [place for place, op in enumerate(ops) if op.depth]
-    first = {op.name: looped[0] if isinstance(op, Store) else p for p, op in enumerate(ops)}
+    first = {op.name: place for place, op in enumerate(ops)}
+    nest_end: dict[int, int] = {}
+    for end, store in enumerate(ops):
+        if isinstance(store, Store):
+            nest = nest_of(schedule, store)
+            first[store.name] = end + 1 - len(nest)
+            nest_end |= dict.fromkeys(range(first[store.name], end + 1), end)
     last = dict(first)
     for place, op in enumerate(ops):
         for writer in filter(None, (schedule.writers.get(ref.name) for ref in op.inputs)):
             until = place
             if writer.hoisted and not op.hoisted:
                 until = len(ops)
-            elif op.depth > home_depth(writer):
-                until = looped[-1]
+            elif len(op.loops) > home_depth(writer):
+                until = nest_end[place]
             last[writer.name] = max(last[writer.name], until)
     last[schedule.result.name] = len(ops)
     return {name: range(first[name], last[name] + 1) for name in first}
 
 
+def nest_of(schedule: Schedule, store: Store) -> list[Op]:
+    """Return the operations in the loops that end in `store`, itself included."""
+    earlier = reversed(schedule.ops[: schedule.ops.index(store)])
+    return [store, *takewhile(lambda op: op.loops and not isinstance(op, Store), earlier)][::-1]
+
+
 def home_depth(op: Op) -> int:
     """Return the number of loops around the place where the result is allocated."""
-    return 0 if isinstance(op, Store) else op.depth
+    return 0 if isinstance(op, Store) else len(op.loops)
 
 
 def profile(schedule: Schedule, itemsize: int) -> list[int]:
@@ -73,8 +85,8 @@ def _scratch(schedule: Schedule, op: Repack, itemsize: int) -> int:
     gather, written = op.gather, schedule.entries(op)
     rows = max(map(len, gather.source)) + 4
     building = _INDEX_BYTES * rows * schedule.volume(gather.target) - itemsize * written
-    row = schedule.volume(op.axes[min(map(op.axes.index, gather.target)) :], op.blocked)
-    return max(building, itemsize * min(written, max(row, SLAB)) if gather.terms > 1 else 0)
+    trail = schedule.volume(op.axes[max(map(op.axes.index, gather.target)) + 1 :], op)
+    return max(building, itemsize * min(written, max(trail, SLAB)) if gather.terms > 1 else 0)
 
 
 def checked_limit(limit: float | str | None) -> int | None:

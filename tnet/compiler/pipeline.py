@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 from tnet.compiler import memory
 from tnet.compiler.lower import lower
-from tnet.compiler.passes.blocking import block
+from tnet.compiler.passes.blocking import block, block_if_faster
 from tnet.compiler.passes.layout import choose_layouts
 from tnet.compiler.passes.staircase import climb_staircase
 from tnet.compiler.schedule import Repack, Schedule
@@ -27,8 +28,12 @@ class Compiled:
     schedule: Schedule
 
 
-def schedule_of(order: Order, *, staircase: bool = True) -> Schedule:
-    """Return the schedule of an order, with no limit on memory. `block` is the pass for that."""
+def schedule_of(order: Order, itemsize: int) -> Schedule:
+    """Return the fastest schedule of an order, with no limit on memory."""
+    return block_if_faster(_unblocked(order), itemsize)
+
+
+def _unblocked(order: Order, *, staircase: bool = True) -> Schedule:
     schedule = lower(order)
     if staircase:
         schedule = climb_staircase(schedule)
@@ -38,15 +43,18 @@ def schedule_of(order: Order, *, staircase: bool = True) -> Schedule:
 def within_limit(order: Order, limit: int, itemsize: int, least_blocks: int = 1) -> Compiled:
     """Return a schedule for `order`, or for a plainer one, that holds at most `limit` bytes."""
     room = limit - limit // _SPARE
-    plain = schedule_of(order, staircase=least_blocks == 1)
+    held = partial(memory.peak_bytes, itemsize=itemsize)
+    plain = _unblocked(order, staircase=least_blocks == 1)
+    if least_blocks == 1 and held(plain) <= room:
+        return Compiled(order, min(block_if_faster(plain, itemsize), plain, key=held))
     tried: list[Compiled] = []
     for unblocked in _ever_plainer(order, plain):
         schedule = block(unblocked.schedule, room, itemsize, least_blocks)
         tried.append(Compiled(unblocked.order, schedule))
         quick = total_ticks(schedule) <= _TOLERABLE_SLOWDOWN * total_ticks(plain)
-        if quick and memory.peak_bytes(schedule, itemsize) <= room:
+        if quick and held(schedule) <= room:
             break
-    peaks = [memory.peak_bytes(compiled.schedule, itemsize) for compiled in tried]
+    peaks = [held(compiled.schedule) for compiled in tried]
     if fitting := [c for c, peak in zip(tried, peaks, strict=True) if peak <= room]:
         return min(fitting, key=lambda compiled: total_ticks(compiled.schedule))
     needed = min(peaks) + min(peaks) // (_SPARE - 1) + 1
@@ -73,8 +81,8 @@ def _ever_plainer(order: Order, schedule: Schedule) -> Iterator[Compiled]:
     """Yield the schedule, then ones with less to hold whole: hoisted, shared or packed values."""
     yield Compiled(order, schedule)
     if schedule.levels:
-        # A schedule has one loop nest, and a staircase has taken it.
-        yield Compiled(order, schedule_of(order, staircase=False))
+        # A staircase leaves no room for other loops.
+        yield Compiled(order, _unblocked(order, staircase=False))
     request = order.request
     if len(request.network.nodes) > exhaustive.MOST_LEAVES:
         request = replace(request, path=order.path)
@@ -91,4 +99,4 @@ def _ever_plainer(order: Order, schedule: Schedule) -> Iterator[Compiled]:
         found = find_order(request)
         request = replace(request, calls=order.request.calls)
         found = replace(found, request=request, method=order.method, optimal=False)
-        yield Compiled(found, schedule_of(found, staircase=False))
+        yield Compiled(found, _unblocked(found, staircase=False))

@@ -20,11 +20,12 @@ def stairs(size: int, order: int, block: int) -> list[tuple[int, slice, slice]]:
     Each block is that index, the place of the shorter tuples before it, and its own place.
     """
     starts = [math.comb(top + order - 1, order) for top in range(size + 1)]
-    return [
+    steps = [
         (top, rest, slice(starts[top] + rest.start, starts[top] + rest.stop))
         for top in range(size)
         for rest in blocks(starts[top + 1] - starts[top], block)
     ]
+    return sorted(steps, key=lambda step: step[1].start)  # so that each `rest` stays in cache
 
 
 def sorted_tuples(size: int, order: int) -> np.ndarray:
@@ -96,10 +97,12 @@ def gather(
     """
     table, factors = lookup(pattern, sizes, mean, weigh, array.dtype)
     result = np.empty((len(array), table.shape[1], array.shape[2]), array.dtype)
-    for rows in blocks(len(array), max(1, SLAB // max(1, math.prod(result.shape[1:])))):
-        slab = array[rows].take(table[0], axis=1, out=result[rows], mode="clip")
-        for term in table[1:]:
-            slab += array[rows].take(term, axis=1, mode="clip")
-        if mean or weigh:
-            slab *= factors
+    step = max(1, SLAB // max(1, array.shape[2]))
+    for rows in blocks(len(array), max(1, step // max(1, table.shape[1]))):
+        for part in blocks(table.shape[1], step):
+            slab = array[rows].take(table[0, part], axis=1, out=result[rows, part], mode="clip")
+            for term in table[1:, part]:
+                slab += array[rows].take(term, axis=1, mode="clip")
+            if mean or weigh:
+                slab *= factors[part] if weigh else factors
     return result

@@ -1,4 +1,4 @@
-"""The compiler's intermediate form: a list of array operations, some of them inside one loop nest.
+"""The compiler's intermediate form: a list of array operations, some of them inside loops.
 
 Every value is a C-contiguous array, written once. After the layout pass, `axes` are in memory
 order, both where a value is written and where it is read.
@@ -21,12 +21,25 @@ class Ref:
     axes: Groups
 
 
+@dataclass(frozen=True)
+class Level:
+    """One loop: over `axis` in blocks of length `block`.
+
+    In a staircase, `axis` is packed and each block holds tuples with one largest index. `stair`
+    then gives the axes that the smaller indices and the largest one come from.
+    """
+
+    axis: Axis
+    block: int
+    stair: tuple[Axis, Axis] | None = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Op:
     """Write the value `name` from `inputs`.
 
-    `step` is the contraction that the operation serves, `depth` the number of loops around it, and
-    `blocked` the axes of which it sees one block. A `hoisted` operation runs once, on binding.
+    `step` is the contraction that the operation serves. It sits inside `loops`, outermost first,
+    and sees one block of the axes in `blocked`. A `hoisted` operation runs once, on binding.
     """
 
     name: str
@@ -34,7 +47,7 @@ class Op:
     inputs: tuple[Ref, ...]
     step: int
     hoisted: bool = False
-    depth: int = 0
+    loops: tuple[Level, ...] = ()
     blocked: frozenset[Axis] = frozenset()
 
     @property
@@ -99,26 +112,12 @@ class Store(Op):
 
 
 @dataclass(frozen=True)
-class Level:
-    """One loop: over `axis` in blocks of length `block`.
-
-    In a staircase, `axis` is packed and each block holds tuples with one largest index. `stair`
-    then gives the axes that the smaller indices and the largest one come from.
-    """
-
-    axis: Axis
-    block: int
-    stair: tuple[Axis, Axis] | None = None
-
-
-@dataclass(frozen=True)
 class Schedule:
-    """Operations in the sequence in which they run. `levels` is the loop nest, outermost first."""
+    """Operations in the sequence in which they run. Each nest of loops ends in a `Store`."""
 
     request: Request
     ops: tuple[Op, ...]
     result: Ref
-    levels: tuple[Level, ...] = ()
 
     @cached_property
     def writers(self) -> dict[str, Op]:
@@ -139,18 +138,22 @@ class Schedule:
         return len(self.readers.get(name, ())) > 1
 
     @cached_property
-    def _blocks(self) -> dict[Axis, int]:
-        return {level.axis: level.block for level in self.levels}
+    def levels(self) -> tuple[Level, ...]:
+        """All the loops."""
+        return tuple(level for op in self.ops if isinstance(op, Store) for level in op.loops)
 
-    def volume(self, axes: Iterable[Axis], blocked: frozenset[Axis] = frozenset()) -> int:
-        """Return the entries of an array that holds the largest block of each blocked axis."""
-        return math.prod(self._blocks[a] if a in blocked else self.request.extent(a) for a in axes)
+    def volume(self, axes: Iterable[Axis], seen_by: Op | None = None) -> int:
+        """Return the entries of an array: whole, or the largest block that an operation sees."""
+        if seen_by is None or not seen_by.blocked:
+            return self.request.volume(axes)
+        blocks = {loop.axis: loop.block for loop in seen_by.loops if loop.axis in seen_by.blocked}
+        return math.prod(blocks.get(axis) or self.request.extent(axis) for axis in axes)
 
     def entries(self, op: Op) -> int:
         """Return the entries that the result of an operation takes."""
         if isinstance(op, Slice) and op.is_view:
             return 0
-        return self.volume(op.axes) if isinstance(op, Store) else self.volume(op.axes, op.blocked)
+        return self.volume(op.axes, None if isinstance(op, Store) else op)
 
     def turns(self, level: Level) -> int:
         """Return the number of blocks in one loop."""
@@ -162,13 +165,13 @@ class Schedule:
 
     def runs(self, op: Op) -> int:
         """Return how often an operation runs in one call."""
-        return math.prod(map(self.turns, self.levels[: op.depth]))
+        return math.prod(map(self.turns, op.loops))
 
     def swept(self, op: Op, axes: Groups) -> int:
         """Return the entries that an array with these axes has over all runs of an operation."""
         again = [
             self.turns(level)
-            for level in self.levels[: op.depth]
+            for level in op.loops
             if level.axis not in op.blocked or level.axis not in axes
         ]
         return self.volume(axes) * math.prod(again)

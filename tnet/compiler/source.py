@@ -6,7 +6,7 @@ from functools import cache
 
 from tnet.compiler import runtime
 from tnet.compiler.expressions import Expressions, apart
-from tnet.compiler.memory import home_depth, lifetimes
+from tnet.compiler.memory import home_depth, lifetimes, nest_of
 from tnet.compiler.names import Names
 from tnet.compiler.schedule import Level, Op, Repack, Schedule, Slice, Store
 
@@ -19,7 +19,7 @@ def source_of(schedule: Schedule, *, spread: bool = False) -> str:
     With `spread`, the loop body becomes the function ``block``, and the module expects a global
     ``spread(held, fresh, turns)`` that runs it elsewhere and yields each turn with its result.
     """
-    return _Writer(schedule, spread and bool(schedule.levels)).module()
+    return _Writer(schedule, spread).module()
 
 
 def _indented(lines: Iterable[str], depth: int = 1) -> list[str]:
@@ -95,13 +95,13 @@ class _Writer:
         variables = map(self.names.value, tensors)
         lines = [f'{name} = np.asarray({name}, dtype, order="C")' for name in variables]
         lines += self._size_definitions(tensors, ops)
-        looped = [op for op in ops if op.depth]
         for op in ops:
-            if not op.depth:
+            if not op.loops:
                 lines += self._statements(op)
             elif isinstance(op, Store):
-                lines += ["", self.expressions.allocation(op)]
-                lines += self._spread_loop(looped) if self.spread else self._loop(looped)
+                # A loop that runs on binding stays here: its inputs would be sent for one use.
+                loop = self._spread_loop if self.spread and not op.hoisted else self._loop
+                lines += ["", self.expressions.allocation(op), *loop(nest_of(self.schedule, op))]
                 lines += self._deletion(self.dying[op.name], depth=0)
         return lines
 
@@ -123,7 +123,7 @@ class _Writer:
     def _statements(self, op: Op) -> list[str]:
         remark = [] if isinstance(op, Slice) else [f"# {self.expressions.remark(op)}"]
         last = op is self.schedule.ops[-1]
-        dying = [] if last else self._deletion(self.dying[op.name], op.depth)
+        dying = [] if last else self._deletion(self.dying[op.name], len(op.loops))
         return [*remark, self.expressions.statement(op), *dying]
 
     def _deletion(self, dying: Iterable[Op], depth: int) -> list[str]:
@@ -146,18 +146,18 @@ class _Writer:
     def _loop(self, ops: Sequence[Op]) -> list[str]:
         *body, store = ops
         lines = []
-        for depth, level in enumerate(self.schedule.levels, start=1):
+        for depth, level in enumerate(store.loops, start=1):
             lines += _indented(["for {} in {}:".format(*self._turns(level))], depth - 1)
-            statements = [line for op in body if op.depth == depth for line in self._statements(op)]
-            lines += _indented([self._length(level), *statements], depth)
-        lines += _indented([self.expressions.statement(store)], store.depth)
-        for depth in range(store.depth, 0, -1):
+            here = [line for op in body if len(op.loops) == depth for line in self._statements(op)]
+            lines += _indented([self._length(level), *here], depth)
+        lines += _indented([self.expressions.statement(store)], len(store.loops))
+        for depth in range(len(store.loops), 0, -1):
             lines += _indented(self._deletion(self.dying[store.name], depth), depth)
         return lines
 
     def _spread_loop(self, ops: Sequence[Op]) -> list[str]:
         *body, store = ops
-        levels, writers = self.schedule.levels, self.schedule.writers
+        levels, writers = store.loops, self.schedule.writers
         inside = {op.name for op in body}
         outside = {r.name: None for op in body for r in op.inputs if r.name not in inside}
         held = [

@@ -12,13 +12,22 @@ _BLAS_CALL = 3_000
 _SMALLEST_THREADED_GEMM = 2**20
 _GEMM_READ, _GEMM_WRITE = 12, 24
 STREAM = 40  # per entry, when long contiguous runs are moved
+_FRESH_PAGES = 80  # per entry of a large array, which the system must map and clear
 _PER_RUN = 120  # for starting each contiguous run
 _PER_JUMP, _WORST_SCATTER = 2000, 200  # for a read from far away, and the most that is per entry
-_TILE, _CACHE = 2**12, 2**18  # entries that fit in the first and in the second level of cache
+_TILE, _CACHE, _LAST_CACHE = 2**12, 2**18, 2**22  # entries that fit in each level of cache
 
 
 def ticks(schedule: Schedule, op: Op) -> int:
     """Return the time of an operation over one call."""
+    entries = schedule.entries(op)
+    allocations = 1 if isinstance(op, Store) else schedule.runs(op)
+    return _work_ticks(schedule, op) + _FRESH_PAGES * entries * allocations * (
+        entries > _LAST_CACHE
+    )
+
+
+def _work_ticks(schedule: Schedule, op: Op) -> int:
     calls = _NUMPY_CALL * schedule.runs(op)
     written = schedule.swept(op, op.axes)
     if isinstance(op, Product) and op.summed:
@@ -27,7 +36,7 @@ def ticks(schedule: Schedule, op: Op) -> int:
         return calls + STREAM * schedule.swept(op, op.all_axes)
     if isinstance(op, Repack):
         trail = op.axes[max(map(op.axes.index, op.gather.target)) + 1 :]
-        per_entry = STREAM + _PER_RUN // 4 // max(1, schedule.volume(trail, op.blocked))
+        per_entry = 3 * STREAM // 2 + _PER_RUN // 4 // max(1, schedule.volume(trail, op))
         return op.gather.terms * (2 * calls + per_entry * written)
     if isinstance(op, Slice | Store):
         return calls + (
@@ -35,7 +44,7 @@ def ticks(schedule: Schedule, op: Op) -> int:
         )
     if isinstance(op, Transpose):
         return calls + written * _copy_pace(schedule, op, op.inputs[0].axes)
-    run = min(schedule.volume(_common_tail(op.axes, ref.axes), op.blocked) for ref in op.inputs)
+    run = min(schedule.volume(_common_tail(op.axes, ref.axes), op) for ref in op.inputs)
     orders = [(tuple(a for a in op.axes if a in r.axes), r.axes) for r in op.inputs]
     strided = sum(schedule.swept(op, own) for seen, own in orders if seen != own)
     return calls + written * _pace(run) + strided * _PER_RUN
@@ -58,13 +67,14 @@ def matmul_ticks(count: int, m: int, k: int, n: int) -> int:
     """Return the time of `count` GEMMs of one shape."""
     work = m * k * n
     # A small GEMM runs on one thread, but reads its operands where they are.
-    read = _GEMM_READ if work > _SMALLEST_THREADED_GEMM else _GEMM_READ // 4
+    pace = _GEMM_READ if work > _SMALLEST_THREADED_GEMM else _GEMM_READ // 4
+    read = sum(side * (pace if side <= _LAST_CACHE else STREAM) for side in (m * k, k * n))
     work += min(work, _SMALLEST_THREADED_GEMM) * 3 // 4
-    return count * (_BLAS_CALL + work + read * k * (m + n) + _GEMM_WRITE * m * n)
+    return count * (_BLAS_CALL + work + read + _GEMM_WRITE * m * n)
 
 
 def _gemm_ticks(schedule: Schedule, op: Product) -> int:
-    m, k, n = (max(1, schedule.volume(s, op.blocked)) for s in (op.rows, op.summed, op.columns))
+    m, k, n = (max(1, schedule.volume(s, op)) for s in (op.rows, op.summed, op.columns))
     return matmul_ticks(schedule.swept(op, op.all_axes), m, k, n) // (m * k * n)
 
 
@@ -76,10 +86,10 @@ def _copy_pace(schedule: Schedule, op: Op, read: Groups) -> int:
     """Return the time per entry of a transposition, which depends on how far its reads scatter."""
     chunk = 1  # the entries that are read from one place, in whatever order, before a jump
     for count in range(1, len(read) + 1):
-        tail, volume = op.axes[-count:], schedule.volume(op.axes[-count:], op.blocked)
+        tail, volume = op.axes[-count:], schedule.volume(op.axes[-count:], op)
         if tail == read[-count:] or (set(tail) == set(read[-count:]) and volume <= _TILE):
             chunk = max(1, volume)
-    in_cache = schedule.volume(op.axes, op.blocked) <= _CACHE
+    in_cache = schedule.volume(op.axes, op) <= _CACHE
     jumps = min(STREAM if in_cache else _WORST_SCATTER, _PER_JUMP // chunk)
     return STREAM + jumps + STREAM // 2 * (op.axes[-1:] != read[-1:])
 
@@ -89,7 +99,7 @@ def _cut_pace(schedule: Schedule, op: Op) -> int:
     whole = op.inputs[0].axes
     cuts = [place for place, a in enumerate(whole) if a in op.blocked or a not in op.axes]
     tail = whole[max(cuts, default=0) :]
-    return _pace(schedule.volume([axis for axis in tail if axis in op.axes], op.blocked))
+    return _pace(schedule.volume([axis for axis in tail if axis in op.axes], op))
 
 
 def _common_tail(written: Groups, read: Groups) -> Groups:

@@ -130,7 +130,7 @@ class Plan:
 
     @cached_property
     def _schedule(self) -> Schedule:
-        return self._known_schedule or schedule_of(self._order)
+        return self._known_schedule or schedule_of(self._order, self._dtype.itemsize)
 
     def __repr__(self) -> str:
         return str(report.as_table(self))

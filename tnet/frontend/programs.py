@@ -70,8 +70,7 @@ class Program:
     ) -> Callable[..., np.ndarray]:
         """Do the work on the bound arrays; return a function of the others, in network order."""
         request = self.schedule.request
-        # A loop that runs while binding stays here: its inputs would be sent for a single use.
-        if client is None or not any(op.depth and not op.hoisted for op in self.schedule.ops):
+        if client is None or not any(op.loops and not op.hoisted for op in self.schedule.ops):
             module = load_module(self.source)
         else:
             from tnet.frontend.cluster import Spreader

@@ -2,21 +2,30 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from tnet.compiler import memory
 from tnet.compiler.passes.loop_nest import in_blocks
 from tnet.compiler.schedule import Op, Schedule
-from tnet.compiler.timing import total_ticks
+from tnet.compiler.timing import multiplications, ticks, total_ticks
 from tnet.planner.request import Axis
 
 MOST_BLOCKS = 2**20
 
 _TIME_WEIGHT = 3  # a cut may cost 1% of time for each 3% of memory that it saves
-_MOST_ROOTS = 5
-_MOST_AXES = 12
+_FIRST_ROOTS, _LAST_ROOTS = 3, 4
+_FEWEST_CALLS = 8
+_WORKSPACE = 2**26  # bytes that the allocator hands out again without asking the system
+_MOST_AXES, _MOST_ALONE = 12, 4
 _LONG_SCHEDULE = 60
+
+
+@dataclass(frozen=True)
+class _Goal:
+    limit: int
+    itemsize: int
+    least_blocks: int
 
 
 @dataclass(frozen=True)
@@ -31,7 +40,7 @@ class _Trial:
 
     def cut(self, axis: Axis, count: int) -> "_Trial":
         counts = {a: n for a, n in {**self.counts, axis: count}.items() if n > 1}
-        return _Trial(self.plain, self.itemsize, self.root, self.keep_hoisted, counts)
+        return replace(self, counts=counts)
 
     @cached_property
     def schedule(self) -> Schedule:
@@ -41,7 +50,9 @@ class _Trial:
 
     @cached_property
     def profile(self) -> list[int]:
-        return memory.profile(self.schedule, self.itemsize)
+        if not self.keep_hoisted:
+            return memory.profile(self.schedule, self.itemsize)
+        return _phase_profile(self.schedule, self.itemsize, self.root.hoisted)
 
     @cached_property
     def ticks(self) -> int:
@@ -53,7 +64,7 @@ class _Trial:
 
     @property
     def blocks(self) -> int:
-        return math.prod(map(self.schedule.turns, self.schedule.levels))
+        return self.schedule.runs(self.schedule.writers[self.root.name])
 
     def badness(self) -> float:
         """Weigh time against memory. Near-peaks count too, so lowering one of two is a gain."""
@@ -66,71 +77,133 @@ def block(schedule: Schedule, limit: int, itemsize: int, least_blocks: int = 1) 
 
     `least_blocks` asks for that many independent pieces of work, where the network allows them.
     """
-    profile = memory.profile(schedule, itemsize)
-    if schedule.levels or (max(profile) <= limit and least_blocks == 1):
+    if schedule.levels:
+        return schedule
+    goal = _Goal(limit, itemsize, least_blocks)
+    # Either binding and calling each get their own loops, or the call's loop redoes bound work.
+    binding = _blocked_phase(schedule, replace(goal, least_blocks=1), hoisted=True)
+    options = [_blocked_phase(binding, goal, hoisted=False)]
+    if schedule.request.bound and options[0] is not schedule:
+        options.append(_blocked_phase(schedule, goal, hoisted=False, keep_hoisted=False))
+    return _best(options, goal)
+
+
+def block_if_faster(schedule: Schedule, itemsize: int) -> Schedule:
+    """Run a call in blocks even with memory to spare, where fresh pages would cost more."""
+    kept = [op for op in schedule.ops if op.hoisted or op.name == schedule.result.name]
+    spans = memory.lifetimes(schedule)
+    lasting = sum(schedule.entries(op) for op in kept if spans[op.name][-1] == len(schedule.ops))
+    goal = _Goal(itemsize * lasting + _WORKSPACE, itemsize, least_blocks=1)
+    peak = max(_phase_profile(schedule, itemsize, hoisted=False))
+    if schedule.levels or len(schedule.ops) > _LONG_SCHEDULE or not 2 <= peak // goal.limit < 2**12:
+        return schedule
+    blocked = _blocked_phase(schedule, goal, hoisted=False)
+    work = [sum(multiplications(option, op) for op in option.ops) for option in (schedule, blocked)]
+    return (
+        blocked if work[0] == work[1] and total_ticks(blocked) < total_ticks(schedule) else schedule
+    )
+
+
+def _phase_profile(schedule: Schedule, itemsize: int, hoisted: bool) -> list[int]:
+    """Return the memory profile of binding, or of a call, with zeros for the other."""
+    held = zip(schedule.ops, memory.profile(schedule, itemsize), strict=True)
+    return [size * (op.hoisted == hoisted) for op, size in held]
+
+
+def _blocked_phase(
+    schedule: Schedule, goal: _Goal, *, hoisted: bool, keep_hoisted: bool = True
+) -> Schedule:
+    """Give one nest of loops to binding, or to the call, if that phase needs it."""
+    profile = _phase_profile(schedule, goal.itemsize, hoisted)
+    if keep_hoisted and max(profile) <= goal.limit and goal.least_blocks == 1:
         return schedule
     ends = []
-    for root in _roots(schedule, profile, spread=least_blocks > 1):
-        for keep_hoisted in (True, False) if schedule.request.bound else (True,):
-            start = _Trial(schedule, itemsize, root, keep_hoisted, {})
-            ends.append(_first_to_fit(start, limit, least_blocks))
-    if not (fitting := [trial for trial in ends if trial.peak <= limit]):
-        return min(ends, key=lambda trial: trial.peak).schedule
-    relaxed = [_relaxed(trial, limit, least_blocks) for trial in fitting]
-    return min(relaxed, key=lambda trial: _elapsed(trial, least_blocks)).schedule
+    for root in _roots(schedule, profile, hoisted):
+        start = _Trial(schedule, goal.itemsize, root, keep_hoisted, {})
+        ends.append(_first_to_fit(start, goal))
+        # One axis may be best in the end although its first cut looks poor.
+        if len(schedule.ops) <= _LONG_SCHEDULE:
+            alone = (
+                _first_to_fit(start, goal, only=axis) for axis in _large_axes(start)[:_MOST_ALONE]
+            )
+            ends += [trial for trial in alone if trial.peak <= goal.limit]
+    if fitting := [_relaxed(trial, goal).schedule for trial in ends if trial.peak <= goal.limit]:
+        return min(fitting, key=lambda option: _elapsed(option, goal))
+    return min(ends, key=lambda trial: trial.peak).schedule
 
 
-def _elapsed(trial: _Trial, workers: int) -> int:
-    """Return the time, if the loop is shared among `workers`."""
-    schedule, share = trial.schedule, min(workers, trial.blocks)
-    looped = tuple(op for op in schedule.ops if op.depth)
-    inside = total_ticks(Schedule(schedule.request, looped, schedule.result, schedule.levels))
-    return trial.ticks - inside + inside // share
+def _best(options: list[Schedule], goal: _Goal) -> Schedule:
+    def rank(option: Schedule) -> tuple[int, int]:
+        return max(goal.limit, memory.peak_bytes(option, goal.itemsize)), _elapsed(option, goal)
+
+    return min(options, key=rank)
 
 
-def _roots(schedule: Schedule, profile: list[int], spread: bool) -> list[Op]:
+def _elapsed(schedule: Schedule, goal: _Goal) -> int:
+    """Return the time of a call, with its blocks shared out if several were asked for."""
+    calling = [op for op in schedule.ops if not op.hoisted]
+    workers = min(goal.least_blocks, max(map(schedule.runs, calling)))
+    per_call = sum(ticks(schedule, op) // (workers if op.loops else 1) for op in calling)
+    # Binding promises more than one call, even if their number was not given.
+    calls = max(schedule.request.calls, _FEWEST_CALLS)
+    return calls * per_call + sum(ticks(schedule, op) for op in schedule.ops if op.hoisted)
+
+
+def _roots(schedule: Schedule, profile: list[int], hoisted: bool) -> list[Op]:
     """Return places to end the loop: where the peak is reached, and downstream of it."""
-    ops = [op for op in schedule.ops if not (spread and op.hoisted)]
-    peak = max(ops, key=lambda op: profile[schedule.ops.index(op)])
+    phase = [
+        (held, op) for held, op in zip(profile, schedule.ops, strict=True) if op.hoisted == hoisted
+    ]
+    _, peak = max(phase, key=lambda entry: entry[0])
     downstream = {peak.name: peak}
-    for op in ops:
+    for _, op in phase:
         if any(ref.name in downstream for ref in op.inputs):
             downstream[op.name] = op
     roots = list(downstream.values())
-    if len(ops) > _LONG_SCHEDULE:
+    if len(phase) > _LONG_SCHEDULE:
         return roots[-1:]
-    return roots if len(roots) <= _MOST_ROOTS + 2 else roots[: _MOST_ROOTS - 2] + roots[-4:]
+    return (
+        roots
+        if len(roots) <= _FIRST_ROOTS + _LAST_ROOTS
+        else roots[:_FIRST_ROOTS] + roots[-_LAST_ROOTS:]
+    )
 
 
-def _first_to_fit(trial: _Trial, limit: int, least_blocks: int) -> _Trial:
-    """Halve one axis after another. The course ignores `limit`, so its low point can be quoted."""
+def _first_to_fit(trial: _Trial, goal: _Goal, only: Axis | None = None) -> _Trial:
+    """Halve one axis after another, on a course that is the same whatever the limit.
+
+    So if nothing fits, the low point that is returned is a limit that will work.
+    """
     smallest = trial
-    while trial.peak > limit or trial.blocks < least_blocks:
-        if not (finer := list(_halved(trial))):
-            return trial if trial.peak <= limit else smallest
+    while trial.peak > goal.limit or trial.blocks < goal.least_blocks:
+        if not (finer := list(_halved(trial, [only] if only else _large_axes(trial)))):
+            return trial if trial.peak <= goal.limit else smallest
         trial = min(finer, key=_Trial.badness)
         smallest = min(smallest, trial, key=lambda other: other.peak)
     return trial
 
 
-def _halved(trial: _Trial) -> Iterator[_Trial]:
-    """Yield the trial with one axis of its largest values cut twice as often."""
-    schedule = trial.schedule
-    moment = trial.profile.index(trial.peak)
+def _large_axes(trial: _Trial) -> list[Axis]:
+    """Return axes that can still be cut, those of the largest values at the peak first."""
+    schedule, moment = trial.schedule, trial.profile.index(trial.peak)
     spans = memory.lifetimes(schedule)
     by_size = sorted(
         schedule.ops, key=lambda op: (moment not in spans[op.name], -schedule.entries(op))
     )
-    extent = schedule.request.extent
     axes = dict.fromkeys(axis for op in by_size for axis in op.axes + op.all_axes)
-    open_axes = [axis for axis in axes if trial.counts.get(axis, 1) < extent(axis)]
-    for axis in open_axes[:_MOST_AXES]:
-        finer = trial.cut(axis, min(extent(axis), 2 * trial.counts.get(axis, 1)))
+    return [a for a in axes if trial.counts.get(a, 1) < schedule.request.extent(a)][:_MOST_AXES]
+
+
+def _halved(trial: _Trial, axes: list[Axis]) -> Iterator[_Trial]:
+    """Yield the trial with one of the axes cut twice as often."""
+    for axis in axes:
+        count = min(trial.plain.request.extent(axis), 2 * trial.counts.get(axis, 1))
+        finer = trial.cut(axis, count)
         if trial.blocks < finer.blocks <= MOST_BLOCKS:
             yield finer
 
 
-def _relaxed(trial: _Trial, limit: int, least_blocks: int) -> _Trial:
+def _relaxed(trial: _Trial, goal: _Goal) -> _Trial:
     """Undo cuts that later ones made needless, and lengthen blocks where there is room."""
     while True:
         coarser = [
@@ -141,8 +214,8 @@ def _relaxed(trial: _Trial, limit: int, least_blocks: int) -> _Trial:
         better = [
             other
             for other in coarser
-            if other.peak <= limit
-            and other.blocks >= min(least_blocks, trial.blocks)
+            if other.peak <= goal.limit
+            and other.blocks >= min(goal.least_blocks, trial.blocks)
             and other.ticks < trial.ticks
         ]
         if not better:

@@ -29,10 +29,12 @@ def in_blocks(
     axes = sorted(needs.get(root.name, ()), key=lambda axis: (-popularity[axis], axis))
     if not axes:
         return schedule
+    levels = tuple(Level(axis, blocks[axis]) for axis in axes)
+    last = f"{root.name}:block"
 
     def placed(op: Op, blocked: Axes, needed: Axes) -> Op:
-        depth = 1 + max(map(axes.index, needed))
-        return replace(op, depth=depth, blocked=blocked, hoisted=root.hoisted)
+        loops = levels[: 1 + max(map(axes.index, needed))]
+        return replace(op, loops=loops, blocked=blocked, hoisted=root.hoisted)
 
     body: list[Op] = []
     for op in (op for op in schedule.ops if needs.get(op.name)):
@@ -42,19 +44,17 @@ def in_blocks(
                 piece = Slice(name=f"{op.name}[{side}]", axes=ref.axes, inputs=(ref,), step=op.step)
                 body.append(placed(piece, cut, cut))
                 inputs[side] = piece.ref
-        name = "%block" if op is root else op.name
+        name = last if op is root else op.name
         body.append(
             placed(replace(op, name=name, inputs=tuple(inputs)), seen[op.name], needs[op.name])
         )
-    store = Store(
-        name=root.name, axes=root.axes, inputs=(Ref("%block", root.axes),), step=root.step
-    )
+    store = Store(name=root.name, axes=root.axes, inputs=(Ref(last, root.axes),), step=root.step)
     body.append(placed(store, seen[root.name].intersection(root.axes), needs[root.name]))
 
     place = schedule.ops.index(root)
     before = [op for op in schedule.ops[:place] if not needs.get(op.name)]
-    ops = (*before, *sorted(body, key=lambda op: op.depth), *schedule.ops[place + 1 :])
-    return replace(schedule, ops=ops, levels=tuple(Level(axis, blocks[axis]) for axis in axes))
+    ops = (*before, *sorted(body, key=lambda op: len(op.loops)), *schedule.ops[place + 1 :])
+    return replace(schedule, ops=ops)
 
 
 def _region(schedule: Schedule, root: Op, chosen: Axes, keep_hoisted: bool) -> dict[str, Axes]:
@@ -76,6 +76,7 @@ def _region(schedule: Schedule, root: Op, chosen: Axes, keep_hoisted: bool) -> d
                 writer is not None
                 and not schedule.is_shared(ref.name)
                 and writer.axes == ref.axes
+                and not writer.loops
                 and not (keep_hoisted and writer.hoisted and not root.hoisted)
             ):
                 waiting.append((writer, cut.intersection(ref.axes)))

@@ -40,7 +40,7 @@ class Ways:
             yield from self._gathers(op)
         else:
             # A staircase's block of the smaller indices goes by the name of the packed axis.
-            levels = self._schedule.levels if isinstance(op, Slice) else ()
+            levels = op.loops if isinstance(op, Slice) else ()
             renamed = {level.stair[0]: level.axis for level in levels if level.stair}
             read = dict.fromkeys(renamed.get(axis, axis) for axis in op.inputs[0].axes)
             yield (replace(op, axes=tuple(axis for axis in read if axis in op.axes)),)
@@ -55,7 +55,7 @@ class Ways:
             inputs=(source,),
             step=op.step,
             hoisted=bound,
-            depth=op.depth,
+            loops=op.loops,
             blocked=op.blocked,
         )
 
@@ -108,7 +108,7 @@ class Ways:
 
         Looping over the rest puts it first in the result. Smaller GEMMs may then save a large copy.
         """
-        if not free or self._schedule.volume(op.axes, op.blocked) < _WORTH_LOOPING:
+        if not free or self._schedule.volume(op.axes, op) < _WORTH_LOOPING:
             return [free]
         *_, last = (tuple(run) for _, run in groupby(free, self._due.get))
         return list(dict.fromkeys([free, last]))

@@ -10,7 +10,7 @@ from dataclasses import replace
 from tnet.compiler.schedule import Level, Op, Product, Ref, Repack, Schedule, Slice, Store
 from tnet.planner.request import Groups
 
-_BLOCK_ENTRIES = 2**19  # a block of the product should stay in cache until it is gathered
+_BLOCK_ENTRIES = 2**18  # a block of the product should stay in cache until it is gathered
 _EFFICIENT_ROWS = 256  # but a GEMM with a long inner side needs about this many rows
 
 
@@ -38,7 +38,10 @@ def _level(schedule: Schedule, product: Product, selection: Repack) -> Level | N
         return None
     row = schedule.volume(axis for axis in product.axes if axis not in gather.source)
     inner = schedule.volume(axis for axis in product.all_axes if axis not in product.axes)
-    block = max(1, _BLOCK_ENTRIES // max(1, row), min(inner, _EFFICIENT_ROWS))
+    holder = next(ref for ref in product.inputs if smaller in ref.axes)
+    beside = schedule.volume(a for a in holder.axes if a in product.axes and a != smaller)
+    rows = min(inner, _EFFICIENT_ROWS)
+    block = max(1, _BLOCK_ENTRIES // max(1, row), rows // max(1, beside))
     return Level(gather.target[0], min(block, schedule.volume([smaller])), (smaller, largest))
 
 
@@ -62,5 +65,5 @@ def _looped(schedule: Schedule, product: Product, repacks: list[Repack], level: 
         body.append(replace(op, axes=op.gather.axes_after(body[-1].axes), inputs=(body[-1].ref,)))
     body.append(following(Store, "%whole", body[-1].axes, body[-1].ref))
     before = schedule.ops[: schedule.ops.index(product)]
-    ops = (*before, *(replace(op, depth=1, blocked=blocked) for op in body))
-    return Schedule(schedule.request, ops, body[-1].ref, (level,))
+    ops = (*before, *(replace(op, loops=(level,), blocked=blocked) for op in body))
+    return Schedule(schedule.request, ops, body[-1].ref)
