@@ -110,7 +110,7 @@ def main(seed):
     print_table("The spectral method, to 1e-8", header, rows)
     sizes = [(32, 144), (50, 353), (64, 512), (100, 1000)]
     print_table("High rank, auto", header, (planted_row(*size, seeds) for size in sizes))
-    shapes = [{"spread": 10.0**k} for k in range(1, 6)] + [{"noise": 0.01}, {"noise": 0.1}]
+    shapes = [{"spread": 10.0**k} for k in range(1, 5)] + [{"noise": 0.01}, {"noise": 0.1}]
     rows = (planted_row(32, 96, seeds, **shape) for shape in shapes)
     print_table("Unequal weights and noise, auto", header, rows)
     print_table(

@@ -1,5 +1,7 @@
 """The entry points: check the input, run a method, and say how it went."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from collections.abc import Callable, Iterator

@@ -32,14 +32,26 @@ def clipped(tensor, modes):
     return np.moveaxis(((u * np.minimum(values, 1)) @ vt).reshape(moved.shape), (4, 5), modes)
 
 
+def dense(truncated):
+    whole = np.einsum("abcr,ijkr->abcijk", truncated.left, truncated.right, optimize=True)
+    S = truncated.excess
+    return whole - np.einsum("abstjk,stu,ciu->abcijk", whole, S, S, optimize=True)
+
+
 @pytest.mark.parametrize("symmetric", [False, True])
 def test_truncation_clips_the_singular_values_of_both_flattenings(rng, symmetric):
     U, V = rng.normal(size=(2, 4, 4, 4, 2)) * np.array([1, 0.5, 0.2, 0.05])[:, None, None]
     U, V = U.swapaxes(1, 2) / 4, V + V.swapaxes(1, 2) * symmetric
     expected = clipped(clipped(np.einsum("abcr,ijkr->abcijk", U, V), (4, 5)), (2, 3))
-    found = truncate(U, V, symmetric=symmetric)
-    dense = np.einsum("absr,tjkr,stci->abcijk", found.left, found.right, found.middle)
-    np.testing.assert_allclose(dense, expected, atol=1e-10)
+    np.testing.assert_allclose(dense(truncate(U, V, symmetric=symmetric)), expected, atol=1e-10)
+
+
+def test_truncation_by_iteration_equals_the_dense_one(rng, monkeypatch):
+    A = tnet_algos.planted(10, 8, rng=0).factors
+    U = np.einsum("ar,br,cr->abcr", A, A, A) + 0.003 * rng.normal(size=(10, 10, 10, 8))
+    expected = clipped(clipped(np.einsum("abcr,ijkr->abcijk", U, U), (4, 5)), (2, 3))
+    monkeypatch.setattr("tnet_algos.spectral.truncate._LARGEST_DENSE", 0)
+    np.testing.assert_allclose(dense(truncate(U, U)), expected, atol=1e-10)
 
 
 def test_the_lift_of_orthonormal_components_is_their_cubes(rng):

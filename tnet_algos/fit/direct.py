@@ -4,13 +4,15 @@ import math
 
 import numpy as np
 
-from tnet_algos.algebra import normalised
+from tnet_algos.algebra import normalised, symmetric_dimension
 from tnet_algos.fit.joint import fit_jointly, peel, typical_weight, whitened
+from tnet_algos.fit.penalised import BRISK, THOROUGH
 from tnet_algos.frames import Frame, compress
 from tnet_algos.job import Fit, Job
 
 _SPARE = 0.15
 _START_LENGTH = 0.4
+_EASY_SHARE = 0.6
 _MOST_ROUNDS = 10  # per start
 _SAME_MINIMUM = 1e-3
 # Small tensors have more local minima, and a start costs them little.
@@ -45,8 +47,15 @@ def _refill(job: Job, frame: Frame, fit: Fit | None) -> Fit:
         weight = typical_weight(rest, missing + spare * (fit is not None))
         new = normalised(job.rng.normal(size=(frame.dim, missing + spare)))
         columns = np.hstack([columns, new * _START_LENGTH * np.cbrt(weight)])
-        previous, fit = fit, fit_jointly(job, frame, columns, weight)
+        pace = BRISK if _looks_easy(job, frame, columns.shape[1]) else THOROUGH
+        previous, fit = fit, fit_jointly(job, frame, columns, weight, pace)
         if job.is_final(fit, previous) or job.has_stalled(fit, previous):
             break
     assert fit is not None
     return fit
+
+
+def _looks_easy(job: Job, frame: Frame, count: int) -> bool:
+    """Tell whether this is a first try, on exact data, with few parameters for so many entries."""
+    few = count * frame.dim < _EASY_SHARE * symmetric_dimension(frame.dim)
+    return few and not job.noise and not any(entry.method == job.method for entry in job.rounds)

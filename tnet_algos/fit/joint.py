@@ -6,7 +6,7 @@ import numpy as np
 
 from tnet_algos.algebra import lengths, norm, sum_of_cubes, symmetric_dimension
 from tnet_algos.fit.newton import polish
-from tnet_algos.fit.penalised import PENALTY, merged, settle
+from tnet_algos.fit.penalised import PENALTY, THOROUGH, Pace, merged, settle
 from tnet_algos.frames import Frame, compress, whiten
 from tnet_algos.job import EXACT, Fit, Job
 
@@ -31,7 +31,9 @@ def typical_weight(tensor: np.ndarray, count: int) -> float:
     return max(norm(tensor), np.finfo(float).eps) / math.sqrt(count)
 
 
-def fit_jointly(job: Job, frame: Frame, columns: np.ndarray, weight: float) -> Fit:
+def fit_jointly(
+    job: Job, frame: Frame, columns: np.ndarray, weight: float, pace: Pace = THOROUGH
+) -> Fit:
     """Fit columns in `frame` to the job's tensor, and end the round.
 
     `weight` is typical of the components that the new columns are meant for.
@@ -41,7 +43,7 @@ def fit_jointly(job: Job, frame: Frame, columns: np.ndarray, weight: float) -> F
         # The penalty must outweigh noise, or spare columns would live on it.
         gain = (norm(frame.forth) ** 2 / frame.dim) ** 1.5
         floor = _PENALTY_OVER_NOISE * job.caution * gain * job.noise_weight(job.noise, frame.dim)
-        columns = job.strongest(settle(frame.tensor, columns, max(weight, floor / PENALTY)))
+        columns = job.strongest(settle(frame.tensor, columns, max(weight, floor / PENALTY), pace))
         job.latest = frame.back @ columns
         tally.found = columns.shape[1]
     return finish(job, frame, columns)

@@ -12,17 +12,18 @@ import numpy as np
 Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 _MEMORY = 6
-_WINDOW = 8  # progress is judged over this many steps
 _MOST_HALVINGS = 12
 _SUFFICIENT_DECREASE = 1e-4
 _FIRST_STEP = 0.1  # of the length of the starting point
 
 
-def minimise(objective: Objective, point: np.ndarray, most_steps: int, gain: float) -> np.ndarray:
-    """Descend until a step gains less than `gain` on average, and return the point reached."""
+def minimise(
+    objective: Objective, point: np.ndarray, most_steps: int, gain: float, window: int
+) -> np.ndarray:
+    """Descend until `window` steps gain less than `gain` each, and return the point reached."""
     value, gradient = objective(point)
     history: deque[tuple[np.ndarray, np.ndarray, float]] = deque(maxlen=_MEMORY)
-    values = deque([value], maxlen=_WINDOW + 1)
+    values = deque([value], maxlen=window + 1)
     for _ in range(most_steps):
         direction = _direction(gradient, history, point)
         slope = float(np.vdot(direction, gradient))
@@ -38,7 +39,7 @@ def minimise(objective: Objective, point: np.ndarray, most_steps: int, gain: flo
             history.append((direction, change, curvature))
         point, value, gradient = point + direction, new_value, new_gradient
         values.append(value)
-        if len(values) > _WINDOW and values[0] - value < _WINDOW * gain:
+        if len(values) > window and values[0] - value < window * gain:
             break
     return point
 

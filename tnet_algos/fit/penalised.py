@@ -5,6 +5,8 @@ cancelling. At high rank its minimum spreads the weight over the spare columns t
 knee lifts it from strong columns and leaves it on weak ones, which then shrink to nothing.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tnet_algos.algebra import lengths, norm, normalised, power_step
@@ -12,28 +14,38 @@ from tnet_algos.fit.lbfgs import minimise
 
 # Weights are in units of the typical weight that is sought.
 PENALTY = 0.1
-_KNEES = (10.0, 0.5, 0.1)
 _DEAD, _FAINT = 1e-4, 0.03  # columns are dropped below these: between stages, and at the end
 
 _MOST_STEPS = 600
-_GAIN = 1e-4
 _PARALLEL = 0.99
 _FLOAT32_RANGE = 100  # the largest ratio of ‖T‖ to the weight sought that float32 resolves
 
 
-def settle(tensor: np.ndarray, columns: np.ndarray, weight: float) -> np.ndarray:
+class Pace(NamedTuple):
+    """The knees in turn, each until `window` steps gain less than `gain` each."""
+
+    knees: tuple[float, ...]
+    gain: float
+    window: int
+
+
+THOROUGH = Pace((10.0, 0.5, 0.1), 1e-4, 8)
+BRISK = Pace((1.0,), 2e-3, 4)  # enough to reach a wide basin
+
+
+def settle(tensor: np.ndarray, columns: np.ndarray, weight: float, pace: Pace) -> np.ndarray:
     """Return the columns that survive. `weight` is typical of the components still sought."""
     dtype = np.float32 if norm(tensor) < _FLOAT32_RANGE * weight else np.float64
     scaled = (tensor / weight).astype(dtype)
     columns = (columns / np.cbrt(weight)).astype(dtype)
-    for knee in _KNEES:
+    for knee in pace.knees:
         columns = columns[:, lengths(columns) ** 3 > _DEAD]
         if columns.size:
-            columns = merged(_descend(scaled, columns, knee), _PARALLEL)
+            columns = merged(_descend(scaled, columns, knee, pace), _PARALLEL)
     return columns[:, lengths(columns) ** 3 > _FAINT].astype(np.float64) * np.cbrt(weight)
 
 
-def _descend(tensor: np.ndarray, columns: np.ndarray, knee: float) -> np.ndarray:
+def _descend(tensor: np.ndarray, columns: np.ndarray, knee: float, pace: Pace) -> np.ndarray:
     # The curvature along a column goes as its length to the fourth; this evens it out.
     scale = 1 / np.maximum(lengths(columns), 1) ** 2
 
@@ -50,7 +62,7 @@ def _descend(tensor: np.ndarray, columns: np.ndarray, knee: float) -> np.ndarray
 
     with np.errstate(over="ignore", invalid="ignore", under="ignore"):
         start = np.ascontiguousarray(columns / scale)
-        return minimise(objective, start, _MOST_STEPS, _GAIN) * scale
+        return minimise(objective, start, _MOST_STEPS, pace.gain, pace.window) * scale
 
 
 def merged(columns: np.ndarray, parallel: float) -> np.ndarray:

@@ -3,16 +3,18 @@
 import os
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
-import networkx as nx
 import numpy as np
 
 import tnet
 from tnet.errors import counted, suggestion
 from tnet_algos.networks import LIFTINGS, network, network_names
 
-LiftingLike: TypeAlias = str | os.PathLike[str] | tnet.Network | nx.Graph
+if TYPE_CHECKING:
+    import networkx as nx
+
+LiftingLike: TypeAlias = "str | os.PathLike[str] | tnet.Network | nx.Graph"
 
 DEFAULT_LIFTING = "ternary_tree"
 
@@ -28,7 +30,7 @@ class Lifting:
     @classmethod
     def of(cls, lifting: LiftingLike) -> "Lifting":
         """Return the lifting of a built-in's name, a ``.tn`` file, a network or a graph."""
-        net = _flattened(_network_of(lifting), isinstance(lifting, nx.Graph))
+        net = _flattened(_network_of(lifting))
         orders = {name: len(tensor.shape) for name, tensor in net.tensors.items()}
         cubes = [name for name, order in orders.items() if order == 3]
         if len(cubes) != 1 or set(orders.values()) - {1, 3}:
@@ -84,6 +86,8 @@ class Lifting:
 
     def check_roundable(self) -> None:
         """Refuse a lifting from which no component can be read."""
+        import networkx as nx
+
         self.check_square("rounded")
         if self.half_order not in (2, 3):
             raise tnet.TnetError(
@@ -110,6 +114,8 @@ class Lifting:
 
 
 def _network_of(lifting: LiftingLike) -> tnet.Network:
+    import networkx as nx
+
     if isinstance(lifting, tnet.Network):
         return lifting
     if isinstance(lifting, nx.Graph):
@@ -129,13 +135,13 @@ def _network_of(lifting: LiftingLike) -> tnet.Network:
     return tnet.load(lifting)
 
 
-def _flattened(net: tnet.Network, from_graph: bool) -> tnet.Network:
+def _flattened(net: tnet.Network) -> tnet.Network:
     """Give a network that came from a graph its flattening: legs go in turn to rows and columns."""
     if net.split is not None:
         return net
     rows, columns = net.output[0::2], net.output[1::2]
     in_node_order = tuple(index for index in net.index_sizes if index in net.output)
-    if not from_graph and net.output != in_node_order:
+    if net.output != in_node_order:
         raise tnet.TnetError(
             f"The lifting {net.name} has no flattening. Put a bar between its rows and columns, "
             "as in M[a, b, c | i, j, k]."

@@ -1,11 +1,14 @@
 """Gaussian rounding: contract two modes with a random matrix, and take the top eigenvector."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
+import tnet
 from tnet_algos.algebra import normalised
-from tnet_algos.networks import kernel
+from tnet_algos.networks import kernel, network
 from tnet_algos.spectral.truncate import Truncated
 
 POWER_STEPS = 6
@@ -25,12 +28,25 @@ def gaussian_rounding(lifted: Truncated, trials: int, rng: np.random.Generator) 
     """Return one unit column per trial."""
     shape = (trials, *lifted.left.shape[:2])
     gaussians, start = rng.standard_normal((2, *shape), np.float32)
-    contracted = kernel("rounding").bind(G=gaussians, U=lifted.left, V=lifted.right)
+    contracted = _rounding_kernel(lifted.symmetric).bind(G=gaussians, U=lifted.left, V=lifted.right)
 
     def apply(matrices: np.ndarray) -> np.ndarray:
-        return kernel("pair_map")(X=contracted(X=matrices), P=lifted.middle)
+        images = contracted(X=matrices)
+        return images - kernel("middle_excess")(X=images, S=lifted.excess)
 
     return top_directions(power_iteration(apply, start, POWER_STEPS), rng)
+
+
+@cache
+def _rounding_kernel(symmetric: bool) -> tnet.Kernel:
+    """Compile the rounding network, telling the compiler of any symmetry in U and V."""
+    net = network("rounding")
+    groups = {"U": [(0, 1)], "V": [(1, 2)]} if symmetric else {}
+    tensors = {
+        name: tnet.Tensor(name, t.shape, groups.get(name, [])) for name, t in net.tensors.items()
+    }
+    nodes = tuple(replace(node, tensor=tensors[node.tensor.name]) for node in net.nodes)
+    return tnet.compile(replace(net, nodes=nodes), calls=POWER_STEPS, check_symmetry=False)
 
 
 def power_iteration(

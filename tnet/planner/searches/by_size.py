@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-import networkx as nx
-
 from tnet.planner.objective import Objective
 from tnet.planner.searches import capped, exhaustive
 from tnet.planner.searches.heuristic import annealed_tree, greedy_tree
@@ -71,6 +69,8 @@ def _part_by_part(
     objective: Objective, leaves: Sequence[int], cap: int, work: float
 ) -> Tree | None:
     """Search each connected part without outer products, then join the parts."""
+    import networkx as nx
+
     wiring = objective.wiring
     graph = nx.empty_graph(leaves)
     graph.add_edges_from(

@@ -9,7 +9,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import networkx as nx
 import opt_einsum
 
 from tnet.planner.objective import Objective
@@ -92,6 +91,8 @@ def _starting_paths(equation: _Equation) -> list[Sequence[Sequence[int]]]:
 
 def _elimination_order(equation: _Equation) -> list[int]:
     """Order the indices by a min-fill tree decomposition, ending with the output."""
+    import networkx as nx
+
     graph = nx.Graph()
     for indices in (*equation.inputs, equation.output):
         graph.update(nx.complete_graph(indices))

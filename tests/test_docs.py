@@ -1,0 +1,51 @@
+"""The code in the README and the manual runs, page by page, and their links lead somewhere."""
+
+import doctest
+import re
+import shlex
+import sys
+
+import pytest
+
+import tnet
+from tests.examples import ROOT
+from tnet_algos import cli
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+
+
+def run_session(code, names):
+    marked = code.replace("\n\n", "\n<BLANKLINE>\n")
+    session = doctest.DocTestParser().get_doctest(marked, names, "page", None, 0)
+    assert not doctest.DocTestRunner(optionflags=FLAGS).run(session, clear_globs=False).failed
+    names.update(session.globs)
+
+
+def run_commands(code, monkeypatch, capsys):
+    for command, shown in re.findall(r"^\$ (.*)\n((?:[^$\n].*\n|\n)*)", code, re.MULTILINE):
+        monkeypatch.setattr(sys, "argv", shlex.split(command))
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        assert stop.value.code == 0, command
+        assert shown.strip() in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text("utf-8"), {}
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        if language == "python":
+            exec(code, names)
+        elif language == "pycon":
+            run_session(code, names)
+        elif language == "console":
+            run_commands(code, monkeypatch, capsys)
+        elif language == "tn":
+            tnet.parse(code)
+        else:
+            assert language in ("text", "sh")  # the shell lines are those that CI itself runs
+    for target in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / target).exists(), target
