@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tnet.errors import import_extra
+from tnet.errors import counted, import_extra
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _MOST_COLOURINGS = 8
 _PER_ROW = 4
 _FLOOR = 1e-16
+_FAINTEST = 1e-2  # smaller eigenvalues are drawn here, to keep the scale readable
 
 
 def _figure(width: float, height: float) -> Figure:
@@ -30,7 +31,7 @@ def _figure(width: float, height: float) -> Figure:
 
 
 def _axes(ax: Axes | None) -> Axes:
-    ax = ax or _figure(6.4, 3.6).add_subplot()
+    ax = ax or _figure(7.2, 3.6).add_subplot()
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
@@ -55,13 +56,20 @@ def spectra(analysis: Analysis, ax: Axes | None) -> Figure:
     ax = _axes(ax)
     for spectrum in analysis.spectra:
         sizes = np.abs(spectrum.eigenvalues)
-        ax.plot(np.arange(1, len(sizes) + 1), sizes, ".-", linewidth=1, label=spectrum.name)
+        ax.semilogy(
+            np.arange(1, len(sizes) + 1),
+            np.maximum(sizes, _FAINTEST),
+            ".-",
+            linewidth=1,
+            label=spectrum.name,
+        )
     ax.axvline(
         analysis.rank + 0.5, color="grey", linestyle="--", linewidth=1, label="after the n-th"
     )
     ax.set(xlabel="place in the spectrum", ylabel="|eigenvalue|; the signal's are near 1")
-    ax.set(ylim=(0, None), title=f"d = {analysis.dim}, n = {analysis.rank}")
-    ax.legend(frameon=False)
+    ax.set(title=f"d = {analysis.dim}, n = {analysis.rank}")
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
     return ax.figure.figure
 
 
@@ -70,11 +78,11 @@ def colouring_gallery(found: ColouringNorms) -> Figure:
     norms = found.norms[:, -1]
     shown = [0, *(1 + np.argsort(-norms[1:], kind="stable"))][:_MOST_COLOURINGS]
     across, down = min(len(shown), _PER_ROW), math.ceil(len(shown) / _PER_ROW)
-    figure = _figure(2.7 * across, 2.6 * down + 0.3)
+    figure = _figure(2.7 * across, 2.2 * down + 0.3)
     figure.suptitle("Spectral norms at d = {}, n = {}".format(*found.sizes[-1]), size=11)
     for panel, place in enumerate(shown, start=1):
         ax, each = figure.add_subplot(down, across, panel), found.classes[place]
         each.draw(ax)
-        kind = f"{len(each.members)} alike" if place else "signal"
+        kind = counted(len(each.members), "member") if place else "signal"
         ax.set_title(f"{each.name} ({kind}): {norms[place]:.2f}", size=10)
     return figure

@@ -51,11 +51,14 @@ def test_packing_binding_and_blocking_together(free_packing, net, dtype, seed, s
         first[...] = 0  # the caller owns a result
         return kernel(**rest)
 
-    try:
-        result = run(limit)
-    except tnet.MemoryLimitError as error:
-        assert error.needed > limit
-        result = run(error.needed)
+    # A refusal quotes a limit that works: first for float64 if the dtype is not yet known.
+    for _ in range(3):
+        try:
+            result = run(limit)
+            break
+        except tnet.MemoryLimitError as error:
+            assert error.needed > limit
+            limit = error.needed
     assert_contracts(result, net, arrays)
 
 

@@ -61,7 +61,8 @@ def within_limit(order: Order, limit: int, itemsize: int, least_blocks: int = 1)
     result = memory.format_bytes(itemsize * plain.volume(plain.output))
     raise MemoryLimitError(
         f"No schedule fits in {memory.format_bytes(limit)}. The smallest needs {needed:,} bytes "
-        f"({memory.format_bytes(needed)}), of which the result takes {result}. "
+        f"({memory.format_bytes(needed)}), of which the result takes {result}, "
+        f"at {itemsize} bytes per entry. "
         "Raise the memory limit, or use smaller sizes or float32.",
         needed,
     )

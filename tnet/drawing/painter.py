@@ -40,11 +40,16 @@ class Painter:
         for place, colour in enumerate(colours):
             fill = "white" if colour is None else tint(PALETTE[colour % len(PALETTE)], 0.45)
             self._node(ax, place, fill, INK)
-        if self.net.split is not None:
-            for kind, x, side in (("row", 0, "left"), ("column", 1, "right")):
-                words = "← rows" if kind == "row" else "columns →"
-                style = {"color": _SIDES[kind], "fontsize": 9, "ha": side, "va": "top"}
-                ax.annotate(words, (x, 0), xycoords="axes fraction", **style)  # type: ignore[arg-type]
+
+    def legend(self, ax: Axes) -> None:
+        """Say which legs are rows and which are columns."""
+        for words, kind, x, side in (
+            ("← rows", "row", 0, "left"),
+            ("columns →", "column", 1, "right"),
+        ):
+            ax.text(
+                x, 0, words, transform=ax.transAxes, color=_SIDES[kind], size=9, ha=side, va="top"
+            )
 
     def cut(self, ax: Axes, parts: Sequence[Collection[int]], summed: Collection[str]) -> None:
         """Paint one step: a patch behind each operand, and the indices that it sums in red."""

@@ -90,13 +90,17 @@ def _draw_network(net: Network, colours: Sequence[int | None] | None, ax: Axes |
     placement = place(net)
     low, high = placement.extent()
     size = high - low
+    standalone = ax is None
     if ax is None:
         scale = min(_INCHES_PER_EDGE, _WIDEST / max(size.real, size.imag))
         ax = Picture(max(1.8, size.real * scale), size.imag * scale + 0.2).add_subplot()
     else:
         box = ax.get_window_extent()
         scale = min(box.width / size.real, box.height / size.imag) / ax.figure.dpi
-    Painter(net, placement, scale).network(ax, colours)
+    painter = Painter(net, placement, scale)
+    painter.network(ax, colours)
+    if standalone and net.split is not None:
+        painter.legend(ax)
     return ax.figure.figure  # the root, if the axes lie in a subfigure
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from tnet_algos.algebra import distinct, norm, normalised, power_step
 from tnet_algos.networks import kernel
 
-_STEPS = {3: 5, 2: 15}  # by the order of the subspace; an ascent on matrices is slower but cheaper
+_STEPS = {3: 3, 2: 15}  # by the order of the subspace; an ascent on matrices is slower but cheaper
 _SAME_COMPONENT = 0.8
 _MOST_POWER_STEPS = 30
 
