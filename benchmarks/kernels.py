@@ -69,8 +69,9 @@ def plain_row(name, net, sizes, rng):
 def versus_peers(net, sizes, arrays, ours, applications=None):
     """Yield a row for each of our functions, timed in turn with the fastest peer."""
     peers = fastest_peers(net, arrays, sizes)
-    times = best_times({**ours, **peers})
-    peer = min(peers, key=times.get)
+    trial = best_times(peers, rounds=1)
+    peer = min(trial, key=trial.get)
+    times = best_times({**ours, peer: peers[peer]})
     yield [
         f"fastest peer ({peer}), once",
         seconds(times[peer]),

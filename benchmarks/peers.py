@@ -62,5 +62,7 @@ def fastest_peers(net, arrays, sizes):
         times = {place: timed(function)[0] for place, function in enumerate(functions)}
         if min(times.values()) < 1:
             times = best_times(dict(enumerate(functions)), rounds=3)
+        else:
+            times = {place: min(t, timed(functions[place])[0]) for place, t in times.items()}
         chosen[name] = functions[min(times, key=times.get)]
     return chosen

@@ -21,7 +21,7 @@ def automatic(job: Job) -> None:
     if job.rank is None or job.rank <= dim:
         job.method = "jennrich"
         jennrich(job, quick=True)
-        if job.is_final(job.best, None):
+        if job.is_final(job.best, None) or (job.converged and job.best.count == job.rank):
             return
     job.method = "direct"
     direct(job)

@@ -18,6 +18,7 @@ EXACT = 1e-8  # a residual below this is round-off, and says nothing about noise
 
 _SIGNIFICANT = 2.0  # the best cube in noise of σ per free entry weighs about 1.7 σ √d
 _PROGRESS = 0.9  # a round must leave at most this share of the residual, or add components
+_STEADY = 0.99
 _UNKNOWN_RANK_START = 2  # times the dimension
 
 
@@ -132,12 +133,15 @@ class Job:
     def is_final(self, fit: Fit, previous: Fit | None) -> bool:
         """Tell whether a fit needs no more rounds.
 
-        A fit within a noisy tolerance may still lack a component, so it must also have the full
-        rank, or have gained nothing in its last round.
+        A fit within a noisy tolerance may still lack a component, or hold a false one, so it must
+        also have gained nothing in its last round.
         """
-        unchanged = previous is not None and fit.count <= previous.count
-        complete = fit.residual <= EXACT or fit.count == self.rank or unchanged
-        return fit.residual <= self.tol and complete
+        steady = (
+            previous is not None
+            and fit.count <= previous.count
+            and fit.residual > _STEADY * previous.residual
+        )
+        return fit.residual <= self.tol and (fit.residual <= EXACT or steady)
 
     def has_stalled(self, fit: Fit, previous: Fit | None) -> bool:
         """Tell whether a round brought neither components nor a clearly smaller residual."""

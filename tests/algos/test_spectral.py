@@ -1,13 +1,12 @@
 """The steps of the paper, each against a dense computation, and the two forms of the algorithm."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 from sklearn.datasets import load_digits
 
 import tnet
 import tnet_algos
+from benchmarks.measure import peak_bytes
 from tests.examples import cubes
 from tnet_algos.frames import compress, whiten, without_trace
 from tnet_algos.job import Resources
@@ -104,10 +103,7 @@ def test_the_lifting_does_the_finding():
 @pytest.mark.parametrize("method", ["spectral", "paper"])
 def test_no_array_has_d_to_the_sixth_entries(method):
     truth = tnet_algos.planted(20, 12, rng=0)
-    tracemalloc.start()
-    tnet_algos.decompose(truth.tensor + 1e-4, 12, method=method, rng=0)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    peak = peak_bytes(lambda: tnet_algos.decompose(truth.tensor + 1e-4, 12, method=method, rng=0))
     assert peak < 4 * 20**6
 
 

@@ -1,11 +1,10 @@
 """What each pass wins."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 
 import tnet
+from benchmarks.measure import peak_bytes
 from tests.examples import TREE, arrays_for, assert_contracts
 from tnet.compiler.memory import checked_limit
 
@@ -14,15 +13,6 @@ tensor W[d, d, d, d] symmetric(0, 1) symmetric(2, 3)
 tensor X[d, d, n] symmetric(0, 1)
 y[a, b, z] = W[a, b, p, q] W[p, q, r, s] X[r, s, z]
 """)
-
-
-def measured_peak(function):
-    tracemalloc.start()
-    try:
-        function()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 def test_packing_leaves_about_a_quarter_of_the_tree():
@@ -68,7 +58,7 @@ def test_memory_is_as_planned_and_within_the_limit(rng, symmetric, bind, limit):
     given = dict(arrays)
     kernel = kernel.bind(T=given.pop("T")) if bind else kernel
     planned = kernel.plan.peak_bytes
-    peak = measured_peak(lambda: kernel(**given))
+    peak = peak_bytes(lambda: kernel(**given))
     assert peak <= (limit or np.inf)
     assert planned == pytest.approx(peak, rel=0.25)
     assert_contracts(kernel(**given), net, arrays)

@@ -12,7 +12,7 @@ _BLAS_CALL = 3_000
 _SMALLEST_THREADED_GEMM = 2**20
 _GEMM_READ, _GEMM_WRITE = 12, 24
 STREAM = 40  # per entry, when long contiguous runs are moved
-_FRESH_PAGES = 80  # per entry of a large array, which the system must map and clear
+_FRESH_PAGES, _USED_PAGES = 80, 20  # per entry of a large array: mapped at first, and once more
 _PER_RUN = 120  # for starting each contiguous run
 _PER_JUMP, _WORST_SCATTER = 2000, 200  # for a read from far away, and the most that is per entry
 _TILE, _CACHE, _LAST_CACHE = 2**12, 2**18, 2**22  # entries that fit in each level of cache
@@ -21,10 +21,9 @@ _TILE, _CACHE, _LAST_CACHE = 2**12, 2**18, 2**22  # entries that fit in each lev
 def ticks(schedule: Schedule, op: Op) -> int:
     """Return the time of an operation over one call."""
     entries = schedule.entries(op)
-    allocations = 1 if isinstance(op, Store) else schedule.runs(op)
-    return _work_ticks(schedule, op) + _FRESH_PAGES * entries * allocations * (
-        entries > _LAST_CACHE
-    )
+    again = 0 if isinstance(op, Store) else schedule.runs(op) - 1
+    paging = (_FRESH_PAGES + _USED_PAGES * again) * entries if entries > _LAST_CACHE else 0
+    return _work_ticks(schedule, op) + paging
 
 
 def _work_ticks(schedule: Schedule, op: Op) -> int:

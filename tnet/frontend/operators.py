@@ -22,7 +22,7 @@ from tnet.frontend.plans import Plan
 from tnet.frontend.programs import Program, Target, program_for
 from tnet.network.graph import Network, check_network
 from tnet.planner.packing import LONGEST_GROUP
-from tnet.planner.request import Groups, Request, checked_count
+from tnet.planner.request import Groups, Request, checked_budget, checked_count
 
 
 @dataclass(frozen=True)
@@ -231,7 +231,7 @@ def operator(
         symmetric,
         checked_count(applications, "applications"),
         checked_count(vectors, "vectors"),
-        budget,
+        checked_budget(budget),
         Target(memory.checked_limit(memory_limit), checked_client(client)),
     )
     return Operator(net, {name: np.asarray(a, dtype) for name, a in given.items()}, use, store)

@@ -16,6 +16,7 @@ from tnet.planner.wiring import Tree, union
 
 _MOST_LEAVES_FOR_ALL_SUBSETS = 9  # beyond it, only neighbouring pairs are compared
 _MOST_LEAVES = 200
+_PATIENCE = 3  # rounds
 _TRIALS = 240  # divided by the number of leaves
 
 
@@ -27,7 +28,8 @@ def sharing_trees(
     for most_repeated in (False, True) if objective.request.budget else (True,):
         leaves = objective.wiring.leaves
         fixed: Tree = {}
-        while 4 <= len(leaves) <= _MOST_LEAVES:
+        prices: list[Cost] = []
+        while 4 <= len(leaves) <= _MOST_LEAVES and not _has_stalled(prices):
             offers = _twin_sets(objective, symmetry, leaves, to_beat)
             trials = [
                 _trial(objective, fixed, leaves, twins)
@@ -36,7 +38,12 @@ def sharing_trees(
             if not (allowed := [t for t in trials if not any(map(objective.forbids, t.tree))]):
                 break
             tree, fixed, leaves = min(allowed, key=lambda trial: price(trial.tree))
+            prices.append(price(tree))
             yield tree
+
+
+def _has_stalled(prices: Sequence[Cost]) -> bool:
+    return len(prices) > _PATIENCE and min(prices[-_PATIENCE:]) >= min(prices[:-_PATIENCE])
 
 
 class _Trial(NamedTuple):

@@ -38,13 +38,17 @@ def fit_jointly(
 
     `weight` is typical of the components that the new columns are meant for.
     """
-    with job.step("fit") as tally:
+
+    def remember(columns: np.ndarray) -> None:
         job.latest = frame.back @ columns
+
+    with job.step("fit") as tally:
         # The penalty must outweigh noise, or spare columns would live on it.
         gain = (norm(frame.forth) ** 2 / frame.dim) ** 1.5
         floor = _PENALTY_OVER_NOISE * job.caution * gain * job.noise_weight(job.noise, frame.dim)
-        columns = job.strongest(settle(frame.tensor, columns, max(weight, floor / PENALTY), pace))
-        job.latest = frame.back @ columns
+        weight = max(weight, floor / PENALTY)
+        columns = job.strongest(settle(frame.tensor, columns, weight, pace, remember))
+        remember(columns)
         tally.found = columns.shape[1]
     return finish(job, frame, columns)
 

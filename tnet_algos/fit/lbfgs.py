@@ -5,7 +5,7 @@ step of it costs more than the gradient does.
 """
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -17,10 +17,10 @@ _SUFFICIENT_DECREASE = 1e-4
 _FIRST_STEP = 0.1  # of the length of the starting point
 
 
-def minimise(
+def descent(
     objective: Objective, point: np.ndarray, most_steps: int, gain: float, window: int
-) -> np.ndarray:
-    """Descend until `window` steps gain less than `gain` each, and return the point reached."""
+) -> Iterator[np.ndarray]:
+    """Yield ever lower points, until `window` steps gain less than `gain` each."""
     value, gradient = objective(point)
     history: deque[tuple[np.ndarray, np.ndarray, float]] = deque(maxlen=_MEMORY)
     values = deque([value], maxlen=window + 1)
@@ -38,10 +38,10 @@ def minimise(
         if (curvature := float(np.vdot(direction, change))) > 0:
             history.append((direction, change, curvature))
         point, value, gradient = point + direction, new_value, new_gradient
+        yield point
         values.append(value)
         if len(values) > window and values[0] - value < window * gain:
             break
-    return point
 
 
 def _direction(

@@ -17,6 +17,8 @@ _TIME_WEIGHT = 3  # a cut may cost 1% of time for each 3% of memory that it save
 _FIRST_ROOTS, _LAST_ROOTS = 3, 4
 _FEWEST_CALLS = 8
 _WORKSPACE = 2**26  # bytes that the allocator hands out again without asking the system
+_SHRINK = 5  # cutting the peak further than this costs more in short GEMMs than it saves
+_BEYOND_ANY = 2**40  # bytes; such a plan is only being priced
 _MOST_AXES, _MOST_ALONE = 12, 4
 _LONG_SCHEDULE = 60
 
@@ -93,15 +95,17 @@ def block_if_faster(schedule: Schedule, itemsize: int) -> Schedule:
     kept = [op for op in schedule.ops if op.hoisted or op.name == schedule.result.name]
     spans = memory.lifetimes(schedule)
     lasting = sum(schedule.entries(op) for op in kept if spans[op.name][-1] == len(schedule.ops))
-    goal = _Goal(itemsize * lasting + _WORKSPACE, itemsize, least_blocks=1)
     peak = max(_phase_profile(schedule, itemsize, hoisted=False))
-    if schedule.levels or len(schedule.ops) > _LONG_SCHEDULE or not 2 <= peak // goal.limit < 2**12:
+    goal = _Goal(itemsize * lasting + max(_WORKSPACE, peak // _SHRINK), itemsize, least_blocks=1)
+    if (
+        schedule.levels
+        or len(schedule.ops) > _LONG_SCHEDULE
+        or not 2 * goal.limit <= peak < _BEYOND_ANY
+    ):
         return schedule
     blocked = _blocked_phase(schedule, goal, hoisted=False)
     work = [sum(multiplications(option, op) for op in option.ops) for option in (schedule, blocked)]
-    return (
-        blocked if work[0] == work[1] and total_ticks(blocked) < total_ticks(schedule) else schedule
-    )
+    return min(schedule, blocked, key=total_ticks) if work[0] == work[1] else schedule
 
 
 def _phase_profile(schedule: Schedule, itemsize: int, hoisted: bool) -> list[int]:
@@ -162,11 +166,7 @@ def _roots(schedule: Schedule, profile: list[int], hoisted: bool) -> list[Op]:
     roots = list(downstream.values())
     if len(phase) > _LONG_SCHEDULE:
         return roots[-1:]
-    return (
-        roots
-        if len(roots) <= _FIRST_ROOTS + _LAST_ROOTS
-        else roots[:_FIRST_ROOTS] + roots[-_LAST_ROOTS:]
-    )
+    return roots[:_FIRST_ROOTS] + roots[_FIRST_ROOTS:][-_LAST_ROOTS:]
 
 
 def _first_to_fit(trial: _Trial, goal: _Goal, only: Axis | None = None) -> _Trial:
