@@ -13,6 +13,7 @@ TREE = tnet_algos.network("ternary_tree")
 TREE_SIZES = {"d": 32, "n": 64}
 LIMIT = 128_000_000
 APPLICATIONS = 8
+LADDER_CALLS = 100  # enough that both sides multiply W by W beforehand
 
 # The ascending superoperator of a ternary MERA, with isometry w, disentangler u and operator h.
 MERA = tnet.parse("""
@@ -58,20 +59,17 @@ def plain_row(name, net, sizes, rng):
     contenders = {"tnet": lambda: kernel(*operands), **fastest_peers(net, arrays, sizes)}
     assert_close(contenders["tnet"](), contenders["numpy"]())
     gemm = plain_gemm(kernel.plan.multiplications, rng)
-    times = best_times(
-        {**contenders, "gemm": gemm}, 5 if kernel.plan.multiplications > 3e10 else 25
-    )
+    rounds = 3 if kernel.plan.multiplications > 3e10 else 15
+    times = best_times({**contenders, "gemm": gemm}, rounds)
     cells = [f"{seconds(times[k])}, {megabytes(peak_bytes(f))}" for k, f in contenders.items()]
     fastest = min(times[peer] for peer in contenders if peer != "tnet")
     return [name, *cells, seconds(times["gemm"]), f"{fastest / times['tnet']:.2f}"]
 
 
-def versus_peers(net, sizes, arrays, ours, applications=None):
-    """Yield a row for each of our functions, timed in turn with the fastest peer."""
-    peers = fastest_peers(net, arrays, sizes)
-    trial = best_times(peers, rounds=1)
-    peer = min(trial, key=trial.get)
-    times = best_times({**ours, peer: peers[peer]})
+def versus_peers(ours, peers, applications=None):
+    """Yield a row for the fastest peer and for each of our functions, all timed in turn."""
+    times = best_times(ours | peers)
+    peer = min(peers, key=times.get)
     yield [
         f"fastest peer ({peer}), once",
         seconds(times[peer]),
@@ -117,15 +115,17 @@ def tree_rows(rng):
         eight: as_operator,
         "the whole spectral decomposition, planning included": decomposed,
     }
-    yield from versus_peers(net, TREE_SIZES, arrays, ours, {eight: APPLICATIONS})
+    peers = fastest_peers(net, arrays, TREE_SIZES, bound=["T"])
+    yield from versus_peers(ours, peers, {eight: APPLICATIONS})
 
 
 def ladder_rows(rng):
     sizes = {"d": 48, "n": 1024}
     arrays = random_arrays(LADDER, sizes, rng)
-    apply = tnet.compile(LADDER).bind(W=arrays["W"])
-    ours = {"`W` bound, pairs packed": lambda: apply(arrays["X"])}
-    yield from versus_peers(LADDER, sizes, arrays, ours)
+    apply = tnet.compile(LADDER, calls=LADDER_CALLS).bind(W=arrays["W"])
+    peers = fastest_peers(LADDER, arrays, sizes, bound=["W"], calls=LADDER_CALLS)
+    assert_close(apply(arrays["X"]), peers["opt_einsum"]())
+    yield from versus_peers({"`W` bound, `X` symmetric": lambda: apply(arrays["X"])}, peers)
 
 
 def planned_memory_rows(rng):

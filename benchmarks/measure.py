@@ -1,5 +1,6 @@
 """Timing on a noisy machine, peak memory, and Markdown tables."""
 
+import itertools
 import time
 import tracemalloc
 
@@ -13,20 +14,22 @@ def timed(function):
     return time.perf_counter() - start, result
 
 
-def best_times(contenders, rounds=5):
-    """Return each contender's least time. They take turns, so that all meet the same noise."""
+def best_times(contenders, rounds=3):
+    """Return each contender's least time. They take turns, so that all meet the same noise.
+
+    A turn is two samples: the first may have to fault in memory that the others let go.
+    """
     batches = {}
     for name, function in contenders.items():
         first = timed(function)[0]
         warm = timed(function)[0] if first < 1 else first
         batches[name] = max(1, int(SHORTEST_SAMPLE / warm))
     best = dict.fromkeys(contenders, float("inf"))
-    for _ in range(rounds):
-        for name, function in contenders.items():
-            start = time.perf_counter()
-            for _ in range(batches[name]):
-                function()
-            best[name] = min(best[name], (time.perf_counter() - start) / batches[name])
+    for _, (name, function), _ in itertools.product(range(rounds), contenders.items(), range(2)):
+        start = time.perf_counter()
+        for _ in range(batches[name]):
+            function()
+        best[name] = min(best[name], (time.perf_counter() - start) / batches[name])
     return best
 
 
@@ -47,7 +50,7 @@ def seconds(value):
 
 
 def megabytes(count):
-    return f"{count / 1e6:,.0f} MB" if count >= 1e6 else f"{count / 1e3:.0f} kB"
+    return f"{count / 1e6:,.0f} MB" if count >= 1e6 else f"{count / 1e3:.1f} kB"
 
 
 def print_table(title, header, rows):

@@ -40,13 +40,26 @@ def candidate_paths(subscripts, operands, ours):
     return list(dict.fromkeys(tuple(map(tuple, path)) for path in [*paths, ours]))
 
 
-def fastest_peers(net, arrays, sizes):
+def with_constants(subscripts, operands, fixed, path):
+    """Return an opt_einsum call that has done the work on the operands `fixed` beforehand."""
+    given = [operand if k in fixed else operand.shape for k, operand in enumerate(operands)]
+    free = [operand for k, operand in enumerate(operands) if k not in fixed]
+    expression = opt_einsum.contract_expression(subscripts, *given, constants=fixed, optimize=path)
+    expression.evaluate_constants()
+    return lambda: expression(*free)
+
+
+def fastest_peers(net, arrays, sizes, bound=(), calls=1):
     """Return a function per peer, planned beforehand, with the path that runs fastest in it."""
     subscripts, _ = net.to_einsum()
     operands = [arrays[node.tensor.name] for node in net.nodes]
     shapes = [operand.shape for operand in operands]
     options = {"opt_einsum": [], "cotengra": [], "numpy": []}
-    for path in candidate_paths(subscripts, operands, tnet.plan(undeclared(net), sizes).path):
+    fixed = [place for place, node in enumerate(net.nodes) if node.tensor.name in bound]
+    ours = tnet.plan(undeclared(net), sizes, bound=bound, calls=calls)
+    for path in candidate_paths(subscripts, operands, ours.path):
+        if fixed:
+            options["opt_einsum"].append(with_constants(subscripts, operands, fixed, path))
         for name, expression in (
             ("opt_einsum", opt_einsum.contract_expression(subscripts, *shapes, optimize=path)),
             ("cotengra", cotengra.einsum_expression(subscripts, *shapes, optimize=path)),
@@ -61,7 +74,7 @@ def fastest_peers(net, arrays, sizes):
     for name, functions in options.items():
         times = {place: timed(function)[0] for place, function in enumerate(functions)}
         if min(times.values()) < 1:
-            times = best_times(dict(enumerate(functions)), rounds=3)
+            times = best_times(dict(enumerate(functions)), rounds=2)
         else:
             times = {place: min(t, timed(functions[place])[0]) for place, t in times.items()}
         chosen[name] = functions[min(times, key=times.get)]
