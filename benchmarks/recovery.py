@@ -1,6 +1,7 @@
 """Recovery and its time, on planted tensors and on images, and beside TensorLy."""
 
 import warnings
+from functools import partial
 from statistics import median
 
 import numpy as np
@@ -12,6 +13,7 @@ from tnet_algos import DecompositionWarning, decompose, planted, score
 
 RUNS = 5
 MOST_ALS_STEPS = 3000
+QUICK = 2  # seconds
 
 
 def cubes(columns):
@@ -41,8 +43,8 @@ def als_factors(tensor, rank, seed, steps, callback=None):
     return parafac(tensor, rank, n_iter_max=steps, callback=callback, **options).factors[0]
 
 
-def als_time(truth, seed):
-    """Time parafac for just the steps that it needs: it is told when it has the components."""
+def als_steps(truth, seed):
+    """Count the steps that parafac needs: it is told when it has the components."""
     rank, steps = len(truth.weights), []
 
     def watch(fit, error):
@@ -50,17 +52,23 @@ def als_time(truth, seed):
         return True if error < 1e-5 and score(fit[1][0], truth).recovered() == rank else None
 
     als_factors(truth.tensor, rank, seed, MOST_ALS_STEPS, watch)
-    time, factors = timed(lambda: als_factors(truth.tensor, rank, seed, len(steps)))
-    return time, score(factors, truth).recovered() == rank
+    return len(steps)
+
+
+def warm_run(truth, find):
+    """Return the time of `find`, the least of three if it is quick, and whether it succeeds."""
+    time, found = timed(find)
+    times = [time, *(timed(find)[0] for _ in range(2 * (time < QUICK)))]
+    return min(times), score(found, truth).recovered() == len(truth.weights)
 
 
 def tensorly_row(dim, rank, seeds):
     ours, theirs, power = [], [], []
     for seed in seeds:
         truth = planted(dim, rank, rng=seed)
-        time, result = timed(lambda t=truth, s=seed: decompose(t.tensor, rank, rng=s))
-        ours.append((time, score(result, truth).recovered() == rank))
-        theirs.append(als_time(truth, seed))
+        steps = als_steps(truth, seed)
+        ours.append(warm_run(truth, partial(decompose, truth.tensor, rank, rng=seed)))
+        theirs.append(warm_run(truth, partial(als_factors, truth.tensor, rank, seed, steps)))
         if not power:
             time, fit = timed(lambda t=truth: symmetric_parafac_power_iteration(t.tensor, rank))
             power.append((time, score(fit[1], truth).recovered() == rank))

@@ -74,8 +74,8 @@ def test_not_converged_is_status_1_and_is_saved(tnet):
 def test_ctrl_c_saves_the_best_fit(tnet, monkeypatch):
     end_round = decomposition.Job.end_round
 
-    def interrupted(job, columns):
-        end_round(job, columns)
+    def interrupted(job, fit):
+        end_round(job, fit)
         signal.raise_signal(signal.SIGINT)
 
     monkeypatch.setattr(decomposition.Job, "end_round", interrupted)

@@ -41,6 +41,17 @@ def symmetric_dimension(dim: int) -> int:
     return math.comb(dim + 2, 3)
 
 
+def highest_unique_rank(dim: int) -> int:
+    """Return the highest rank up to which generic components are determined by their tensor.
+
+    The components need fewer parameters than the tensor has entries; as many will do in dimensions
+    1, 2 and 4. Nine components in six dimensions are the one exception below that line.
+    """
+    if dim == 6:
+        return 8
+    return (symmetric_dimension(dim) - (dim not in (1, 2, 4))) // dim
+
+
 def norm(array: np.ndarray) -> float:
     """Return the root of the sum of squares."""
     return float(np.linalg.norm(array))
@@ -55,6 +66,12 @@ def normalised(array: np.ndarray, axis: int | tuple[int, int] = 0) -> np.ndarray
     """Scale to unit length along `axis`; what is zero stays zero."""
     size = np.linalg.norm(array, axis=axis, keepdims=True)
     return array / np.where(size > 0, size, 1)
+
+
+def closeness(columns: np.ndarray) -> float:
+    """Return the largest cosine between two columns, sign aside."""
+    directions = normalised(columns)
+    return float(np.abs(np.triu(directions.T @ directions, 1)).max(initial=0))
 
 
 def distinct(directions: np.ndarray, scores: np.ndarray, above: float, most: int) -> np.ndarray:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from tnet import TnetError
 from tnet.errors import counted, suggestion
 from tnet_algos import inputs
-from tnet_algos.algebra import lengths, normalised, symmetric_dimension
+from tnet_algos.algebra import highest_unique_rank, lengths, normalised
 from tnet_algos.automatic import automatic
 from tnet_algos.errors import DecompositionWarning, Interrupted
 from tnet_algos.fit.direct import direct
@@ -111,7 +111,7 @@ def decompose(
             run()
     except KeyboardInterrupt:
         if job.latest is not None:
-            job.end_round(job.strongest(job.latest))
+            job.end_round(job.fit_of(job.strongest(job.latest)))
         stopped = _result(job, checked.exponent)
         raise Interrupted(replace(stopped, notes=("The run was interrupted.",))) from None
     result = _result(job, checked.exponent)
@@ -242,14 +242,3 @@ def _notes(result: Decomposition, rank: int | None) -> Iterator[str]:
             f"Rank {count} is too high for a unique decomposition in {counted(span, 'dimension')}, "
             f"where the limit is {most}. Other components fit T just as well."
         )
-
-
-def highest_unique_rank(dim: int) -> int:
-    """Return the highest rank up to which generic components are determined by their tensor.
-
-    The components need fewer parameters than the tensor has entries; as many will do in dimensions
-    1, 2 and 4. Nine components in six dimensions are the one exception below that line.
-    """
-    if dim == 6:
-        return 8
-    return (symmetric_dimension(dim) - (dim not in (1, 2, 4))) // dim

@@ -7,8 +7,9 @@ import numpy as np
 from tnet_algos.algebra import in_basis, norm, symmetric_part
 from tnet_algos.networks import kernel
 
+NEAR_ISOTROPIC = 1.05  # the ratio of the unfolding's extreme squared singular values
+
 _MOST_WHITENINGS = 30
-_NEAR_ISOTROPIC = 1.05  # the ratio of the unfolding's extreme squared singular values
 _STEEPEST_STEP = 1e-12  # smaller eigenvalues, relative to the largest, are round-off
 _CLEARLY_PRESENT = 1e-10  # likewise, but safely above it
 _LOUDEST_NOISE = 0.05  # as the weight of a component, where a typical one has about 1
@@ -61,7 +62,7 @@ def compress(tensor: np.ndarray, tol: float, most: int | None = None) -> Frame:
     return Frame.identity(tensor).moved(basis[:, -kept:].T, basis[:, -kept:])
 
 
-def whiten(start: Frame, noise: float = 0.0) -> Frame:
+def whiten(start: Frame, noise: float = 0.0, within: float = NEAR_ISOTROPIC) -> Frame:
     """Apply the inverse fourth root of the unfolding's Gram matrix until that is near isotropic.
 
     A stretch magnifies noise by its cube, so it is capped by `noise`, the weight of a component
@@ -72,7 +73,7 @@ def whiten(start: Frame, noise: float = 0.0) -> Frame:
     noise *= norm(start.forth[0]) ** 3
     for _ in range(_MOST_WHITENINGS):
         energies, basis = np.linalg.eigh(kernel("unfolding_gram")(T=frame.tensor))
-        if energies[-1] <= _NEAR_ISOTROPIC * energies[0]:
+        if energies[-1] <= within * energies[0]:
             break
         step = np.maximum(energies / energies[-1], _STEEPEST_STEP) ** -0.25
         step /= np.exp(np.log(step).mean())

@@ -104,20 +104,23 @@ class Job:
         """Return the columns by falling weight, no more than the rank."""
         return columns[:, np.argsort(-lengths(columns), kind="stable")[: self.rank]]
 
-    def end_round(self, columns: np.ndarray) -> Fit:
+    def fit_of(self, columns: np.ndarray) -> Fit:
+        """Return the columns with their residual."""
+        return Fit(columns, self.residual(columns), self.method)
+
+    def end_round(self, fit: Fit) -> Fit:
         """Record the round, and keep its fit if that is the best."""
-        fit = Fit(columns, self.residual(columns), self.method)
         self.rounds.append(Round(self.method, tuple(self._steps), fit.count, fit.residual))
         self._steps, self.latest = [], None
         if not self.converged and fit.residual > self.tol and fit.count <= self.best.count:
             self.caution /= 2
-        if self._is_better(fit):
+        if self.prefers(fit, self.best):
             self.best = fit
         return fit
 
-    def _is_better(self, fit: Fit) -> bool:
-        """Compare with the best. Within the tolerance, each component must also earn its place."""
-        best, dim = self.best, len(self.tensor)
+    def prefers(self, fit: Fit, best: Fit) -> bool:
+        """Compare two fits. Within the tolerance, each component must also earn its place."""
+        dim = len(self.tensor)
         if max(fit.residual, best.residual) > self.tol:
             return fit.residual < best.residual
         free = max(dim, symmetric_dimension(dim) - dim * min(fit.count, best.count))

@@ -31,6 +31,22 @@ def test_the_rank_is_found_by_the_cheapest_method(rank, method):
     assert result.method == method
 
 
+@pytest.mark.parametrize(("dim", "rank"), [(24, 40), (32, 64), (10, 18)])
+def test_no_component_is_shared_between_columns(dim, rank):
+    for seed in range(8):
+        truth = planted(dim, rank, rng=seed)
+        assert_recovers(decompose(truth.tensor, rng=seed), truth.factors)
+        with pytest.warns(DecompositionWarning, match="rank is lower"):
+            assert_recovers(decompose(truth.tensor, rank + 8, rng=seed), truth.factors)
+
+
+def test_close_components_are_told_apart(rng):
+    for _ in range(5):
+        components = rng.normal(size=(16, 30))
+        components[:, :3] = components[:, 3:6] + 0.05 * rng.normal(size=(16, 3))
+        assert_recovers(decompose(cubes(components), 30, rng=rng), components)
+
+
 @pytest.mark.parametrize("method", FITTING)
 def test_a_lower_rank_is_returned_and_said(method):
     truth = planted(12, 7, rng=0)

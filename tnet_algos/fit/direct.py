@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
-from tnet_algos.algebra import normalised, symmetric_dimension
+from tnet_algos.algebra import highest_unique_rank, normalised, symmetric_dimension
 from tnet_algos.fit.joint import fit_jointly, peel, typical_weight, whitened
 from tnet_algos.fit.penalised import BRISK, THOROUGH
+from tnet_algos.fit.splitting import split
 from tnet_algos.frames import Frame, compress
 from tnet_algos.job import Fit, Job
 
+_ROUGHLY_ISOTROPIC = 1.5  # the fit needs less than the lifting does
 _SPARE = 0.15
 _START_LENGTH = 0.4
 _EASY_SHARE = 0.6
@@ -22,7 +24,7 @@ _STARTS_BY_DIM = ((8, 12), (20, 6), (64, 3), (math.inf, 2))
 def direct(job: Job) -> None:
     """Fit from random columns; restart until converged, or until starts agree on a minimum."""
     with job.step("whiten"):
-        white = whitened(job)
+        white = whitened(job, _ROUGHLY_ISOTROPIC)
         # Compression and whitening can lose weak components in noise; they show again without.
         plain = Frame.identity(job.tensor) if job.noise else compress(job.tensor, job.tol)
     starts = next(count for dim, count in _STARTS_BY_DIM if plain.dim <= dim)
@@ -32,8 +34,18 @@ def direct(job: Job) -> None:
         fit = _refill(job, plain, fit)
         minima.append(fit.residual)
         repeats = sum(math.isclose(m, job.best.residual, rel_tol=_SAME_MINIMUM) for m in minima)
-        if job.converged or repeats > max(1, starts // 3):
+        if _is_trusted(job, plain.dim, start) or repeats > max(1, starts // 3):
             return
+
+
+def _is_trusted(job: Job, dim: int, start: int) -> bool:
+    """Tell whether the best fit has converged, with no sign that fewer columns would do.
+
+    Enough columns fit any tensor. And under too high a rank, a brisk first try can share a few
+    components out among more columns.
+    """
+    checked = start > 0 or job.rank in (None, job.best.count)
+    return job.converged and checked and job.best.count <= highest_unique_rank(dim)
 
 
 def _refill(job: Job, frame: Frame, fit: Fit | None) -> Fit:
@@ -48,7 +60,7 @@ def _refill(job: Job, frame: Frame, fit: Fit | None) -> Fit:
         new = normalised(job.rng.normal(size=(frame.dim, missing + spare)))
         columns = np.hstack([columns, new * _START_LENGTH * np.cbrt(weight)])
         pace = BRISK if _looks_easy(job, frame, columns.shape[1]) else THOROUGH
-        previous, fit = fit, fit_jointly(job, frame, columns, weight, pace)
+        previous, fit = fit, split(job, frame, fit_jointly(job, frame, columns, weight, pace))
         if job.is_final(fit, previous) or job.has_stalled(fit, previous):
             break
     assert fit is not None
@@ -56,6 +68,6 @@ def _refill(job: Job, frame: Frame, fit: Fit | None) -> Fit:
 
 
 def _looks_easy(job: Job, frame: Frame, count: int) -> bool:
-    """Tell whether this is a first try, on exact data, with few parameters for so many entries."""
-    few = count * frame.dim < _EASY_SHARE * symmetric_dimension(frame.dim)
-    return few and not job.noise and not any(entry.method == job.method for entry in job.rounds)
+    """Tell whether this is a first try, on exact data, at a known rank that is low for d."""
+    low = job.rank is not None and count * frame.dim < _EASY_SHARE * symmetric_dimension(frame.dim)
+    return low and not job.noise and not any(entry.method == job.method for entry in job.rounds)

@@ -1,12 +1,9 @@
 """Jennrich's method, for linearly independent components: diagonalise two slices at once."""
 
-import numpy as np
-
-from tnet_algos.algebra import cubic_form, normalised
 from tnet_algos.fit.joint import finish
-from tnet_algos.frames import Frame, compress
+from tnet_algos.fit.pencil import from_slices
+from tnet_algos.frames import compress
 from tnet_algos.job import Job
-from tnet_algos.networks import kernel
 
 _TRIES = 4  # a pair of slices may have two eigenvalues too close to tell apart
 _HOPELESS = 0.3  # a residual from which polishing is not worth its time
@@ -19,22 +16,12 @@ def jennrich(job: Job, *, quick: bool = False) -> None:
         tally.found = frame.dim
     for _ in range(1 if quick else _TRIES):
         with job.step("diagonalise") as tally:
-            starts = [frame.back @ _from_slices(frame, job.rng) for _ in range(_TRIES)]
-            columns = min(starts, key=job.residual)
-            tally.found = columns.shape[1]
-        if quick and job.residual(columns) > _HOPELESS:
-            job.end_round(columns)
+            starts = [frame.back @ from_slices(frame.tensor, job.rng) for _ in range(_TRIES)]
+            start = min(map(job.fit_of, starts), key=lambda fit: fit.residual)
+            tally.found = start.count
+        if quick and start.residual > _HOPELESS:
+            job.end_round(start)
         else:
-            finish(job, frame, frame.forth @ columns)
+            finish(job, frame, frame.forth @ start.columns)
         if job.converged:
             return
-
-
-def _from_slices(frame: Frame, rng: np.random.Generator) -> np.ndarray:
-    first, second = kernel("slices")(T=frame.tensor, G=rng.normal(size=(2, frame.dim)))
-    values, vectors = np.linalg.eig(first @ np.linalg.pinv(second, hermitian=True))
-    # Noise can turn two close eigenvalues complex; their plane is still right.
-    directions = normalised(np.where(values.imag < 0, vectors.imag, vectors.real))
-    overlaps = (directions.T @ directions) ** 3
-    weights = np.linalg.lstsq(overlaps, cubic_form(frame.tensor, directions))[0]
-    return directions * np.cbrt(weights)

@@ -5,19 +5,22 @@ import math
 import numpy as np
 
 from tnet_algos.algebra import lengths, norm, sum_of_cubes, symmetric_dimension
-from tnet_algos.fit.newton import polish
-from tnet_algos.fit.penalised import PENALTY, THOROUGH, Pace, merged, settle
-from tnet_algos.frames import Frame, compress, whiten
+from tnet_algos.fit.newton import cross_valley, polish
+from tnet_algos.fit.penalised import PENALTY, THOROUGH, Pace, settle
+from tnet_algos.fit.surplus import flat_triples, merged, with_two_for_three
+from tnet_algos.frames import NEAR_ISOTROPIC, Frame, compress, whiten
 from tnet_algos.job import EXACT, Fit, Job
 
 _PENALTY_OVER_NOISE = 0.65
 _IDENTICAL = 0.9999
+_QUIET = 1e-4  # in louder noise, close components cannot be told apart
+_MOST_TRIPLES = 4  # that are tried in vain before the rest are taken for true components
 
 
-def whitened(job: Job) -> Frame:
+def whitened(job: Job, within: float = NEAR_ISOTROPIC) -> Frame:
     """Return the job's tensor, compressed and then whitened as far as its noise allows."""
     plain = compress(job.tensor, job.tol)
-    return whiten(plain, job.noise_weight(job.noise, plain.dim))
+    return whiten(plain, job.noise_weight(job.noise, plain.dim), within)
 
 
 def peel(frame: Frame, fit: Fit | None) -> tuple[np.ndarray, np.ndarray]:
@@ -48,34 +51,50 @@ def fit_jointly(
         floor = _PENALTY_OVER_NOISE * job.caution * gain * job.noise_weight(job.noise, frame.dim)
         weight = max(weight, floor / PENALTY)
         columns = job.strongest(settle(frame.tensor, columns, weight, pace, remember))
-        remember(columns)
         tally.found = columns.shape[1]
     return finish(job, frame, columns)
 
 
 def finish(job: Job, frame: Frame, columns: np.ndarray) -> Fit:
-    """Polish columns, drop those that only fit noise, and end the round."""
+    """Polish columns, drop those that the fit does not need, and end the round."""
     with job.step("polish") as tally:
-        # The frame is better conditioned, but it distorts noise: the original has the last word.
-        job.latest = columns = frame.back @ polish(frame.tensor, columns)
-        if frame.tensor is not job.tensor:
-            job.latest = columns = polish(job.tensor, columns)
-        columns = _without_surplus(job, columns)
-        tally.found = columns.shape[1]
-    return job.end_round(columns)
+        job.latest = frame.back @ columns
+        fit = _polished(job, frame, columns)
+        job.latest = fit.columns
+        if fit.residual <= job.tol:
+            fit = _without_surplus(job, frame, fit)
+        tally.found = fit.count
+    return job.end_round(fit)
 
 
-def _without_surplus(job: Job, columns: np.ndarray) -> np.ndarray:
-    """Merge twins and drop columns no stronger than noise, if the fit holds without them."""
-    if (residual := job.residual(columns)) > job.tol:
-        return columns
-    dim, count = columns.shape
+def _polished(job: Job, frame: Frame, columns: np.ndarray) -> Fit:
+    # The frame is better conditioned, but it distorts noise: the original has the last word.
+    columns = polish(frame.tensor, columns)
+    columns = frame.back @ (columns if job.noise > _QUIET else cross_valley(frame.tensor, columns))
+    return job.fit_of(columns if frame.tensor is job.tensor else polish(job.tensor, columns))
+
+
+def _without_noise(job: Job, fit: Fit) -> Fit:
+    """Drop repeats and columns no stronger than noise, if the fit holds without them."""
+    dim = len(job.tensor)
     # The fit has absorbed part of the noise, and a spare column can lean on the others.
-    unfitted = math.sqrt(max(1 - count * dim / symmetric_dimension(dim), 0.01))
-    level = min(job.tol, max(EXACT, residual / unfitted))
-    fewer = merged(columns, _IDENTICAL)
-    fewer = fewer[:, lengths(fewer) ** 3 > job.noise_weight(level, dim) / unfitted]
-    if fewer.shape[1] == count:
-        return columns
-    fewer = polish(job.tensor, fewer)
-    return fewer if job.residual(fewer) <= job.tol else columns
+    unfitted = math.sqrt(max(1 - fit.count * dim / symmetric_dimension(dim), 0.01))
+    level = min(job.tol, max(EXACT, fit.residual / unfitted))
+    columns = merged(fit.columns, _IDENTICAL)
+    columns = columns[:, lengths(columns) ** 3 > job.noise_weight(level, dim) / unfitted]
+    if columns.shape[1] == fit.count:
+        return fit
+    fewer = job.fit_of(polish(job.tensor, columns))
+    return fewer if fewer.residual <= job.tol else fit
+
+
+def _without_surplus(job: Job, frame: Frame, fit: Fit) -> Fit:
+    """Drop faint and needless columns, for as long as the fit is as good without them."""
+    while True:
+        fit = _without_noise(job, fit)
+        columns = frame.forth @ fit.columns
+        triples = flat_triples(columns)[:_MOST_TRIPLES]
+        trials = (_polished(job, frame, with_two_for_three(columns, t, job.rng)) for t in triples)
+        if (fewer := next((trial for trial in trials if job.prefers(trial, fit)), None)) is None:
+            return fit
+        fit = fewer

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from tnet_algos.algebra import lengths, norm, power_step, sum_of_cubes
+from tnet_algos.algebra import closeness, lengths, norm, power_step, sum_of_cubes
 
 _MOST_STEPS = 40
-_MOST_INNER_STEPS = 60
 _EXACT = 1e-14  # a relative residual that float64 can barely improve on
 _STALL = 0.02  # the fall in the residual below which a step counts as idle
 _MOST_IDLE_STEPS = 3
+_CLOSE = 0.95  # the cosine from which two columns make a valley
+_NEARLY_EXACT = 1e-3
+_ROUGH_SOLVE, _FINE_SOLVE = 60, 400  # conjugate-gradient steps, at most
 
 
 def polish(tensor: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -23,8 +25,8 @@ def polish(tensor: np.ndarray, columns: np.ndarray) -> np.ndarray:
     for _ in range(_MOST_STEPS if columns.size else 0):
         if error <= _EXACT * size or idle >= _MOST_IDLE_STEPS:
             break
-        damping = min(error / size, 0.1) / boldness
-        trial = columns + _step(columns, power_step(residual, columns), damping)
+        damping = max(min(error / size, 0.1) / boldness, 1e-12)
+        trial = columns + _step(columns, power_step(residual, columns), damping, _ROUGH_SOLVE)
         trial_residual = tensor - sum_of_cubes(trial)
         ratio = norm(trial_residual) / error
         idle = 0 if ratio < 1 - _STALL else idle + 1
@@ -36,7 +38,31 @@ def polish(tensor: np.ndarray, columns: np.ndarray) -> np.ndarray:
     return columns
 
 
-def _step(columns: np.ndarray, downhill: np.ndarray, damping: float) -> np.ndarray:
+def cross_valley(tensor: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Go on from where `polish` stalls between close columns, and return the best point met.
+
+    How two close columns share their weight hardly changes the residual, so the way to the fit is
+    a narrow, curved valley. Undamped steps cut across its bends: each may rise, and the next falls.
+    """
+    if closeness(columns) < _CLOSE:
+        return columns
+    best, least, idle, size = columns, _NEARLY_EXACT, 0, norm(tensor)
+    for step in range(_MOST_STEPS):
+        residual = tensor - sum_of_cubes(columns)
+        error = norm(residual) / size
+        idle = 0 if error < least / 2 else idle + 1
+        if error < least:
+            best, least = columns, error
+        elif step == 0 or not error < 1:
+            break
+        if least <= _EXACT or idle > 2 * _MOST_IDLE_STEPS:
+            break
+        damping = max(error**2, 1e-15)
+        columns = columns + _step(columns, power_step(residual, columns), damping, _FINE_SOLVE)
+    return best
+
+
+def _step(columns: np.ndarray, downhill: np.ndarray, damping: float, most: int) -> np.ndarray:
     """Solve the damped normal equations roughly, on unit columns so that weights do not matter."""
     length = np.maximum(lengths(columns), 1e-30)
     target = downhill / length**2
@@ -44,16 +70,17 @@ def _step(columns: np.ndarray, downhill: np.ndarray, damping: float) -> np.ndarr
         return target
     B = columns / length
     gram = B.T @ B
-    squares = gram * gram + max(damping, 1e-12) * np.eye(len(gram))
+    squares = gram * gram + damping * np.eye(len(gram))
     inverse = np.linalg.inv(squares)
     # An inexact solution serves, so float32 does unless the columns are close to dependent.
-    dtype: type = np.float32 if inverse.diagonal().max() < 100 else np.float64
+    rough = most == _ROUGH_SOLVE and inverse.diagonal().max() < 100
+    dtype: type = np.float32 if rough else np.float64
     B, gram, squares, inverse = (array.astype(dtype) for array in (B, gram, squares, inverse))
     rest: np.ndarray = (target / size).astype(dtype)
     accuracy = float(np.clip(np.sqrt(damping), 1e-4, 0.1))
 
     solution, search, previous = np.zeros_like(rest), np.zeros_like(rest), 1.0
-    for _ in range(_MOST_INNER_STEPS):
+    for _ in range(most):
         eased = rest @ inverse
         fit = float(np.vdot(rest, eased))
         search = eased + (fit / previous) * search

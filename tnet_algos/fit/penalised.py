@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tnet_algos.algebra import lengths, norm, normalised, power_step
+from tnet_algos.algebra import lengths, norm, power_step
 from tnet_algos.fit.lbfgs import descent
+from tnet_algos.fit.surplus import merged
 
 # Weights are in units of the typical weight that is sought.
 PENALTY = 0.1
@@ -83,18 +84,3 @@ def _descent(
     return (
         point * scale for point in descent(objective, start, _MOST_STEPS, pace.gain, pace.window)
     )
-
-
-def merged(columns: np.ndarray, parallel: float) -> np.ndarray:
-    """Add up columns that share a direction, which the penalty cannot tell from a single one."""
-    columns = columns[:, np.argsort(-lengths(columns), kind="stable")]
-    directions, weights = normalised(columns), lengths(columns) ** 3
-    cosines = np.triu(directions.T @ directions, 1)
-    for first, second in np.argwhere(np.abs(cosines) > parallel):
-        if weights[first] and weights[second]:
-            sign = np.sign(cosines[first, second])
-            mean = abs(weights[first]) * directions[:, first]
-            mean += sign * weights[second] * directions[:, second]
-            directions[:, first] = normalised(mean)
-            weights[first], weights[second] = weights[first] + sign * weights[second], 0
-    return (directions * np.cbrt(weights))[:, weights != 0]

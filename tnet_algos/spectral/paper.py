@@ -46,7 +46,7 @@ def paper(job: Job, lifting: Lifting, rank: int) -> None:
         with job.step("peel"):
             lifted = _peeled(lifted, new, cubic_form(tensor, new) ** power, rank - found.shape[1])
         # The method has no fit that could improve on what it found, so that stands as the result.
-        job.best = job.end_round(_weighted(tensor, found))
+        job.best = job.end_round(job.fit_of(_weighted(tensor, found)))
         idle = 0 if new.size else idle + 1
         if job.converged or found.shape[1] == rank or idle == _PATIENCE:
             return
