@@ -74,7 +74,7 @@ def plan(
     """Find the cheapest order of contraction, and print its cost."""
     with progress("planning"):
         found = tnet.plan(
-            _network(context, source, shape),
+            _network(context, source, shape, broadcast=True),
             _assignments(size, "--size", int),
             scaling=_assignments(scale, "--scale", _number),
             cost=cost,
@@ -206,7 +206,9 @@ def check_output(output: str | None, source: str) -> None:
             raise TnetError(f"{printable(output)} is the input too. Name another output.")
 
 
-def _network(context: typer.Context, source: str, shapes: list[str] | None) -> Network:
+def _network(
+    context: typer.Context, source: str, shapes: list[str] | None, broadcast: bool = False
+) -> Network:
     is_file = os.path.exists(source) and not os.path.isdir(source)
     if is_file or not (shapes or "," in source or "->" in source):
         if shapes:
@@ -217,7 +219,8 @@ def _network(context: typer.Context, source: str, shapes: list[str] | None) -> N
         words = [re.findall(r"[^\s,()×]+", re.sub(r"(?<=\d)x(?=\d)", ",", s)) for s in shapes]
     else:
         words = [list("".join(term.split())) for term in source.partition("->")[0].split(",")]
-    return tnet.from_einsum(source, *([int(w) if w.isdecimal() else w for w in s] for s in words))
+    sizes = [[int(word) if word.isdecimal() else word for word in shape] for shape in words]
+    return tnet.from_einsum(source, *sizes, broadcast=broadcast)
 
 
 def _number(text: str) -> float:

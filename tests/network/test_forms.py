@@ -33,9 +33,21 @@ def test_einsum_with_more_labels_than_letters():
     assert len(tnet.from_einsum(subscripts, *shapes).index_sizes) == 300
 
 
-def test_einsum_sizes_are_never_broadcast():
+def test_einsum_sizes_are_not_broadcast_unasked():
     with pytest.raises(tnet.TnetError, match="different sizes: 3 in A"):
         tnet.from_einsum("i,i", (3,), (1,))
+
+
+def test_einsum_sizes_are_broadcast_on_request(rng):
+    pairs = tnet.Tensor("S", (1, 3, 3), symmetric=[(1, 2)])
+    net = tnet.from_einsum("bij,bj,c->bci", pairs, (4, 3), (1,), broadcast=True)
+    assert net.tensors["S"] == tnet.Tensor("S", (3, 3), symmetric=True)
+    S, B, C = np.cov(rng.normal(size=(3, 5))), rng.normal(size=(4, 3)), rng.normal(size=1)
+    expected = np.einsum("bij,bj,c->bci", S[None], B, C)
+    np.testing.assert_allclose(tnet.compile(net)(S=S, B=B, C=C), expected)
+    for subscripts, *shapes in [("ii,i", (1, 3), (3,)), ("i,i", (2,), (3,))]:
+        with pytest.raises(tnet.TnetError, match="different sizes"):
+            tnet.from_einsum(subscripts, *shapes, broadcast=True)
 
 
 def test_a_star_of_copies_is_the_ternary_tree(rng):

@@ -99,7 +99,10 @@ def _name(label: Hashable) -> str:
 
 
 def from_einsum(
-    subscripts: str, *shapes: Sequence[Size] | Tensor, names: Sequence[str] | None = None
+    subscripts: str,
+    *shapes: Sequence[Size] | Tensor,
+    names: Sequence[str] | None = None,
+    broadcast: bool = False,
 ) -> Network:
     """Make a network from einsum subscripts.
 
@@ -108,10 +111,13 @@ def from_einsum(
     subscripts : str
         As for `numpy.einsum`. The output may be implicit, and ``...`` may be used.
     *shapes : sequence of str or int, or Tensor
-        For each operand, its sizes or a declared tensor. Sizes are never broadcast.
+        For each operand, its sizes or a declared tensor.
     names : sequence of str, optional
         The name of each operand; by default A, B, C and so on. Operands of one name are copies
         of one tensor.
+    broadcast : bool
+        Let a size of 1 meet a larger one, as NumPy does; otherwise that is an error. The tensor
+        loses that axis, so a kernel takes its array without it.
 
     Returns
     -------
@@ -137,7 +143,24 @@ def from_einsum(
         for shape, name in zip(shapes, chosen, strict=False)
     ]
     inputs, output = Subscripts.parse(subscripts).indices([len(t.shape) for t in tensors])
-    return Network(tuple(map(Node, tensors, inputs)), output)
+    nodes = tuple(map(Node, tensors, inputs))
+    if broadcast:
+        long_somewhere = set().union(*map(_long_indices, nodes))
+        nodes = tuple(_without(node, long_somewhere - _long_indices(node)) for node in nodes)
+    return Network(nodes, output)
+
+
+def _long_indices(node: Node) -> set[str]:
+    return {index for index, size in zip(node.indices, node.tensor.shape, strict=True) if size != 1}
+
+
+def _without(node: Node, indices: set[str]) -> Node:
+    """Return a node whose tensor lacks the axes with these indices."""
+    tensor = node.tensor
+    kept = [axis for axis, index in enumerate(node.indices) if index not in indices]
+    groups = [[kept.index(axis) for axis in group if axis in kept] for group in tensor.symmetric]
+    squeezed = Tensor(tensor.name, [tensor.shape[axis] for axis in kept], groups)
+    return Node(squeezed, tuple(node.indices[axis] for axis in kept))
 
 
 def to_einsum(net: Network) -> tuple[str, list[tuple[Size, ...]]]:
