@@ -38,6 +38,11 @@ def test_plan(tnet):
         assert json.loads(tnet(f"plan ij,jk->ik {line} --json")[1])["multiplications"] == 60
 
 
+def test_plan_prices_a_broadcast_axis_at_size_one(tnet):
+    out = tnet("plan ijk,bj,bk->bi --shape 32,32,32 --shape 10000,32 --shape 1,32 --json")[1]
+    assert json.loads(out)["multiplications"] == 32**3 + 10000 * 32**2
+
+
 def test_plan_with_a_path_a_table_and_calls(tnet, tmp_path):
     chain = "plan ij,jk,k --shape d,d --shape d,d --shape d --json"
     assert json.loads(tnet(f"{chain} --size d=2 --path (0,1),(0,1)")[1])["cost"] == "d^3 + d^2"
@@ -82,6 +87,14 @@ def test_ctrl_c_saves_the_best_fit(tnet, monkeypatch):
     status, _, err = tnet("decompose T.npy --rank 11 -o out.npz")
     assert (status, "interrupted" in err) == (1, True)
     assert 0 < tnet_algos.load_result("out.npz").residual < 0.5
+
+
+def test_ctrl_c_before_any_fit_spares_an_earlier_result(tnet, monkeypatch):
+    assert tnet("decompose T.npy -o out.npz")[0] == 0
+    monkeypatch.setattr(decomposition, "automatic", lambda job: signal.raise_signal(signal.SIGINT))
+    status, out, _ = tnet("decompose T.npy -o out.npz")
+    assert (status, "out.npz is unchanged" in out) == (1, True)
+    assert tnet_algos.load_result("out.npz").rank == 12
 
 
 def test_demo(tnet):

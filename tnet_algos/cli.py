@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import os
 import sys
 import warnings
 from collections.abc import Iterator
@@ -83,9 +84,7 @@ def decompose(
             client=client,
             progress=show,
         )
-        if output is not None:
-            result.save(output)
-    saved = f"Saved to {printable(output)}." if output else "Not saved: add -o result.npz for that."
+        saved = _save(result, output)
     print(json.dumps(_as_dict(result)) if as_json else f"{result}\n\n{saved}")
     _finish(result)
 
@@ -159,6 +158,17 @@ def _quietly(*arguments: Any, **options: Any) -> Decomposition:
             return tnet_algos.decompose(*arguments, **options)
         except tnet_algos.Interrupted as interruption:
             return interruption.result
+
+
+def _save(result: Decomposition, output: str | None) -> str:
+    """Save the result, and return a sentence on what became of it."""
+    if output is None:
+        return "Not saved: add -o result.npz for that."
+    # Ctrl-C may have been meant to rescue the file, so an empty fit does not replace it.
+    if not result.rank and not result.converged and os.path.exists(output):
+        return f"Nothing was found, so {printable(output)} is unchanged."
+    result.save(output)
+    return f"Saved to {printable(output)}."
 
 
 def _finish(result: Decomposition) -> None:
