@@ -2,7 +2,8 @@
 
 This is the breadth-first search of Pfeifer, Haegeman and Verstraete (2014), which opt_einsum's
 ``dp`` also implements. That one cannot be given a budget, and it pairs subsets one at a time. Here
-the pairing is done on arrays, in logarithms, and only near-ties are settled in exact integers.
+the pairing is done on arrays, in logarithms. Near-ties are settled in exact integers at the end,
+and only for the subsets that a cheapest tree may hold.
 """
 
 import math
@@ -19,7 +20,12 @@ MOST_LEAVES = 64  # a subset is one machine word
 
 _TIE = 1e-7
 _CHUNK = 2**20
-_PRICING, _SETTLING = 60, 2000  # the work of these per pair, against 1 for testing a pair
+# Work, against 1 for testing whether two subsets overlap.
+_PRICING = 60  # a pair, in logarithms
+_SORTING = 100  # a pair that stays under the cap
+_DESCRIBING = 6  # a subset, per index of the network
+_SETTLING = 2000  # a pair, in integers
+_VISITING = 20_000  # a subset, in integers
 
 
 class OverBudgetError(Exception):
@@ -46,10 +52,11 @@ def capped_tree(
     search = _Search(objective, leaves, math.log(cap) + _TIE, outer, work)
     for size in range(2, len(leaves) + 1):
         search.add_level(size)
-    root = union(leaves)
-    if root not in search.cuts:
+    everything = (1 << len(leaves)) - 1
+    if not len(search.levels[len(leaves)].subsets):
         return None
-    return {mask: search.cuts[mask] for mask in bottom_up(search.cuts, root)}
+    search.settle(everything)
+    return {mask: search.cuts[mask] for mask in bottom_up(search.cuts, union(leaves))}
 
 
 class _Search:
@@ -76,10 +83,13 @@ class _Search:
         self.leaf_count = len(leaves)
         self.costs = dict.fromkeys(leaves, 0)
         self.cuts: Tree = {}
+        # By size: the sorted subsets, once per nearly cheapest cut, and those cuts' left parts.
+        self.near_ties: dict[int, tuple[NDArray[np.uint64], NDArray[np.uint64]]] = {}
         singles = np.array(list(self.nodes), np.uint64)
         self.levels = {1: self._level(singles, np.full(len(leaves), -np.inf))}
 
     def _level(self, subsets: NDArray[np.uint64], log_costs: NDArray[np.float64]) -> _Level:
+        self._spend(len(subsets) * len(self.holders) * _DESCRIBING)
         touched = (self.holders[:, None] & subsets) != 0
         leaving = (self.holders[:, None] & ~subsets) != 0
         linking = touched & ~self.kept[:, None]
@@ -101,24 +111,27 @@ class _Search:
         found = [(np.empty(0, np.uint64), np.empty(0, np.uint64), np.empty(0))]
         for smaller in range(1, size // 2 + 1):
             first, second = self.levels[smaller], self.levels[size - smaller]
-            self._spend(len(first.subsets) * len(second.subsets))
             step = max(1, _CHUNK // max(1, len(second.subsets)))
             for start in range(0, len(first.subsets), step):
                 found.append(self._pairs(first, slice(start, start + step), second))
         lefts, rights, log_costs = map(np.concatenate, zip(*found, strict=True))
         subsets, which = np.unique(lefts | rights, return_inverse=True)
-        self._spend(len(subsets) * _SETTLING // 10)
         lowest = np.full(len(subsets), np.inf)
         np.minimum.at(lowest, which, log_costs)
+        level = self._level(subsets, lowest)
         alive = np.ones(len(subsets), bool)
         if size < self.leaf_count:
             # Whatever is formed must still be read once.
-            reading = self._log_volumes(self._level(subsets, lowest).legs)
-            alive = np.logaddexp(lowest, reading) <= self.log_cap
-        close = alive[which] & (log_costs <= lowest[which] + _TIE)
-        self._spend(int(close.sum()) * _SETTLING)
-        self._settle(lefts[close].tolist(), rights[close].tolist())
-        self.levels[size] = self._level(subsets[alive], lowest[alive])
+            alive = np.logaddexp(lowest, self._log_volumes(level.legs)) <= self.log_cap
+        close = np.flatnonzero(alive[which] & (log_costs <= lowest[which] + _TIE))
+        close = close[np.argsort(which[close], kind="stable")]
+        self.near_ties[size] = subsets[which[close]], lefts[close]
+        self.levels[size] = _Level(
+            subsets[alive], level.neighbours[alive], level.legs[:, alive], lowest[alive]
+        )
+        # Paying now for the tests that this level will meet ends a hopeless search early.
+        partners = range(1, min(size, self.leaf_count - size) + 1)
+        self._spend(int(alive.sum()) * sum(len(self.levels[s].subsets) for s in partners))
 
     def _pairs(
         self, first: _Level, rows: slice, second: _Level
@@ -140,12 +153,22 @@ class _Search:
         step += math.log(self.objective.request.calls) * ((lefts | rights) & self.unbound != 0)
         total = np.logaddexp(step, np.logaddexp(first.log_costs[i], second.log_costs[j]))
         cheap = total <= self.log_cap
+        self._spend(int(cheap.sum()) * _SORTING)
         return lefts[cheap], rights[cheap], total[cheap]
 
-    def _settle(self, lefts: list[int], rights: list[int]) -> None:
-        for left_leaves, right_leaves in zip(lefts, rights, strict=True):
-            left, right = self.nodes[left_leaves], self.nodes[right_leaves]
-            mask = self.nodes[left_leaves | right_leaves] = left | right
-            cost = self.costs[left] + self.costs[right] + self.objective.join(left, right)
-            if mask not in self.costs or cost < self.costs[mask]:
-                self.costs[mask], self.cuts[mask] = cost, (left, right)
+    def settle(self, subset: int) -> int:
+        """Choose the exactly cheapest cut of a subset and of its parts, and return its nodes."""
+        if subset not in self.nodes:
+            subsets, lefts = self.near_ties[subset.bit_count()]
+            key = np.uint64(subset)
+            parts = lefts[subsets.searchsorted(key) : subsets.searchsorted(key, "right")].tolist()
+            self._spend(len(parts) * _SETTLING + _VISITING)
+            cuts = [(self.settle(part), self.settle(subset ^ part)) for part in parts]
+            best = min(cuts, key=self._exact_cost)
+            mask = self.nodes[subset] = union(best)
+            self.costs[mask], self.cuts[mask] = self._exact_cost(best), best
+        return self.nodes[subset]
+
+    def _exact_cost(self, cut: tuple[int, int]) -> int:
+        left, right = cut
+        return self.costs[left] + self.costs[right] + self.objective.join(left, right)
