@@ -14,7 +14,7 @@ from tnet.frontend.arrays import as_array, checked_dtype, common_dtype
 from tnet.frontend.kernels import Kernel
 from tnet.frontend.programs import Target
 from tnet.network.graph import Network, Node
-from tnet.network.subscripts import Labels, Subscripts
+from tnet.network.subscripts import Labels, Subscripts, squeezed
 from tnet.network.tensor import Tensor
 from tnet.planner.find import find_order
 from tnet.planner.request import Path, Request
@@ -81,8 +81,8 @@ def einsum(
     if recipe.kernel is None:
         result = np.zeros(recipe.shape, kind)
     else:
-        squeezed = [array.squeeze().astype(kind, copy=False) for array in arrays.values()]
-        result = recipe.kernel(*squeezed).reshape(recipe.shape)
+        inputs = [array.squeeze().astype(kind, copy=False) for array in arrays.values()]
+        result = recipe.kernel(*inputs).reshape(recipe.shape)
     if out is not None:
         np.copyto(out, result, casting="unsafe")
         return out
@@ -111,10 +111,7 @@ def _recipe(
     if 0 in sizes.values():
         return _Recipe(None, shape)
     nodes = tuple(
-        Node(
-            Tensor(f"operand{copy}", [length for length in lengths if length != 1]),
-            tuple(index for index, length in zip(indices, lengths, strict=True) if length != 1),
-        )
+        squeezed(Node(Tensor(f"operand{copy}", lengths), indices), among=indices)
         for copy, indices, lengths in zip(copies, inputs, shapes, strict=True)
     )
     request = Request(Network(nodes, tuple(i for i in output if sizes[i] != 1)), path=path)

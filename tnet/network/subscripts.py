@@ -2,7 +2,7 @@
 
 import string
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -146,7 +146,7 @@ def from_einsum(
     nodes = tuple(map(Node, tensors, inputs))
     if broadcast:
         long_somewhere = set().union(*map(_long_indices, nodes))
-        nodes = tuple(_without(node, long_somewhere - _long_indices(node)) for node in nodes)
+        nodes = tuple(squeezed(node, long_somewhere) for node in nodes)
     return Network(nodes, output)
 
 
@@ -154,13 +154,13 @@ def _long_indices(node: Node) -> set[str]:
     return {index for index, size in zip(node.indices, node.tensor.shape, strict=True) if size != 1}
 
 
-def _without(node: Node, indices: set[str]) -> Node:
-    """Return a node whose tensor lacks the axes with these indices."""
-    tensor = node.tensor
-    kept = [axis for axis, index in enumerate(node.indices) if index not in indices]
+def squeezed(node: Node, among: Iterable[str]) -> Node:
+    """Return a node without those of the indices `among` that have size 1 on it."""
+    tensor, dropped = node.tensor, set(among) - _long_indices(node)
+    kept = [axis for axis, index in enumerate(node.indices) if index not in dropped]
     groups = [[kept.index(axis) for axis in group if axis in kept] for group in tensor.symmetric]
-    squeezed = Tensor(tensor.name, [tensor.shape[axis] for axis in kept], groups)
-    return Node(squeezed, tuple(node.indices[axis] for axis in kept))
+    smaller = Tensor(tensor.name, [tensor.shape[axis] for axis in kept], groups)
+    return Node(smaller, tuple(node.indices[axis] for axis in kept))
 
 
 def to_einsum(net: Network) -> tuple[str, list[tuple[Size, ...]]]:

@@ -26,7 +26,7 @@ def polish(tensor: np.ndarray, columns: np.ndarray) -> np.ndarray:
         if error <= _EXACT * size or idle >= _MOST_IDLE_STEPS:
             break
         damping = max(min(error / size, 0.1) / boldness, 1e-12)
-        trial = columns + _step(columns, power_step(residual, columns), damping, _ROUGH_SOLVE)
+        trial = columns + _step(columns, power_step(residual, columns), damping)
         trial_residual = tensor - sum_of_cubes(trial)
         ratio = norm(trial_residual) / error
         idle = 0 if ratio < 1 - _STALL else idle + 1
@@ -58,12 +58,14 @@ def cross_valley(tensor: np.ndarray, columns: np.ndarray) -> np.ndarray:
         if least <= _EXACT or idle > 2 * _MOST_IDLE_STEPS:
             break
         damping = max(error**2, 1e-15)
-        columns = columns + _step(columns, power_step(residual, columns), damping, _FINE_SOLVE)
+        columns = columns + _step(columns, power_step(residual, columns), damping, fine=True)
     return best
 
 
-def _step(columns: np.ndarray, downhill: np.ndarray, damping: float, most: int) -> np.ndarray:
-    """Solve the damped normal equations roughly, on unit columns so that weights do not matter."""
+def _step(
+    columns: np.ndarray, downhill: np.ndarray, damping: float, *, fine: bool = False
+) -> np.ndarray:
+    """Solve the damped normal equations, on unit columns so that weights do not matter."""
     length = np.maximum(lengths(columns), 1e-30)
     target = downhill / length**2
     if not (size := norm(target)):
@@ -73,14 +75,14 @@ def _step(columns: np.ndarray, downhill: np.ndarray, damping: float, most: int) 
     squares = gram * gram + damping * np.eye(len(gram))
     inverse = np.linalg.inv(squares)
     # An inexact solution serves, so float32 does unless the columns are close to dependent.
-    rough = most == _ROUGH_SOLVE and inverse.diagonal().max() < 100
+    rough = not fine and inverse.diagonal().max() < 100
     dtype: type = np.float32 if rough else np.float64
     B, gram, squares, inverse = (array.astype(dtype) for array in (B, gram, squares, inverse))
     rest: np.ndarray = (target / size).astype(dtype)
     accuracy = float(np.clip(np.sqrt(damping), 1e-4, 0.1))
 
     solution, search, previous = np.zeros_like(rest), np.zeros_like(rest), 1.0
-    for _ in range(most):
+    for _ in range(_FINE_SOLVE if fine else _ROUGH_SOLVE):
         eased = rest @ inverse
         fit = float(np.vdot(rest, eased))
         search = eased + (fit / previous) * search

@@ -47,6 +47,6 @@ def _with_one_split(columns: np.ndarray, rest: np.ndarray) -> np.ndarray:
     place = int(energies.argmax())
     column = columns[:, place]
     values, vectors = np.linalg.eigh(kernel("slices")(T=rest, G=directions.T[[place]])[0])
-    offset = vectors[:, -1] * np.sqrt(abs(values[-1]) / np.linalg.norm(column))
+    offset = vectors[:, -1] * np.sqrt(abs(values[-1]) / norm(column))
     halves = np.column_stack([column + offset, column - offset]) / np.cbrt(2)
     return np.hstack([np.delete(columns, place, axis=1), halves])
