@@ -97,6 +97,13 @@ def test_ctrl_c_before_any_fit_spares_an_earlier_result(tnet, monkeypatch):
     assert tnet_algos.load_result("out.npz").rank == 12
 
 
+def test_a_finished_run_that_finds_nothing_is_still_written(tnet, monkeypatch):
+    assert tnet("decompose T.npy -o out.npz")[0] == 0
+    monkeypatch.setattr(decomposition, "automatic", lambda job: None)
+    assert tnet("decompose T.npy -o out.npz")[0] == 1
+    assert tnet_algos.load_result("out.npz").rank == 0
+
+
 def test_demo(tnet):
     status, out, _ = tnet("demo --dim 10 --rank 13")
     assert status == 0

@@ -72,7 +72,7 @@ def decompose(
         check_output(output, file)
         check_result_path(output)
     with progress("reading") as show, _client(scheduler) as client:
-        result = _quietly(
+        result, interrupted = _quietly(
             tnet_algos.load_tensor(file, key=key, mirror=mirror),
             rank,
             method=method,
@@ -84,7 +84,7 @@ def decompose(
             client=client,
             progress=show,
         )
-        saved = _save(result, output)
+        saved = _save(result, output, interrupted)
     print(json.dumps(_as_dict(result)) if as_json else f"{result}\n\n{saved}")
     _finish(result)
 
@@ -145,27 +145,27 @@ def demo(dim: Dim = 20, rank: Rank = 30, seed: Seed = 0) -> None:
         f"\n2. A random tensor of {rank} components in {dim} dimensions, decomposed.\n", flush=True
     )
     with progress("decomposing") as show:
-        result = _quietly(truth.tensor, rank, method="spectral", rng=seed, progress=show)
+        result, _ = _quietly(truth.tensor, rank, method="spectral", rng=seed, progress=show)
     print(f"{result}\n\n3. Against the truth: {tnet_algos.score(result, truth)}.")
     _finish(result)
 
 
-def _quietly(*arguments: Any, **options: Any) -> Decomposition:
-    """Decompose, leaving warnings to the result's notes, and keep the best fit on Ctrl-C."""
+def _quietly(*arguments: Any, **options: Any) -> tuple[Decomposition, bool]:
+    """Return the best fit and whether Ctrl-C ended the run; warnings are left to its notes."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", tnet_algos.DecompositionWarning)
         try:
-            return tnet_algos.decompose(*arguments, **options)
+            return tnet_algos.decompose(*arguments, **options), False
         except tnet_algos.Interrupted as interruption:
-            return interruption.result
+            return interruption.result, True
 
 
-def _save(result: Decomposition, output: str | None) -> str:
+def _save(result: Decomposition, output: str | None, interrupted: bool) -> str:
     """Save the result, and return a sentence on what became of it."""
     if output is None:
         return "Not saved: add -o result.npz for that."
     # Ctrl-C may have been meant to rescue the file, so an empty fit does not replace it.
-    if not result.rank and not result.converged and os.path.exists(output):
+    if interrupted and not result.rank and os.path.exists(output):
         return f"Nothing was found, so {printable(output)} is unchanged."
     result.save(output)
     return f"Saved to {printable(output)}."
