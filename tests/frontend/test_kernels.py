@@ -21,6 +21,16 @@ def test_one_plan_is_kept_per_shape(rng):
     assert plans[0].path != plans[1].path
 
 
+def test_neighbouring_sizes_share_a_source_and_are_priced_as_they_are(rng):
+    kernel, sources = tnet.compile(CHAIN), set()
+    for n in range(47, 90):
+        arrays = arrays_for(CHAIN, {"d": 5, "n": n}, rng)
+        assert_contracts(kernel(**arrays), CHAIN, arrays)
+        assert kernel.plan.multiplications == 5**3 + 5**2 * n
+        sources.add(id(kernel.source))
+    assert len(sources) == 1
+
+
 def test_work_on_bound_tensors_is_done_once():
     products = []
 

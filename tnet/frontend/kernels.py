@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from tnet.compiler.memory import checked_limit
 from tnet.errors import TnetError, counted
 from tnet.frontend.arrays import as_array, check_symmetric, common_dtype, sizes_from
 from tnet.frontend.plans import Plan
-from tnet.frontend.programs import Program, Target, program_for
+from tnet.frontend.programs import Program, Target, program_for, program_near
 from tnet.network.graph import Network, check_network
 from tnet.planner import request as checks
 from tnet.planner.request import Request
@@ -23,10 +24,15 @@ _SHAPES_KEPT_WHEN_BOUND = 4  # each may hold large arrays
 _NOMINAL_SIZE = 32  # decides the order in a source that is read before any size is known
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class _Ready:
     program: Program
+    sizes: Mapping[str, int]
     run: Callable[..., np.ndarray]
+
+    @cached_property
+    def plan(self) -> Plan:
+        return self.program.plan_at(self.sizes)
 
 
 class Kernel:
@@ -104,7 +110,7 @@ class Kernel:
     @property
     def plan(self) -> Plan:
         """The plan of the latest call or, before any, of the sizes that were given."""
-        return (self._latest.program if self._latest else self._usual_program()).plan
+        return (self._latest or self._usual_program()).plan
 
     @property
     def source(self) -> str:
@@ -136,8 +142,10 @@ class Kernel:
         if (ready := self._ready.get(key)) is None:
             arrays = self._bound | dict(zip(self._names, given, strict=True))
             sizes = sizes_from(self.network, arrays, self._request.sizes)
-            program = self._program(sizes, common_dtype(arrays.values()))
-            ready = _Ready(program, program.start(self._bound, self._target.client))
+            request = replace(self._request, sizes=sizes, bound=frozenset(self._bound))
+            inferred = sizes.keys() - self._request.sizes.keys()
+            program = program_near(request, common_dtype(arrays.values()), self._target, inferred)
+            ready = _Ready(program, sizes, program.start(self._bound, self._target.client))
             most = _SHAPES_KEPT_WHEN_BOUND if self._bound else _SHAPES_KEPT
             for oldest in list(self._ready)[: 1 - most]:
                 self._ready.pop(oldest, None)

@@ -4,22 +4,27 @@ from __future__ import annotations
 
 import hashlib
 import linecache
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from tnet.compiler.pipeline import within_available, within_limit
 from tnet.compiler.source import source_of
-from tnet.errors import TnetError
+from tnet.compiler.timing import STREAM, ticks
+from tnet.errors import MemoryLimitError, TnetError
 from tnet.frontend.arrays import MOST_AXES, can_pack
 from tnet.frontend.plans import Plan
 from tnet.planner.find import find_order
 from tnet.planner.request import Request
 
 _BLOCKS_PER_WORKER = 2
+_QUICK_CALL = 2**28  # ticks, or about the time that it takes to plan a small network
+_MOST_NODES_PLANNED_TWICE = 12
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,27 @@ def program_for(request: Request, dtype: np.dtype, target: Target) -> Program:
     return cached_program(request, dtype, target.memory_limit, _BLOCKS_PER_WORKER * workers or 1)
 
 
+def program_near(
+    request: Request, dtype: np.dtype, target: Target, inferred: Iterable[str]
+) -> Program:
+    """Return a program for these sizes: one that neighbouring sizes share, if a call is quick.
+
+    The `inferred` sizes are rounded to powers of two, so the choice depends on no earlier call.
+    """
+    rounded = {n: 2 ** round(math.log2(s)) for n in inferred if (s := request.sizes[n]) > 1}
+    nearby = replace(request, sizes={**request.sizes, **rounded})
+    small = len(request.network.nodes) <= _MOST_NODES_PLANNED_TWICE
+    if small and target == Target() and _largest_input(nearby) <= _QUICK_CALL // STREAM:
+        with suppress(MemoryLimitError):
+            if (program := program_for(nearby, dtype, target)).ticks <= _QUICK_CALL:
+                return program
+    return program_for(request, dtype, target)
+
+
+def _largest_input(request: Request) -> int:
+    return max(request.volume((i,) for i in node.indices) for node in request.network.nodes)
+
+
 class Program:
     """The plan and the source for one request and one dtype. It holds no arrays."""
 
@@ -64,6 +90,19 @@ class Program:
         self.dtype, self.schedule = dtype, compiled.schedule
         self.plan = Plan(compiled.order, dtype, limit, self.schedule)
         self.source = source_of(self.schedule)
+        self.ticks = sum(ticks(self.schedule, op) for op in self.schedule.ops)
+
+    def plan_at(self, sizes: Mapping[str, int]) -> Plan:
+        """Return the plan, priced at the sizes of a call."""
+        if sizes == self.schedule.request.sizes:
+            return self.plan
+        request = replace(self.schedule.request, sizes=sizes)
+        order = replace(self.plan._order, request=request, optimal=False)
+        return Plan(order, self.dtype, None, replace(self.schedule, request=request))
+
+    @cached_property
+    def _module(self) -> dict[str, Any]:
+        return load_module(self.source)
 
     def start(
         self, bound: Mapping[str, np.ndarray], client: Any = None
@@ -71,7 +110,7 @@ class Program:
         """Do the work on the bound arrays; return a function of the others, in network order."""
         request = self.schedule.request
         if client is None or not any(op.loops and not op.hoisted for op in self.schedule.ops):
-            module = load_module(self.source)
+            module = self._module
         else:
             from tnet.frontend.cluster import Spreader
 
