@@ -7,6 +7,7 @@ import tnet
 from tnet_algos.fit.direct import direct
 from tnet_algos.fit.jennrich import jennrich
 from tnet_algos.job import Job
+from tnet_algos.judging.fits import is_final
 from tnet_algos.liftings.definition import DEFAULT_LIFTING, Lifting
 from tnet_algos.spectral.method import spectral
 
@@ -21,7 +22,7 @@ def automatic(job: Job) -> None:
     if job.rank is None or job.rank <= dim:
         job.method = "jennrich"
         jennrich(job, quick=True)
-        if job.is_final(job.best, None) or (job.converged and job.best.count == job.rank):
+        if is_final(job.best, None, job.tol) or (job.converged and job.best.count == job.rank):
             return
     job.method = "direct"
     direct(job)

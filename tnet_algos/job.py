@@ -11,14 +11,10 @@ import numpy as np
 
 import tnet
 from tnet_algos.algebra import lengths, norm, sum_of_cubes, symmetric_dimension
+from tnet_algos.judging.fits import EXACT, Fit, prefers
 from tnet_algos.networks import network
 from tnet_algos.rounds import Round, StepRecord
 
-EXACT = 1e-8  # a residual below this is round-off, and says nothing about noise
-
-_SIGNIFICANT = 2.0  # the best cube in noise of σ per free entry weighs about 1.7 σ √d
-_PROGRESS = 0.9  # a round must leave at most this share of the residual, or add components
-_STEADY = 0.99
 _UNKNOWN_RANK_START = 2  # times the dimension
 
 
@@ -34,20 +30,6 @@ class Resources:
         """Refuse a bad limit or client now, as the lifting may come late or never."""
         tnet.compile(network("power_step"), memory_limit=memory_limit, client=client)
         return cls(memory_limit, client)
-
-
-@dataclass(frozen=True)
-class Fit:
-    """Columns b with T ≈ Σ b⊗³, the relative residual, and the method that gave them."""
-
-    columns: np.ndarray
-    residual: float
-    method: str
-
-    @property
-    def count(self) -> int:
-        """The number of components."""
-        return int(self.columns.shape[1])
 
 
 @dataclass
@@ -95,11 +77,6 @@ class Job:
         """The stated level of noise, or 0 if the tolerance only allows for round-off."""
         return self.tol if self.tol > EXACT else 0.0
 
-    def noise_weight(self, level: float, dim: int) -> float:
-        """Return the weight up to which a component in `dim` dimensions could be noise."""
-        deviation = level * norm(self.tensor) / math.sqrt(symmetric_dimension(len(self.tensor)))
-        return _SIGNIFICANT * deviation * math.sqrt(dim)
-
     def strongest(self, columns: np.ndarray) -> np.ndarray:
         """Return the columns by falling weight, no more than the rank."""
         return columns[:, np.argsort(-lengths(columns), kind="stable")[: self.rank]]
@@ -114,43 +91,14 @@ class Job:
         self._steps, self.latest = [], None
         if not self.converged and fit.residual > self.tol and fit.count <= self.best.count:
             self.caution /= 2
-        if self.prefers(fit, self.best):
+        if prefers(fit, self.best, self.tol):
             self.best = fit
         return fit
-
-    def prefers(self, fit: Fit, best: Fit) -> bool:
-        """Compare two fits. Within the tolerance, each component must also earn its place."""
-        dim = len(self.tensor)
-        if max(fit.residual, best.residual) > self.tol:
-            return fit.residual < best.residual
-        free = max(dim, symmetric_dimension(dim) - dim * min(fit.count, best.count))
-        gain = 2 * math.log(max(best.residual, EXACT) / max(fit.residual, EXACT))
-        price = (fit.count - best.count) * 1.5 * _SIGNIFICANT**2 * dim / free
-        return gain > price or (gain == price and fit.residual < best.residual)
 
     @property
     def converged(self) -> bool:
         """Whether the best fit is within the tolerance."""
         return self.best.residual <= self.tol
-
-    def is_final(self, fit: Fit, previous: Fit | None) -> bool:
-        """Tell whether a fit needs no more rounds.
-
-        A fit within a noisy tolerance may still lack a component, or hold a false one, so it must
-        also have gained nothing in its last round.
-        """
-        steady = (
-            previous is not None
-            and fit.count <= previous.count
-            and fit.residual > _STEADY * previous.residual
-        )
-        return fit.residual <= self.tol and (fit.residual <= EXACT or steady)
-
-    def has_stalled(self, fit: Fit, previous: Fit | None) -> bool:
-        """Tell whether a round brought neither components nor a clearly smaller residual."""
-        if previous is None:
-            return False
-        return fit.count <= previous.count and fit.residual > _PROGRESS * previous.residual
 
     def missing(self, found: int, dim: int) -> int:
         """Return how many components to look for next, in `dim` dimensions; at least one."""

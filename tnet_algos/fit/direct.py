@@ -9,7 +9,8 @@ from tnet_algos.fit.joint import fit_jointly, peel, typical_weight, whitened
 from tnet_algos.fit.penalised import BRISK, THOROUGH
 from tnet_algos.fit.splitting import split
 from tnet_algos.frames import Frame, compress
-from tnet_algos.job import Fit, Job
+from tnet_algos.job import Job
+from tnet_algos.judging.fits import Fit, has_stalled, is_final
 
 _ROUGHLY_ISOTROPIC = 1.5  # the fit needs less than the lifting does
 _SPARE = 0.15
@@ -50,7 +51,7 @@ def _is_trusted(job: Job, dim: int, start: int) -> bool:
 
 def _refill(job: Job, frame: Frame, fit: Fit | None) -> Fit:
     """Add random columns to `fit` at the scale of what it misses, round after round."""
-    if fit is not None and job.is_final(fit, None):
+    if fit is not None and is_final(fit, None, job.tol):
         return fit
     for _ in range(_MOST_ROUNDS):
         columns, rest = peel(frame, fit)
@@ -61,7 +62,7 @@ def _refill(job: Job, frame: Frame, fit: Fit | None) -> Fit:
         columns = np.hstack([columns, new * _START_LENGTH * np.cbrt(weight)])
         pace = BRISK if _looks_easy(job, frame, columns.shape[1]) else THOROUGH
         previous, fit = fit, split(job, frame, fit_jointly(job, frame, columns, weight, pace))
-        if job.is_final(fit, previous) or job.has_stalled(fit, previous):
+        if is_final(fit, previous, job.tol) or has_stalled(fit, previous):
             break
     assert fit is not None
     return fit

@@ -9,7 +9,9 @@ from tnet_algos.fit.newton import cross_valley, polish
 from tnet_algos.fit.penalised import PENALTY, THOROUGH, Pace, settle
 from tnet_algos.fit.surplus import flat_triples, merged, with_two_for_three
 from tnet_algos.frames import NEAR_ISOTROPIC, Frame, compress, whiten
-from tnet_algos.job import EXACT, Fit, Job
+from tnet_algos.job import Job
+from tnet_algos.judging.fits import EXACT, Fit, prefers
+from tnet_algos.judging.noise import noise_weight
 
 _PENALTY_OVER_NOISE = 0.65
 _IDENTICAL = 0.9999
@@ -20,7 +22,7 @@ _MOST_TRIPLES = 4  # that are tried in vain before the rest are taken for true c
 def whitened(job: Job, within: float = NEAR_ISOTROPIC) -> Frame:
     """Return the job's tensor, compressed and then whitened as far as its noise allows."""
     plain = compress(job.tensor, job.tol)
-    return whiten(plain, job.noise_weight(job.noise, plain.dim), within)
+    return whiten(plain, noise_weight(job.tensor, job.noise, plain.dim), within)
 
 
 def peel(frame: Frame, fit: Fit | None) -> tuple[np.ndarray, np.ndarray]:
@@ -48,7 +50,12 @@ def fit_jointly(
     with job.step("fit") as tally:
         # The penalty must outweigh noise, or spare columns would live on it.
         gain = (norm(frame.forth) ** 2 / frame.dim) ** 1.5
-        floor = _PENALTY_OVER_NOISE * job.caution * gain * job.noise_weight(job.noise, frame.dim)
+        floor = (
+            _PENALTY_OVER_NOISE
+            * job.caution
+            * gain
+            * noise_weight(job.tensor, job.noise, frame.dim)
+        )
         weight = max(weight, floor / PENALTY)
         columns = job.strongest(settle(frame.tensor, columns, weight, pace, remember))
         tally.found = columns.shape[1]
@@ -81,7 +88,7 @@ def _without_noise(job: Job, fit: Fit) -> Fit:
     unfitted = math.sqrt(max(1 - fit.count * dim / symmetric_dimension(dim), 0.01))
     level = min(job.tol, max(EXACT, fit.residual / unfitted))
     columns = merged(fit.columns, _IDENTICAL)
-    columns = columns[:, lengths(columns) ** 3 > job.noise_weight(level, dim) / unfitted]
+    columns = columns[:, lengths(columns) ** 3 > noise_weight(job.tensor, level, dim) / unfitted]
     if columns.shape[1] == fit.count:
         return fit
     fewer = job.fit_of(polish(job.tensor, columns))
@@ -95,6 +102,8 @@ def _without_surplus(job: Job, frame: Frame, fit: Fit) -> Fit:
         columns = frame.forth @ fit.columns
         triples = flat_triples(columns)[:_MOST_TRIPLES]
         trials = (_polished(job, frame, with_two_for_three(columns, t, job.rng)) for t in triples)
-        if (fewer := next((trial for trial in trials if job.prefers(trial, fit)), None)) is None:
+        if (
+            fewer := next((trial for trial in trials if prefers(trial, fit, job.tol)), None)
+        ) is None:
             return fit
         fit = fewer

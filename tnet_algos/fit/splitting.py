@@ -6,7 +6,8 @@ from tnet_algos.algebra import closeness, norm, normalised, sum_of_cubes
 from tnet_algos.fit.joint import finish, peel
 from tnet_algos.fit.newton import polish
 from tnet_algos.frames import Frame
-from tnet_algos.job import Fit, Job
+from tnet_algos.job import Job
+from tnet_algos.judging.fits import Fit
 from tnet_algos.networks import kernel
 
 _NEARLY_FITTED = 0.02  # a residual that close components alone could leave

@@ -5,7 +5,8 @@ import numpy as np
 from tnet_algos.algebra import cubic_form, normalised
 from tnet_algos.fit.joint import fit_jointly, peel, typical_weight, whitened
 from tnet_algos.frames import compress, without_trace
-from tnet_algos.job import Fit, Job
+from tnet_algos.job import Job
+from tnet_algos.judging.fits import Fit, has_stalled, is_final
 from tnet_algos.liftings.definition import Lifting
 from tnet_algos.spectral import order_four
 from tnet_algos.spectral.boost import boost_on_subspace
@@ -32,8 +33,8 @@ def spectral(job: Job, lifting: Lifting) -> None:
         weight = typical_weight(rest, missing)
         found = candidates(job, lifting, rest, missing) * np.cbrt(_START_WEIGHT * weight)
         previous, fit = fit, fit_jointly(job, frame, np.hstack([columns, found]), weight)
-        idle = idle + 1 if job.has_stalled(fit, previous) else 0
-        if job.is_final(fit, previous) or idle >= _PATIENCE:
+        idle = idle + 1 if has_stalled(fit, previous) else 0
+        if is_final(fit, previous, job.tol) or idle >= _PATIENCE:
             return
 
 
