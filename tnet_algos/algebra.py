@@ -68,12 +68,6 @@ def normalised(array: np.ndarray, axis: int | tuple[int, int] = 0) -> np.ndarray
     return array / np.where(size > 0, size, 1)
 
 
-def closeness(columns: np.ndarray) -> float:
-    """Return the largest cosine between two columns, sign aside."""
-    directions = normalised(columns)
-    return float(np.abs(np.triu(directions.T @ directions, 1)).max(initial=0))
-
-
 def distinct(directions: np.ndarray, scores: np.ndarray, above: float, most: int) -> np.ndarray:
     """Return unit columns by falling score, less those that correlate `above` with one kept."""
     ranked = directions[:, np.argsort(-scores, kind="stable")]

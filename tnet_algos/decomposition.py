@@ -2,27 +2,25 @@
 
 from __future__ import annotations
 
-import math
-import warnings
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tnet import TnetError
-from tnet.errors import counted, suggestion
+from tnet.errors import suggestion
 from tnet_algos import inputs
-from tnet_algos.algebra import highest_unique_rank, lengths, normalised
-from tnet_algos.automatic import automatic
-from tnet_algos.errors import DecompositionWarning, Interrupted
-from tnet_algos.fit.direct import direct
-from tnet_algos.fit.jennrich import jennrich
-from tnet_algos.fit.joint import whitened
-from tnet_algos.job import Job, Resources
+from tnet_algos.algebra import normalised
+from tnet_algos.frames import Frame, compress
+from tnet_algos.job import Job, Resources, Tolerance
 from tnet_algos.liftings.definition import DEFAULT_LIFTING, Lifting, LiftingLike
+from tnet_algos.outcome import run_to_result
 from tnet_algos.result import Decomposition
+from tnet_algos.search.automatic import automatic
+from tnet_algos.search.direct import direct
+from tnet_algos.search.jennrich import jennrich
+from tnet_algos.search.rounds import missing, whitened
 from tnet_algos.spectral.method import candidates, spectral
 from tnet_algos.spectral.paper import paper
 
@@ -35,7 +33,7 @@ def decompose(
     *,
     method: str = "auto",
     lifting: LiftingLike | None = None,
-    tol: float | None = None,
+    tol: float | str | None = None,
     symmetrize: bool = False,
     rng: inputs.Seed = None,
     memory_limit: int | str | None = None,
@@ -55,9 +53,9 @@ def decompose(
     lifting : str, path, tnet.Network or networkx.Graph, optional
         The lifting of the spectral method, by default ``"ternary_tree"``. Giving one makes
         ``"auto"`` mean ``"spectral"``.
-    tol : float, optional
-        The relative residual that counts as converged: for noisy data, ‖noise‖ / ‖T‖. By default
-        1e-8, or 1e-5 for float32.
+    tol : float or "auto", optional
+        The relative residual that counts as converged: by default 1e-8, or 1e-5 for float32.
+        ``"auto"`` says that T is inexact: its noise level is found, and a settled fit is converged.
     symmetrize : bool
         Decompose the symmetric part of `T` instead of refusing asymmetry. The residual then refers
         to that part.
@@ -78,7 +76,7 @@ def decompose(
     Warns
     -----
     DecompositionWarning
-        If the fit did not converge, has fewer components than `rank`, or cannot be unique.
+        If the fit did not converge, cancels, has fewer components than `rank`, or is not unique.
 
     References
     ----------
@@ -96,29 +94,15 @@ def decompose(
     checked = inputs.checked_tensor(T, symmetrize)
     if rank is not None and (rank != 0 or checked.scaled.any()):
         rank = inputs.checked_count(rank, "rank", inputs.MOST_COMPONENTS)
-    job = Job(
-        checked.scaled,
-        rank,
-        inputs.checked_tol(tol, checked.default_tol),
-        inputs.checked_rng(rng),
-        "spectral" if method == "auto" and lifting is not None else method,
-        Resources.checked(memory_limit, client),
-        progress,
-    )
-    run = _method(job, lifting)
-    try:
-        if job.tensor.any():
-            run()
-    except KeyboardInterrupt:
-        if job.latest is not None:
-            job.end_round(job.fit_of(job.strongest(job.latest)))
-        stopped = _result(job, checked.exponent)
-        raise Interrupted(replace(stopped, notes=("The run was interrupted.",))) from None
-    result = _result(job, checked.exponent)
-    notes = tuple(_notes(result, rank))
-    for note in notes:
-        warnings.warn(note, DecompositionWarning, stacklevel=2)
-    return replace(result, notes=notes)
+    tolerance, generator = inputs.checked_tol(tol, checked.default_tol), inputs.checked_rng(rng)
+    resources = Resources.checked(memory_limit, client)
+    method = "spectral" if method == "auto" and lifting is not None else method
+    run = _method(method, lifting, rank, len(checked.scaled))
+    # Directions that T does not use would count as room for noise, and for more components.
+    whole = Frame.identity(checked.scaled)
+    span = whole if method == "paper" or not whole.target.norm else compress(whole.target, 0)
+    job = Job(span.target, rank, tolerance, generator, method, resources, progress)
+    return run_to_result(job, run, checked, whole.target, span)
 
 
 def spectral_candidates(
@@ -157,16 +141,13 @@ def spectral_candidates(
     checked = inputs.checked_tensor(T, symmetrize)
     rank = inputs.checked_count(rank, "rank", inputs.MOST_COMPONENTS)
     resources = Resources.checked(memory_limit, client)
-    job = Job(
-        checked.scaled, rank, checked.default_tol, inputs.checked_rng(rng), "spectral", resources
-    )
+    target, tolerance = Frame.identity(checked.scaled).target, Tolerance(checked.default_tol)
+    job = Job(target, rank, tolerance, inputs.checked_rng(rng), "spectral", resources)
     roundable = _roundable(lifting)
-    if not job.tensor.any():
+    if not target.norm:
         return job.best.columns
     frame = whitened(job)
-    return normalised(
-        frame.back @ candidates(job, roundable, frame.tensor, job.missing(0, frame.dim))
-    )
+    return normalised(frame.back @ candidates(job, roundable, frame.tensor, missing(job, frame, 0)))
 
 
 def _roundable(lifting: LiftingLike | None) -> Lifting:
@@ -175,9 +156,10 @@ def _roundable(lifting: LiftingLike | None) -> Lifting:
     return checked
 
 
-def _method(job: Job, lifting: LiftingLike | None) -> Callable[[], None]:
-    """Return what runs the job's method, having checked that it suits the other arguments."""
-    method, rank, dim = job.method, job.rank, len(job.tensor)
+def _method(
+    method: str, lifting: LiftingLike | None, rank: int | None, dim: int
+) -> Callable[[Job], None]:
+    """Return what runs a method, having checked that it suits the other arguments."""
     if method not in METHODS:
         raise TnetError(
             f"Unknown method {method!r}.{suggestion(str(method), METHODS)} "
@@ -185,7 +167,7 @@ def _method(job: Job, lifting: LiftingLike | None) -> Callable[[], None]:
         )
     if method == "spectral":
         chosen = _roundable(lifting)
-        return lambda: spectral(job, chosen)
+        return lambda job: spectral(job, chosen)
     if method == "paper":
         chosen = _roundable(lifting)
         if rank is None:
@@ -195,7 +177,7 @@ def _method(job: Job, lifting: LiftingLike | None) -> Callable[[], None]:
                 "The paper's algorithm rounds order-6 liftings of T alone. "
                 "Use method='spectral' for this one."
             )
-        return lambda: paper(job, chosen, job.missing(0, dim))
+        return lambda job: paper(job, chosen, missing(job, Frame.identity(job.target), 0))
     if lifting is not None:
         raise TnetError(f"The {method} method uses no lifting. Drop it, or use method='spectral'.")
     if method == "jennrich" and (rank or 0) > dim:
@@ -203,42 +185,4 @@ def _method(job: Job, lifting: LiftingLike | None) -> Callable[[], None]:
             f"Jennrich's method finds at most d = {dim} components, not {rank}. "
             "Use method='auto' or 'direct'."
         )
-    return lambda: {"auto": automatic, "direct": direct, "jennrich": jennrich}[method](job)
-
-
-def _result(job: Job, exponent: int) -> Decomposition:
-    columns = job.strongest(job.best.columns)
-    columns = columns[:, lengths(columns) ** 3 > 0]
-    weights, factors = lengths(columns) ** 3, normalised(columns)
-    if len(weights) and math.frexp(weights[0])[1] + exponent > np.finfo(float).maxexp:
-        raise TnetError("A weight is too large for float64. Scale T down, and the weights back up.")
-    residual = job.residual(factors * np.cbrt(weights)) if job.tensor.any() else 0.0
-    weights = np.ldexp(weights, exponent)
-    return Decomposition(weights, factors, residual, job.tol, job.best.method, tuple(job.rounds))
-
-
-def _notes(result: Decomposition, rank: int | None) -> Iterator[str]:
-    dim = len(result.factors)
-    if not result.converged:
-        advice = "If T is noisy, state the level with tol; otherwise try a higher rank."
-        if result.method == "paper":
-            advice = (
-                "As printed, the algorithm needs nearly orthonormal components: try 'spectral'."
-            )
-        yield (
-            f"Not converged: the best fit has {counted(result.rank, 'component')} and residual "
-            f"{result.residual:.2e}, above tol = {result.tol:g}. {advice}"
-        )
-    elif rank is not None and result.rank < rank:
-        yield (
-            f"The rank is lower than the {rank} given: T is fitted within tol by "
-            f"{counted(result.rank, 'component')}, and only those are returned."
-        )
-    # What a converged fit has found matters; otherwise, what was asked for.
-    count = result.rank if result.converged else rank or result.rank
-    span = int(np.linalg.matrix_rank(result.factors)) if result.converged and count else dim
-    if count > (most := highest_unique_rank(span)):
-        yield (
-            f"Rank {count} is too high for a unique decomposition in {counted(span, 'dimension')}, "
-            f"where the limit is {most}. Other components fit T just as well."
-        )
+    return {"auto": automatic, "direct": direct, "jennrich": jennrich}[method]

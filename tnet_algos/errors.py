@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 
 class DecompositionWarning(UserWarning):
-    """The fit did not converge, has fewer components than asked for, or may not be unique."""
+    """The fit did not converge, cancels, has fewer components than asked for, or is not unique."""
 
 
 class Interrupted(KeyboardInterrupt):

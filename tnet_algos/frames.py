@@ -6,6 +6,8 @@ import numpy as np
 
 from tnet_algos.algebra import in_basis, norm, symmetric_part
 from tnet_algos.networks import kernel
+from tnet_algos.targets.dense import Dense
+from tnet_algos.targets.model import Model
 
 NEAR_ISOTROPIC = 1.05  # the ratio of the unfolding's extreme squared singular values
 
@@ -16,18 +18,24 @@ _LOUDEST_NOISE = 0.05  # as the weight of a component, where a typical one has a
 _FREE_STRETCH = 1.3  # times the median stretch: allowed whatever the noise
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Frame:
     """A tensor in new coordinates. `forth` maps old components to new ones, and `back` returns."""
 
-    tensor: np.ndarray
+    target: Dense
     forth: np.ndarray
     back: np.ndarray
 
     @classmethod
-    def identity(cls, tensor: np.ndarray) -> "Frame":
+    def identity(cls, tensor: np.ndarray | Dense) -> "Frame":
         """Return the frame that changes nothing."""
-        return cls(tensor, np.eye(len(tensor)), np.eye(len(tensor)))
+        target = tensor if isinstance(tensor, Dense) else _cube(tensor)
+        return cls(target, np.eye(target.model.height), np.eye(target.model.height))
+
+    @property
+    def tensor(self) -> np.ndarray:
+        """The entries in this frame."""
+        return self.target.tensor
 
     @property
     def dim(self) -> int:
@@ -36,18 +44,23 @@ class Frame:
 
     def moved(self, forth: np.ndarray, back: np.ndarray) -> "Frame":
         """Return the frame after one more change of coordinates."""
-        return Frame(in_basis(self.tensor, forth), forth @ self.forth, self.back @ back)
+        return Frame(_cube(in_basis(self.tensor, forth)), forth @ self.forth, self.back @ back)
 
     def scaled(self, rank: int) -> "Frame":
         """Scale so that, of `rank` components, a typical one has weight 1."""
         factor = (np.sqrt(rank) / norm(self.tensor)) ** (1 / 3)
-        return Frame(self.tensor * factor**3, self.forth * factor, self.back / factor)
+        return Frame(_cube(self.tensor * factor**3), self.forth * factor, self.back / factor)
 
 
-def compress(tensor: np.ndarray, tol: float, most: int | None = None) -> Frame:
+def _cube(tensor: np.ndarray) -> Dense:
+    return Dense(tensor, Model.symmetric(len(tensor)))
+
+
+def compress(source: np.ndarray | Dense, tol: float, most: int | None = None) -> Frame:
     """Restrict to the span of the unfolding, less directions that noise of level `tol` explains."""
-    dim = len(tensor)
-    energies, basis = np.linalg.eigh(kernel("unfolding_gram")(T=tensor))
+    whole = Frame.identity(source)
+    tensor, dim = whole.tensor, whole.dim
+    energies, basis = np.linalg.eigh(whole.target.grams[0])
     if energies[0] < _CLEARLY_PRESENT * energies[-1]:
         # Squaring has cost half the digits, and they are needed to tell small from absent.
         triangle = np.linalg.qr(tensor.reshape(dim * dim, dim), mode="r")
@@ -58,8 +71,8 @@ def compress(tensor: np.ndarray, tol: float, most: int | None = None) -> Frame:
     floor = max(tol, dim * np.finfo(float).eps) ** 2 * energies.mean() * edge
     kept = max(1, min(int((energies > floor).sum()), most or dim))
     if kept == dim:
-        return Frame.identity(tensor)
-    return Frame.identity(tensor).moved(basis[:, -kept:].T, basis[:, -kept:])
+        return whole
+    return whole.moved(basis[:, -kept:].T, basis[:, -kept:])
 
 
 def whiten(start: Frame, noise: float = 0.0, within: float = NEAR_ISOTROPIC) -> Frame:
@@ -72,7 +85,7 @@ def whiten(start: Frame, noise: float = 0.0, within: float = NEAR_ISOTROPIC) -> 
     stretch = np.eye(start.dim)
     noise *= norm(start.forth[0]) ** 3
     for _ in range(_MOST_WHITENINGS):
-        energies, basis = np.linalg.eigh(kernel("unfolding_gram")(T=frame.tensor))
+        energies, basis = np.linalg.eigh(frame.target.grams[0])
         if energies[-1] <= within * energies[0]:
             break
         step = np.maximum(energies / energies[-1], _STEEPEST_STEP) ** -0.25
@@ -86,7 +99,7 @@ def whiten(start: Frame, noise: float = 0.0, within: float = NEAR_ISOTROPIC) -> 
         stretch = (axes.T * factors) @ axes
         frame = start.moved(stretch, (axes.T / factors) @ axes)
     # Round-off is asymmetric, and the stretch has magnified it.
-    return Frame(symmetric_part(frame.tensor), frame.forth, frame.back).scaled(frame.dim)
+    return Frame(_cube(symmetric_part(frame.tensor)), frame.forth, frame.back).scaled(frame.dim)
 
 
 def without_trace(tensor: np.ndarray) -> np.ndarray:

@@ -2,7 +2,9 @@
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
@@ -11,6 +13,8 @@ from numpy.typing import ArrayLike
 
 from tnet import TnetError
 from tnet_algos.algebra import symmetric_part
+from tnet_algos.job import Tolerance
+from tnet_algos.judging.rounding import Rounding, rounding_of
 
 MOST_DIM = 512
 MOST_ENTRIES = MOST_DIM**3  # a gibibyte in float64
@@ -25,16 +29,17 @@ _ROUND_OFF = {2: 5e-3, 4: 1e-5, 8: 1e-11}
 
 @dataclass(frozen=True)
 class CheckedTensor:
-    """The user's tensor as `scaled` · 2^`exponent`, and the tolerance that its precision allows."""
+    """The user's tensor as `scaled` · 2^`exponent`, and what its number format and digits allow."""
 
     scaled: np.ndarray
     exponent: int
     default_tol: float
+    rounding: Callable[[], Rounding | None]
 
 
 def checked_tensor(tensor: ArrayLike, symmetrize: bool) -> CheckedTensor:
     """Return a symmetric float64 copy whose largest entry is near 1."""
-    array = _real_cube(tensor)
+    array = given = _real_cube(tensor)
     width = min(array.dtype.itemsize, 8) if array.dtype.kind == "f" else 8
     with np.errstate(over="ignore"):
         array = array.astype(np.float64, order="C")
@@ -49,7 +54,9 @@ def checked_tensor(tensor: ArrayLike, symmetrize: bool) -> CheckedTensor:
     scaled = np.ldexp(array, -exponent)
     if not symmetrize:
         _check_symmetry(array, scaled, _ROUND_OFF[width])
-    return CheckedTensor(symmetric_part(scaled), exponent, _TOLERANCE[width])
+    return CheckedTensor(
+        symmetric_part(scaled), exponent, _TOLERANCE[width], partial(rounding_of, given)
+    )
 
 
 def _real_cube(tensor: ArrayLike) -> np.ndarray:
@@ -109,13 +116,15 @@ def checked_count(value: Any, name: str, most: int) -> int:
     return int(value)
 
 
-def checked_tol(tol: float | None, default: float) -> float:
+def checked_tol(tol: float | str | None, default: float) -> Tolerance:
     """Return the tolerance on the relative residual."""
-    if tol is None:
-        return default
+    if tol is None or (isinstance(tol, str) and tol == "auto"):
+        return Tolerance(default, auto=tol is not None)
     if not isinstance(tol, Real) or not 0 <= tol < 1:
-        raise TnetError(f"tol is a share of T's norm, from 0 to below 1 (0.01 is 1%), not {tol!r}.")
-    return float(tol)
+        raise TnetError(
+            f'tol is a share of T\'s norm, from 0 to below 1 (0.01 is 1%), or "auto", not {tol!r}.'
+        )
+    return Tolerance(float(tol), stated=True)
 
 
 def checked_rng(rng: Seed) -> np.random.Generator:

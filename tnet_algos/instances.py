@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from tnet import TnetError
 from tnet_algos import inputs
 from tnet_algos.algebra import lengths, norm, normalised, sum_of_cubes, symmetric_part
+from tnet_algos.judging.agreement import matching
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,15 +102,13 @@ def score(found: Any, truth: Any) -> Score:
     >>> result.matches, result.recovered()
     (array([-1,  0]), 1)
     """
-    from scipy.optimize import linear_sum_assignment
-
     mine, true = (_directions(getattr(side, "factors", side)) for side in (found, truth))
     if len(mine) != len(true):
         raise TnetError(
             f"The components have {len(mine)} and {len(true)} dimensions. Pass them as columns."
         )
     cosines = true.T @ mine
-    rows, columns = linear_sum_assignment(np.abs(cosines), maximize=True)
+    rows, columns = matching(np.abs(cosines))
     count, paired = true.shape[1], cosines[rows, columns]
     result = Score(np.full(count, -1), np.zeros(count), np.full(count, np.inf))
     result.matches[rows], result.correlations[rows] = columns, np.abs(paired)

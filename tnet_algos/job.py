@@ -1,6 +1,5 @@
-"""One decomposition in progress: what is asked, the record so far, and the best fit so far."""
+"""One decomposition in progress: what is asked, and the record of what has been done."""
 
-import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,12 +9,11 @@ from typing import Any
 import numpy as np
 
 import tnet
-from tnet_algos.algebra import lengths, norm, sum_of_cubes, symmetric_dimension
 from tnet_algos.judging.fits import EXACT, Fit, prefers
+from tnet_algos.judging.rank import Reading
 from tnet_algos.networks import network
 from tnet_algos.rounds import Round, StepRecord
-
-_UNKNOWN_RANK_START = 2  # times the dimension
+from tnet_algos.targets.dense import Target
 
 
 @dataclass(frozen=True)
@@ -32,6 +30,24 @@ class Resources:
         return cls(memory_limit, client)
 
 
+@dataclass(frozen=True)
+class Tolerance:
+    """The residual that counts as converged.
+
+    `level` is the user's if it is `stated`, and otherwise what T's number format allows. With
+    `auto`, T is known to be inexact.
+    """
+
+    level: float
+    stated: bool = False
+    auto: bool = False
+
+    @property
+    def noise(self) -> float:
+        """The most noise that T is said to hold, or 0 if the level only allows for round-off."""
+        return self.level if self.level > EXACT else 0.0
+
+
 @dataclass
 class Tally:
     """What a step reports about itself."""
@@ -41,21 +57,25 @@ class Tally:
 
 @dataclass
 class Job:
-    """The state that the methods share. `tensor` is symmetric, float64, and of entries near 1."""
+    """The state that the methods share. The target's entries are near 1."""
 
-    tensor: np.ndarray
+    target: Target
     rank: int | None
-    tol: float
+    tol: Tolerance
     rng: np.random.Generator
     method: str
     resources: Resources = field(default_factory=Resources)
     progress: Callable[[str], None] | None = None
     rounds: list[Round] = field(default_factory=list)
     latest: np.ndarray | None = None  # columns in mid-round, for use if the round is cut short
-    caution: float = 1.0  # scales the weight that passes for noise; it falls while fits fall short
+    witness: Fit | None = None  # the best fit that owes nothing to `best`
+    reading: Reading | None = None  # how the rank was told from noise, if it was
+    # The gaps that were tested, by rank: the columns before each, or None if it was none.
+    gaps: dict[int, np.ndarray | None] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.best = Fit(np.zeros((len(self.tensor), 0)), float(self.tensor.any()), self.method)
+        nothing = np.zeros((self.target.model.height, 0))
+        self.best = Fit(nothing, float(self.target.norm > 0), self.method)
         self._steps: list[StepRecord] = []
 
     @contextmanager
@@ -68,41 +88,18 @@ class Job:
         yield tally
         self._steps.append(StepRecord(name, tally.found, time.perf_counter() - start))
 
-    def residual(self, columns: np.ndarray) -> float:
-        """Return ‖T − Σ b⊗³‖ / ‖T‖."""
-        return norm(self.tensor - sum_of_cubes(columns)) / norm(self.tensor)
+    def fit_of(self, columns: np.ndarray, rest: Target | None = None, at_rest: bool = False) -> Fit:
+        """Return the columns as a fit. `rest` is what they leave of the target, if known."""
+        return Fit.of(self.target, columns, rest or self.target.less(columns), self.method, at_rest)
 
-    @property
-    def noise(self) -> float:
-        """The stated level of noise, or 0 if the tolerance only allows for round-off."""
-        return self.tol if self.tol > EXACT else 0.0
-
-    def strongest(self, columns: np.ndarray) -> np.ndarray:
-        """Return the columns by falling weight, no more than the rank."""
-        return columns[:, np.argsort(-lengths(columns), kind="stable")[: self.rank]]
-
-    def fit_of(self, columns: np.ndarray) -> Fit:
-        """Return the columns with their residual."""
-        return Fit(columns, self.residual(columns), self.method)
+    def prefers(self, fit: Fit, other: Fit) -> bool:
+        """Tell whether `fit` is the better answer."""
+        return prefers(fit, other, self.target, self.tol.level)
 
     def end_round(self, fit: Fit) -> Fit:
         """Record the round, and keep its fit if that is the best."""
         self.rounds.append(Round(self.method, tuple(self._steps), fit.count, fit.residual))
         self._steps, self.latest = [], None
-        if not self.converged and fit.residual > self.tol and fit.count <= self.best.count:
-            self.caution /= 2
-        if prefers(fit, self.best, self.tol):
+        if not self.best.count or self.prefers(fit, self.best):
             self.best = fit
         return fit
-
-    @property
-    def converged(self) -> bool:
-        """Whether the best fit is within the tolerance."""
-        return self.best.residual <= self.tol
-
-    def missing(self, found: int, dim: int) -> int:
-        """Return how many components to look for next, in `dim` dimensions; at least one."""
-        # Almost every tensor is a sum of about this many cubes, so more are never needed.
-        enough = math.ceil(symmetric_dimension(dim) / dim) + 2
-        wanted = self.rank or max(_UNKNOWN_RANK_START * dim, found + max(dim, found // 2))
-        return max(1, min(wanted, enough) - found)

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _MOST_COLOURINGS = 8
 _PER_ROW = 4
+_RANKS_BEYOND = 10
 _FLOOR = 1e-16
 _FAINTEST = 1e-2  # smaller eigenvalues are drawn here, to keep the scale readable
 
@@ -48,6 +49,18 @@ def convergence(result: Decomposition, ax: Axes | None) -> Figure:
     ax.set(xlabel="seconds", ylabel="‖T − fit‖ / ‖T‖")
     ax.margins(0.08)
     ax.legend(frameon=False, loc="lower left")
+    return ax.figure.figure
+
+
+def rank_curve(result: Decomposition, ax: Axes | None) -> Figure:
+    """Plot the residual against the rank, and mark the rank that was found."""
+    ax = _axes(ax)
+    residuals = np.maximum(result.rank_curve[: 2 * result.rank + _RANKS_BEYOND], _FLOOR)
+    ax.semilogy(residuals, ".-", label="least residual seen")
+    ax.semilogy(result.rank, result.residual, "o", color="#D55E00", label=f"rank {result.rank}")
+    ax.set(xlabel="rank", ylabel="‖T − fit‖ / ‖T‖")
+    ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    ax.legend(frameon=False)
     return ax.figure.figure
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_MOST_ROWS = 16
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Decomposition:
@@ -33,7 +35,7 @@ class Decomposition:
     residual : float
         ‖T − fit‖ / ‖T‖, computed from `weights` and `factors`.
     tol : float
-        The residual that counts as converged.
+        The residual that counts as converged. With ``tol="auto"``, the noise level that was found.
     method : str
         The method that gave this fit.
     rounds : tuple
@@ -41,6 +43,16 @@ class Decomposition:
         ``name``, the number of vectors that it ``found``, and its ``seconds``.
     notes : tuple of str
         The warnings that were given.
+    status : str
+        ``"fitted"``: within a numeric `tol`, or exact. ``"settled"``: a stationary least-squares
+        fit that is not. ``"degenerate"``: components grow and cancel. ``"unfinished"``:
+        none of these.
+    agreement : ndarray of shape (n,)
+        Each component's cosine with its match in an independent fit; NaN if none was made.
+    auto_tol : bool
+        Whether ``tol="auto"`` was given.
+    rank_curve : tuple of float
+        Where the rank was told from noise, the least residual that was seen at rank 0, 1, 2, ...
 
     Examples
     --------
@@ -58,6 +70,16 @@ class Decomposition:
     method: str
     rounds: tuple[Round, ...] = ()
     notes: tuple[str, ...] = ()
+    status: str = ""
+    agreement: np.ndarray = field(default_factory=lambda: np.empty(0))
+    auto_tol: bool = False
+    rank_curve: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not self.status:
+            object.__setattr__(self, "status", "fitted" if self.converged else "unfinished")
+        if len(self.agreement) != self.rank:
+            object.__setattr__(self, "agreement", np.full(self.rank, np.nan))
 
     def __iter__(self) -> Iterator[np.ndarray]:
         return iter((self.weights, self.factors))
@@ -69,8 +91,8 @@ class Decomposition:
 
     @property
     def converged(self) -> bool:
-        """Whether the residual is within the tolerance."""
-        return self.residual <= self.tol
+        """Whether the residual is within `tol` or, with ``tol="auto"``, the fit has settled."""
+        return self.status in ("fitted", "settled") if self.auto_tol else self.residual <= self.tol
 
     def reconstruct(self) -> np.ndarray:
         """Return the fitted tensor, of shape (d, d, d)."""
@@ -106,21 +128,34 @@ class Decomposition:
         ]
         header = ["round", "method", "components", "residual", "seconds", "vectors after each step"]
         verdict = "converged" if self.converged else "NOT converged"
-        title = (
+        level = f"noise level {self.tol:.2g}" if self.auto_tol else f"tol {self.tol:g}"
+        title = [
             f"{counted(self.rank, 'component')} in {counted(len(self.factors), 'dimension')} by "
-            f"the {self.method} method: residual {self.residual:.1e}, {verdict} (tol {self.tol:g})"
-        )
+            f"the {self.method} method: residual {self.residual:.1e}, {verdict} ({level})",
+            f"status: {self.status}; {self._agreement_in_words()}",
+        ]
+        if len(rows) > _MOST_ROWS:
+            rows[_MOST_ROWS // 2 : -_MOST_ROWS // 2] = [["⋮", *[""] * 5]]
         seconds: dict[str, float] = {}
         for step in (step for entry in self.rounds for step in entry.steps):
             seconds[step.name] = seconds.get(step.name, 0) + step.seconds
         spent = ", ".join(f"{name} {total:.2f}" for name, total in seconds.items())
-        return Table(header, rows, "rlrrrl", [title], [f"seconds: {spent}"] if spent else [])
+        return Table(header, rows, "rlrrrl", title, [f"seconds: {spent}"] if spent else [])
+
+    def _agreement_in_words(self) -> str:
+        if np.isnan(self.agreement).all():
+            return "agreement not measured (no independent fit was made)"
+        least, median = self.agreement.min(), np.median(self.agreement)
+        return f"agreement with an independent fit: least {least:.4f}, median {median:.4f}"
 
     def plot(self, ax: Axes | None = None) -> Figure:
-        """Plot the residual after each round against time (extra ``plot``)."""
-        from tnet_algos.plots import convergence
+        """Plot the residual: against the rank if that was told from noise, else against time.
 
-        return convergence(self, ax)
+        Needs the extra ``plot``.
+        """
+        from tnet_algos import plots
+
+        return (plots.rank_curve if self.rank_curve else plots.convergence)(self, ax)
 
     def __repr__(self) -> str:
         return str(self.table())

@@ -1,1 +1,1 @@
-"""Fitting all components at once, and the methods that need nothing else."""
+"""Which columns fit a target best. Nothing here knows of tolerances, or of ranks to try."""

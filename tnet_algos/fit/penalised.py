@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tnet_algos.algebra import lengths, norm, power_step
 from tnet_algos.fit.lbfgs import descent
 from tnet_algos.fit.surplus import merged
+from tnet_algos.targets.dense import Loss, Target
+from tnet_algos.targets.model import Model
 
 # Weights are in units of the typical weight that is sought.
 PENALTY = 0.1
@@ -34,10 +35,11 @@ class Pace(NamedTuple):
 
 THOROUGH = Pace((10.0, 0.5, 0.1), 1e-4, 8)
 BRISK = Pace((1.0,), 2e-3, 4)  # enough to reach a wide basin
+GLANCE = Pace((1.0,), 2e-2, 3)  # enough to see whether there is one
 
 
 def settle(
-    tensor: np.ndarray,
+    target: Target,
     columns: np.ndarray,
     weight: float,
     pace: Pace,
@@ -47,38 +49,42 @@ def settle(
 
     `weight` is typical of the components still sought.
     """
-    dtype = np.float32 if norm(tensor) < _FLOAT32_RANGE * weight else np.float64
-    scaled, unit = (tensor / weight).astype(dtype), np.cbrt(weight)
+    model = target.model
+    dtype = np.float32 if target.norm < _FLOAT32_RANGE * weight else np.float64
+    loss, unit = target.loss(weight, dtype), weight ** (1 / model.degree)
     columns = (columns / unit).astype(dtype)
     for knee in pace.knees:
-        start = columns = columns[:, lengths(columns) ** 3 > _DEAD]
+        start = columns = columns[:, model.weights(columns) > _DEAD]
         if not start.size:
             break
         # A trial step may overshoot float32; the line search then rejects it.
         with np.errstate(over="ignore", invalid="ignore", under="ignore"):
-            for step, columns in enumerate(_descent(scaled, start, knee, pace), start=1):
+            for step, columns in enumerate(_descent(model, loss, start, knee, pace), start=1):
                 if step % _WATCH_EVERY == 0:
                     watch(columns * unit)
-        columns = merged(columns, _PARALLEL)
-    return columns[:, lengths(columns) ** 3 > _FAINT].astype(np.float64) * unit
+        columns = merged(model, columns, _PARALLEL)
+    return columns[:, model.weights(columns) > _FAINT].astype(np.float64) * unit
 
 
 def _descent(
-    tensor: np.ndarray, columns: np.ndarray, knee: float, pace: Pace
+    model: Model, loss: Loss, columns: np.ndarray, knee: float, pace: Pace
 ) -> Iterator[np.ndarray]:
-    # The curvature along a column goes as its length to the fourth; this evens it out.
-    scale = 1 / np.maximum(lengths(columns), 1) ** 2
+    degree = model.degree
+    # The curvature along a column grows with its weight; this evens it out.
+    scale = np.maximum(model.weights(columns), 1) ** (1 / degree - 1)
+    shares = np.repeat(np.divide(model.powers, degree), model.dims).astype(columns.dtype)
 
     def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
         B = point * scale
-        gram = B.T @ B
-        length = np.sqrt(gram.diagonal())
-        model, data = B @ np.square(gram, out=gram), power_step(tensor, B)
-        weights = length**3
-        gradient = model - data + B * (PENALTY * length / (1 + weights / knee))
-        value = (B * (model / 6 - data / 3)).sum(dtype=np.float64)
-        value += PENALTY / 3 * knee * np.log1p(weights / knee).sum(dtype=np.float64)
-        return float(value), gradient * scale
+        value, gradient = loss(B)
+        # This is the weight where a component's vectors are equally long, and more elsewhere.
+        squares = shares @ np.square(B)
+        slopes = squares ** (degree / 2 - 1)
+        excess = slopes * squares / knee
+        value += PENALTY * knee * float(np.log1p(excess).sum(dtype=np.float64))
+        gradient += shares[:, None] * B * (PENALTY * degree * slopes / (1 + excess))
+        gradient *= scale / degree
+        return value / degree, gradient
 
     start = np.ascontiguousarray(columns / scale)
     return (

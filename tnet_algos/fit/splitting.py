@@ -1,53 +1,66 @@
 """Telling close components apart, where the fit has taken two of them for one."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from tnet_algos.algebra import closeness, norm, normalised, sum_of_cubes
-from tnet_algos.fit.joint import finish, peel
-from tnet_algos.fit.newton import polish
-from tnet_algos.frames import Frame
-from tnet_algos.job import Job
-from tnet_algos.judging.fits import Fit
+from tnet_algos.algebra import norm, normalised
+from tnet_algos.fit.newton import Point, polish
 from tnet_algos.networks import kernel
+from tnet_algos.targets.dense import Target
 
 _NEARLY_FITTED = 0.02  # a residual that close components alone could leave
 _STILL_CLOSE = 0.9  # halves that part further are chasing a missing component
 _SPLIT_HELPS, _LAST_SPLIT = 0.97, 0.3  # shares of the residual that a split leaves
 
 
-def split(job: Job, frame: Frame, fit: Fit) -> Fit:
-    """Split columns that stand for two close components, for as long as that helps."""
-    if not job.tol < fit.residual < _NEARLY_FITTED:
-        return fit
-    with job.step("split") as tally:
-        start, rest = peel(frame, fit)
-        columns = start
-        for _ in range(fit.count):
-            # At full rank, the weakest column has to make room.
-            kept = job.strongest(columns)[:, :-1] if columns.shape[1] == job.rank else columns
-            trial = polish(frame.tensor, _with_one_split(kept, rest)) if kept.size else columns
-            left = frame.tensor - sum_of_cubes(trial)
-            share = norm(left) / norm(rest)
-            if share > _SPLIT_HELPS or closeness(trial[:, -2:]) < _STILL_CLOSE:
-                break
-            columns, rest = trial, left
-            if share < _LAST_SPLIT:
-                break
-        tally.found = columns.shape[1]
-    return fit if columns is start else finish(job, frame, columns)
+def with_splits(
+    target: Target,
+    columns: np.ndarray,
+    residual: float,
+    most: int | None,
+    earns: Callable[[int, float, float], bool],
+) -> np.ndarray | None:
+    """Split columns for as long as that helps, keeping at `most` so many. None if it does not.
+
+    `earns` tells whether a column is worth keeping, from the count and the residual's fall.
+    """
+    if residual > _NEARLY_FITTED:
+        return None
+    model = target.model
+    start = point = Point(columns, target.less(columns))
+    for _ in range(columns.shape[1]):
+        kept = point.columns
+        if kept.shape[1] == most:
+            kept = np.delete(kept, model.weights(kept).argmin(), axis=1)
+        # A split can regain no more than the rest, so the column that makes room must be weaker.
+        if (
+            not kept.size
+            or model.weights(point.columns).sum() - model.weights(kept).sum() > 10 * point.rest.norm
+        ):
+            break
+        trial = polish(target, _with_one_split(kept, point.rest))
+        share, halves = trial.rest.norm / point.rest.norm, trial.columns[:, -2:]
+        earned = earns(trial.columns.shape[1], point.rest.norm, trial.rest.norm)
+        if share > _SPLIT_HELPS or not earned or model.cosines(halves, halves).min() < _STILL_CLOSE:
+            break
+        point = trial
+        if share < _LAST_SPLIT:
+            break
+    return None if point is start else point.columns
 
 
-def _with_one_split(columns: np.ndarray, rest: np.ndarray) -> np.ndarray:
+def _with_one_split(columns: np.ndarray, rest: Target) -> np.ndarray:
     """Split the column that most looks like two, going by the tensor `rest` that the fit misses.
 
     Half the cubes of b + e and b − e exceed the cube of b by the three placements of b ⊗ e ⊗ e.
     So e is a top eigenvector of the slice of `rest` along b. The halves come last.
     """
     directions = normalised(columns)
-    energies = ((kernel("unfolding_gram")(T=rest) @ directions) * directions).sum(axis=0)
+    energies = ((rest.grams[0] @ directions) * directions).sum(axis=0)
     place = int(energies.argmax())
     column = columns[:, place]
-    values, vectors = np.linalg.eigh(kernel("slices")(T=rest, G=directions.T[[place]])[0])
+    values, vectors = np.linalg.eigh(kernel("slices")(T=rest.tensor, G=directions.T[[place]])[0])
     offset = vectors[:, -1] * np.sqrt(abs(values[-1]) / norm(column))
     halves = np.column_stack([column + offset, column - offset]) / np.cbrt(2)
     return np.hstack([np.delete(columns, place, axis=1), halves])

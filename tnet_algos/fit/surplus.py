@@ -2,25 +2,29 @@
 
 import numpy as np
 
-from tnet_algos.algebra import lengths, normalised, sum_of_cubes
+from tnet_algos.algebra import normalised, sum_of_cubes
 from tnet_algos.fit.pencil import from_slices
+from tnet_algos.targets.model import Model
 
 _FLAT = 0.01  # the squared volume spanned by three unit columns, below which they are suspect
 
 
-def merged(columns: np.ndarray, parallel: float) -> np.ndarray:
+def merged(model: Model, columns: np.ndarray, parallel: float) -> np.ndarray:
     """Add up columns that share a direction, which the penalty cannot tell from a single one."""
-    columns = columns[:, np.argsort(-lengths(columns), kind="stable")]
-    directions, weights = normalised(columns), lengths(columns) ** 3
-    cosines = np.triu(directions.T @ directions, 1)
-    for first, second in np.argwhere(np.abs(cosines) > parallel):
+    columns = columns[:, np.argsort(-model.weights(columns), kind="stable")]
+    directions, weights = model.directions(columns), model.weights(columns)
+    for first, second in np.argwhere(np.triu(model.cosines(columns, columns), 1) > parallel):
         if weights[first] and weights[second]:
-            sign = np.sign(cosines[first, second])
-            mean = abs(weights[first]) * directions[:, first]
-            mean += sign * weights[second] * directions[:, second]
-            directions[:, first] = normalised(mean)
-            weights[first], weights[second] = weights[first] + sign * weights[second], 0
-    return (directions * np.cbrt(weights))[:, weights != 0]
+            added = weights[second]
+            for matrix, power in zip(model.factors(directions), model.powers, strict=True):
+                sign = np.sign(matrix[:, first] @ matrix[:, second])
+                mean = (
+                    abs(weights[first]) * matrix[:, first]
+                    + sign * weights[second] * matrix[:, second]
+                )
+                matrix[:, first], added = normalised(mean), added * sign**power
+            weights[first], weights[second] = weights[first] + added, 0
+    return model.weighted(directions, weights)[:, weights != 0]
 
 
 def flat_triples(columns: np.ndarray) -> list[tuple[int, ...]]:

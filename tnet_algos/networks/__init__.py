@@ -51,6 +51,6 @@ def network(name: str) -> tnet.Network:
 
 
 @cache
-def kernel(name: str) -> tnet.Kernel:
+def kernel(name: str, calls: int = 1) -> tnet.Kernel:
     """Return the kernel of a built-in network. Symmetry was checked when the tensor came in."""
-    return tnet.compile(network(name), check_symmetry=False)
+    return tnet.compile(network(name), calls=calls, check_symmetry=False)

@@ -3,11 +3,12 @@
 import numpy as np
 
 from tnet_algos.algebra import cubic_form, normalised
-from tnet_algos.fit.joint import fit_jointly, peel, typical_weight, whitened
 from tnet_algos.frames import compress, without_trace
 from tnet_algos.job import Job
-from tnet_algos.judging.fits import Fit, has_stalled, is_final
+from tnet_algos.judging.fits import Fit, has_stalled
 from tnet_algos.liftings.definition import Lifting
+from tnet_algos.search.ranks import grow_to_rank
+from tnet_algos.search.rounds import fit_jointly, missing, peel, typical_weight, whitened
 from tnet_algos.spectral import order_four
 from tnet_algos.spectral.boost import boost_on_subspace
 from tnet_algos.spectral.lift import lift
@@ -24,17 +25,24 @@ def spectral(job: Job, lifting: Lifting) -> None:
     """Lift, round and boost what is still unexplained; fit; peel; repeat."""
     with job.step("whiten"):
         frame = whitened(job)
+
+    def grow(fit: Fit | None, _roughly: bool = False) -> Fit:
+        with job.step("peel"):
+            columns, rest = peel(frame, fit)
+        sought = missing(job, frame, columns.shape[1]) + _SPARE * (fit is not None)
+        weight = typical_weight(rest.norm, sought)
+        found = candidates(job, lifting, rest.tensor, sought) * np.cbrt(_START_WEIGHT * weight)
+        return fit_jointly(job, frame, np.hstack([columns, found]), weight)
+
+    if job.rank is None:
+        grow_to_rank(job, grow)
+        return
     fit: Fit | None = None
     idle = 0
     for _ in range(_MOST_ROUNDS):
-        with job.step("peel"):
-            columns, rest = peel(frame, fit)
-        missing = job.missing(columns.shape[1], frame.dim) + _SPARE * (fit is not None)
-        weight = typical_weight(rest, missing)
-        found = candidates(job, lifting, rest, missing) * np.cbrt(_START_WEIGHT * weight)
-        previous, fit = fit, fit_jointly(job, frame, np.hstack([columns, found]), weight)
+        previous, fit = fit, grow(fit)
         idle = idle + 1 if has_stalled(fit, previous) else 0
-        if is_final(fit, previous, job.tol) or idle >= _PATIENCE:
+        if fit.exact or (fit.clear and fit.count == job.rank) or idle >= _PATIENCE:
             return
 
 

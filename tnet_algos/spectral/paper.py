@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from tnet_algos.algebra import cubic_form, distinct, sum_of_cubes
-from tnet_algos.fit.joint import typical_weight
+from tnet_algos.algebra import cubic_form, distinct
 from tnet_algos.job import Job
 from tnet_algos.liftings.definition import Lifting
 from tnet_algos.networks import kernel
+from tnet_algos.search.rounds import typical_weight
 from tnet_algos.spectral.boost import boost_on_tensor
 from tnet_algos.spectral.lift import Eigenspace, lift
 from tnet_algos.spectral.rounding import gaussian_rounding, trial_count
@@ -25,7 +25,7 @@ def paper(job: Job, lifting: Lifting, rank: int) -> None:
 
     The paper's components have weight 1. Here the unit is the typical weight of those still sought.
     """
-    tensor, power = job.tensor, len(lifting.copies)
+    tensor, power = job.target.tensor, len(lifting.copies)
     with job.step("lift") as tally:
         lifted = lift(lifting, tensor, rank, job.rng, job.resources, symmetric=False)
         tally.found = len(lifted.values)
@@ -33,7 +33,7 @@ def paper(job: Job, lifting: Lifting, rank: int) -> None:
     idle = 0
     for _ in range(_EXTRA_ROUNDS + 2 * math.ceil(math.log2(rank))):
         missing = rank - found.shape[1]
-        unit = typical_weight(tensor - sum_of_cubes(_weighted(tensor, found)), missing)
+        unit = typical_weight(job.target.less(_weighted(tensor, found)).norm, missing)
         with job.step("truncate"):
             truncated = truncate(lifted.vectors * (lifted.values / unit**power), lifted.vectors)
         with job.step("round") as tally:
@@ -48,7 +48,7 @@ def paper(job: Job, lifting: Lifting, rank: int) -> None:
         # The method has no fit that could improve on what it found, so that stands as the result.
         job.best = job.end_round(job.fit_of(_weighted(tensor, found)))
         idle = 0 if new.size else idle + 1
-        if job.converged or found.shape[1] == rank or idle == _PATIENCE:
+        if job.best.residual <= job.tol.level or found.shape[1] == rank or idle == _PATIENCE:
             return
 
 

@@ -1,0 +1,25 @@
+"""Matching the components of two fits."""
+
+import numpy as np
+
+from tnet_algos.targets.model import Model
+
+
+def agreement(model: Model, columns: np.ndarray, others: np.ndarray | None) -> np.ndarray:
+    """Return each column's cosine with its match among `others`: 0 without one, NaN without any."""
+    if others is None:
+        return np.full(columns.shape[1], np.nan)
+    cosines, found = model.cosines(columns, others), np.zeros(columns.shape[1])
+    rows, matches = matching(cosines)
+    found[rows] = np.minimum(cosines[rows, matches], 1)
+    return found
+
+
+def matching(cosines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows and columns of the one-to-one matching with the largest sum."""
+    # Importing SciPy's solver takes longer than a small decomposition, and is seldom needed.
+    if cosines.size and len(set(best := cosines.argmax(axis=1))) == len(cosines):
+        return np.arange(len(cosines)), best
+    from scipy.optimize import linear_sum_assignment
+
+    return linear_sum_assignment(cosines, maximize=True)
