@@ -172,3 +172,12 @@ def test_help_needs_no_numerical_stack():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "decompose" in done.stdout
     assert not any(name in done.stderr for name in ("numpy", "scipy", "networkx", "cotengra"))
+
+
+def test_a_settled_fit_exits_0_with_tol_auto(tnet):
+    np.save("T.npy", tnet_algos.planted(8, 9, noise=0.01, rng=0).tensor)
+    assert tnet("decompose T.npy --rank 9")[0] == 1
+    status, out, _ = tnet("decompose T.npy --tol auto --json")
+    report = json.loads(out)
+    assert (status, report["rank"], report["status"]) == (0, 9, "settled")
+    assert min(report["agreement"]) > 0.99

@@ -26,6 +26,9 @@ NOT_CONVERGED = 1
 _CONNECT_SECONDS = 10
 
 Seed = Annotated[int, option(metavar="N", text="The seed of all randomness; 0 by default.")]
+Tol = Annotated[
+    str | None, option(metavar="X", text="auto for measured data, or the residual to reach: 0.01.")
+]
 Dim = Annotated[int, typer.Option(metavar="D", help="The dimension of the planted tensor.")]
 Rank = Annotated[int, typer.Option(metavar="N", help="Its number of components.")]
 
@@ -46,7 +49,7 @@ def decompose(
     lifting: Annotated[
         str | None, option(metavar="FILE.tn", text="The spectral method's lifting, or its name.")
     ] = None,
-    tol: Annotated[float | None, option(metavar="X", text="The noise level: 0.01 is 1%.")] = None,
+    tol: Tol = None,
     symmetrize: Annotated[bool, option("--symmetrize", text="Use the symmetric part.")] = False,
     key: Annotated[
         str | None, option(metavar="NAME", text="The array, if there are several.")
@@ -77,7 +80,7 @@ def decompose(
             rank,
             method=method,
             lifting=lifting,
-            tol=tol,
+            tol=_tolerance(tol),
             symmetrize=symmetrize,
             rng=seed,
             memory_limit=memory_limit,
@@ -179,8 +182,19 @@ def _finish(result: Decomposition) -> None:
 
 
 def _as_dict(result: Decomposition) -> dict[str, Any]:
-    arrays = {"weights": result.weights.tolist(), "factors": result.factors.tolist()}
+    arrays = {
+        "weights": result.weights.tolist(),
+        "factors": result.factors.tolist(),
+        "agreement": [None if math.isnan(each) else each for each in result.agreement.tolist()],
+    }
     return asdict(result) | arrays | {"rank": result.rank, "converged": result.converged}
+
+
+def _tolerance(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
 
 
 def _dimensions(text: str) -> list[int]:

@@ -260,16 +260,17 @@ def test_results_load_again(tmp_path, name, tensor):
     assert loaded.factors.shape == result.factors.shape
 
 
-@pytest.mark.parametrize("name", ["version_1.npz", "version_1.mat"])
+@pytest.mark.parametrize("name", [f"version_{n}.{kind}" for n in (1, 2) for kind in ("npz", "mat")])
 def test_results_of_every_released_version_open(name):
     result = load_result(ROOT / "tests" / "data" / name)
     np.testing.assert_allclose(result.reconstruct(), np.ones((4, 4, 4)))
     assert (result.converged, result.method, result.rounds[0].components) == (True, "jennrich", 1)
+    assert result.status == "fitted"
     assert "lower than the 2 given" in result.notes[0]
 
 
 def test_a_later_version_is_refused(path):
-    write_npz(path, {"format_version": 2})
+    write_npz(path, {"format_version": 3})
     with pytest.raises(tnet.TnetError, match="Upgrade tnet"):
         load_result(path)
 

@@ -3,7 +3,7 @@
 import json
 import math
 import zipfile
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -16,10 +16,12 @@ from tnet.files import PathLike, check_writable, read_bytes, write_whole
 from tnet_algos.formats import matlab, numpy_files
 from tnet_algos.formats.faults import reading
 from tnet_algos.inputs import MOST_ENTRIES
+from tnet_algos.judging.cancellation import cancellation, has_diverged
 from tnet_algos.result import Decomposition
 from tnet_algos.rounds import Round, StepRecord
+from tnet_algos.targets.model import Model
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def check_result_path(path: PathLike) -> None:
@@ -41,6 +43,10 @@ def save_result(result: Decomposition, path: PathLike) -> None:
         "tol": result.tol,
         "converged": result.converged,
         "method": result.method,
+        "status": result.status,
+        "agreement": result.agreement,
+        "auto_tol": result.auto_tol,
+        "rank_curve": np.array(result.rank_curve),
         "history": json.dumps(history),
     }
     with write_whole(path) as file:
@@ -80,12 +86,12 @@ def load_result(path: PathLike) -> Decomposition:
             fields = matlab.variables(path)
         if "format_version" not in fields:
             raise TnetError("it is not a saved result. For a tensor, use load_tensor.")
-        if (version := fields["format_version"].item()) != FORMAT_VERSION:
+        if (version := fields["format_version"].item()) not in _READERS:
             raise TnetError(
-                f"it has format version {version!r}, and this tnet reads version {FORMAT_VERSION}. "
-                "Upgrade tnet."
+                f"it has format version {version!r}, and this tnet reads up to version "
+                f"{FORMAT_VERSION}. Upgrade tnet."
             )
-        return _from_version_1(fields)
+        return _READERS[version](fields)
 
 
 def _small_array(file: IO[bytes]) -> np.ndarray:
@@ -96,6 +102,31 @@ def _small_array(file: IO[bytes]) -> np.ndarray:
 
 
 def _from_version_1(fields: dict[str, np.ndarray]) -> Decomposition:
+    """Version 1 has no status. Whether the fit had settled is not known, but cancelling shows."""
+    result = _common_part(fields)
+    model = Model.symmetric(len(result.factors))
+    columns = model.weighted(result.factors, result.weights / result.weights.max(initial=1e-300))
+    whole = math.sqrt(max(model.overlaps(columns).sum(), 1e-300))
+    diverged = has_diverged(
+        cancellation(model, columns, whole).max(initial=1), stationary=True, exact=True
+    )
+    return replace(result, status="degenerate") if diverged else result
+
+
+def _from_version_2(fields: dict[str, np.ndarray]) -> Decomposition:
+    return replace(
+        _common_part(fields),
+        status=str(fields["status"].item()),
+        agreement=fields["agreement"].ravel(),
+        auto_tol=bool(fields["auto_tol"].item()),
+        rank_curve=tuple(fields["rank_curve"].ravel().tolist()),
+    )
+
+
+_READERS = {1: _from_version_1, 2: _from_version_2}
+
+
+def _common_part(fields: dict[str, np.ndarray]) -> Decomposition:
     weights, factors = fields["weights"].ravel(), np.ascontiguousarray(fields["factors"])
     if factors.shape[1:] != weights.shape:
         raise ValueError(f"{len(weights)} weights for factors of shape {factors.shape}")
