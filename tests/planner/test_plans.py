@@ -8,8 +8,8 @@ from hypothesis import given
 
 import tnet
 from tests.examples import TREE, arrays_for, networks, reference, sizes_for
+from tnet.network.canonical import labelling, vertex_of
 from tnet.network.graph import Node
-from tnet.planner.canonical import labelling, vertex_of
 from tnet.planner.omega import OmegaTable
 
 APPLY = TREE.applied()

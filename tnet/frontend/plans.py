@@ -16,12 +16,12 @@ from tnet.frontend import report
 from tnet.frontend.arrays import can_pack, checked_dtype
 from tnet.frontend.steps import Step, held_entries, steps_of
 from tnet.network.graph import Network, check_network
+from tnet.network.polynomial import Polynomial
 from tnet.planner import request as checks
 from tnet.planner.find import find_order
 from tnet.planner.omega import OmegaRows, OmegaTable
 from tnet.planner.omega_tables import DEFAULT_TABLE
 from tnet.planner.order import Order
-from tnet.planner.polynomial import Polynomial
 from tnet.planner.request import Request
 from tnet.planner.searches.given import checked_path
 from tnet.table import Table

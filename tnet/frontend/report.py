@@ -10,8 +10,8 @@ from tnet.compiler.memory import format_bytes
 from tnet.compiler.schedule import Transpose
 from tnet.errors import counted
 from tnet.frontend.steps import GemmShape, Step
+from tnet.network.polynomial import Polynomial
 from tnet.planner.order import spelled
-from tnet.planner.polynomial import Polynomial
 from tnet.planner.request import Groups, Request
 from tnet.table import Table
 

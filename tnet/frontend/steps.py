@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from tnet.network.polynomial import Polynomial
 from tnet.planner.objective import Objective
 from tnet.planner.order import Contraction, Operand, Order, spelled
-from tnet.planner.polynomial import Polynomial
 from tnet.planner.request import Request
 from tnet.planner.symmetry import Symmetry
 from tnet.planner.wiring import Wiring, bits

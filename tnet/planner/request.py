@@ -10,8 +10,8 @@ from typing import Any
 
 from tnet.errors import TnetError, suggestion
 from tnet.network.graph import Network
+from tnet.network.polynomial import Polynomial
 from tnet.planner.omega import OmegaTable
-from tnet.planner.polynomial import Polynomial
 
 # An axis of an array is one index, or several symmetric ones packed as their sorted tuples.
 Axis = tuple[str, ...]

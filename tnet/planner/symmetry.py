@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from functools import cache
 from itertools import pairwise
 
-from tnet.planner.canonical import Labelling, Vertex, labelling, stable_colours, vertex_of
+from tnet.network.canonical import Labelling, Vertex, labelling, stable_colours, vertex_of
 from tnet.planner.request import Axis, Groups
 from tnet.planner.wiring import Wiring, bits
 
