@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from tnet.frontend.operators import Operator, operator
     from tnet.frontend.plans import Plan, compare, plan
     from tnet.network.builder import Builder
+    from tnet.network.formula import Formula
+    from tnet.network.gradient import grad
     from tnet.network.graph import Network
     from tnet.network.nxgraph import from_networkx
     from tnet.network.subscripts import from_einsum
@@ -45,6 +47,8 @@ else:
             "compare": "frontend.plans",
             "plan": "frontend.plans",
             "Builder": "network.builder",
+            "Formula": "network.formula",
+            "grad": "network.gradient",
             "Network": "network.graph",
             "from_networkx": "network.nxgraph",
             "from_einsum": "network.subscripts",
@@ -57,6 +61,7 @@ else:
 __version__ = "0.1.0"
 __all__ = [
     "Builder",
+    "Formula",
     "Kernel",
     "MemoryLimitError",
     "Network",
@@ -70,6 +75,7 @@ __all__ = [
     "einsum",
     "from_einsum",
     "from_networkx",
+    "grad",
     "load",
     "operator",
     "parse",

@@ -48,7 +48,7 @@ def test_a_legacy_code_page_matters_only_in_names(tmp_path):
         ("y[i] = A[i | j]", "| j]", "bar may stand once"),
         ("y[i] = A[i; j]", "; j]", "Expected ','"),
         ("y[i] = A(i, j)", "(i, j)", "square brackets"),
-        ("y[i] = A[i, j] + x[j]", "+ x[j]", "Expected a tensor"),
+        ("y[i] = A[i, j] % x[j]", "% x[j]", "Expected a tensor"),
         ("tensor B", "", "sizes of B are missing"),
         ("tensor B[d, , d]", ", d]", "Expected a size"),
         ("tensor B[d, -3]", "-3]", "not a size"),

@@ -28,7 +28,7 @@ class Labelling:
 def vertex_of(node: Node) -> Vertex:
     """Return the vertex of a node."""
     port = {axis: group[0] for group in node.tensor.symmetric for axis in group}
-    return node.tensor.name, tuple((port.get(a, a), i) for a, i in enumerate(node.indices))
+    return node.label, tuple((port.get(a, a), i) for a, i in enumerate(node.indices))
 
 
 def stable_colours(vertices: Sequence[Vertex], marks: Mapping[str, int]) -> dict[str, int]:

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from numbers import Number
 from typing import TYPE_CHECKING, Any
 
 from tnet.errors import TnetError, counted, suggestion
-from tnet.network.tensor import Size, Tensor, check_name
+from tnet.network.tensor import Identity, Size, Tensor, check_name
 
 if TYPE_CHECKING:
     import networkx as nx
 
     from tnet.network.builder import Builder
+    from tnet.network.formula import Formula
 
 _LINE_WIDTH = 100
 
@@ -35,13 +37,70 @@ class Node:
 
     tensor: Tensor
     indices: tuple[str, ...]
+    conjugated: bool = False
+
+    @property
+    def label(self) -> str:
+        """What stands before the indices."""
+        if isinstance(self.tensor, Identity):
+            return f"delta({self.tensor.shape[0]})"
+        return f"conj({self.tensor.name})" if self.conjugated else self.tensor.name
+
+    def conjugate(self) -> Node:
+        """Return the complex conjugate."""
+        real = isinstance(self.tensor, Identity)
+        return Node(self.tensor, self.indices, not (real or self.conjugated))
 
     def __str__(self) -> str:
-        return f"{self.tensor.name}[{', '.join(self.indices)}]"
+        return f"{self.label}[{', '.join(self.indices)}]"
+
+
+class Expression:
+    """What networks and formulas share: they add, subtract, scale, and show themselves."""
+
+    __array_ufunc__ = None  # so that a NumPy scalar leaves the product to us
+
+    def __add__(self: Any, other: Network | Formula) -> Formula:
+        from tnet.network.arithmetic import added
+
+        return added(self, other) if isinstance(other, Expression) else NotImplemented
+
+    def __radd__(self: Any, other: int) -> Formula:
+        return self * 1 if isinstance(other, int) and not other else NotImplemented  # for sum()
+
+    def __mul__(self: Any, number: complex) -> Formula:
+        from tnet.network.arithmetic import coefficient_of, scaled
+
+        return (
+            scaled(self, coefficient_of(number)) if isinstance(number, Number) else NotImplemented
+        )
+
+    __rmul__ = __mul__
+
+    def __truediv__(self: Any, number: complex) -> Formula:
+        from tnet.network.arithmetic import coefficient_of, scaled
+
+        if not isinstance(number, Number):
+            return NotImplemented
+        return scaled(self, coefficient_of(1) / coefficient_of(number))
+
+    def __neg__(self) -> Formula:
+        return self * -1
+
+    def __sub__(self, other: Network | Formula) -> Formula:
+        return self + -other if isinstance(other, Expression) else NotImplemented
+
+    def __repr__(self) -> str:
+        return f"tnet.parse({str(self)!r})"
+
+    def _repr_mimebundle_(self: Any, **_: Any) -> dict[str, Any]:
+        from tnet.drawing.notebook import network_bundle
+
+        return network_bundle(self)
 
 
 @dataclass(frozen=True, repr=False)
-class Network:
+class Network(Expression):
     """A tensor network. Make one with `parse`, `load`, `from_einsum`, `from_networkx` or `Builder`.
 
     Networks are immutable and hashable, and ``str(net)`` parses back to an equal one.
@@ -72,6 +131,7 @@ class Network:
     output: tuple[str, ...]
     name: str = "out"
     split: int | None = None
+    starred: tuple[str, ...] = field(default=(), compare=False)  # written as in `v[i]* v[i]`
 
     def __post_init__(self) -> None:
         check_name(self.name, "a network")
@@ -169,14 +229,7 @@ class Network:
         <BLANKLINE>
         out[a, z] = A[a, p] A[p, i] V[i, z]
         """
-        if self.split is None:
-            raise TnetError(
-                f"{self.name} has no flattening. Mark rows and columns with a bar on the left, "
-                "as in M[a, b | i, j]."
-            )
-        shape = (*self.shape[self.split :], fresh_name("n", self.size_names))
-        groups = [range(len(self.columns))] if symmetric else []
-        block = Tensor(fresh_name("V", self.tensors), shape, groups)
+        block = vector_block(self, self.tensors, symmetric)
         vector = fresh_name("z", self.index_sizes)
         return Network((*self.nodes, Node(block, (*self.columns, vector))), (*self.rows, vector))
 
@@ -206,24 +259,38 @@ class Network:
         return nx.freeze(self.to_networkx())
 
     def __str__(self) -> str:
-        legs = ", ".join(self.rows)
-        if self.split is not None:
-            legs = f"{legs} | {', '.join(self.columns)}".strip()
-        lines = [f"{self.name}[{legs}] = {self.nodes[0]}"]
-        for node in self.nodes[1:]:
-            if len(f"{lines[-1]} {node} *") > _LINE_WIDTH:
-                lines[-1] += " *"
-                lines.append("   ")
-            lines[-1] += f" {node}"
+        lines = wrapped(left_side(self.name, self.output, self.split), map(str, self.nodes))
         return "\n".join([*map(str, self.tensors.values()), "", *lines])
 
-    def __repr__(self) -> str:
-        return f"tnet.parse({str(self)!r})"
 
-    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
-        from tnet.drawing.notebook import network_bundle
+def left_side(name: str, output: tuple[str, ...], split: int | None) -> str:
+    """Return an equation up to its right side."""
+    legs = ", ".join(output[:split])
+    if split is not None:
+        legs = f"{legs} | {', '.join(output[split:])}".strip()
+    return f"{name}[{legs}] ="
 
-        return network_bundle(self)
+
+def wrapped(left: str, words: Iterable[str]) -> list[str]:
+    """Return the lines of an equation. Each but the last ends in a sign or a star."""
+    lines = [left]
+    for place, word in enumerate(words):
+        if place and word not in "+-" and len(f"{lines[-1]} {word} *") > _LINE_WIDTH:
+            lines[-1] += " *" * (lines[-1][-1] not in "+-")
+            lines.append("   ")
+        lines[-1] += f" {word}"
+    return lines
+
+
+def vector_block(matrix: Network | Formula, taken: Iterable[str], symmetric: bool) -> Tensor:
+    """Return the tensor of a block of vectors that a flattening can multiply."""
+    if matrix.split is None:
+        raise TnetError(
+            f"{matrix.name} has no flattening. Mark rows and columns with a bar on the left, "
+            "as in M[a, b | i, j]."
+        )
+    shape = (*matrix.shape[matrix.split :], fresh_name("n", matrix.size_names))
+    return Tensor(fresh_name("V", taken), shape, [range(len(shape) - 1)] if symmetric else [])
 
 
 def fresh_name(wanted: str, taken: Iterable[str]) -> str:
@@ -234,12 +301,3 @@ def fresh_name(wanted: str, taken: Iterable[str]) -> str:
         number += 1
         name = f"{wanted}{number}"
     return name
-
-
-def check_network(net: object) -> None:
-    """Refuse anything that is not a network, pointing to the ways of making one."""
-    if not isinstance(net, Network):
-        raise TnetError(
-            f"Expected a network, not {type(net).__name__}. "
-            "Make one with tnet.parse(text), tnet.load(path) or tnet.from_einsum(...)."
-        )

@@ -49,6 +49,18 @@ class Polynomial:
     __radd__ = __add__
     __rmul__ = __mul__
 
+    def over(self, divisor: Polynomial) -> Polynomial | None:
+        """Return the quotient, or None if the division leaves a remainder."""
+        quotient, rest, (leading, number) = Polynomial(), self, divisor.terms[0]
+        while rest.terms:
+            powers = Counter(dict(rest.terms[0][0]))
+            if not powers >= Counter(dict(leading)):
+                return None
+            left = tuple((powers - Counter(dict(leading))).items())
+            part = Polynomial(((left, rest.terms[0][1] / number),))
+            quotient, rest = quotient + part, rest + part * divisor * -1
+        return quotient
+
     @property
     def names(self) -> frozenset[str]:
         """The size names that occur."""

@@ -96,3 +96,12 @@ class Tensor:
             whole = len(group) == len(self.shape)
             words.append("symmetric" if whole else f"symmetric({', '.join(map(str, group))})")
         return " ".join(words)
+
+
+class Identity(Tensor):
+    """The ``delta`` of a formula, which no array is passed for."""
+
+    @classmethod
+    def of(cls, size: Size) -> "Identity":
+        """Return the identity matrix of one size."""
+        return cls("delta", (size, size), symmetric=True)

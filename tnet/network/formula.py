@@ -1,0 +1,293 @@
+"""Formulas: equations whose right sides are sums of networks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from tnet.errors import TnetError, counted
+from tnet.network.coefficient import ONE, Coefficient
+from tnet.network.graph import Expression, Network, Node, fresh_name, left_side, wrapped
+from tnet.network.tensor import Identity, Size, Tensor
+from tnet.network.tokens import Token
+
+Groups = tuple[tuple[str, ...], ...]
+
+
+@dataclass(frozen=True)
+class Term:
+    """A coefficient times a product of nodes, `averaged` over the orders of some output indices."""
+
+    coefficient: Coefficient
+    nodes: tuple[Node, ...]
+    averaged: Groups = ()
+    origin: Token | None = field(default=None, compare=False, repr=False)
+
+    @cached_property
+    def index_sizes(self) -> Mapping[str, Size]:
+        """The size of each index, in order of first use."""
+        return {i: s for n in self.nodes for i, s in zip(n.indices, n.tensor.shape, strict=True)}
+
+    @property
+    def has_delta(self) -> bool:
+        """Whether a node is the identity."""
+        return any(isinstance(node.tensor, Identity) for node in self.nodes)
+
+    def scaled(self, factor: Coefficient) -> Term:
+        """Return the term times a factor."""
+        return replace(self, coefficient=self.coefficient * factor)
+
+    def renamed(self, names: Mapping[str, str]) -> Term:
+        """Return the term with some indices replaced, all at once."""
+
+        def new(indices: tuple[str, ...]) -> tuple[str, ...]:
+            return tuple(names.get(index, index) for index in indices)
+
+        nodes = tuple(Node(n.tensor, new(n.indices), n.conjugated) for n in self.nodes)
+        return replace(self, nodes=nodes, averaged=tuple(map(new, self.averaged)))
+
+    def onto(self, own: Sequence[str], wanted: Sequence[str], taken: Sequence[str] = ()) -> Term:
+        """Rename the indices `own` as `wanted`, and any other that would clash with `taken` too."""
+        names = dict(zip(own, wanted, strict=True))
+        clashing = {*wanted, *taken}
+        # A name that has just become free is as good as a new one.
+        spare = [index for index in own if index not in clashing]
+        for index in (i for i in self.index_sizes if i in clashing and i not in own):
+            used = [*clashing, *self.index_sizes, *names.values()]
+            names[index] = spare.pop(0) if spare else fresh_name(index, used)
+        return self.renamed(names)
+
+    def conjugate(self) -> Term:
+        """Return the complex conjugate."""
+        return replace(self, nodes=tuple(node.conjugate() for node in self.nodes))
+
+
+@dataclass(frozen=True)
+class Equation:
+    """The tensor `name` of that `shape`, as a sum of terms with the free indices `output`."""
+
+    name: str
+    output: tuple[str, ...]
+    shape: tuple[Size, ...]
+    terms: tuple[Term, ...]
+    split: int | None = None
+
+    @cached_property
+    def uses(self) -> frozenset[str]:
+        """The names of the tensors on the right."""
+        nodes = (node for term in self.terms for node in term.nodes)
+        return frozenset(n.tensor.name for n in nodes if not isinstance(n.tensor, Identity))
+
+    def node(self) -> Node:
+        """Return a use of the defined tensor, with the equation's own indices."""
+        return Node(Tensor(self.name, self.shape), self.output)
+
+    def reading(self, tensors: Mapping[str, Tensor]) -> Equation:
+        """Return the equation with other tensors in place of those named."""
+
+        def swapped(node: Node) -> Node:
+            stays = isinstance(node.tensor, Identity) or node.tensor.name not in tensors
+            return node if stays else replace(node, tensor=tensors[node.tensor.name])
+
+        if self.uses.isdisjoint(tensors):
+            return self
+        terms = (replace(term, nodes=tuple(map(swapped, term.nodes))) for term in self.terms)
+        return replace(self, terms=tuple(terms))
+
+    def words(self, delta_is_taken: bool = False) -> Iterator[str]:
+        """Yield the right side in pieces, between which a line may break."""
+        arrays = [[n for n in t.nodes if not isinstance(n.tensor, Identity)] for t in self.terms]
+        sized = [{index for node in nodes for index in node.indices} for nodes in arrays]
+        known = set().union(*sized).intersection(self.output)
+        for place, term in enumerate(self.terms):
+            shown = set() if delta_is_taken else sized[place] | known
+            words = [
+                f"delta[{', '.join(node.indices)}]"
+                if isinstance(node.tensor, Identity) and shown.intersection(node.indices)
+                else str(node)
+                for node in term.nodes
+            ]
+            if term.averaged:
+                whole = term.averaged == (self.output,)
+                words[0] = f"sym({words[0]}"
+                words[-1] += "".join(f" | {', '.join(g)}" for g in term.averaged if not whole) + ")"
+            minus = term.coefficient.negative
+            size = -term.coefficient if minus else term.coefficient
+            if size != ONE or not words:
+                words[:1] = [" ".join([str(size), *words[:1]])]
+            if place:
+                yield "-" if minus else "+"
+            yield "-" * (minus and not place) + words[0]
+            yield from words[1:]
+
+    def __str__(self) -> str:
+        return "\n".join(wrapped(left_side(self.name, self.output, self.split), self.words()))
+
+
+@dataclass(frozen=True, repr=False)
+class Formula(Expression):
+    """Sums of networks, with definitions and one or more results.
+
+    Make one with `parse`, `load` or `grad`, or by adding and scaling networks. Formulas are
+    immutable and hashable, and ``str(formula)`` parses back to an equal one.
+
+    Attributes
+    ----------
+    equations : tuple
+        Each with a ``name``, its ``output`` indices, their ``shape``, and ``terms``; each term has
+        a ``coefficient`` and ``nodes``.
+    results : tuple of str
+        The equations whose values a kernel returns; as a tuple, if there are several.
+
+    Examples
+    --------
+    >>> import tnet
+    >>> centred = tnet.parse('''
+    ... tensor X[N, d]
+    ... mean[a] = 1/N X[s, a]
+    ... C[a, b] = 1/N X[s, a] X[s, b] - mean[a] mean[b]
+    ... ''')
+    >>> tnet.compile(centred)(X=[[1], [3]])
+    array([[1.]])
+    """
+
+    inputs: tuple[Tensor, ...]
+    equations: tuple[Equation, ...]
+    results: tuple[str, ...]
+    starred: tuple[str, ...] = field(default=(), compare=False)
+
+    @classmethod
+    def of(cls, item: Network | Formula) -> Formula:
+        """Return a formula as it is, and a network as the formula of that one term."""
+        if isinstance(item, Formula):
+            return item
+        terms = (Term(ONE, item.nodes),)
+        equation = Equation(item.name, item.output, item.shape, terms, item.split)
+        return cls(tuple(item.tensors.values()), (equation,), (item.name,), item.starred)
+
+    @cached_property
+    def tensors(self) -> Mapping[str, Tensor]:
+        """The declared tensors by name, in that order: a kernel's arguments."""
+        return {tensor.name: tensor for tensor in self.inputs}
+
+    @cached_property
+    def size_names(self) -> tuple[str, ...]:
+        """The sizes that are names, in order of first use."""
+        return tuple(dict.fromkeys(s for t in self.inputs for s in t.shape if isinstance(s, str)))
+
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        """The terms of all the equations."""
+        return tuple(term for equation in self.equations for term in equation.terms)
+
+    @cached_property
+    def result(self) -> Equation:
+        """The equation of the only result."""
+        if len(self.results) > 1:
+            raise TnetError(
+                f"This formula has {counted(len(self.results), 'result')} "
+                f"({', '.join(self.results)}), and one is needed here. Return only one of them."
+            )
+        return next(each for each in self.equations if each.name == self.results[0])
+
+    @property
+    def name(self) -> str:
+        """The names of the results."""
+        return ", ".join(self.results)
+
+    @property
+    def output(self) -> tuple[str, ...]:
+        """The indices of the only result."""
+        return self.result.output
+
+    @property
+    def shape(self) -> tuple[Size, ...]:
+        """The sizes of the only result."""
+        return self.result.shape
+
+    @property
+    def split(self) -> int | None:
+        """How many of its indices are rows, if the only result has a flattening."""
+        return self.result.split
+
+    @property
+    def rows(self) -> tuple[str, ...]:
+        """The indices left of the bar; all of them if there is no bar."""
+        return self.output[: self.split]
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The indices right of the bar."""
+        return self.output[len(self.rows) :]
+
+    @property
+    def has_fractions(self) -> bool:
+        """Whether integer arrays can give a result that is not one."""
+        return any(term.averaged or not term.coefficient.whole for term in self.terms)
+
+    def applied(self, *, symmetric: bool = False) -> Formula:
+        """Return the formula that multiplies this one's flattening by a block of vectors.
+
+        The block is the last tensor, as in `Network.applied`.
+        """
+        from tnet.network.arithmetic import applied
+
+        return applied(self, symmetric)
+
+    def expanded(self) -> Formula:
+        """Return the only result as one sum of products, with no definition and no ``sym``.
+
+        Examples
+        --------
+        >>> import tnet
+        >>> text = "tensor x[d]; P[i, j] = delta[i, j] - x[i] x[j]; t[] = P[i, i]"
+        >>> print(tnet.parse(text).expanded().result)
+        t[] = d - x[i] x[i]
+        """
+        from tnet.network.arithmetic import multiplied_out
+
+        return multiplied_out(self)
+
+    def check_coefficients(self, sizes: Mapping[str, int]) -> None:
+        """Refuse sizes at which a coefficient has no value."""
+        for term in self.terms:
+            if (names := sorted(term.coefficient.names)) and sizes.keys() >= set(names):
+                try:
+                    term.coefficient.at(sizes)
+                except (ZeroDivisionError, ValueError) as error:
+                    fault = (
+                        "divides by zero" if isinstance(error, ArithmeticError) else "is not real"
+                    )
+                    where = ", ".join(f"{name} = {sizes[name]}" for name in names)
+                    message = (
+                        f"The coefficient {term.coefficient} {fault} at {where}. "
+                        "Use other sizes, or change the coefficient."
+                    )
+                    raise (term.origin.error if term.origin else TnetError)(message) from None
+
+    def __str__(self) -> str:
+        taken = "delta" in {*self.tensors, *(equation.name for equation in self.equations)}
+        lines = [*map(str, self.inputs), ""]
+        for each in self.equations:
+            lines += wrapped(left_side(each.name, each.output, each.split), each.words(taken))
+        # Without this line, a single plain product would come back as a network.
+        if self.results != (self.equations[-1].name,) or self.is_product:
+            lines.append(f"return {self.name}")
+        return "\n".join(lines)
+
+    @property
+    def is_product(self) -> bool:
+        """Whether it is one plain product, which a `Network` can hold."""
+        term, *others = self.terms
+        plain = term.coefficient == ONE and not (others or term.averaged or term.has_delta)
+        return plain and bool(term.nodes) and not any(node.conjugated for node in term.nodes)
+
+
+def check_expression(item: object) -> None:
+    """Refuse anything that is neither a network nor a formula, pointing to ways of making one."""
+    if not isinstance(item, Expression):
+        raise TnetError(
+            f"Expected a network or a formula, not {type(item).__name__}. "
+            "Make one with tnet.parse(text), tnet.load(path) or tnet.from_einsum(...)."
+        )

@@ -1,0 +1,178 @@
+"""Rewriting equations without changing their values: deltas, like terms, symmetry, inlining."""
+
+import itertools
+from collections.abc import Collection, Hashable, Iterable, Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+from tnet.network.canonical import labelling, vertex_of
+from tnet.network.coefficient import ZERO, Coefficient
+from tnet.network.formula import Equation, Groups, Term
+from tnet.network.graph import Node
+from tnet.network.tensor import Identity, Tensor
+
+Equations = tuple[Equation, ...]
+
+_MOST_TERMS = 64  # that inlining may leave in an equation
+_MOST_NODES = 24  # to which it may grow a term
+
+
+def simplified(equations: Iterable[Equation], results: Collection[str]) -> Equations:
+    """Tidy the equations that the results need, and give each use its definition's symmetry."""
+    done: list[Equation] = []
+    defined: dict[str, Tensor] = {}
+    zeros: set[str] = set()
+    equations = needed(tuple(equations), results)
+    used = set().union(*(equation.uses for equation in equations))
+    for equation in equations:
+        terms = (t for t in equation.terms if zeros.isdisjoint(n.label for n in _plain(t).nodes))
+        done.append(tidied(replace(equation, terms=tuple(terms)).reading(defined)))
+        if equation.name in used:
+            defined[equation.name] = defined_tensor(done[-1])
+            zeros |= set() if done[-1].terms else {equation.name}
+    return needed(tuple(done), results)
+
+
+def _plain(term: Term) -> Term:
+    return replace(term, nodes=tuple(Node(node.tensor, node.indices) for node in term.nodes))
+
+
+def needed(equations: Equations, results: Collection[str]) -> Equations:
+    """Drop the equations on which no result depends."""
+    wanted, kept = set(results), []
+    for equation in reversed(equations):
+        if equation.name in wanted:
+            wanted |= equation.uses
+            kept.append(equation)
+    return tuple(kept[::-1])
+
+
+@lru_cache(maxsize=1024)
+def tidied(equation: Equation) -> Equation:
+    """Absorb deltas, drop each `sym` that does nothing, and add up like terms."""
+    output = equation.output
+    terms = [_without_idle_sym(_absorbed(term, output), output) for term in equation.terms]
+    return replace(equation, terms=_merged(terms, output))
+
+
+def _absorbed(term: Term, output: Sequence[str]) -> Term:
+    """Leave only deltas that tie two output indices, or that stand for one which no array has."""
+    if not term.has_delta:
+        return term
+    sizes = term.index_sizes
+    seniority = list(dict.fromkeys([*output, *sizes]))
+    leader = {index: index for index in sizes}
+    for node in term.nodes:
+        if isinstance(node.tensor, Identity):
+            first, second = sorted((leader[i] for i in node.indices), key=seniority.index)
+            leader = {index: first if old == second else old for index, old in leader.items()}
+    arrays = tuple(node for node in term.nodes if not isinstance(node.tensor, Identity))
+    rest = replace(term, nodes=arrays).renamed(leader)
+    coefficient, deltas = term.coefficient, []
+    for index in seniority:
+        alone = index not in rest.index_sizes and list(leader.values()).count(index) > 0
+        if index not in output:
+            coefficient *= Coefficient.of(sizes[index] if alone else 1)
+        elif leader[index] != index or (alone and [leader[i] for i in output].count(index) == 1):
+            deltas.append(Node(Identity.of(sizes[index]), (leader[index], index)))
+    return replace(term, coefficient=coefficient, nodes=(*deltas, *rest.nodes))
+
+
+@lru_cache(maxsize=4096)
+def _key(nodes: tuple[Node, ...], averaged: Groups, output: tuple[str, ...]) -> Hashable:
+    """Return what like terms have in common. `output` gives each free index its place."""
+    groups = frozenset(frozenset(map(output.index, group)) for group in averaged)
+    marks = {index: place for place, index in enumerate(output)}
+    marks |= {output[place]: min(group) for group in groups for place in group}
+    # Which of several tied indices the arrays carry is arbitrary, so each class is one joint.
+    ties: dict[str, set[str]] = {}
+    for node in (node for node in nodes if isinstance(node.tensor, Identity)):
+        ties.setdefault(node.indices[0], set()).update(node.indices)
+    inner = {index: f"{index}'" for index in ties}
+    vertices = [
+        (name, tuple((port, inner.get(index, index)) for port, index in legs))
+        for name, legs in (vertex_of(n) for n in nodes if not isinstance(n.tensor, Identity))
+    ]
+    vertices += [("", ((0, inner[i]), *((1, j) for j in sorted(tie)))) for i, tie in ties.items()]
+    return labelling(vertices, marks).certificate if vertices else (), groups
+
+
+def _merged(terms: Sequence[Term], output: tuple[str, ...]) -> tuple[Term, ...]:
+    alike: dict[Hashable, Term] = {}
+    for term in terms:
+        key = _key(term.nodes, term.averaged, output) if len(terms) > 1 else None
+        first = alike.get(key, replace(term, coefficient=ZERO))
+        alike[key] = replace(first, coefficient=first.coefficient + term.coefficient)
+    return tuple(term for term in alike.values() if term.coefficient)
+
+
+def _swapped(output: tuple[str, ...], first: str, second: str) -> tuple[str, ...]:
+    return tuple({first: second, second: first}.get(index, index) for index in output)
+
+
+def _without_idle_sym(term: Term, output: tuple[str, ...]) -> Term:
+    def is_idle(group: tuple[str, ...]) -> bool:
+        orders = [output, *(_swapped(output, *pair) for pair in itertools.pairwise(group))]
+        return len({_key(term.nodes, (), order) for order in orders}) == 1
+
+    groups = (tuple(index for index in output if index in group) for group in term.averaged)
+    kept = sorted((g for g in groups if not is_idle(g)), key=lambda g: output.index(g[0]))
+    return replace(term, averaged=tuple(kept))
+
+
+@lru_cache(maxsize=1024)
+def defined_tensor(equation: Equation) -> Tensor:
+    """Return the tensor that a tidy equation defines, with the symmetry that its terms show."""
+    output, shape = equation.output, equation.shape
+
+    def seen_in(order: tuple[str, ...]) -> dict[Hashable, Coefficient]:
+        return {_key(t.nodes, t.averaged, order): t.coefficient for t in equation.terms}
+
+    pairs = [
+        (first, second)
+        for first, second in itertools.combinations(range(len(output)), 2)
+        if shape[first] == shape[second]
+        and seen_in(_swapped(output, output[first], output[second])) == seen_in(output)
+    ]
+    return Tensor(equation.name, shape, pairs)
+
+
+@lru_cache(maxsize=1024)
+def expanded(term: Term, output: tuple[str, ...]) -> tuple[Term, ...]:
+    """Write out a term's `sym`, as the mean of its distinct orders."""
+    terms: tuple[Term, ...] = (replace(term, averaged=()),)
+    # The mean over the orders of k indices is that of k - 1, with the last swapped into each place.
+    for group in term.averaged:
+        for count, last in enumerate(group[1:], start=2):
+            share = Coefficient.of(1) / Coefficient.of(count)
+            swaps = [{index: last, last: index} for index in reversed(group[:count])]
+            moved = [t.renamed(swap).scaled(share) for t in terms for swap in swaps]
+            terms = _merged([_absorbed(each, output) for each in moved], output)
+    return terms
+
+
+@lru_cache(maxsize=1024)
+def inlined(equation: Equation, definition: Equation, room: int = 1) -> Equation | None:
+    """Put a definition's terms in place of its uses; None if the equation would grow too large."""
+    if definition.name not in equation.uses:
+        return equation
+    parts = [part for term in definition.terms for part in expanded(term, definition.output)]
+    waiting, done = list(equation.terms[::-1]), []
+    while waiting:
+        term = waiting.pop()
+        names = [node.label for node in _plain(term).nodes]
+        if definition.name not in names:
+            done.append(term)
+            continue
+        place = names.index(definition.name)
+        use, before, after = term.nodes[place], term.nodes[:place], term.nodes[place + 1 :]
+        for part in reversed(parts):
+            part = part.onto(definition.output, use.indices, list(term.index_sizes))
+            nodes = (*before, *(part.conjugate() if use.conjugated else part).nodes, *after)
+            if len(nodes) > max(room * _MOST_NODES, len(term.nodes)):
+                return None
+            waiting.append(replace(term.scaled(part.coefficient), nodes=nodes))
+        if len(waiting) + len(done) > max(4 * room * _MOST_TERMS, len(equation.terms)):
+            return None
+    grown = tidied(replace(equation, terms=tuple(done)))
+    return grown if len(grown.terms) <= max(room * _MOST_TERMS, len(equation.terms)) else None
