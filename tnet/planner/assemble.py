@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 
+from tnet.planner.catalogue import Catalogue
 from tnet.planner.objective import Cost, Objective
 from tnet.planner.order import Contraction, Operand
 from tnet.planner.packing import Demand, Recipes
@@ -22,9 +23,11 @@ class Assembly:
     cost: Cost
 
 
-def assemble(objective: Objective, symmetry: Symmetry, recipes: Recipes) -> Assembly:
+def assemble(
+    objective: Objective, symmetry: Symmetry, recipes: Recipes, catalogue: Catalogue
+) -> Assembly:
     """Follow the recipes from the root down, and list the contractions from the leaves up."""
-    assembler = _Assembler(objective, symmetry, recipes)
+    assembler = _Assembler(objective, symmetry, recipes, catalogue)
     root = Demand(objective.wiring.everything, objective.request.packed_output)
     result = assembler.meet(root)
     tree: Tree = {
@@ -45,7 +48,10 @@ def _demands(root: Demand, recipes: Recipes) -> list[Demand]:
 
 
 class _Assembler:
-    def __init__(self, objective: Objective, symmetry: Symmetry, recipes: Recipes) -> None:
+    def __init__(
+        self, objective: Objective, symmetry: Symmetry, recipes: Recipes, catalogue: Catalogue
+    ) -> None:
+        self.catalogue = catalogue
         self.objective, self.symmetry, self.recipes = objective, symmetry, recipes
         self.wiring, self.request = objective.wiring, objective.request
         self.contractions: list[Contraction] = []
@@ -67,7 +73,9 @@ class _Assembler:
         recipe = self.recipes(demand) if mask.bit_count() > 1 else None
         packed = recipe.packed if recipe else ()
         axes = axes_of(self.wiring.names(self.wiring.legs(mask)), packed)
-        if recipe is None:
+        if known := self.catalogue.find(self.symmetry, mask, demand.packed):
+            stored, packed = known, tuple(axis for axis in known.axes if len(axis) > 1)
+        elif recipe is None:
             (node,) = self.wiring.nodes(mask)
             stored = Operand(node.tensor.name, axes_of(node.indices, ()))
             if len(axes) < len(node.indices):
@@ -87,10 +95,11 @@ class _Assembler:
 
     def _add(self, contraction: Contraction) -> Operand:
         number = len(self.contractions)
-        self.contractions.append(contraction)
+        once = not contraction.nodes & self.objective.unbound
+        self.contractions.append(replace(contraction, once=once))
         if self._shares(contraction.nodes):
             self.computed.setdefault(self.symmetry.census(contraction.nodes), []).append(number)
-        return Operand(number, contraction.axes)
+        return Operand(self.catalogue.count + number, contraction.axes)
 
     def _twin(self, mask: int, packed: Groups) -> Operand | None:
         """Return an earlier result that equals the value of `mask` up to the names of indices."""
@@ -104,7 +113,7 @@ class _Assembler:
             if mine.certificate == theirs.certificate:
                 index_at = {rank: index for index, rank in mine.ranks.items()}
                 firsts = [index_at[theirs.ranks[axis[0]]] for axis in earlier.axes]
-                return Operand(number, axes_of(firsts, packed))
+                return Operand(self.catalogue.count + number, axes_of(firsts, packed))
         return None
 
     def cost(self) -> Cost:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from fractions import Fraction
 from functools import cache
 from typing import Any
 
+from tnet.network.formula import Formula
 from tnet.planner.omega import OmegaTable
 from tnet.planner.request import Request
 from tnet.planner.wiring import Tree, Wiring, bits, sides, union
@@ -23,16 +25,19 @@ class Objective:
 
     def __init__(self, request: Request) -> None:
         self.request = request
-        self.wiring = Wiring(request.network)
-        self.values = {**request.sizes, **_huge_sizes(request)}
-        sizes = request.network.index_sizes.values()
+        self.wiring = Wiring(request.product)
+        self.values = {**request.sizes, **stand_in_sizes(request)}
+        sizes = request.index_sizes.values()
         # An empty index would make every order free, and hide the best one.
         self.lengths = [max(1, self.values[s] if isinstance(s, str) else s) for s in sizes]
         self.unbound = union(
             1 << place
-            for place, node in enumerate(request.network.nodes)
+            for place, node in enumerate(request.product.nodes)
             if node.tensor.name not in request.bound
         )
+        nodes = list(enumerate(request.product.nodes))
+        last = union(1 << place for place, node in nodes if node.tensor.name == request.never_last)
+        self._forbidden = self.wiring.everything ^ last if last and len(nodes) > 2 else None
         self.volume = cache(self._volume)
 
     def _volume(self, legs: int) -> int:
@@ -57,8 +62,7 @@ class Objective:
 
     def forbids(self, mask: int) -> bool:
         """Tell whether the request rules out forming `mask`."""
-        last = self.request.never_last
-        return last is not None and mask == self.wiring.everything ^ (1 << last)
+        return mask == self._forbidden
 
 
 class Exponents(tuple[float, ...]):
@@ -75,7 +79,7 @@ class OmegaObjective(Objective):
 
     def __init__(self, request: Request, table: OmegaTable) -> None:
         super().__init__(request)
-        sizes = request.network.index_sizes.values()
+        sizes = request.index_sizes.values()
         powers = [request.scaling.get(s, 0.0) if isinstance(s, str) else 0.0 for s in sizes]
         self._growth = cache(lambda legs: sum(powers[place] for place in bits(legs)))
         # Rounding lets equal exponents tie, so that the next largest decides.
@@ -91,8 +95,10 @@ def objective_for(request: Request) -> Objective:
     return Objective(request) if request.omega is None else OmegaObjective(request, request.omega)
 
 
-def _huge_sizes(request: Request) -> dict[str, int]:
+def stand_in_sizes(request: Request) -> Mapping[str, int]:
     """Return sizes so large that counts at them compare as their polynomials do in the limit."""
+    if request.stand_ins is not None:
+        return request.stand_ins
     powers = {
         name: Fraction(power).limit_denominator(_FINEST_EXPONENT)
         for name, power in request.scaling.items()
@@ -100,14 +106,17 @@ def _huge_sizes(request: Request) -> dict[str, int]:
     }
     if not powers:
         return {}
-    network = request.network
+    terms = Formula.of(request.network).terms
     constants = [
         request.sizes.get(size, 1) if isinstance(size, str) else size
-        for size in network.index_sizes.values()
+        for term in terms
+        for size in term.index_sizes.values()
         if size not in powers
     ]
     # No coefficient can reach the base: it exceeds all constant factors together.
-    base_bits = (4 * len(network.nodes) * request.calls).bit_length()
+    base_bits = (
+        4 * sum(len(term.nodes) for term in terms) * len(terms) * request.calls
+    ).bit_length()
     base_bits += sum(size.bit_length() for size in constants)
     unit = min(math.lcm(*(power.denominator for power in powers.values())), _FINEST_EXPONENT)
     return {name: 1 << (base_bits * round(power * unit)) for name, power in powers.items()}

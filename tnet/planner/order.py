@@ -1,10 +1,13 @@
 """The planner's result: contractions in sequence, each computed once."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
 
+from tnet.network.coefficient import ONE, Coefficient
+from tnet.network.graph import Network
 from tnet.planner.repack import Gather
-from tnet.planner.request import Groups, Path, Request
+from tnet.planner.request import Axis, Groups, Outline, Path, Request
 from tnet.planner.wiring import Tree
 
 
@@ -42,12 +45,15 @@ class Operand:
 class Contraction:
     """A product of two operands, or the sums and diagonals within one.
 
-    `nodes` is the set of the network's nodes that the result stands for.
+    `nodes` is the set of nodes that the result stands for, in the order's so-manyth `part`. With
+    `once`, it depends on bound tensors alone.
     """
 
     operands: tuple[Operand, ...]
     axes: Groups
-    nodes: int
+    nodes: int = 0
+    once: bool = False
+    part: int = 0
 
     @property
     def sides(self) -> tuple[Groups, Groups, Groups, Groups]:
@@ -71,26 +77,99 @@ class Contraction:
 
 
 @dataclass(frozen=True)
+class Addition(Contraction):
+    """A term of a sum: its `coefficient` times the last operand, or times 1 if it has no array.
+
+    If it `continues` a sum, that is the first operand. The term is repeated along the axes that it
+    lacks, and is zero off the diagonal of each pair of axes in `ties`.
+    """
+
+    coefficient: Coefficient = ONE
+    continues: bool = False
+    ties: tuple[tuple[Axis, Axis], ...] = ()
+    conjugates: bool = False
+
+    @property
+    def sides(self) -> tuple[Groups, Groups, Groups, Groups]:
+        """The axes that the term runs over, as a batch."""
+        return tuple(a for a in self.axes if all(a != tied for _, tied in self.ties)), (), (), ()
+
+    @property
+    def work(self) -> list[Groups]:
+        """One per entry that is scaled or added."""
+        own = [self.sides[0]] * (
+            self.continues or (bool(self.operands) and self.coefficient != ONE)
+        )
+        return own + [axes for operand in self.operands for axes in operand.scaled]
+
+
+class Part(NamedTuple):
+    """A network, or one term of a formula, with the order of its products."""
+
+    network: Network
+    tree: Tree
+    path: Path
+
+
+class Result(NamedTuple):
+    """Where a result is held, and the axes that it is returned with."""
+
+    operand: Operand
+    axes: Groups
+
+
+@dataclass(frozen=True)
 class Order:
-    """Contractions in the sequence in which they run, and how the last gives the output."""
+    """Contractions in the sequence in which they run, and the `names` of those that have one."""
 
     request: Request
     contractions: tuple[Contraction, ...]
-    result: Operand
-    tree: Tree
-    path: Path
+    results: tuple[Result, ...]
+    parts: tuple[Part, ...]
+    names: Mapping[int, str]
     method: str
     optimal: bool
+    outline: Outline | None = None
 
-    def is_hoisted(self, contraction: Contraction) -> bool:
-        """Tell whether a contraction depends on bound tensors alone."""
-        return all(
-            node.tensor.name in self.request.bound
-            for place, node in enumerate(self.request.network.nodes)
-            if contraction.nodes >> place & 1
-        )
+    @property
+    def path(self) -> Path:
+        """The path of a network; for a formula, those of its terms one after the other."""
+        return tuple(step for part in self.parts for step in part.path)
+
+    def repeated(self, request: Request) -> Request:
+        """Return a request that asks for this order again."""
+        if self.outline is not None:
+            return replace(request, outline=self.outline)
+        return replace(request, path=self.path)
+
+
+def written(index: str) -> str:
+    """Return an index without the suffix that tells it from its namesakes in other terms."""
+    return index.partition("'")[0]
 
 
 def spelled(axes: Groups) -> str:
     """Return axes as text, with each packed group in braces."""
-    return ",".join(axis[0] if len(axis) == 1 else f"{{{','.join(axis)}}}" for axis in axes)
+    groups = [",".join(map(written, axis)) for axis in axes]
+    return ",".join(f"{{{group}}}" if "," in group else group for group in groups)
+
+
+class _Summand(Protocol):
+    @property
+    def coefficient(self) -> Coefficient: ...
+    @property
+    def continues(self) -> bool: ...
+    @property
+    def ties(self) -> tuple[tuple[Axis, Axis], ...]: ...
+    @property
+    def conjugates(self) -> bool: ...
+
+
+def spelled_sum(step: _Summand, operands: Sequence[str]) -> str:
+    """Return the right side of an addition, given its operands as text."""
+    minus = step.coefficient.negative
+    size = -step.coefficient if minus else step.coefficient
+    factors = [f"delta[{spelled(tie)}]" for tie in step.ties]
+    factors += [f"conj({text})" if step.conjugates else text for text in operands[step.continues :]]
+    term = " ".join([str(size)] * (size != ONE or not factors) + factors)
+    return f"{operands[0]} {'-' if minus else '+'} {term}" if step.continues else "-" * minus + term

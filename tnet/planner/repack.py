@@ -8,6 +8,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 from tnet.planner.request import Axis, Groups, Request
 from tnet.planner.symmetry import Symmetry
@@ -71,8 +72,9 @@ def gathers(
         if source != target or weights:
             found.append(Gather(source, target, mean, weights))
 
-    def written(gather: Gather) -> float:
-        return gather.terms * request.volume(gather.target) / max(1, request.volume(gather.source))
+    def written(gather: Gather) -> Fraction:
+        read = max(1, request.volume(gather.source))
+        return Fraction(gather.terms * request.volume(gather.target), read)
 
     return tuple(sorted(found, key=written))
 

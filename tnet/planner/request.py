@@ -9,8 +9,10 @@ from numbers import Integral, Real
 from typing import Any
 
 from tnet.errors import TnetError, suggestion
+from tnet.network.formula import Equation, Formula
 from tnet.network.graph import Network
 from tnet.network.polynomial import Polynomial
+from tnet.network.tensor import Size
 from tnet.planner.omega import OmegaTable
 
 # An axis of an array is one index, or several symmetric ones packed as their sorted tuples.
@@ -22,15 +24,27 @@ _STEEPEST_SCALING = 100
 
 
 @dataclass(frozen=True)
+class Outline:
+    """A formula's counterpart of a path: its equations as rewritten, and each term's path."""
+
+    equations: tuple[Equation, ...]
+    paths: tuple[Path, ...]
+
+
+@dataclass(frozen=True)
 class Request:
     """A planning problem.
 
     `share` and `pack` allow the reuse of isomorphic subnetworks and the packing of symmetric
-    indices. The result is symmetrised over each group in `packed_output` and left packed. The node
-    `never_last` may not be the last to join, which keeps an operator's matrix from being formed.
+    indices; `inline` forbids computing definitions. The result is symmetrised over each group in
+    `packed_output` and left packed. The tensor `never_last` may not be the last to join, which
+    keeps an operator's matrix from being formed.
+
+    The planner fills in the rest for a formula: the `stand_ins` for growing sizes, which all its
+    terms must share, and the sizes of the `indices` in its order.
     """
 
-    network: Network
+    network: Network | Formula
     sizes: Mapping[str, int] = field(default_factory=dict)
     scaling: Mapping[str, float] = field(default_factory=dict)
     omega: OmegaTable | None = None
@@ -41,7 +55,11 @@ class Request:
     share: bool = True
     pack: bool = True
     packed_output: Groups = ()
-    never_last: int | None = None
+    never_last: str | None = None
+    inline: bool = False
+    outline: Outline | None = None
+    stand_ins: Mapping[str, int] | None = field(default=None, compare=False)
+    indices: Mapping[str, Size] = field(default_factory=dict, compare=False)
 
     def __hash__(self) -> int:
         return hash((self.network, frozenset(self.sizes.items()), self.bound))
@@ -62,14 +80,32 @@ class Request:
             )
 
     @property
+    def product(self) -> Network:
+        """The network, for the searches, which see one term at a time."""
+        assert isinstance(self.network, Network)
+        return self.network
+
+    @property
+    def most_nodes(self) -> int:
+        """The nodes of the largest term."""
+        net = self.network
+        return max(len(term.nodes) for term in (net.terms if isinstance(net, Formula) else [net]))
+
+    @property
+    def index_sizes(self) -> Mapping[str, Size]:
+        """The size of each index."""
+        return self.network.index_sizes if isinstance(self.network, Network) else self.indices
+
+    @property
     def concrete(self) -> bool:
         """Whether every size has a value."""
         return all(name in self.sizes for name in self.network.size_names)
 
     @cached_property
     def _lengths(self) -> dict[str, int]:
-        sizes = self.network.index_sizes.items()
-        return {index: self.sizes[s] if isinstance(s, str) else s for index, s in sizes}
+        sizes = self.index_sizes.items()
+        values = {**(self.stand_ins or {}), **self.sizes}
+        return {index: values[s] if isinstance(s, str) else s for index, s in sizes}
 
     def extent(self, axis: Axis) -> int:
         """Return the length of an axis."""
@@ -84,21 +120,26 @@ class Request:
         """Return `volume` in terms of the size names."""
         product = Polynomial.of(1)
         for axis in axes:
-            size = Polynomial.of(self.network.index_sizes[axis[0]])
+            size = Polynomial.of(self.index_sizes[axis[0]])
             for place in range(len(axis)):
                 product *= (size + place) * Fraction(1, place + 1) if place else size
         return product
 
 
-def checked_sizes(net: Network, sizes: Mapping[str, int] | None) -> dict[str, int]:
+def checked_sizes(net: Network | Formula, sizes: Mapping[str, int] | None) -> dict[str, int]:
     """Return users' sizes as plain integers."""
     for name, size in _known_names(net, sizes, "sizes").items():
         if not is_count(size, least=0):
             raise TnetError(f"The size {name} must be a non-negative integer, not {size!r}.")
-    return {name: int(size) for name, size in (sizes or {}).items()}
+    checked = {name: int(size) for name, size in (sizes or {}).items()}
+    if isinstance(net, Formula):
+        net.check_coefficients(checked)
+    return checked
 
 
-def checked_scaling(net: Network, scaling: Mapping[str, float] | None) -> dict[str, float]:
+def checked_scaling(
+    net: Network | Formula, scaling: Mapping[str, float] | None
+) -> dict[str, float]:
     """Return users' growth exponents as plain floats."""
     for name, power in _known_names(net, scaling, "scaling").items():
         if not (isinstance(power, Real) and 0 <= float(power) <= _STEEPEST_SCALING):
@@ -109,7 +150,7 @@ def checked_scaling(net: Network, scaling: Mapping[str, float] | None) -> dict[s
     return {name: float(power) for name, power in (scaling or {}).items()}
 
 
-def checked_bound(net: Network, bound: Iterable[str]) -> frozenset[str]:
+def checked_bound(net: Network | Formula, bound: Iterable[str]) -> frozenset[str]:
     """Return the names of the bound tensors."""
     names = [bound] if isinstance(bound, str) else list(bound)
     for name in names:
@@ -140,7 +181,9 @@ def is_count(value: Any, least: int) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least
 
 
-def _known_names(net: Network, values: Mapping[str, Any] | None, kind: str) -> Mapping[str, Any]:
+def _known_names(
+    net: Network | Formula, values: Mapping[str, Any] | None, kind: str
+) -> Mapping[str, Any]:
     if values is None:
         return {}
     if not isinstance(values, Mapping):

@@ -42,6 +42,11 @@ def sharing_trees(
             yield tree
 
 
+def with_parts_first(objective: Objective, parts: Iterable[int]) -> Tree:
+    """Return a tree that forms each of the sets of nodes that overlaps no earlier one."""
+    return _trial(objective, {}, objective.wiring.leaves, _disjoint(parts)).tree
+
+
 def _has_stalled(prices: Sequence[Cost]) -> bool:
     return len(prices) > _PATIENCE and min(prices[-_PATIENCE:]) >= min(prices[:-_PATIENCE])
 

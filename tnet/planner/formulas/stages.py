@@ -1,0 +1,81 @@
+"""Equations in the form in which they are computed: one packing each, and no `conj` on a node."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from tnet.network.coefficient import ONE
+from tnet.network.formula import Equation, Term
+from tnet.network.graph import Node, fresh_name
+from tnet.network.simplify import Equations, expanded, tidied
+from tnet.network.tensor import Tensor
+from tnet.planner.request import Groups, Request
+
+
+@dataclass(frozen=True)
+class Stage:
+    """An equation whose terms are all symmetrised over `packed`, and added up in that packing.
+
+    With `conjugates`, it has one term of one node, and is its conjugate.
+    """
+
+    equation: Equation
+    packed: Groups = ()
+    conjugates: bool = False
+
+
+def stages_of(equations: Equations, request: Request) -> Iterator[Stage]:
+    """Yield the stages of tidy equations."""
+    taken = {*request.network.tensors, *(equation.name for equation in equations)}
+    conjugates: dict[str, Tensor] = {}
+
+    def fresh(wanted: str) -> str:
+        taken.add(name := fresh_name(wanted, taken))
+        return name
+
+    def plain(node: Node) -> Node:
+        return Node(conjugates[node.tensor.name], node.indices) if node.conjugated else node
+
+    for equation in equations:
+        for tensor in (n.tensor for term in equation.terms for n in term.nodes if n.conjugated):
+            if tensor.name not in conjugates:
+                name, legs = (
+                    fresh(f"conj_{tensor.name}"),
+                    tuple(f"i{a}" for a in range(len(tensor.shape))),
+                )
+                conjugates[tensor.name] = Tensor(name, tensor.shape, tensor.symmetric)
+                itself = Term(ONE, (Node(tensor, legs),))
+                yield Stage(Equation(name, legs, tensor.shape, (itself,)), conjugates=True)
+        terms = tuple(replace(t, nodes=tuple(map(plain, t.nodes))) for t in equation.terms)
+        wanted = request.packed_output if equation is equations[-1] else ()
+        buckets = _by_packing(replace(equation, terms=terms), wanted)
+        packed = wanted or (next(iter(buckets)) if len(buckets) == 1 else ())
+        own = buckets.pop(packed, [])
+        for groups, others in buckets.items():
+            part = replace(equation, name=fresh(f"{equation.name}_part"), terms=tuple(others))
+            yield Stage(part, groups)
+            own.append(
+                Term(
+                    ONE, (Node(Tensor(part.name, part.shape, _places(groups, part)), part.output),)
+                )
+            )
+        yield Stage(replace(equation, terms=tuple(own)), packed)
+
+
+def _places(groups: Groups, equation: Equation) -> list[list[int]]:
+    return [[equation.output.index(index) for index in group] for group in groups]
+
+
+def _by_packing(equation: Equation, wanted: Groups) -> dict[Groups, list[Term]]:
+    """Sort terms by the packing in which they can be computed; `wanted` wherever that serves."""
+    # A delta is added along a diagonal, which a packed array does not have.
+    terms = [
+        p for t in equation.terms for p in (expanded(t, equation.output) if t.has_delta else [t])
+    ]
+    if any(term.has_delta and term.averaged for term in equation.terms):
+        terms = list(tidied(replace(equation, terms=tuple(terms))).terms)
+    buckets: dict[Groups, list[Term]] = {}
+    for term in terms:
+        within = all(any(set(other) >= set(group) for other in wanted) for group in term.averaged)
+        groups = wanted if wanted and within and not term.has_delta else term.averaged
+        buckets.setdefault(groups, []).append(term)
+    return buckets
