@@ -2,7 +2,7 @@ import os
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from tnet.frontend.programs import cached_program
 from tnet.planner import packing
@@ -12,6 +12,7 @@ settings.register_profile(
     "seeded",
     derandomize=True,
     database=None,
+    phases=[Phase.explicit, Phase.generate],  # examples come from a seed, which does not shrink
     deadline=None,
     max_examples=int(os.environ.get("TNET_EXAMPLES", 120)),
     suppress_health_check=list(HealthCheck),

@@ -89,3 +89,12 @@ def test_the_command_line_decomposes_on_a_cluster(client, tmp_path):
     command = [sys.executable, "-m", "tnet_algos", "decompose", tmp_path / "T.npy", *options]
     subprocess.run(command, check=True, capture_output=True)
     assert min(tasks_done(client)) > 0
+
+
+def test_each_large_term_of_a_formula_is_spread(client, rng):
+    text = """tensor X[N, d]; tensor Y[N, d]; tensor B[d, r]
+    out[a, r] = 1/N X[s, a] X[s, b] B[b, r] X[s, c] B[c, r] - Y[s, a] Y[s, b] B[b, r]"""
+    formula, (X, Y), B = tnet.parse(text), rng.normal(size=(2, 200, 300)), rng.normal(size=(300, 9))
+    found = tnet.compile(formula, client=client).bind(X=X, Y=Y)(B)
+    np.testing.assert_allclose(found, X.T @ (X @ B) ** 2 / 200 - Y.T @ Y @ B, atol=1e-8)
+    assert sum(tasks_done(client)) >= 8

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from itertools import chain
+from string import ascii_letters
 
 from tnet.compiler.names import Names
-from tnet.compiler.schedule import Op, Product, Reduce, Ref, Repack, Schedule, Slice, Store
-from tnet.planner.order import spelled
+from tnet.compiler.schedule import Add, Op, Product, Reduce, Ref, Repack, Schedule, Slice, Store
+from tnet.network.coefficient import ONE
+from tnet.planner.order import spelled, spelled_sum, written
 from tnet.planner.request import Axis, Groups
 
 Dims = Sequence[Groups]  # the axes that are merged into each dimension of an array
@@ -41,8 +43,11 @@ class Expressions:
             return f"{text}.T"
         return f"{text}.transpose({', '.join(str(order.index(p)) for p in range(len(dims)))})"
 
-    def statement(self, op: Op) -> str:
-        """Return the line that carries out an operation."""
+    def statements(self, op: Op) -> list[str]:
+        """Return the lines that carry out an operation."""
+        return self._addition(op) if isinstance(op, Add) else [self._statement(op)]
+
+    def _statement(self, op: Op) -> str:
         variable = self._names.value(op.name)
         if isinstance(op, Store):
             block = self.view(op.inputs[0], apart(op.axes) or [()], op.blocked)
@@ -63,11 +68,45 @@ class Expressions:
         self._merged[op.name] = [len(dim) for dim in dims]
         return f"{variable} = {text}"
 
-    def allocation(self, op: Store) -> str:
-        """Return the line that makes the array which a loop fills."""
-        shape = ", ".join(self._names.size(axis) for axis in op.axes) or "1"
+    def allocation(self, op: Op) -> str:
+        """Return the line that makes an array of zeros for a loop, or a sum, to fill."""
+        blocked = frozenset() if isinstance(op, Store) else op.blocked
+        shape = ", ".join(self._names.volume([axis], blocked) for axis in op.axes) or "1"
         shape = f"({shape})" if len(op.axes) > 1 else shape
         return f"{self._names.value(op.name)} = np.zeros({shape}, dtype)"
+
+    def _addition(self, op: Add) -> list[str]:
+        schedule, total = self._schedule, self._names.value(op.name)
+        dims = apart(op.axes) or [()]
+        self._merged[op.name] = [len(dim) for dim in dims]
+        in_place = schedule.is_in_place(op)
+        first = self.view(op.inputs[0], dims, op.blocked) if op.continues or op.is_multiple else ""
+        if op.conjugates:
+            return [f"{total} = np.conjugate({first}{f', out={first}' * in_place})"]
+        factor = op.coefficient.python(self._names.of_size)
+        if op.is_multiple and op.coefficient != ONE:
+            scaling = [f"{total} = {first}", f"{total} *= {factor}"]
+            return scaling if in_place else [f"{total} = {first} * ({factor})"]
+        lines = [
+            f"{total} = {first}{'' if in_place else '.copy()'}" if first else self.allocation(op)
+        ]
+        return lines if op.is_multiple or not op.coefficient else lines + self._accumulation(op)
+
+    def _accumulation(self, op: Add) -> list[str]:
+        target, minus = self._names.value(op.name), op.coefficient.negative
+        size = -op.coefficient if minus else op.coefficient
+        lines, term = [], size.python(self._names.of_size)
+        if op.ties:
+            letter = dict(zip(op.axes, ascii_letters, strict=False))
+            letter |= {tied: letter[axis] for axis, tied in op.ties}
+            every, free = ("".join(map(letter.__getitem__, a)) for a in (op.axes, op.free_axes))
+            target = f'np.einsum("{every}->{free}", {target})[...]'  # a view of the diagonal
+        if op.term is not None:
+            array = self.view(op.term, _broadcast(apart(op.free_axes), op.term) or [()], op.blocked)
+            if size != ONE and self._schedule.may_overwrite(op, op.term):
+                lines, size = [f"{self._names.value(op.term.name)} *= {term}"], ONE
+            term = array if size == ONE else f"{term} * {array}"
+        return [*lines, f"{target} {'-=' if minus else '+='} {term}"]
 
     def _matmul(self, op: Product) -> tuple[str, Dims]:
         stack = _runs(op.stack, op.inputs) if op.stack else []
@@ -143,11 +182,13 @@ class Expressions:
         """Return an operation in index notation."""
         refs = (op.ref, *op.inputs)
         result, *inputs = (f"{self._names.value(r.name)}[{spelled(r.axes)}]" for r in refs)
+        if isinstance(op, Add):
+            return f"{result} = {spelled_sum(op, inputs)}"
         return f"{result} = {' '.join(inputs)}"
 
 
 def _pattern(axes: Groups) -> str:
-    return " ".join(",".join(axis) for axis in axes)
+    return " ".join(",".join(map(written, axis)) for axis in axes)
 
 
 def _runs(axes: Groups, refs: Sequence[Ref]) -> Dims:

@@ -1,7 +1,11 @@
 """From the planner's order to a first schedule."""
 
-from tnet.compiler.schedule import Op, Product, Reduce, Ref, Repack, Schedule, Transpose
-from tnet.planner.order import Operand, Order
+from typing import Any
+
+from tnet.compiler.schedule import Add, Op, Product, Reduce, Ref, Repack, Schedule, Transpose
+from tnet.planner.order import Addition, Operand, Order
+
+_OF_A_TERM = ("coefficient", "continues", "ties", "conjugates")
 
 
 def lower(order: Order) -> Schedule:
@@ -30,13 +34,26 @@ def lower(order: Order) -> Schedule:
 
     for step, contraction in enumerate(order.contractions):
         inputs = tuple(read(operand, step) for operand in contraction.operands)
-        kind = Product if len(inputs) == 2 else Reduce
-        hoisted = order.is_hoisted(contraction)
-        add(kind(name=f"%{step}", axes=contraction.axes, inputs=inputs, step=step, hoisted=hoisted))
+        fields: dict[str, Any] = {"name": f"%{step}", "axes": contraction.axes, "inputs": inputs}
+        kind: type[Op] = Product if len(inputs) == 2 else Reduce
+        if isinstance(contraction, Addition):
+            kind, fields = Add, fields | {name: getattr(contraction, name) for name in _OF_A_TERM}
+        add(kind(step=step, hoisted=contraction.once, **fields))
 
     last = len(order.contractions) - 1
-    result = read(order.result, last)
-    if result.name in constant or not ops:
-        # The caller must own the result: it may be neither an input nor kept for the next call.
-        result = add(Transpose(name="%copy", axes=result.axes, inputs=(result,), step=last))
-    return Schedule(order.request, tuple(sorted(ops, key=lambda op: not op.hoisted)), result)
+    results: list[Ref] = []
+    for operand, _ in order.results:
+        ref = read(operand, last)
+        # The caller must own each result: it may be no input, no other, and not kept for next time.
+        if ref.name in {*constant, *order.request.network.tensors, *(r.name for r in results)}:
+            ref = add(
+                Transpose(name=f"%copy{len(results)}", axes=ref.axes, inputs=(ref,), step=last)
+            )
+        results.append(ref)
+    return Schedule(
+        order.request,
+        tuple(sorted(ops, key=lambda op: not op.hoisted)),
+        tuple(results),
+        tuple(axes for _, axes in order.results),
+        tuple(contraction.part for contraction in order.contractions) or (0,),
+    )

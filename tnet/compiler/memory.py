@@ -6,8 +6,9 @@ from numbers import Real
 from pathlib import Path
 
 from tnet.compiler.runtime import SLAB
-from tnet.compiler.schedule import Op, Repack, Schedule, Store
+from tnet.compiler.schedule import Add, Op, Repack, Schedule, Store
 from tnet.errors import TnetError
+from tnet.network.coefficient import ONE
 
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _UNITS |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
@@ -38,7 +39,7 @@ def lifetimes(schedule: Schedule) -> dict[str, range]:
             elif len(op.loops) > home_depth(writer):
                 until = nest_end[place]
             last[writer.name] = max(last[writer.name], until)
-    last[schedule.result.name] = len(ops)
+    last |= {ref.name: len(ops) for ref in schedule.results}
     return {name: range(first[name], last[name] + 1) for name in first}
 
 
@@ -65,7 +66,7 @@ def profile(schedule: Schedule, itemsize: int) -> list[int]:
     levels = []
     for op, change in zip(schedule.ops, changes, strict=False):
         held += change
-        levels.append(held + (_scratch(schedule, op, itemsize) if isinstance(op, Repack) else 0))
+        levels.append(held + _scratch(schedule, op, itemsize))
     return levels
 
 
@@ -80,7 +81,18 @@ def _table_bytes(schedule: Schedule, op: Repack, itemsize: int) -> int:
     return schedule.volume(gather.target) * (_INDEX_BYTES * gather.terms + weights)
 
 
-def _scratch(schedule: Schedule, op: Repack, itemsize: int) -> int:
+def _scratch(schedule: Schedule, op: Op, itemsize: int) -> int:
+    """Return the bytes that an operation holds beyond its inputs and its result."""
+    if not isinstance(op, Add):
+        return _gather_scratch(schedule, op, itemsize) if isinstance(op, Repack) else 0
+    entries = -schedule.entries(op) * schedule.is_in_place(op)
+    scales = op.term and not op.is_multiple and op.coefficient not in (ONE, -ONE)
+    if op.term and scales and not schedule.may_overwrite(op, op.term):
+        entries += schedule.volume(op.term.axes, op)
+    return itemsize * entries
+
+
+def _gather_scratch(schedule: Schedule, op: Repack, itemsize: int) -> int:
     """Return the bytes for building the gather's table, or for one slab of its sum."""
     gather, written = op.gather, schedule.entries(op)
     rows = max(map(len, gather.source)) + 4

@@ -6,9 +6,10 @@ import unicodedata
 from collections import Counter
 from collections.abc import Hashable, Iterable
 
+from tnet.planner.order import written
 from tnet.planner.request import Axis, Request
 
-_RESERVED = "np math dtype bind apply contract block blocks stairs gather spread dict slice"
+_RESERVED = "np math dtype bind apply contract blocks stairs gather spread dict slice"
 _PACKED = {2: "pairs", 3: "triples"}
 
 
@@ -40,15 +41,23 @@ class Names:
 
     def size(self, axis: Axis) -> str:
         """Return the length of a whole axis: a number or a variable."""
-        size = self._request.network.index_sizes[axis[0]]
+        size = self._request.index_sizes[axis[0]]
         if isinstance(size, int):
             return str(self._request.extent(axis))
         suffix = _PACKED.get(len(axis), f"sorted{len(axis)}")
-        return self._name((size, len(axis)), f"{size}_{suffix}" if len(axis) > 1 else size)
+        return self._name((size, len(axis)), f"{size}_{suffix}") if axis[1:] else self.of_size(size)
+
+    def of_size(self, size: str) -> str:
+        """Return the variable of a size name."""
+        return self._name((size, 1), size)
+
+    def function(self, wanted: str, key: Hashable) -> str:
+        """Return the name of a function of the module."""
+        return self._name((key, "function"), wanted)
 
     def of_loop(self, axis: Axis, role: str) -> str:
         """Return a variable of the loop over `axis`: its ``block``, ``length`` or ``part``."""
-        return self._name((axis, role), f"{''.join(axis)}_{role}")
+        return self._name((axis, role), f"{''.join(map(written, axis))}_{role}")
 
     def volume(self, axes: Iterable[Axis], blocked: frozenset[Axis]) -> str:
         """Return the product of the lengths of some axes."""

@@ -58,7 +58,7 @@ def within_limit(order: Order, limit: int, itemsize: int, least_blocks: int = 1)
     if fitting := [c for c, peak in zip(tried, peaks, strict=True) if peak <= room]:
         return min(fitting, key=lambda compiled: total_ticks(compiled.schedule))
     needed = min(peaks) + min(peaks) // (_SPARE - 1) + 1
-    result = memory.format_bytes(itemsize * plain.volume(plain.output))
+    result = memory.format_bytes(itemsize * sum(map(plain.volume, plain.outputs)))
     raise MemoryLimitError(
         f"No schedule fits in {memory.format_bytes(limit)}. The smallest needs {needed:,} bytes "
         f"({memory.format_bytes(needed)}), of which the result takes {result}, "
@@ -79,14 +79,14 @@ def within_available(order: Order, itemsize: int, least_blocks: int = 1) -> Comp
 
 
 def _ever_plainer(order: Order, schedule: Schedule) -> Iterator[Compiled]:
-    """Yield the schedule, then ones with less to hold whole: hoisted, shared or packed values."""
+    """Yield the schedule, then ones with less to hold whole: hoisted, shared, packed or defined."""
     yield Compiled(order, schedule)
     if schedule.levels:
         # A staircase leaves no room for other loops.
         yield Compiled(order, _unblocked(order, staircase=False))
     request = order.request
-    if len(request.network.nodes) > exhaustive.MOST_LEAVES:
-        request = replace(request, path=order.path)
+    if request.most_nodes > exhaustive.MOST_LEAVES:
+        request = order.repeated(request)
     plainer = []
     if request.bound and request.calls > 1 and request.path is None:
         plainer.append(replace(request, calls=1))
@@ -96,8 +96,10 @@ def _ever_plainer(order: Order, schedule: Schedule) -> Iterator[Compiled]:
         plainer.append(request := replace(request, bound=frozenset()))
     if any(isinstance(op, Repack) for op in schedule.ops):
         plainer.append(replace(request, share=False, pack=False))
+    if order.outline is not None:
+        plainer += [replace(r, inline=True, outline=None) for r in (order.request, *plainer[-1:])]
     for request in plainer:
         found = find_order(request)
-        request = replace(request, calls=order.request.calls)
+        request = replace(found.request, calls=order.request.calls)
         found = replace(found, request=request, method=order.method, optimal=False)
         yield Compiled(found, _unblocked(found, staircase=False))

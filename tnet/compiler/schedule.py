@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
+from tnet.network.coefficient import ONE, Coefficient
 from tnet.planner.repack import Gather
 from tnet.planner.request import Axis, Groups, Request
 
@@ -96,6 +97,33 @@ class Product(Op):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Add(Op):
+    """Begin a sum with a term, or add one to it, as the planner's `Addition` says."""
+
+    coefficient: Coefficient = ONE
+    continues: bool = False
+    ties: tuple[tuple[Axis, Axis], ...] = ()
+    conjugates: bool = False
+
+    @property
+    def term(self) -> Ref | None:
+        """The array that is added, if it is not a constant."""
+        return self.inputs[-1] if len(self.inputs) > self.continues else None
+
+    @property
+    def free_axes(self) -> Groups:
+        """The axes that the term runs over: all but the second of each tie."""
+        return tuple(axis for axis in self.axes if all(axis != tied for _, tied in self.ties))
+
+    @property
+    def is_multiple(self) -> bool:
+        """Whether the result is the term alone, entry by entry."""
+        return (
+            not self.continues and self.term is not None and len(self.term.axes) == len(self.axes)
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
 class Slice(Op):
     """Take the current block of a value from outside the loop."""
 
@@ -113,11 +141,16 @@ class Store(Op):
 
 @dataclass(frozen=True)
 class Schedule:
-    """Operations in the sequence in which they run. Each nest of loops ends in a `Store`."""
+    """Operations in the sequence in which they run. Each nest of loops ends in a `Store`.
+
+    The `results` are returned with the axes in `outputs`. `parts` gives the term of each step.
+    """
 
     request: Request
     ops: tuple[Op, ...]
-    result: Ref
+    results: tuple[Ref, ...]
+    outputs: tuple[Groups, ...]
+    parts: tuple[int, ...]
 
     @cached_property
     def writers(self) -> dict[str, Op]:
@@ -135,7 +168,24 @@ class Schedule:
 
     def is_shared(self, name: str) -> bool:
         """Tell whether a value is read more than once."""
-        return len(self.readers.get(name, ())) > 1
+        return len(self.readers.get(name, ())) + self.is_result(name) > 1
+
+    def is_result(self, name: str) -> bool:
+        """Tell whether a value is returned."""
+        return any(ref.name == name for ref in self.results)
+
+    def may_overwrite(self, op: Op, ref: Ref) -> bool:
+        """Tell whether an input is an array of our own, that nothing reads after this operation."""
+        writer = self.writers.get(ref.name)
+        if writer is None or isinstance(writer, Slice) or self.is_shared(ref.name):
+            return False
+        home = () if isinstance(writer, Store) else writer.loops
+        return home == op.loops and writer.hoisted == op.hoisted
+
+    def is_in_place(self, op: Op) -> bool:
+        """Tell whether an operation leaves its result in its first input's memory."""
+        reuses = isinstance(op, Add) and (op.continues or op.is_multiple)
+        return reuses and self.may_overwrite(op, op.inputs[0])
 
     @cached_property
     def levels(self) -> tuple[Level, ...]:
@@ -175,9 +225,3 @@ class Schedule:
             if level.axis not in op.blocked or level.axis not in axes
         ]
         return self.volume(axes) * math.prod(again)
-
-    @property
-    def output(self) -> Groups:
-        """The axes of the returned array."""
-        packed = {index: group for group in self.request.packed_output for index in group}
-        return tuple(dict.fromkeys(packed.get(i, (i,)) for i in self.request.network.output))

@@ -9,6 +9,7 @@ from tnet.compiler.expressions import Expressions, apart
 from tnet.compiler.memory import home_depth, lifetimes, nest_of
 from tnet.compiler.names import Names
 from tnet.compiler.schedule import Level, Op, Repack, Schedule, Slice, Store
+from tnet.network.formula import Formula
 
 _GATHER_HELPERS = ("gather", "lookup", "sorted_tuples", "positions", "permutation_counts", "blocks")
 
@@ -16,8 +17,8 @@ _GATHER_HELPERS = ("gather", "lookup", "sorted_tuples", "positions", "permutatio
 def source_of(schedule: Schedule, *, spread: bool = False) -> str:
     """Return a module that defines ``contract``, and ``bind`` if any tensor is bound.
 
-    With `spread`, the loop body becomes the function ``block``, and the module expects a global
-    ``spread(held, fresh, turns)`` that runs it elsewhere and yields each turn with its result.
+    With `spread`, each loop body becomes a function, and the module expects a global
+    ``spread(name, held, fresh, turns)`` that runs it elsewhere and yields each turn's result.
     """
     return _Writer(schedule, spread).module()
 
@@ -43,11 +44,11 @@ class _Writer:
             if span[-1] < len(schedule.ops):
                 self.dying[schedule.ops[span[-1]].name].append(schedule.writers[name])
         self.sizes: dict[str, None] = {}  # the variables defined so far
-        self.block_function: list[str] = []
+        self.block_functions: list[list[str]] = []
 
     def module(self) -> str:
         functions = self._bound_functions() if self.request.bound else [self._contract()]
-        parts = ["\n".join(lines) for lines in (*functions, self.block_function) if lines]
+        parts = ["\n".join(lines) for lines in (*functions, *self.block_functions)]
         helpers = list(_GATHER_HELPERS) if self.packs else []
         for level in self.schedule.levels:
             helpers += ["stairs", "blocks"] if level.stair else ["blocks"]
@@ -64,13 +65,18 @@ class _Writer:
     def _list(self, tensors: Iterable[str]) -> str:
         return ", ".join(map(self.names.value, tensors))
 
-    def _dtype(self) -> str:
+    def _dtype(self) -> list[str]:
+        formula = self.network if isinstance(self.network, Formula) else None
         # Packing takes means, which integers cannot hold.
-        return f"np.result_type({self._list(self.network.tensors)}{', 1.0' * self.packs})"
+        inexact = self.packs or (formula is not None and formula.has_fractions)
+        lines = [f"dtype = np.result_type({self._list(self.network.tensors)}{', 1.0' * inexact})"]
+        if formula and not inexact:
+            lines += ['if dtype.kind in "bu":', "    dtype = np.result_type(dtype, np.int64)"]
+        return lines
 
     def _contract(self) -> list[str]:
         tensors = list(self.network.tensors)
-        body = [f"dtype = {self._dtype()}", *self._body(tensors, self.schedule.ops), self._return()]
+        body = [*self._dtype(), *self._body(tensors, self.schedule.ops), self._return()]
         return [f"def contract({self._list(tensors)}):", *_indented(body)]
 
     def _bound_functions(self) -> list[list[str]]:
@@ -79,9 +85,12 @@ class _Writer:
         once = self._body(bound, [op for op in self.schedule.ops if op.hoisted])
         each = self._body(rest, [op for op in self.schedule.ops if not op.hoisted])
         apply = [f"def apply({self._list(rest)}):", *_indented([*each, self._return()])]
-        call = f"bind({self._list(bound)}, {self._dtype()})({self._list(rest)})"
+        call = f"bind({self._list(bound)}, dtype)({self._list(rest)})"
         return [
-            [f"def contract({self._list(self.network.tensors)}):", f"    return {call}"],
+            [
+                f"def contract({self._list(self.network.tensors)}):",
+                *_indented([*self._dtype(), f"return {call}"]),
+            ],
             [
                 f"def bind({self._list(bound)}, dtype):",
                 *_indented([*once, "", *apply, "", "return apply"]),
@@ -89,11 +98,14 @@ class _Writer:
         ]
 
     def _return(self) -> str:
-        return f"return {self.expressions.view(self.schedule.result, apart(self.schedule.output))}"
+        results = zip(self.schedule.results, self.schedule.outputs, strict=True)
+        return f"return {', '.join(self.expressions.view(ref, apart(a)) for ref, a in results)}"
 
     def _body(self, tensors: Sequence[str], ops: Sequence[Op]) -> list[str]:
-        variables = map(self.names.value, tensors)
-        lines = [f'{name} = np.asarray({name}, dtype, order="C")' for name in variables]
+        lines = []
+        for name in tensors:
+            how = ', dtype, order="C"' * (name in self.schedule.readers)
+            lines.append(f"{self.names.value(name)} = np.asarray({self.names.value(name)}{how})")
         lines += self._size_definitions(tensors, ops)
         for op in ops:
             if not op.loops:
@@ -107,10 +119,10 @@ class _Writer:
 
     def _size_definitions(self, tensors: Sequence[str], ops: Sequence[Op]) -> list[str]:
         wanted = {
-            self.names.size((index,)): f"{self.names.value(node.tensor.name)}.shape[{axis}]"
-            for node in reversed(self.network.nodes)
-            if node.tensor.name in tensors
-            for axis, index in reversed(list(enumerate(node.indices)))
+            self.names.of_size(size): f"{self.names.value(name)}.shape[{axis}]"
+            for name in reversed(tensors)
+            for axis, size in reversed(list(enumerate(self.network.tensors[name].shape)))
+            if isinstance(size, str)
         }
         wanted = dict(sorted(wanted.items()))
         for axis in (axis for op in ops for axis in op.all_axes if len(axis) > 1):
@@ -124,7 +136,7 @@ class _Writer:
         remark = [] if isinstance(op, Slice) else [f"# {self.expressions.remark(op)}"]
         last = op is self.schedule.ops[-1]
         dying = [] if last else self._deletion(self.dying[op.name], len(op.loops))
-        return [*remark, self.expressions.statement(op), *dying]
+        return [*remark, *self.expressions.statements(op), *dying]
 
     def _deletion(self, dying: Iterable[Op], depth: int) -> list[str]:
         names = [op.name for op in dying if home_depth(op) == depth]
@@ -150,7 +162,7 @@ class _Writer:
             lines += _indented(["for {} in {}:".format(*self._turns(level))], depth - 1)
             here = [line for op in body if len(op.loops) == depth for line in self._statements(op)]
             lines += _indented([self._length(level), *here], depth)
-        lines += _indented([self.expressions.statement(store)], len(store.loops))
+        lines += _indented(self.expressions.statements(store), len(store.loops))
         for depth in range(len(store.loops), 0, -1):
             lines += _indented(self._deletion(self.dying[store.name], depth), depth)
         return lines
@@ -171,12 +183,11 @@ class _Writer:
         lengths = list(map(self._length, levels))
         part = self.names.value(store.inputs[0].name)
         statements = [line for op in body for line in self._statements(op)]
-        self.block_function = [
-            f"def block({', '.join([*kept, *fresh, *variables])}):",
-            *_indented([*lengths, *statements, f"return {part}"]),
-        ]
-        lists = (f"[{', '.join(items)}]" for items in (kept, fresh, ranges))
+        name = self.names.function("block", store.name)
+        head = f"def {name}({', '.join([*kept, *fresh, *variables])}):"
+        self.block_functions.append([head, *_indented([*lengths, *statements, f"return {part}"])])
+        lists = [f'"{name}"', *(f"[{', '.join(items)}]" for items in (kept, fresh, ranges))]
         return [
             f"for [{', '.join(variables)}], {part} in spread({', '.join(lists)}):",
-            *_indented([*lengths, self.expressions.statement(store)]),
+            *_indented([*lengths, *self.expressions.statements(store)]),
         ]

@@ -4,7 +4,18 @@ One tick is one multiplication inside a large GEMM. The other figures are ratios
 with OpenBLAS and NumPy on a two-core x86 machine; only their order of magnitude matters.
 """
 
-from tnet.compiler.schedule import Op, Product, Reduce, Repack, Schedule, Slice, Store, Transpose
+from tnet.compiler.schedule import (
+    Add,
+    Op,
+    Product,
+    Reduce,
+    Repack,
+    Schedule,
+    Slice,
+    Store,
+    Transpose,
+)
+from tnet.network.coefficient import ONE
 from tnet.planner.request import Groups
 
 _NUMPY_CALL = 40_000
@@ -20,7 +31,7 @@ _TILE, _CACHE, _LAST_CACHE = 2**12, 2**18, 2**22  # entries that fit in each lev
 
 def ticks(schedule: Schedule, op: Op) -> int:
     """Return the time of an operation over one call."""
-    entries = schedule.entries(op)
+    entries = 0 if schedule.is_in_place(op) else schedule.entries(op)
     again = 0 if isinstance(op, Store) else schedule.runs(op) - 1
     paging = (_FRESH_PAGES + _USED_PAGES * again) * entries if entries > _LAST_CACHE else 0
     return _work_ticks(schedule, op) + paging
@@ -43,6 +54,10 @@ def _work_ticks(schedule: Schedule, op: Op) -> int:
         )
     if isinstance(op, Transpose):
         return calls + written * _copy_pace(schedule, op, op.inputs[0].axes)
+    if isinstance(op, Add):
+        pace = _copy_pace(schedule, op, op.term.axes) if op.term and not op.ties else STREAM
+        fresh = 0 if schedule.is_in_place(op) else STREAM * written
+        return calls + fresh + pace * multiplications(schedule, op)
     run = min(schedule.volume(_common_tail(op.axes, ref.axes), op) for ref in op.inputs)
     orders = [(tuple(a for a in op.axes if a in r.axes), r.axes) for r in op.inputs]
     strided = sum(schedule.swept(op, own) for seen, own in orders if seen != own)
@@ -57,6 +72,9 @@ def total_ticks(schedule: Schedule) -> int:
 
 def multiplications(schedule: Schedule, op: Op) -> int:
     """Return the multiplications of an operation over one call; a sum counts one per entry."""
+    if isinstance(op, Add):
+        works = op.continues or (op.term is not None and op.coefficient != ONE)
+        return schedule.swept(op, op.free_axes) * works
     if isinstance(op, Product) or (isinstance(op, Reduce) and op.all_axes[len(op.axes) :]):
         return schedule.swept(op, op.all_axes)
     return schedule.swept(op, op.axes) if isinstance(op, Repack) and op.gather.scales else 0

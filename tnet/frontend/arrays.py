@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from tnet.compiler.runtime import SLAB, blocks
 from tnet.errors import TnetError, counted
+from tnet.network.formula import Formula
 from tnet.network.graph import Network
 from tnet.network.tensor import Tensor
 
@@ -47,8 +48,17 @@ def common_dtype(arrays: Iterable[np.ndarray]) -> np.dtype:
     return checked_dtype(np.result_type(*{array.dtype for array in arrays}))
 
 
+def computing_dtype(net: Network | Formula, dtype: np.dtype) -> np.dtype:
+    """Return the dtype of the result, for arrays whose common one is `dtype`."""
+    if isinstance(net, Network):
+        return dtype
+    if net.has_fractions:
+        return np.result_type(dtype, 1.0)
+    return np.result_type(dtype, np.int64) if dtype.kind in "bu" else dtype
+
+
 def sizes_from(
-    net: Network, arrays: Mapping[str, np.ndarray], known: Mapping[str, int]
+    net: Network | Formula, arrays: Mapping[str, np.ndarray], known: Mapping[str, int]
 ) -> dict[str, int]:
     """Return `known` with the sizes that the arrays show, which must agree."""
     sizes = dict(known)
@@ -71,6 +81,8 @@ def sizes_from(
                     f"Axis {axis} of {name} has length {length}, but {reason} {expected}. "
                     f"Pass an array that fits '{tensor}'; sizes are never broadcast."
                 )
+    if isinstance(net, Formula):
+        net.check_coefficients(sizes)
     return sizes
 
 

@@ -30,9 +30,9 @@ class _Shelf(WorkerPlugin):
 
 def _run_block(held: str, fresh: str, turn: Sequence[slice]) -> np.ndarray:
     shelves = get_worker().plugins
-    source, *bound = shelves[held].values
+    source, name, *bound = shelves[held].values
     if shelves[held].block is None:
-        shelves[held].block = load_module(source)["block"]
+        shelves[held].block = load_module(source)[name]
     return shelves[held].block(*bound, *shelves[fresh].values, *turn)
 
 
@@ -58,24 +58,28 @@ def _clear(client: Any, name: str) -> None:
 
 
 class Spreader:
-    """The ``spread`` of a generated module: it runs the module's ``block`` on the workers."""
+    """The ``spread`` of a generated module: it runs the module's loop bodies on the workers."""
 
     def __init__(self, client: Any, source: str) -> None:
         self._client, self._source = client, source
-        self._held: str | None = None
+        self._held: dict[str, str] = {}
 
     def __call__(
-        self, held: Sequence[Any], fresh: Sequence[Any], ranges: Sequence[Sequence[slice]]
+        self,
+        name: str,
+        held: Sequence[Any],
+        fresh: Sequence[Any],
+        ranges: Sequence[Sequence[slice]],
     ) -> Iterator[tuple[Sequence[slice], np.ndarray]]:
         """Yield each turn of the loops with its block, in order, so that sums repeat exactly."""
         client = self._client
-        if self._held is None:
-            self._held = _shelve(client, [self._source, *held])
-            weakref.finalize(self, _clear, client, self._held)
+        if name not in self._held:
+            self._held[name] = _shelve(client, [self._source, name, *held])
+            weakref.finalize(self, _clear, client, self._held[name])
         shelf = _shelve(client, fresh)
         ahead = _TASKS_AHEAD_PER_THREAD * max(1, sum(client.nthreads().values()))
         tasks = (
-            (turn, client.submit(_run_block, self._held, shelf, turn, pure=False))
+            (turn, client.submit(_run_block, self._held[name], shelf, turn, pure=False))
             for turn in itertools.product(*ranges)
         )
         try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,7 +16,8 @@ from tnet.errors import TnetError, counted
 from tnet.frontend.arrays import as_array, check_symmetric, common_dtype, sizes_from
 from tnet.frontend.plans import Plan
 from tnet.frontend.programs import Program, Target, program_for, program_near
-from tnet.network.graph import Network, check_network
+from tnet.network.formula import Formula, check_expression
+from tnet.network.graph import Network
 from tnet.planner import request as checks
 from tnet.planner.request import Request
 
@@ -28,7 +30,7 @@ _NOMINAL_SIZE = 32  # decides the order in a source that is read before any size
 class _Ready:
     program: Program
     sizes: Mapping[str, int]
-    run: Callable[..., np.ndarray]
+    run: Callable[..., Any]
 
     @cached_property
     def plan(self) -> Plan:
@@ -40,6 +42,7 @@ class Kernel:
 
     Arrays go by name, or by position in the order of ``network.tensors``. They are never modified,
     and the result is a new array of their common dtype, in whichever memory order was cheapest.
+    A formula with several results gives a tuple.
 
     Examples
     --------
@@ -71,7 +74,7 @@ class Kernel:
         self._ready: dict[Hashable, _Ready] = {}
         self._latest: _Ready | None = None
 
-    def __call__(self, /, *arrays: ArrayLike, **named: ArrayLike) -> np.ndarray:
+    def __call__(self, /, *arrays: ArrayLike, **named: ArrayLike) -> Any:
         """Contract the arrays."""
         given: Sequence[Any] = self._in_order(arrays, named) if named else arrays
         # Tiny networks spend their time here, so a known shape costs one look-up and no checks.
@@ -103,8 +106,8 @@ class Kernel:
         return Kernel(self._request, self._target, self._check_symmetry, bound, dtype)
 
     @property
-    def network(self) -> Network:
-        """The network that the kernel contracts."""
+    def network(self) -> Network | Formula:
+        """The network or formula that the kernel contracts."""
         return self._request.network
 
     @property
@@ -142,6 +145,7 @@ class Kernel:
         if (ready := self._ready.get(key)) is None:
             arrays = self._bound | dict(zip(self._names, given, strict=True))
             sizes = sizes_from(self.network, arrays, self._request.sizes)
+            _warn_of_stars(self.network, arrays)
             request = replace(self._request, sizes=sizes, bound=frozenset(self._bound))
             inferred = sizes.keys() - self._request.sizes.keys()
             program = program_near(request, common_dtype(arrays.values()), self._target, inferred)
@@ -160,6 +164,13 @@ class Kernel:
             except KeyError:
                 pass
         checks.checked_bound(self.network, named)
+        if named.keys() <= set(rest) and len(arrays) <= len(self._names):
+            named = {
+                **self._stand_ins(dict(zip(self._names, arrays, strict=False)) | dict(named)),
+                **named,
+            }
+            if named.keys() == set(rest):
+                return [*arrays, *[named[name] for name in rest]]
         faults = [f"{name} is missing" for name in rest if name not in named]
         faults += [f"{name} is already given" for name in named if name not in rest]
         raise TnetError(
@@ -167,12 +178,34 @@ class Kernel:
             f"but {', '.join(faults) or f'{len(arrays)} came'}."
         )
 
+    def _stand_ins(self, given: Mapping[str, Any]) -> dict[str, np.ndarray]:
+        """Return arrays for the tensors that are left out and that no equation uses."""
+        net = Formula.of(self.network)
+        unused = set(self._names).difference(given, *(equation.uses for equation in net.equations))
+        arrays = {name: as_array(value, name) for name, value in given.items() if unused}
+        sizes: dict[Any, int] = sizes_from(net, self._bound | arrays, self._request.sizes)
+        shapes: dict[str, Any] = {
+            name: [sizes.get(s, s) for s in net.tensors[name].shape] for name in unused
+        }
+        known = {name: shape for name, shape in shapes.items() if str not in map(type, shape)}
+        return {name: np.broadcast_to(False, shape) for name, shape in known.items()}
+
     def __repr__(self) -> str:
         return f"<tnet kernel {self.network.name}({', '.join(self._names)})>"
 
 
+def _warn_of_stars(net: Network | Formula, arrays: Mapping[str, np.ndarray]) -> None:
+    if net.starred and any(array.dtype.kind == "c" for array in arrays.values()):
+        name = net.starred[0]
+        warnings.warn(
+            f"The star after {name}[...] is a product, and conjugates nothing. For the complex "
+            f"conjugate write conj({name})[...]; for a product, put a space before the star.",
+            stacklevel=4,
+        )
+
+
 def compile(
-    net: Network | Plan,
+    net: Network | Formula | Plan,
     sizes: Mapping[str, int] | None = None,
     *,
     memory_limit: float | str | None = None,
@@ -181,11 +214,11 @@ def compile(
     check_symmetry: bool = True,
     client: Any = None,
 ) -> Kernel:
-    """Compile a network, or a plan of one, into a kernel.
+    """Compile a network, a formula, or a plan of one, into a kernel.
 
     Parameters
     ----------
-    net : Network or Plan
+    net : Network, Formula or Plan
         A plan brings its order, sizes, calls and memory limit.
     sizes : mapping from str to int, optional
         Sizes that the arrays must have. Others come from the arrays, and one plan is kept for
@@ -223,10 +256,10 @@ def compile(
         planned, dtype = net._request, net._dtype
         # A plan that was priced at these sizes without packing is run without it.
         pack = planned.pack and not (planned.scaling and planned.concrete)
-        request = replace(planned, path=net._order.path, scaling={}, omega=None, pack=pack)
+        request = net._order.repeated(replace(planned, scaling={}, omega=None, pack=pack))
         limit = limit or net._memory_limit
     else:
-        check_network(net)
+        check_expression(net)
         request = Request(net, budget=checks.checked_budget(budget))
     request = replace(
         request,

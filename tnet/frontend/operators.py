@@ -20,7 +20,9 @@ from tnet.frontend.coordinates import Coordinates
 from tnet.frontend.kernels import Kernel, checked_client
 from tnet.frontend.plans import Plan
 from tnet.frontend.programs import Program, Target, program_for
-from tnet.network.graph import Network, check_network
+from tnet.network.arithmetic import transposed
+from tnet.network.formula import Formula, check_expression
+from tnet.network.graph import Network
 from tnet.planner.packing import LONGEST_GROUP
 from tnet.planner.request import Groups, Request, checked_budget, checked_count
 
@@ -48,7 +50,11 @@ class Operator(LinearOperator):
     """
 
     def __init__(
-        self, net: Network, arrays: Mapping[str, np.ndarray], use: _Use, store: bool | None
+        self,
+        net: Network | Formula,
+        arrays: Mapping[str, np.ndarray],
+        use: _Use,
+        store: bool | None,
     ) -> None:
         self._net, self._arrays, self._use = net, arrays, use
         self._sizes = sizes_from(net, arrays, {})
@@ -102,7 +108,7 @@ class Operator(LinearOperator):
         return max(map(program.schedule.entries, program.schedule.ops)) >= full
 
     def _packed(self, *sides: tuple[str, ...]) -> Groups:
-        indices = self._net.index_sizes
+        indices = self._net.index_sizes if isinstance(self._net, Network) else self._net.output
         groups = [tuple(i for i in indices if i in side) for side in sides if len(side) > 1]
         return tuple(groups) if self._use.symmetric else ()
 
@@ -137,12 +143,13 @@ class Operator(LinearOperator):
     @cached_property
     def _apply(self) -> Kernel:
         net, use = self._net, self._use
+        applied = net.applied(symmetric=use.symmetric)
         request = Request(
-            net.applied(symmetric=use.symmetric),
+            applied,
             calls=use.applications,
             budget=use.budget,
             packed_output=self._packed(net.rows),
-            never_last=len(net.nodes) if len(net.nodes) > 1 else None,
+            never_last=list(applied.tensors)[-1],
         )
         beside = use.vectors * (math.prod(self._columns.shape) + sum(self.shape))
         return Kernel(request, self._target(beside), check_symmetry=False, bound=self._arrays)
@@ -168,13 +175,11 @@ class Operator(LinearOperator):
 
     @cached_property
     def _transposed(self) -> Operator:
-        net = self._net
-        flipped = replace(net, output=net.columns + net.rows, split=len(net.columns))
-        return Operator(flipped, self._arrays, self._use, store=False)
+        return Operator(transposed(self._net), self._arrays, self._use, store=False)
 
 
 def operator(
-    net: Network,
+    net: Network | Formula,
     arrays: Mapping[str, ArrayLike],
     *,
     symmetric: bool = False,
@@ -190,8 +195,8 @@ def operator(
 
     Parameters
     ----------
-    net : Network
-        A network with a bar between its rows and columns.
+    net : Network or Formula
+        With a bar between its rows and columns.
     arrays : mapping from str to array_like
         One array per tensor.
     symmetric : bool
@@ -219,7 +224,7 @@ def operator(
     >>> np.allclose(M.unpack(M @ M.pack(np.eye(3))), 4 * np.eye(3))
     True
     """
-    check_network(net)
+    check_expression(net)
     net.applied()  # refuses a network that has no flattening
     if symmetric:
         _check_symmetric_sides(net)
@@ -237,9 +242,12 @@ def operator(
     return Operator(net, {name: np.asarray(a, dtype) for name, a in given.items()}, use, store)
 
 
-def _check_symmetric_sides(net: Network) -> None:
+def _check_symmetric_sides(net: Network | Formula) -> None:
     for side in (net.rows, net.columns):
-        if len({net.index_sizes[index] for index in side}) > 1 or len(side) > LONGEST_GROUP:
+        if (
+            len({net.shape[net.output.index(index)] for index in side}) > 1
+            or len(side) > LONGEST_GROUP
+        ):
             raise TnetError(
                 f"Symmetric tensors need at most {LONGEST_GROUP} legs of one size, which "
                 f"[{', '.join(side)}] are not. Pass symmetric=False, or move the bar."

@@ -13,9 +13,10 @@ from tnet.compiler.pipeline import schedule_of, within_limit
 from tnet.compiler.schedule import Schedule
 from tnet.errors import TnetError, suggestion
 from tnet.frontend import report
-from tnet.frontend.arrays import can_pack, checked_dtype
+from tnet.frontend.arrays import can_pack, checked_dtype, computing_dtype
 from tnet.frontend.steps import Step, held_entries, steps_of
-from tnet.network.graph import Network, check_network
+from tnet.network.formula import Formula, check_expression
+from tnet.network.graph import Network
 from tnet.network.polynomial import Polynomial
 from tnet.planner import request as checks
 from tnet.planner.find import find_order
@@ -53,13 +54,16 @@ class Plan:
         self._known_schedule = schedule
 
     @property
-    def network(self) -> Network:
-        """The network that was planned."""
+    def network(self) -> Network | Formula:
+        """The network or formula that was planned."""
         return self._request.network
 
     @property
     def path(self) -> list[tuple[int, ...]]:
-        """The order in opt_einsum's format, over the nodes as written."""
+        """The order in opt_einsum's format, over the nodes as written.
+
+        For a formula it is the paths of its terms, as rewritten, one after the other.
+        """
         return list(self._order.path)
 
     @cached_property
@@ -140,7 +144,7 @@ class Plan:
 
 
 def plan(
-    net: Network,
+    net: Network | Formula,
     sizes: Mapping[str, int] | None = None,
     *,
     scaling: Mapping[str, float] | None = None,
@@ -153,11 +157,11 @@ def plan(
     dtype: DTypeLike = np.float64,
     budget: float = 1.0,
 ) -> Plan:
-    """Find the cheapest order in which to contract a network.
+    """Find the cheapest order in which to contract a network, or to evaluate a formula.
 
     Parameters
     ----------
-    net : Network
+    net : Network or Formula
     sizes : mapping from str to int, optional
         The value of each size name.
     scaling : mapping from str to float, optional
@@ -168,7 +172,7 @@ def plan(
     omega : str or sequence of (k, bound), optional
         The bounds on ω(k): ``"le_gall_urrutia_2018"`` (default), ``"best_known_2025"``, or rows.
     path : sequence of tuples of int, optional
-        An order in opt_einsum's format, to be priced instead of searching.
+        For a network, an order in opt_einsum's format, to be priced instead of searching.
     bound : iterable of str
         The tensors that stay the same over all calls.
     calls : int
@@ -194,8 +198,8 @@ def plan(
     >>> plan(square, scaling={"d": 1}, cost="omega").exponent
     2.372927
     """
-    check_network(net)
-    kind, limit = checked_dtype(dtype), memory.checked_limit(memory_limit)
+    check_expression(net)
+    kind, limit = computing_dtype(net, checked_dtype(dtype)), memory.checked_limit(memory_limit)
     request = Request(
         net,
         sizes=checks.checked_sizes(net, sizes),
@@ -204,7 +208,7 @@ def plan(
         bound=checks.checked_bound(net, bound),
         calls=checks.checked_count(calls, "calls"),
         budget=checks.checked_budget(budget),
-        path=None if path is None else checked_path(path, len(net.nodes)),
+        path=None if path is None else checked_path(path, _node_count(net)),
         pack=can_pack(kind),
     )
     unlimited = Plan(find_order(request), kind)
@@ -240,6 +244,12 @@ def compare(*plans: Plan, **named: Plan) -> Table:
     if not columns or not all(isinstance(column, Plan) for column in columns.values()):
         raise TnetError("compare takes one or more plans, as made by tnet.plan.")
     return report.side_by_side(columns)
+
+
+def _node_count(net: Network | Formula) -> int:
+    if isinstance(net, Formula):
+        raise TnetError("A path orders one product, and this is a formula. Leave the path out.")
+    return len(net.nodes)
 
 
 def _omega_table(cost: str, omega: OmegaRows | None) -> OmegaTable | None:

@@ -17,8 +17,9 @@ from tnet.compiler.pipeline import within_available, within_limit
 from tnet.compiler.source import source_of
 from tnet.compiler.timing import STREAM, ticks
 from tnet.errors import MemoryLimitError, TnetError
-from tnet.frontend.arrays import MOST_AXES, can_pack
+from tnet.frontend.arrays import MOST_AXES, can_pack, computing_dtype
 from tnet.frontend.plans import Plan
+from tnet.network.formula import Formula
 from tnet.planner.find import find_order
 from tnet.planner.request import Request
 
@@ -59,7 +60,7 @@ def program_near(
     """
     rounded = {n: 2 ** round(math.log2(s)) for n in inferred if (s := request.sizes[n]) > 1}
     nearby = replace(request, sizes={**request.sizes, **rounded})
-    small = len(request.network.nodes) <= _MOST_NODES_PLANNED_TWICE
+    small = request.most_nodes <= _MOST_NODES_PLANNED_TWICE
     if small and target == Target() and _largest_input(nearby) <= _QUICK_CALL // STREAM:
         with suppress(MemoryLimitError):
             if (program := program_for(nearby, dtype, target)).ticks <= _QUICK_CALL:
@@ -68,7 +69,10 @@ def program_near(
 
 
 def _largest_input(request: Request) -> int:
-    return max(request.volume((i,) for i in node.indices) for node in request.network.nodes)
+    shapes = (tensor.shape for tensor in request.network.tensors.values())
+    return max(
+        math.prod(request.sizes[s] if isinstance(s, str) else s for s in each) for each in shapes
+    )
 
 
 class Program:
@@ -77,11 +81,12 @@ class Program:
     def __init__(
         self, request: Request, dtype: np.dtype, limit: int | None, least_blocks: int
     ) -> None:
-        if len(request.network.output) > MOST_AXES:
+        if (axes := max(len(e.output) for e in Formula.of(request.network).equations)) > MOST_AXES:
             raise TnetError(
-                f"The result would have {len(request.network.output)} axes, and NumPy allows "
+                f"The result would have {axes} axes, and NumPy allows "
                 f"{MOST_AXES}. Merge or sum some of the output indices."
             )
+        dtype = computing_dtype(request.network, dtype)
         order = find_order(replace(request, pack=request.pack and can_pack(dtype)))
         if limit is None:
             compiled = within_available(order, dtype.itemsize, least_blocks)
@@ -104,9 +109,7 @@ class Program:
     def _module(self) -> dict[str, Any]:
         return load_module(self.source)
 
-    def start(
-        self, bound: Mapping[str, np.ndarray], client: Any = None
-    ) -> Callable[..., np.ndarray]:
+    def start(self, bound: Mapping[str, np.ndarray], client: Any = None) -> Callable[..., Any]:
         """Do the work on the bound arrays; return a function of the others, in network order."""
         request = self.schedule.request
         if client is None or not any(op.loops and not op.hoisted for op in self.schedule.ops):

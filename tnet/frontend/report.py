@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ from tnet.compiler.memory import format_bytes
 from tnet.compiler.schedule import Transpose
 from tnet.errors import counted
 from tnet.frontend.steps import GemmShape, Step
+from tnet.network.formula import Formula
 from tnet.network.polynomial import Polynomial
 from tnet.planner.order import spelled
 from tnet.planner.request import Groups, Request
@@ -18,7 +20,7 @@ from tnet.table import Table
 if TYPE_CHECKING:
     from tnet.frontend.plans import Plan
 
-_LONGEST_EQUATION = 200
+_LONGEST_EQUATION, _MOST_EQUATIONS = 200, 12
 
 
 def as_table(plan: Plan) -> Table:
@@ -37,7 +39,7 @@ def as_table(plan: Plan) -> Table:
 def side_by_side(plans: Mapping[str, Plan]) -> Table:
     """Return a table with a column per plan."""
     facts = [
-        {f"step {number}": " ".join(step.operands) for number, step in enumerate(p.steps, start=1)}
+        {f"step {number}": step.text for number, step in enumerate(p.steps, start=1)}
         for p in plans.values()
     ]
     totals = [_totals(plan) for plan in plans.values()]
@@ -56,6 +58,7 @@ def as_dict(plan: Plan) -> dict[str, Any]:
         {
             "result": step.result,
             "operands": list(step.operands),
+            "text": step.text,
             "shape": [side if isinstance(side, int) else str(side) for side in step.shape],
             "symbolic_shape": list(map(str, step.symbolic_shape)),
             "cost": str(step.cost),
@@ -92,9 +95,11 @@ def gemm_text(shape: GemmShape) -> str:
 
 
 def _title(request: Request) -> list[str]:
-    equation = " ".join(str(request.network).partition("\n\n")[2].replace("*", "").split())
-    if len(equation) > _LONGEST_EQUATION:
-        equation = f"{request.network.name}: {counted(len(request.network.nodes), 'node')}"
+    formula = Formula.of(request.network)
+    lines = [" ".join(str(each).replace("*", "").split()) for each in formula.equations]
+    if len(lines) > _MOST_EQUATIONS or max(map(len, lines)) > _LONGEST_EQUATION:
+        nodes = counted(sum(len(term.nodes) for term in formula.terms), "node")
+        lines = [f"{textwrap.shorten(formula.name, 60)}: {nodes}"]
     facts = [", ".join(f"{name} = {size:,}" for name, size in request.sizes.items())]
     if request.scaling:
         base = next((name for name, power in request.scaling.items() if power == 1), "x")
@@ -102,7 +107,7 @@ def _title(request: Request) -> list[str]:
         facts.append(", ".join([f"as {base} grows", *growth]))
     if request.omega:
         facts.append(f"ω from {request.omega.name}")
-    return [equation, *filter(None, ["; ".join(filter(None, facts))])]
+    return [*lines, *filter(None, ["; ".join(filter(None, facts))])]
 
 
 def _columns(plan: Plan) -> Iterator[tuple[str, str, Callable[[int], tuple[str, str]]]]:
@@ -118,9 +123,11 @@ def _columns(plan: Plan) -> Iterator[tuple[str, str, Callable[[int], tuple[str, 
 
     def action(number: int) -> tuple[str, str]:
         step = steps[number]
-        return f"{step.result} = {' '.join(step.operands)}", _remarks(plan, number)
+        return f"{step.result} = {step.text}", _remarks(plan, number)
 
     def shape(step: Step, sides: GemmShape) -> str:
+        if not step.nodes:
+            return "entrywise"
         if len(step.operands) == 2:
             return gemm_text(sides)
         return "sum" if step.cost.terms else "diagonal"
@@ -172,7 +179,7 @@ def _totals(plan: Plan) -> dict[str, str]:
         totals["exponent"] = _exponent(request, plan.exponent)
     if request.concrete:
         totals |= _concrete_totals(plan)
-    if plan.steps and (groups := plan.steps[-1].symmetry):
+    if plan.steps and len(plan._order.results) == 1 and (groups := plan.steps[-1].symmetry):
         totals["symmetric in"] = _groups(groups)
     proof = "proven optimal" if plan.optimal else "not proven optimal"
     return totals | {"order": f"{proof} ({plan._order.method})"}

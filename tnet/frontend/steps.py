@@ -1,11 +1,13 @@
 """A plan's steps, as users see them."""
 
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 from tnet.network.polynomial import Polynomial
-from tnet.planner.objective import Objective
-from tnet.planner.order import Contraction, Operand, Order, spelled
+from tnet.planner.objective import stand_in_sizes
+from tnet.planner.order import Addition, Contraction, Operand, Order, spelled, spelled_sum
+from tnet.planner.repack import axes_of
 from tnet.planner.request import Request
 from tnet.planner.symmetry import Symmetry
 from tnet.planner.wiring import Wiring, bits
@@ -22,15 +24,17 @@ class GemmShape(NamedTuple):
 
 @dataclass(frozen=True)
 class Step:
-    """One product, or the sums and diagonals within one tensor.
+    """One product, the sums and diagonals within one tensor, or one term added to a sum.
 
     Attributes
     ----------
     result : str
     operands : tuple of str
         In index notation. Braces mark symmetric indices that are packed into one axis.
+    text : str
+        The right side: the operands, with any sign and coefficient.
     nodes : tuple of int
-        The nodes of the network that the result stands for.
+        The nodes of the network, or of the formula's term, that the result stands for.
     shape : GemmShape
         (batch, m, k, n), in numbers as far as the sizes are known.
     symbolic_shape : GemmShape
@@ -58,12 +62,13 @@ class Step:
     exponent: float | None
     symmetry: tuple[tuple[str, ...], ...]
     once: bool
+    text: str = ""
 
 
 def steps_of(order: Order) -> tuple[Step, ...]:
     """Return one step per contraction."""
     request = order.request
-    symmetry = Symmetry(Wiring(request.network))
+    symmetries = [Symmetry(Wiring(part.network)) for part in order.parts]
     names = _result_names(order)
 
     def written(operand: Operand) -> str:
@@ -74,10 +79,14 @@ def steps_of(order: Order) -> tuple[Step, ...]:
     for name, contraction in zip(names, order.contractions, strict=True):
         shape = [request.polynomial(side) for side in contraction.sides]
         cost = sum(map(request.polynomial, contraction.work), Polynomial())
+        operands, adds = (
+            tuple(map(written, contraction.operands)),
+            isinstance(contraction, Addition),
+        )
         steps.append(
             Step(
                 result=f"{name}[{spelled(contraction.axes)}]",
-                operands=tuple(map(written, contraction.operands)),
+                operands=operands,
                 nodes=tuple(bits(contraction.nodes)),
                 shape=GemmShape(*(_evaluated(side, request) for side in shape)),
                 symbolic_shape=GemmShape(*shape),
@@ -85,8 +94,11 @@ def steps_of(order: Order) -> tuple[Step, ...]:
                 memory=request.polynomial(contraction.axes),
                 multiplications=cost(**request.sizes) if request.concrete else None,
                 exponent=_exponent(request, contraction, shape, cost),
-                symmetry=symmetry.groups(contraction.nodes),
-                once=order.is_hoisted(contraction),
+                symmetry=() if adds else symmetries[contraction.part].groups(contraction.nodes),
+                once=contraction.once,
+                text=spelled_sum(contraction, operands)
+                if isinstance(contraction, Addition)
+                else " ".join(operands),
             )
         )
     return tuple(steps)
@@ -100,22 +112,24 @@ def held_entries(order: Order) -> Polynomial:
         for place, contraction in enumerate(order.contractions)
         for operand in contraction.operands
     }
+    last_read |= {result.operand.source: len(order.contractions) for result in order.results}
     sizes = [request.polynomial(contraction.axes) for contraction in order.contractions]
-    held = [request.polynomial((index,) for index in request.network.output)]
+    returned = (axes_of(chain(*result.axes), ()) for result in order.results)
+    held = [sum(map(request.polynomial, returned), Polynomial())]
     alive: list[int] = []
-    for place in range(len(sizes)):
-        alive = [earlier for earlier in alive if last_read[earlier] >= place] + [place]
+    for place, step in enumerate(order.contractions):
+        reused = step.operands[0].source if isinstance(step, Addition) and step.operands else None
+        alive = [e for e in alive if last_read[e] >= place + (e == reused)] + [place]
         held.append(sum((sizes[number] for number in alive), Polynomial()))
-    values = Objective(request).values
+    values = {**request.sizes, **stand_in_sizes(request)}
     return max(held, key=lambda entries: entries(**values))
 
 
 def _result_names(order: Order) -> list[str]:
-    network, prefix = order.request.network, "t"
-    while any(name.removeprefix(prefix).isdigit() for name in (*network.tensors, network.name)):
+    taken, prefix = (*order.request.network.tensors, *order.names.values()), "t"
+    while any(name.removeprefix(prefix).isdigit() for name in taken):
         prefix += "t"
-    names = [f"{prefix}{number}" for number in range(1, len(order.contractions))]
-    return [*names, network.name][: len(order.contractions)]
+    return [order.names.get(n, f"{prefix}{n + 1}") for n in range(len(order.contractions))]
 
 
 def _evaluated(side: Polynomial, request: Request) -> int | Polynomial:
@@ -127,6 +141,6 @@ def _exponent(
 ) -> float | None:
     if not request.scaling:
         return None
-    if request.omega is None or len(contraction.operands) == 1:
+    if request.omega is None or len(contraction.operands) == 1 or isinstance(contraction, Addition):
         return cost.degree(request.scaling)
     return request.omega.exponent(*(side.degree(request.scaling) for side in shape))

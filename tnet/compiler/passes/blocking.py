@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 from tnet.compiler import memory
 from tnet.compiler.passes.loop_nest import in_blocks
@@ -21,6 +22,18 @@ _SHRINK = 5  # cutting the peak further than this costs more in short GEMMs than
 _BEYOND_ANY = 2**40  # bytes; such a plan is only being priced
 _MOST_AXES, _MOST_ALONE = 12, 4
 _LONG_SCHEDULE = 60
+_SLIGHT = 20  # a phase so many times quicker than another is not worth sending to a cluster
+
+
+class _Phase(NamedTuple):
+    """The operations of one term, in binding or in a call. Each phase may get one nest of loops."""
+
+    hoisted: bool
+    part: int
+
+
+def _phase_of(schedule: Schedule, op: Op) -> _Phase:
+    return _Phase(op.hoisted, schedule.parts[op.step])
 
 
 @dataclass(frozen=True)
@@ -53,8 +66,10 @@ class _Trial:
     @cached_property
     def profile(self) -> list[int]:
         if not self.keep_hoisted:
-            return memory.profile(self.schedule, self.itemsize)
-        return _phase_profile(self.schedule, self.itemsize, self.root.hoisted)
+            part = self.plain.parts[self.root.step]
+            held = zip(self.schedule.ops, memory.profile(self.schedule, self.itemsize), strict=True)
+            return [size * (self.plain.parts[op.step] == part) for op, size in held]
+        return _phase_profile(self.schedule, self.itemsize, _phase_of(self.plain, self.root))
 
     @cached_property
     def ticks(self) -> int:
@@ -83,46 +98,61 @@ def block(schedule: Schedule, limit: int, itemsize: int, least_blocks: int = 1) 
         return schedule
     goal = _Goal(limit, itemsize, least_blocks)
     # Either binding and calling each get their own loops, or the call's loop redoes bound work.
-    binding = _blocked_phase(schedule, replace(goal, least_blocks=1), hoisted=True)
-    options = [_blocked_phase(binding, goal, hoisted=False)]
+    binding = _blocked(schedule, replace(goal, least_blocks=1), hoisted=True)
+    options = [_blocked(binding, goal, hoisted=False)]
     if schedule.request.bound and options[0] is not schedule:
-        options.append(_blocked_phase(schedule, goal, hoisted=False, keep_hoisted=False))
+        options.append(_blocked(schedule, goal, hoisted=False, keep_hoisted=False))
     return _best(options, goal)
 
 
 def block_if_faster(schedule: Schedule, itemsize: int) -> Schedule:
-    """Run a call in blocks even with memory to spare, where fresh pages would cost more."""
-    kept = [op for op in schedule.ops if op.hoisted or op.name == schedule.result.name]
-    spans = memory.lifetimes(schedule)
-    lasting = sum(schedule.entries(op) for op in kept if spans[op.name][-1] == len(schedule.ops))
-    peak = max(_phase_profile(schedule, itemsize, hoisted=False))
-    goal = _Goal(itemsize * lasting + max(_WORKSPACE, peak // _SHRINK), itemsize, least_blocks=1)
-    if (
-        schedule.levels
-        or len(schedule.ops) > _LONG_SCHEDULE
-        or not 2 * goal.limit <= peak < _BEYOND_ANY
-    ):
+    """Run in blocks even with memory to spare, where fresh pages would cost more."""
+    if schedule.levels or len(schedule.ops) > _LONG_SCHEDULE:
         return schedule
-    blocked = _blocked_phase(schedule, goal, hoisted=False)
-    work = [sum(multiplications(option, op) for op in option.ops) for option in (schedule, blocked)]
-    return min(schedule, blocked, key=total_ticks) if work[0] == work[1] else schedule
+    for hoisted in (True, False):
+        kept = [op for op in schedule.ops if op.hoisted or schedule.is_result(op.name)]
+        spans = memory.lifetimes(schedule)
+        lasting = sum(
+            schedule.entries(op) for op in kept if spans[op.name][-1] == len(schedule.ops)
+        )
+        held = zip(schedule.ops, memory.profile(schedule, itemsize), strict=True)
+        peak = max((size for op, size in held if op.hoisted == hoisted), default=0)
+        goal = _Goal(
+            itemsize * lasting + max(_WORKSPACE, peak // _SHRINK), itemsize, least_blocks=1
+        )
+        if 2 * goal.limit <= peak < _BEYOND_ANY:
+            options = schedule, _blocked(schedule, goal, hoisted=hoisted)
+            work = {sum(multiplications(option, op) for op in option.ops) for option in options}
+            schedule = min(options, key=total_ticks) if len(work) == 1 else schedule
+    return schedule
 
 
-def _phase_profile(schedule: Schedule, itemsize: int, hoisted: bool) -> list[int]:
-    """Return the memory profile of binding, or of a call, with zeros for the other."""
+def _phase_profile(schedule: Schedule, itemsize: int, phase: _Phase) -> list[int]:
+    """Return the memory profile of one phase, with zeros for the others."""
     held = zip(schedule.ops, memory.profile(schedule, itemsize), strict=True)
-    return [size * (op.hoisted == hoisted) for op, size in held]
+    return [size * (_phase_of(schedule, op) == phase) for op, size in held]
 
 
-def _blocked_phase(
+def _blocked(
     schedule: Schedule, goal: _Goal, *, hoisted: bool, keep_hoisted: bool = True
 ) -> Schedule:
-    """Give one nest of loops to binding, or to the call, if that phase needs it."""
-    profile = _phase_profile(schedule, goal.itemsize, hoisted)
+    """Give loops to the phases of binding, or of the call, that need them."""
+    times: dict[_Phase, int] = {}
+    for op in (op for op in schedule.ops if op.hoisted == hoisted):
+        times[_phase_of(schedule, op)] = times.get(_phase_of(schedule, op), 0) + ticks(schedule, op)
+    for phase, time in times.items():
+        slight = _SLIGHT * time < max(times.values())
+        own = replace(goal, least_blocks=1) if slight else goal
+        schedule = _blocked_phase(schedule, own, phase, keep_hoisted)
+    return schedule
+
+
+def _blocked_phase(schedule: Schedule, goal: _Goal, phase: _Phase, keep_hoisted: bool) -> Schedule:
+    profile = _phase_profile(schedule, goal.itemsize, phase)
     if keep_hoisted and max(profile) <= goal.limit and goal.least_blocks == 1:
         return schedule
     ends = []
-    for root in _roots(schedule, profile, hoisted):
+    for root in _roots(schedule, profile, phase):
         start = _Trial(schedule, goal.itemsize, root, keep_hoisted, {})
         ends.append(_first_to_fit(start, goal))
         # One axis may be best in the end although its first cut looks poor.
@@ -153,10 +183,10 @@ def _elapsed(schedule: Schedule, goal: _Goal) -> int:
     return calls * per_call + sum(ticks(schedule, op) for op in schedule.ops if op.hoisted)
 
 
-def _roots(schedule: Schedule, profile: list[int], hoisted: bool) -> list[Op]:
+def _roots(schedule: Schedule, profile: list[int], within: _Phase) -> list[Op]:
     """Return places to end the loop: where the peak is reached, and downstream of it."""
     phase = [
-        (held, op) for held, op in zip(profile, schedule.ops, strict=True) if op.hoisted == hoisted
+        e for e in zip(profile, schedule.ops, strict=True) if _phase_of(schedule, e[1]) == within
     ]
     _, peak = max(phase, key=lambda entry: entry[0])
     downstream = {peak.name: peak}

@@ -61,19 +61,19 @@ def _laid_out(schedule: Schedule, ways: Ways, picks: Mapping[str, int]) -> Sched
         else:
             options[op.name] = found[: _worth_keeping(schedule, op, least=3)]
 
-    # The result is returned as a view. Among equals, prefer one that needs no transposing.
-    last = min(
-        options[schedule.result.name],
-        key=lambda option: (option.ticks, option.read(schedule.result).axes != schedule.output),
-    )
+    # A result is returned as a view. Among equals, prefer one that needs no transposing.
+    waiting = [
+        min(options[ref.name], key=lambda option: (option.ticks, option.read(ref).axes != axes))
+        for ref, axes in zip(schedule.results, schedule.outputs, strict=True)
+    ]
+    results = tuple(option.read(ref) for option, ref in zip(waiting, schedule.results, strict=True))
     chosen: dict[str, Way] = {}
-    waiting = [last]
     while waiting:
         if (option := waiting.pop()).way and option.way[-1].name not in chosen:
             chosen[option.way[-1].name] = option.way
             waiting += option.inputs
     ops = sorted((p for op in schedule.ops for p in chosen[op.name]), key=lambda op: not op.hoisted)
-    return replace(schedule, ops=tuple(ops), result=last.read(schedule.result))
+    return replace(schedule, ops=tuple(ops), results=results)
 
 
 def _outlook(schedule: Schedule, op: Op) -> Callable[[_Option], int]:

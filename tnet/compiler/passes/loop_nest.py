@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 
-from tnet.compiler.schedule import Level, Op, Ref, Repack, Schedule, Slice, Store
+from tnet.compiler.schedule import Add, Level, Op, Ref, Repack, Schedule, Slice, Store
 from tnet.planner.request import Axis
 
 Axes = frozenset[Axis]
@@ -60,15 +60,20 @@ def in_blocks(
 def _region(schedule: Schedule, root: Op, chosen: Axes, keep_hoisted: bool) -> dict[str, Axes]:
     """Return the operations that may move into the loop, with the blocked axes that each sees."""
     seen: dict[str, Axes] = {}
-    waiting = [(root, chosen.intersection(root.axes))]
+    waiting = [(root, chosen.intersection(root.axes), chosen)]
     while waiting:
-        op, cut = waiting.pop()
+        op, cut, summable = waiting.pop()
         if isinstance(op, Repack):
             # A gather reads all over its source axes to write any block of its target.
             if not cut.isdisjoint(op.gather.target):
                 continue
+        elif isinstance(op, Add):
+            if any(not cut.isdisjoint(tie) for tie in op.ties):
+                continue
+            # A sum is not linear in one term: over blocks of that, the others would count again.
+            summable = frozenset()
         else:
-            cut |= chosen.intersection(op.all_axes).difference(op.axes)
+            cut |= summable.intersection(op.all_axes).difference(op.axes)
         seen[op.name] = cut
         for ref in op.inputs:
             writer = schedule.writers.get(ref.name)
@@ -79,7 +84,7 @@ def _region(schedule: Schedule, root: Op, chosen: Axes, keep_hoisted: bool) -> d
                 and not writer.loops
                 and not (keep_hoisted and writer.hoisted and not root.hoisted)
             ):
-                waiting.append((writer, cut.intersection(ref.axes)))
+                waiting.append((writer, cut.intersection(ref.axes), summable))
     return seen
 
 

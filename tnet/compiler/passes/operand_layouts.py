@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import groupby, product
 
-from tnet.compiler.schedule import Op, Product, Ref, Repack, Schedule, Slice, Transpose
+from tnet.compiler.schedule import Add, Op, Product, Ref, Repack, Schedule, Slice, Transpose
 from tnet.planner.request import Axis, Groups
 
 Way = tuple[Op, ...]
@@ -38,6 +38,9 @@ class Ways:
             yield from self._gemms(op, summed) if summed else self._elementwise(op)
         elif isinstance(op, Repack):
             yield from self._gathers(op)
+        elif isinstance(op, Add):
+            first = op.inputs[0].axes if op.inputs else ()
+            yield (replace(op, axes=(*(axis for axis in op.axes if axis not in first), *first)),)
         else:
             # A staircase's block of the smaller indices goes by the name of the packed axis.
             levels = op.loops if isinstance(op, Slice) else ()

@@ -7,7 +7,7 @@ are contiguous in theirs. That is a third of the work, and the full product is n
 
 from dataclasses import replace
 
-from tnet.compiler.schedule import Level, Op, Product, Ref, Repack, Schedule, Slice, Store
+from tnet.compiler.schedule import Add, Level, Op, Product, Ref, Repack, Schedule, Slice, Store
 from tnet.planner.request import Groups
 
 _BLOCK_ENTRIES = 2**18  # a block of the product should stay in cache until it is gathered
@@ -15,16 +15,23 @@ _EFFICIENT_ROWS = 256  # but a GEMM with a long inner side needs about this many
 
 
 def climb_staircase(schedule: Schedule) -> Schedule:
-    """Fuse the last product with the selection of sorted tuples that follows it, if one does."""
+    """Fuse each term's last product with the selection of sorted tuples after it, if any."""
+    terms = [op.term for op in schedule.ops if isinstance(op, Add) and op.term]
+    for end in dict.fromkeys(ref.name for ref in (*terms, *schedule.results)):
+        schedule = _climbed(schedule, end)
+    return schedule
+
+
+def _climbed(schedule: Schedule, end: str) -> Schedule:
     repacks: list[Repack] = []
-    last = schedule.writers[schedule.result.name]
-    while isinstance(last, Repack) and last.inputs[0].name in schedule.writers:
+    last = schedule.writers.get(end)
+    while isinstance(last, Repack) and not schedule.is_shared(last.inputs[0].name):
         repacks.insert(0, last)
-        last = schedule.writers[last.inputs[0].name]
-    if isinstance(last, Product):
+        last = schedule.writers.get(last.inputs[0].name)
+    if isinstance(last, Product) and repacks and repacks[0].inputs[0].axes == last.axes:
         for selection in repacks:
             if level := _level(schedule, last, selection):
-                return _looped(schedule, last, [op for op in repacks if op is not selection], level)
+                return _looped(schedule, last, repacks, selection, level)
     return schedule
 
 
@@ -45,7 +52,9 @@ def _level(schedule: Schedule, product: Product, selection: Repack) -> Level | N
     return Level(gather.target[0], min(block, schedule.volume([smaller])), (smaller, largest))
 
 
-def _looped(schedule: Schedule, product: Product, repacks: list[Repack], level: Level) -> Schedule:
+def _looped(
+    schedule: Schedule, product: Product, repacks: list[Repack], selection: Repack, level: Level
+) -> Schedule:
     assert level.stair is not None
     smaller, largest = level.stair
     blocked = frozenset([level.axis])
@@ -57,13 +66,16 @@ def _looped(schedule: Schedule, product: Product, repacks: list[Repack], level: 
         return kind(name=name, axes=axes, inputs=(source,), step=product.step)
 
     body = [
-        following(Slice, f"%stair{side}", in_block(ref.axes), ref)
+        following(Slice, f"{product.name}[{side}]", in_block(ref.axes), ref)
         for side, ref in enumerate(product.inputs)
     ]
     body.append(replace(product, axes=in_block(product.axes), inputs=(body[0].ref, body[1].ref)))
-    for op in repacks:
-        body.append(replace(op, axes=op.gather.axes_after(body[-1].axes), inputs=(body[-1].ref,)))
-    body.append(following(Store, "%whole", body[-1].axes, body[-1].ref))
-    before = schedule.ops[: schedule.ops.index(product)]
-    ops = (*before, *(replace(op, loops=(level,), blocked=blocked) for op in body))
-    return Schedule(schedule.request, ops, body[-1].ref)
+    for op in (op for op in repacks if op is not selection):
+        axes = op.gather.axes_after(body[-1].axes)
+        body.append(replace(op, name=f"{op.name}:block", axes=axes, inputs=(body[-1].ref,)))
+    end = repacks[-1]
+    body.append(following(Store, end.name, end.axes, body[-1].ref))
+    nest = (replace(op, loops=(level,), blocked=blocked, hoisted=product.hoisted) for op in body)
+    place = schedule.ops.index(end)
+    before = (op for op in schedule.ops[:place] if op is not product and op not in repacks)
+    return replace(schedule, ops=(*before, *nest, *schedule.ops[place + 1 :]))
