@@ -181,3 +181,13 @@ def test_a_settled_fit_exits_0_with_tol_auto(tnet):
     report = json.loads(out)
     assert (status, report["rank"], report["status"]) == (0, 9, "settled")
     assert min(report["agreement"]) > 0.99
+
+
+def test_a_gradient_is_written_planned_and_drawn(tnet, tmp_path):
+    assert "dB[a, r] = -3 T[a, b, c] B[b, r] B[c, r] +" in tnet("grad fit_loss B")[1]
+    assert tnet("grad fit_loss B --value -o both.tn")[0] == 0
+    assert "loss[] = " in tnet("plan both.tn --size d=9 --size n=20")[1]
+    for sizes in ("", "--size d=9 --size n=20"):
+        assert tnet(f"draw both.tn -o both.svg {sizes}")[0] == 0
+    status, _, err = tnet("grad fit_loss b")
+    assert (status, "Did you mean 'B'" in err) == (2, True)

@@ -19,6 +19,7 @@ from tnet.errors import TnetError, printable
 from tnet.files import check_writable, read_text, write_whole
 
 if TYPE_CHECKING:
+    from tnet.network.formula import Formula
     from tnet.network.graph import Network
 
 BAD_INPUT = 2
@@ -108,12 +109,7 @@ def compile_(
         # The module may run on another machine, so this one's memory sets no limit.
         found = tnet.plan(net, sizes, memory_limit=memory_limit or float("inf"), dtype=dtype)
         text = tnet.compile(found).source
-    if output is None:
-        print(text, end="")
-        return
-    with write_whole(output) as file:
-        file.write(text.encode())
-    print(f"Wrote {printable(output)}: {found.multiplications:,} multiplications per call.")
+    _deliver(text, output, f": {found.multiplications:,} multiplications per call")
 
 
 def draw(
@@ -127,7 +123,7 @@ def draw(
     scale: Scales = None,
     cost: Cost = "multiplications",
 ) -> None:
-    """Draw a network or, given sizes or a scaling, its plan."""
+    """Draw a network or a formula or, given sizes or a scaling, its plan."""
     check_output(output, source)
     with progress("drawing"):
         net = _network(context, source, shape)
@@ -135,6 +131,33 @@ def draw(
         wants_plan = sizes or scaling or cost != "multiplications"
         tnet.draw(tnet.plan(net, sizes, scaling=scaling, cost=cost) if wants_plan else net, output)
     print(f"Wrote {printable(output)}.")
+
+
+def grad(
+    context: typer.Context,
+    source: Source,
+    tensors: Annotated[
+        list[str], typer.Argument(metavar="TENSOR...", help="What to differentiate by.")
+    ],
+    value: Annotated[bool, option("--value", text="Return the value too.")] = False,
+    shape: Shapes = None,
+    output: Annotated[
+        str | None, option("--output", "-o", metavar="FILE.tn", text="Where to write; else stdout.")
+    ] = None,
+) -> None:
+    """Write the gradient as a formula."""
+    check_output(output, source)
+    text = f"{tnet.grad(_network(context, source, shape), tensors, value=value)}\n"
+    _deliver(text, output, "")
+
+
+def _deliver(text: str, output: str | None, remark: str) -> None:
+    if output is None:
+        print(text, end="")
+        return
+    with write_whole(output) as file:
+        file.write(text.encode())
+    print(f"Wrote {printable(output)}{remark}.")
 
 
 def _show_version(asked: bool) -> None:
@@ -151,7 +174,7 @@ def _top(
     """Plan, compile and draw tensor networks, and decompose tensors with them."""
 
 
-def make_app(built_in: Callable[[str], Network]) -> typer.Typer:
+def make_app(built_in: Callable[[str], Network | Formula]) -> typer.Typer:
     """Return the application. `built_in` gives the network for a name that is not a file's."""
     app = typer.Typer(
         add_completion=False,
@@ -165,6 +188,7 @@ def make_app(built_in: Callable[[str], Network]) -> typer.Typer:
     app.command("plan")(plan)
     app.command("compile")(compile_)
     app.command("draw")(draw)
+    app.command("grad")(grad)
     return app
 
 
@@ -208,7 +232,7 @@ def check_output(output: str | None, source: str) -> None:
 
 def _network(
     context: typer.Context, source: str, shapes: list[str] | None, broadcast: bool = False
-) -> Network:
+) -> Network | Formula:
     is_file = os.path.exists(source) and not os.path.isdir(source)
     if is_file or not (shapes or "," in source or "->" in source):
         if shapes:

@@ -1,17 +1,19 @@
-"""How a network shows itself in Jupyter."""
+"""How a network or a formula shows itself in Jupyter."""
 
 import importlib.util
 from typing import Any
 
+from tnet.network.formula import Formula
 from tnet.network.graph import Network
 
 _MOST_NODES = 60  # a larger picture takes long, and nobody asked for it
 
 
-def network_bundle(net: Network) -> dict[str, Any]:
+def network_bundle(net: Network | Formula) -> dict[str, Any]:
     """Return the text form, and a picture where matplotlib is at hand."""
     bundle: dict[str, Any] = {"text/plain": str(net)}
-    if len(net.nodes) <= _MOST_NODES and importlib.util.find_spec("matplotlib"):
+    nodes = [max(len(term.nodes), 2) for term in Formula.of(net).terms]
+    if sum(nodes) <= _MOST_NODES and importlib.util.find_spec("matplotlib"):
         from tnet.drawing.canvas import png_of
         from tnet.drawing.pictures import draw
 

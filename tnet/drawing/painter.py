@@ -26,11 +26,12 @@ def tint(colour: str, strength: float) -> tuple[float, float, float]:
 
 @dataclass(frozen=True)
 class Painter:
-    """Paints one network at `scale` inches per edge."""
+    """Paints one network at `scale` inches per edge. Nodes show `labels`, or their names."""
 
     net: Network
     placement: Placement
     scale: float
+    labels: Sequence[str] = ()
 
     def network(self, ax: Axes, colours: Sequence[int | None]) -> None:
         """Paint the network with one palette colour, or none, per node."""
@@ -90,7 +91,8 @@ class Painter:
             self._text(ax, line.label_at, line.index, colour, 9, boxed=on_line)
 
     def _node(self, ax: Axes, place: int, fill: str | tuple[float, float, float], rim: str) -> None:
-        centre, name = self.placement.nodes[place], self.net.nodes[place].tensor.name
+        centre = self.placement.nodes[place]
+        name = self.labels[place] if self.labels else self.net.nodes[place].tensor.name
         ax.add_patch(_disc(centre, RADIUS, fill, rim, 3))
         self._text(ax, centre, name, rim, 12 if len(name) < 3 else max(7, 28 / len(name)))
 

@@ -12,7 +12,8 @@ from tnet.files import PathLike
 from tnet.frontend.plans import Plan
 from tnet.frontend.report import gemm_text, leading_term
 from tnet.frontend.steps import Step
-from tnet.network.graph import Network, check_network
+from tnet.network.formula import Formula, check_expression
+from tnet.network.graph import Network
 from tnet.planner.wiring import Wiring, bits, union
 
 if TYPE_CHECKING:
@@ -28,18 +29,18 @@ _PANELS_PER_ROW = 4
 
 
 def draw(
-    item: Network | Plan,
+    item: Network | Formula | Plan,
     path: PathLike | None = None,
     *,
     colours: Sequence[int | None] | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """Draw a network, or a plan as one cut per step (extra ``plot``).
+    """Draw a network, a formula term by term, or a plan as one cut per step (extra ``plot``).
 
     Parameters
     ----------
-    item : Network or Plan
-        At most 600 nodes, or 36 steps.
+    item : Network, Formula or Plan
+        At most 600 nodes, or 36 steps or terms.
     path : str or path-like, optional
         An ``.svg``, ``.png`` or ``.pdf`` file to write.
     colours : sequence of int or None, optional
@@ -63,12 +64,18 @@ def draw(
 
     if path is not None:
         canvas.format_of(path)
-    if isinstance(item, Plan) and item.steps:
-        if colours is not None or ax is not None:
-            raise TnetError("A plan is drawn on its own axes in its own colours. Drop those.")
-        figure = _draw_plan(item)
+    if isinstance(item, Plan) and not any(step.nodes for step in item.steps):
+        item = item.network
+    if not isinstance(item, Plan):
+        check_expression(item)
+    if isinstance(item, Network):
+        figure = _draw_network(item, colours, ax)
+    elif colours is not None or ax is not None:
+        raise TnetError("Plans and formulas are drawn on their own axes and colours. Drop those.")
     else:
-        figure = _draw_network(item.network if isinstance(item, Plan) else item, colours, ax)
+        from tnet.drawing.formulas import draw_formula
+
+        figure = _draw_plan(item) if isinstance(item, Plan) else draw_formula(item)
     if path is not None:
         canvas.save(figure, path)
     return figure
@@ -78,7 +85,6 @@ def _draw_network(net: Network, colours: Sequence[int | None] | None, ax: Axes |
     from tnet.drawing.canvas import Picture
     from tnet.drawing.painter import Painter
 
-    check_network(net)
     if len(net.nodes) > MOST_NODES:
         raise TnetError(f"A picture holds {MOST_NODES} nodes, not {len(net.nodes)}. Draw a part.")
     if colours is None:
@@ -108,12 +114,17 @@ def _draw_plan(plan: Plan) -> Figure:
     from tnet.drawing.canvas import Picture
     from tnet.drawing.painter import INK, SUMMED, Painter
 
-    net, steps = plan.network, plan.steps
-    if len(steps) > MOST_STEPS or len(net.nodes) > MOST_NODES:
+    order = plan._order
+    # A formula's additions have no cut to show.
+    steps = {n: step for n, step in enumerate(plan.steps) if step.nodes}
+    if len(steps) > MOST_STEPS or max(len(part.network.nodes) for part in order.parts) > MOST_NODES:
         raise TnetError(f"A picture holds {MOST_STEPS} steps of a plan. Print this one instead.")
-    placement = place(net)
-    low, high = placement.extent()
-    size = high - low
+    placements = {
+        part: place(order.parts[part].network)
+        for part in {order.contractions[n].part for n in steps}
+    }
+    spans = [high - low for low, high in (each.extent() for each in placements.values())]
+    size = complex(max(span.real for span in spans), max(span.imag for span in spans))
     scale = min(1.0, max(_PANEL / size.real, 0.5))
     across = min(len(steps), max(1, min(_PANELS_PER_ROW, int(1.1 * _WIDEST / (scale * size.real)))))
     down = math.ceil(len(steps) / across)
@@ -123,17 +134,19 @@ def _draw_plan(plan: Plan) -> Figure:
     figure.supxlabel(
         "Each step multiplies the blue part by the orange part over the red edges.", size=9
     )
-    wiring, painter = Wiring(net), Painter(net, placement, scale)
-    dearest = max(steps, key=_dearness)
-    for number, step in enumerate(steps, start=1):
-        ax = figure.add_subplot(down, across, number)
+    dearest = max(steps.values(), key=_dearness)
+    for panel, (number, step) in enumerate(steps.items(), start=1):
+        part = order.contractions[number].part
+        net, tree, _ = order.parts[part]
+        wiring, painter = Wiring(net), Painter(net, placements[part], scale)
+        ax = figure.add_subplot(down, across, panel)
         whole = union(1 << node for node in step.nodes)
-        parts = plan._order.tree.get(whole, (whole,))
+        parts = tree.get(whole, (whole,))
         read = union(map(wiring.legs, parts))
         read = read if len(parts) == 2 else wiring.mask_of(net.nodes[step.nodes[0]].indices)
         painter.cut(ax, [list(bits(p)) for p in parts], wiring.names(read & ~wiring.legs(whole)))
         ax.set_title(
-            f"{number}.  {_caption(step)}", size=9, color=SUMMED if step is dearest else INK
+            f"{number + 1}.  {_caption(step)}", size=9, color=SUMMED if step is dearest else INK
         )
     return figure
 
