@@ -50,7 +50,7 @@ def decompose(
         The most components to return. By default it is found.
     method : {"auto", "spectral", "paper", "direct", "jennrich"}
         ``"auto"`` tries the cheapest first; docs/decomposition.md compares them.
-    lifting : str, path, tnet.Network or networkx.Graph, optional
+    lifting : str, path, tnet.Network, tnet.Formula or networkx.Graph, optional
         The lifting of the spectral method, by default ``"ternary_tree"``. Giving one makes
         ``"auto"`` mean ``"spectral"``.
     tol : float or "auto", optional

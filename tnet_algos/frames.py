@@ -104,6 +104,4 @@ def whiten(start: Frame, noise: float = 0.0, within: float = NEAR_ISOTROPIC) -> 
 
 def without_trace(tensor: np.ndarray) -> np.ndarray:
     """Subtract the three placements of I ⊗ t / (d + 2), where t is the trace."""
-    dim = len(tensor)
-    placed = kernel("trace_part")(I=np.eye(dim, dtype=tensor.dtype), T=tensor)
-    return tensor - symmetric_part(placed) * (3 / (dim + 2))
+    return kernel("without_trace")(T=tensor)

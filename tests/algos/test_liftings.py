@@ -151,3 +151,30 @@ def test_limits_of_the_analysis():
         tnet_algos.analyze("ternary_tree", 400, 8000)
     with pytest.raises(tnet.TnetError, match="up to 8 copies"):
         tnet_algos.colourings(nx.cycle_graph(10))
+
+
+CORRECTED = """tensor T[m, m, m] symmetric; tensor g[m]
+U[a, b, c] = T[a, b, c] - 3/(m + 2) sym(delta[a, b] T[p, p, c])
+"""
+
+
+def test_a_formula_is_analysed_as_the_network_that_it_equals():
+    formula = tnet.parse(
+        CORRECTED.replace("; tensor g[m]", "") + "M[a,b | i,j] = U[p,a,i] U[p,b,j]"
+    )
+    corrected = tnet_algos.analyze(formula, 8, 9, rng=0).spectra[0]
+    traceless = tnet_algos.analyze("ge_ma", 8, 9, rng=0).spectra[1]
+    np.testing.assert_allclose(corrected.eigenvalues[:9], traceless.eigenvalues[:9], rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "equation",
+    [
+        "M[a,b | i,j] = U[p,a,i] U[p,b,j] - 1/m delta[a,b] delta[i,j]",
+        "M[a,b | i,j] = g[s] U[s,p,q] T[p,a,i] T[q,b,j]",
+    ],
+)
+def test_a_formula_decomposes(equation):
+    truth = tnet_algos.planted(10, 12, rng=0)
+    result = tnet_algos.decompose(truth.tensor, 12, lifting=tnet.parse(CORRECTED + equation), rng=0)
+    assert (result.method, tnet_algos.score(result, truth).recovered()) == ("spectral", 12)

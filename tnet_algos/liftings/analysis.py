@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -14,7 +13,7 @@ from scipy.sparse.linalg import aslinearoperator
 import tnet
 from tnet.table import Table
 from tnet_algos import inputs
-from tnet_algos.algebra import lengths, normalised
+from tnet_algos.algebra import lengths, normalised, sum_of_cubes
 from tnet_algos.frames import Frame, compress, whiten, without_trace
 from tnet_algos.instances import planted
 from tnet_algos.liftings.definition import Lifting, LiftingLike
@@ -141,7 +140,7 @@ def analyze(
 
     Parameters
     ----------
-    lifting : str, path, tnet.Network or networkx.Graph
+    lifting : str, path, tnet.Network, tnet.Formula or networkx.Graph
         Any lifting with as many row legs as column legs.
     dim, rank : int
         The dimension d, at least 2, and the number n of components.
@@ -175,7 +174,7 @@ def analyze(
         if progress is not None:
             progress(f"spectrum {len(spectra) + 1} of 4")
         columns = frames[whitened].forth @ truth.factors
-        unit = np.mean(lengths(columns) ** (3 * len(checked.copies))) ** (1 / len(checked.copies))
+        unit = np.mean(lengths(columns) ** (3 * checked.degree)) ** (1 / checked.degree)
         tensor = frames[whitened].tensor / unit
         given = {name: arrays[name][: len(tensor)] for name in checked.gaussians}
         given[checked.tensor] = without_trace(tensor) if traceless else tensor
@@ -243,11 +242,13 @@ def _powers(directions: np.ndarray, order: int) -> np.ndarray:
 def _strengths(
     lifting: Lifting, arrays: Mapping[str, np.ndarray], columns: np.ndarray
 ) -> np.ndarray:
-    """Return the signal's eigenvalues: the lifting's value where all copies are one component."""
-    net = lifting.network
-    strengths = lengths(columns) ** len(net.output)
-    for index in (index for index in net.index_sizes if index not in net.output):
-        ends = [node.tensor.name for node in net.nodes for own in node.indices if own == index]
-        factors = (columns if name == lifting.tensor else arrays[name][:, None] for name in ends)
-        strengths = strengths * math.prod(factors, start=np.ones(1)).sum(axis=0)
-    return strengths
+    """Return the signal's eigenvalues: the lifting of each component alone, along its own power."""
+    apply = tnet.compile(lifting.network.applied(symmetric=True), check_symmetry=False)
+    strengths = []
+    for column in np.hsplit(columns, columns.shape[1]):
+        power = _powers(normalised(column), lifting.half_order)
+        alone = {**arrays, lifting.tensor: sum_of_cubes(column)}
+        strengths.append(
+            np.vdot(power, apply(*(alone[name] for name in lifting.network.tensors), power))
+        )
+    return np.array(strengths)

@@ -72,7 +72,7 @@ class Colouring:
     def draw(self, ax: Axes | None = None) -> Figure:
         """Draw the lifting in the first member's colours (extra ``plot``)."""
         colour_at = dict(zip(self._lifting.copies, self.members[0], strict=True))
-        net = self._lifting.network
+        net = self._lifting.product
         return tnet.draw(net, colours=[colour_at.get(p) for p in range(len(net.nodes))], ax=ax)
 
 
@@ -155,7 +155,7 @@ def _renumbered(colours: list[int]) -> Colours:
 
 def _automorphisms(lifting: Lifting) -> set[tuple[int, ...]]:
     """Return the permutations of the copies that keep edges, and keep rows and columns apart."""
-    net, graph = lifting.network, lifting.network.to_networkx()
+    net, graph = lifting.product, lifting.product.to_networkx()
     for vertex, data in graph.nodes(data=True):
         name, legs = (
             ("", [vertex]) if data.get("hub") else (data["tensor"].name, net.nodes[vertex].indices)
@@ -176,7 +176,7 @@ def _component_name(lifting: Lifting) -> str:
 
 
 def _network(lifting: Lifting, colours: Colours) -> tnet.Network:
-    net, builder = lifting.network, tnet.Builder()
+    net, builder = lifting.product, tnet.Builder()
     components = tnet.Tensor(_component_name(lifting), ("d", "n"))
     colour_at = dict(zip(lifting.copies, colours, strict=True))
     legs: dict[str | int, list[Any]] = {}  # by index, and by colour

@@ -2,6 +2,7 @@
 
 from functools import cache
 from importlib import resources
+from typing import Any
 
 import tnet
 from tnet.errors import suggestion
@@ -18,7 +19,7 @@ def network_names() -> list[str]:
 
 
 @cache
-def network(name: str) -> tnet.Network:
+def network(name: str) -> Any:
     """Return a built-in network.
 
     Parameters
@@ -29,7 +30,7 @@ def network(name: str) -> tnet.Network:
 
     Returns
     -------
-    tnet.Network
+    tnet.Network or tnet.Formula
 
     Examples
     --------

@@ -1,6 +1,7 @@
 """Rounding for liftings of order 4, which have no pair of modes to spare for a contraction."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -54,20 +55,19 @@ def principal_subspace(matrices: np.ndarray, rank: int) -> np.ndarray:
 
 def isotropic(matrices: np.ndarray) -> np.ndarray:
     """Apply the paper's R = √2 (E aaᵀ ⊗ aaᵀ)^(+1/2): symmetrise, and shrink the trace."""
-    dim = matrices.shape[1]
-    symmetric = (matrices + matrices.swapaxes(1, 2)) / 2
-    traces = kernel("trace_projection")(I=np.eye(dim, dtype=matrices.dtype), X=symmetric)
-    return symmetric - traces * ((1 - (2 / (dim + 2)) ** 0.5) / dim)
+    return kernel("isotropy")(X=matrices)
 
 
-def _per_trial(lifting: Lifting) -> tnet.Network:
+def _per_trial(lifting: Lifting) -> tnet.Formula:
     """Return the applied lifting, with Gaussian vectors of its own for each vector in the block."""
-    net = lifting.network.applied(symmetric=True)
-    trial, count = net.output[-1], net.shape[-1]
-    nodes = [
-        replace(node, tensor=tnet.Tensor(name, ("d", count)), indices=(*node.indices, trial))
-        if (name := node.tensor.name) in lifting.gaussians
-        else node
-        for node in net.nodes
-    ]
-    return replace(net, nodes=tuple(nodes))
+    formula = lifting.formula.applied(symmetric=True).expanded()
+    trial, count = formula.output[-1], formula.shape[-1]
+    draws = {name: tnet.Tensor(name, ("d", count)) for name in lifting.gaussians}
+
+    def own(node: Any) -> Any:
+        drawn = draws.get(node.tensor.name)
+        return replace(node, tensor=drawn, indices=(*node.indices, trial)) if drawn else node
+
+    terms = tuple(replace(term, nodes=tuple(map(own, term.nodes))) for term in formula.terms)
+    inputs = tuple({**formula.tensors, **draws}.values())
+    return replace(formula, inputs=inputs, equations=(replace(formula.result, terms=terms),))

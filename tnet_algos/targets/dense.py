@@ -2,16 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
+import tnet
 from tnet_algos.algebra import norm, power_step, sum_of_cubes
-from tnet_algos.networks import kernel
+from tnet_algos.networks import kernel, network
 from tnet_algos.targets.model import Model
 
 Loss = Callable[[np.ndarray], tuple[float, np.ndarray]]
 Linear = Callable[[np.ndarray], np.ndarray]
+
+
+@cache
+def _loss_kernel() -> tnet.Kernel:
+    return tnet.compile(
+        tnet.grad(network("fit_loss"), "B", value=True), calls=100, check_symmetry=False
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +60,11 @@ class Dense:
 
     def loss(self, unit: float, dtype: type) -> Loss:
         """Return ‖T/unit − M(B)‖²/2, less its constant, with its gradient."""
-        tensor = (self.tensor / unit).astype(dtype)
+        with_gradient = _loss_kernel().bind(T=(self.tensor / unit).astype(dtype))
 
         def loss(B: np.ndarray) -> tuple[float, np.ndarray]:
-            gram = B.T @ B
-            model, data = B @ np.square(gram, out=gram), power_step(tensor, B)
-            return float((B * (model / 2 - data)).sum(dtype=np.float64)), 3 * (model - data)
+            value, gradient = with_gradient(B)
+            return float(value), gradient
 
         return loss
 
