@@ -8,7 +8,7 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from fractions import Fraction
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -196,15 +196,28 @@ def run(app: typer.Typer) -> None:
     """Run the application, turning bad input into one message and exit status 2."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+            # A file must hold what was written; a terminal shows what it can.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
     try:
-        app(prog_name="tnet")
-    except (TnetError, MemoryError) as error:
-        message = (
-            str(error) if isinstance(error, TnetError) else "Out of memory. Use smaller sizes."
-        )
-        print(f"error: {message}", file=sys.stderr)
-        sys.exit(BAD_INPUT)
+        try:
+            app(prog_name="tnet")
+        finally:
+            sys.stdout.flush()
+    except TnetError as error:
+        _fail(str(error))
+    except MemoryError:
+        _fail("Out of memory. Use smaller sizes.")
+    except OSError as error:
+        # What could not be written is dropped, or Python would try again as it exits.
+        with suppress(OSError, ValueError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            _fail(f"Cannot write the output: {error.strerror or error}. Free some space.")
+
+
+def _fail(message: str) -> None:
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(BAD_INPUT)
 
 
 @contextmanager
@@ -233,7 +246,7 @@ def check_output(output: str | None, source: str) -> None:
 def _network(
     context: typer.Context, source: str, shapes: list[str] | None, broadcast: bool = False
 ) -> Network | Formula:
-    is_file = os.path.exists(source) and not os.path.isdir(source)
+    is_file = source == "-" or (os.path.exists(source) and not os.path.isdir(source))
     if is_file or not (shapes or "," in source or "->" in source):
         if shapes:
             raise TnetError("--shape goes with einsum subscripts. For a file, use --size.")

@@ -3,10 +3,13 @@
 import codecs
 import os
 import secrets
+import shutil
+import stat
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, BinaryIO
 
 from tnet.errors import TnetError, printable
 
@@ -21,32 +24,42 @@ _MARKS = (
 )
 
 
-def read_bytes(path: PathLike, count: int) -> bytes:
-    """Return the first `count` bytes of a file."""
+@contextmanager
+def open_input(path: PathLike) -> Iterator[IO[bytes]]:
+    """Yield a file to read. ``-`` is standard input."""
+    if path == "-":
+        yield sys.stdin.buffer
+        return
     try:
-        with open(path, "rb") as file:
-            return file.read(min(count, max(os.fstat(file.fileno()).st_size, 2**24)))
-    except OSError as error:
-        raise TnetError(
-            f"Cannot read {printable(path)}: {error.strerror}. Check the path."
-        ) from None
+        file = open(os.fspath(path), "rb")  # noqa: SIM115
+    except (OSError, TypeError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or "it is not a path"
+        raise TnetError(f"Cannot read {printable(path, 200)}: {cause}. Check the path.") from None
+    with file:
+        yield file
 
 
 def read_text(path: PathLike, most_bytes: int) -> str:
-    """Return a file's text with plain line ends.
-
-    UTF-8, UTF-16 and UTF-32 are recognised. Other bytes become U+FFFD: harmless in a comment,
-    and reported by the parser anywhere else.
-    """
-    if os.path.isfile(path) and os.path.getsize(path) > most_bytes:
+    """Return the text of a file or a pipe, as `decoded` gives it."""
+    with open_input(path) as file:
+        raw = file.read(most_bytes + 1)
+    if len(raw) > most_bytes:
         raise TnetError(
             f"{printable(path)} is larger than {most_bytes // 2**20} MiB, the limit for this "
             "kind of text file. Large arrays belong in .npy files."
         )
-    raw = read_bytes(path, most_bytes)
-    text = raw.decode(_encoding(raw), errors="replace")
-    if "\0" in text:
+    if "\0" in (text := decoded(raw)):
         raise TnetError(f"{printable(path)} is not a text file. Save it as UTF-8 text.")
+    return text
+
+
+def decoded(raw: bytes) -> str:
+    """Return text with plain line ends.
+
+    UTF-8, UTF-16 and UTF-32 are recognised. Other bytes become U+FFFD: harmless in a comment,
+    and reported by the parser anywhere else.
+    """
+    text = raw.decode(_encoding(raw), errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
 
 
@@ -54,7 +67,11 @@ def _encoding(raw: bytes) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding
-    # Without a mark, UTF-16 shows as a zero in every other byte.
+    # Without a mark, UTF-32 shows as two zeros in every four bytes, and UTF-16 as one in two.
+    words = [raw[start : start + 4] for start in range(0, min(len(raw), 2000), 4)]
+    for half, encoding in ((slice(2, 4), "utf-32-le"), (slice(0, 2), "utf-32-be")):
+        if 10 * sum(word[half] == b"\0\0" and any(word) for word in words) > 9 * len(words):
+            return encoding
     even, odd = raw[0:2000:2].count(0), raw[1:2000:2].count(0)
     if max(even, odd) > max(len(raw[:2000]) // 4, 10 * min(even, odd)):
         return "utf-16-be" if even > odd else "utf-16-le"
@@ -64,8 +81,14 @@ def _encoding(raw: bytes) -> str:
 def check_writable(path: PathLike) -> None:
     """Refuse an output path before any long work is spent on it."""
     target = Path(path)
-    if target.is_dir():
-        raise TnetError(f"Cannot write {printable(path)}: it is a folder. Name a file.")
+    try:
+        with suppress(FileNotFoundError, NotADirectoryError):
+            if stat.S_ISDIR(target.stat().st_mode):
+                raise TnetError(f"Cannot write {printable(path)}: it is a folder. Name a file.")
+    except OSError as error:
+        raise TnetError(
+            f"Cannot write {printable(path, 200)}: {error.strerror}. Use another name."
+        ) from None
     if not target.parent.is_dir():
         raise TnetError(f"Cannot write {printable(path)}: its folder does not exist. Create it.")
     if not os.access(target.parent, os.W_OK):
@@ -82,6 +105,8 @@ def write_whole(path: PathLike) -> Iterator[BinaryIO]:
     draft = target.with_name(f".tnet-{secrets.token_hex(6)}.part")
     try:
         with open(draft, "xb") as file:
+            with suppress(FileNotFoundError):
+                shutil.copymode(target, draft)
             yield file
         os.replace(draft, target)
     except OSError as error:

@@ -8,7 +8,6 @@ from pathlib import Path
 from tnet.compiler.runtime import SLAB
 from tnet.compiler.schedule import Add, Op, Repack, Schedule, Store
 from tnet.errors import TnetError
-from tnet.network.coefficient import ONE
 
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _UNITS |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
@@ -86,7 +85,7 @@ def _scratch(schedule: Schedule, op: Op, itemsize: int) -> int:
     if not isinstance(op, Add):
         return _gather_scratch(schedule, op, itemsize) if isinstance(op, Repack) else 0
     entries = -schedule.entries(op) * schedule.is_in_place(op)
-    scales = op.term and not op.is_multiple and op.coefficient not in (ONE, -ONE)
+    scales = op.term and not op.is_multiple and op.coefficient.number not in (1, -1)
     if op.term and scales and not schedule.may_overwrite(op, op.term):
         entries += schedule.volume(op.term.axes, op)
     return itemsize * entries

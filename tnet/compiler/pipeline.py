@@ -18,6 +18,7 @@ from tnet.planner.searches import exhaustive
 
 _SPARE = 50  # one part in so many of the limit is left for Python's and NumPy's own needs
 _TOLERABLE_SLOWDOWN = 2
+_TRIFLE = 2**24  # bytes, for which asking the system takes longer than the call
 
 
 @dataclass(frozen=True)
@@ -40,11 +41,13 @@ def _unblocked(order: Order, *, staircase: bool = True) -> Schedule:
     return choose_layouts(schedule)
 
 
-def within_limit(order: Order, limit: int, itemsize: int, least_blocks: int = 1) -> Compiled:
+def within_limit(
+    order: Order, limit: int, itemsize: int, least_blocks: int = 1, plain: Schedule | None = None
+) -> Compiled:
     """Return a schedule for `order`, or for a plainer one, that holds at most `limit` bytes."""
     room = limit - limit // _SPARE
     held = partial(memory.peak_bytes, itemsize=itemsize)
-    plain = _unblocked(order, staircase=least_blocks == 1)
+    plain = plain or _unblocked(order, staircase=least_blocks == 1)
     if least_blocks == 1 and held(plain) <= room:
         return Compiled(order, min(block_if_faster(plain, itemsize), plain, key=held))
     tried: list[Compiled] = []
@@ -70,12 +73,15 @@ def within_limit(order: Order, limit: int, itemsize: int, least_blocks: int = 1)
 
 def within_available(order: Order, itemsize: int, least_blocks: int = 1) -> Compiled:
     """Return a schedule within half the free memory or, failing that, within all of it."""
+    plain = _unblocked(order, staircase=least_blocks == 1)
+    if least_blocks == 1 and memory.peak_bytes(plain, itemsize) <= _TRIFLE:
+        return Compiled(order, plain)
     try:
-        return within_limit(order, memory.default_limit(), itemsize, least_blocks)
+        return within_limit(order, memory.default_limit(), itemsize, least_blocks, plain)
     except MemoryLimitError as error:
         if error.needed > (free := memory.available_bytes()):
             raise
-        return within_limit(order, free, itemsize, least_blocks)
+        return within_limit(order, free, itemsize, least_blocks, plain)
 
 
 def _ever_plainer(order: Order, schedule: Schedule) -> Iterator[Compiled]:

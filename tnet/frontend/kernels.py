@@ -73,6 +73,8 @@ class Kernel:
         ]
         self._ready: dict[Hashable, _Ready] = {}
         self._latest: _Ready | None = None
+        # Kernels that are bound from this one share it, as they often meet the same shapes.
+        self._programs: dict[Hashable, tuple[Program, dict[str, int]]] = {}
 
     def __call__(self, /, *arrays: ArrayLike, **named: ArrayLike) -> Any:
         """Contract the arrays."""
@@ -94,16 +96,23 @@ class Kernel:
         The arrays are copied. Work that depends on them alone is done at the first call with each
         shape, and kept.
         """
-        network = self._request.network
-        checks.checked_bound(network, arrays)
+        self.check(**arrays)
         new = {name: np.array(as_array(value, name), order="C") for name, value in arrays.items()}
         bound = self._bound | new
-        sizes_from(network, bound, self._request.sizes)
-        for name, array in new.items():
+        dtype = common_dtype(bound.values()) if bound else self._usual_dtype
+        kernel = Kernel(self._request, self._target, self._check_symmetry, bound, dtype)
+        kernel._programs = self._programs
+        return kernel
+
+    def check(self, /, **arrays: ArrayLike) -> None:
+        """Raise the error that a call would for these arrays' names, shapes or symmetry."""
+        network = self._request.network
+        checks.checked_bound(network, arrays)
+        given = {name: as_array(value, name) for name, value in arrays.items()}
+        sizes_from(network, self._bound | given, self._request.sizes)
+        for name, array in given.items():
             if self._check_symmetry and network.tensors[name].symmetric:
                 check_symmetric(network.tensors[name], array)
-        dtype = common_dtype(bound.values()) if bound else self._usual_dtype
-        return Kernel(self._request, self._target, self._check_symmetry, bound, dtype)
 
     @property
     def network(self) -> Network | Formula:
@@ -144,17 +153,29 @@ class Kernel:
         key = tuple((array.shape, array.dtype) for array in given)
         if (ready := self._ready.get(key)) is None:
             arrays = self._bound | dict(zip(self._names, given, strict=True))
-            sizes = sizes_from(self.network, arrays, self._request.sizes)
             _warn_of_stars(self.network, arrays)
-            request = replace(self._request, sizes=sizes, bound=frozenset(self._bound))
-            inferred = sizes.keys() - self._request.sizes.keys()
-            program = program_near(request, common_dtype(arrays.values()), self._target, inferred)
+            program, sizes = self._program_of(arrays)
             ready = _Ready(program, sizes, program.start(self._bound, self._target.client))
             most = _SHAPES_KEPT_WHEN_BOUND if self._bound else _SHAPES_KEPT
             for oldest in list(self._ready)[: 1 - most]:
                 self._ready.pop(oldest, None)
             self._ready[key] = ready
         return ready
+
+    def _program_of(self, arrays: Mapping[str, np.ndarray]) -> tuple[Program, dict[str, int]]:
+        key = len(self._bound), *((name, a.shape, a.dtype) for name, a in arrays.items())
+        if (found := self._programs.get(key)) is None:
+            sizes = sizes_from(self.network, arrays, self._request.sizes)
+            request = replace(self._request, sizes=sizes, bound=frozenset(self._bound))
+            inferred = sizes.keys() - self._request.sizes.keys()
+            found = (
+                program_near(request, common_dtype(arrays.values()), self._target, inferred),
+                sizes,
+            )
+            if len(self._programs) >= _SHAPES_KEPT:
+                self._programs.clear()
+            self._programs[key] = found
+        return found
 
     def _in_order(self, arrays: Sequence[Any], named: Mapping[str, Any]) -> list[Any]:
         rest = self._names[len(arrays) :]

@@ -25,6 +25,7 @@ from tnet.planner.request import Request
 
 _BLOCKS_PER_WORKER = 2
 _QUICK_CALL = 2**28  # ticks, or about the time that it takes to plan a small network
+_SLOWER_TO_PLAN = 32  # a formula than a network
 _MOST_NODES_PLANNED_TWICE = 12
 
 
@@ -61,9 +62,10 @@ def program_near(
     rounded = {n: 2 ** round(math.log2(s)) for n in inferred if (s := request.sizes[n]) > 1}
     nearby = replace(request, sizes={**request.sizes, **rounded})
     small = request.most_nodes <= _MOST_NODES_PLANNED_TWICE
-    if small and target == Target() and _largest_input(nearby) <= _QUICK_CALL // STREAM:
+    quick = _QUICK_CALL * (_SLOWER_TO_PLAN if isinstance(request.network, Formula) else 1)
+    if small and target == Target() and _largest_input(nearby) <= quick // STREAM:
         with suppress(MemoryLimitError):
-            if (program := program_for(nearby, dtype, target)).ticks <= _QUICK_CALL:
+            if (program := program_for(nearby, dtype, target)).ticks <= quick:
                 return program
     return program_for(request, dtype, target)
 

@@ -54,7 +54,9 @@ class Coefficient:
         return _reduced(left + right, (mine | theirs).elements())
 
     def __neg__(self) -> Coefficient:
-        return Coefficient(self.numerator * -1, self.divisors)
+        return Coefficient(
+            Polynomial(tuple((m, -c) for m, c in self.numerator.terms)), self.divisors
+        )
 
     def __mul__(self, other: Coefficient) -> Coefficient:
         if self == ONE or other == ONE:
@@ -166,8 +168,8 @@ class Coefficient:
             )[2:]
             return [f"({text})"] if len(polynomial.terms) > 1 else [text] * (text != "1")
 
-        if not self:
-            return "0"
+        if (number := self.number) is not None and number.denominator <= _LONGEST_FRACTION:
+            return str(number)
         content, names, rest = _factored(self.numerator)
         size, decimal = abs(content), repr(float(abs(content)))
         above, below = product(size.numerator, names), product(size.denominator, ())

@@ -249,10 +249,14 @@ class Formula(Expression):
 
         return multiplied_out(self)
 
+    @cached_property
+    def _sized_terms(self) -> list[tuple[Term, list[str]]]:
+        return [(term, names) for term in self.terms if (names := sorted(term.coefficient.names))]
+
     def check_coefficients(self, sizes: Mapping[str, int]) -> None:
         """Refuse sizes at which a coefficient has no value."""
-        for term in self.terms:
-            if (names := sorted(term.coefficient.names)) and sizes.keys() >= set(names):
+        for term, names in self._sized_terms:
+            if sizes.keys() >= set(names):
                 try:
                     term.coefficient.at(sizes)
                 except (ZeroDivisionError, ValueError) as error:

@@ -88,6 +88,8 @@ def _lifted(value: Polynomial | int | Fraction) -> Polynomial:
 
 
 def _times(left: Monomial, right: Monomial) -> Monomial:
+    if not (left and right):
+        return left or right
     return tuple(sorted((Counter(dict(left)) + Counter(dict(right))).items(), reverse=True))
 
 

@@ -73,6 +73,8 @@ class _Chooser:
         names = frozenset(equation.name for equation in self._written if equation.name in used)
         if self._request.inline:
             return self._inlining(names)
+        if not self._request.budget:
+            return self._written
         # One definition may gain only once another is inlined too, so both ends are starts.
         starts = dict.fromkeys([frozenset(), names])
         best = self._best(self._written, (self._descended(start, names) for start in starts))
