@@ -1,7 +1,7 @@
 """Small operations on symmetric tensors and on matrices of column vectors."""
 
-import itertools
 import math
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -11,11 +11,6 @@ from tnet_algos.networks import kernel
 def sum_of_cubes(columns: np.ndarray) -> np.ndarray:
     """Return Σ b⊗³ over the columns b."""
     return kernel("sum_of_cubes")(B=columns)
-
-
-def in_basis(tensor: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """Return the tensor whose components are `matrix` times those of `tensor`."""
-    return np.ascontiguousarray(kernel("change_of_basis")(T=tensor, W=matrix))
 
 
 def power_step(tensor: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -28,43 +23,35 @@ def cubic_form(tensor: np.ndarray, columns: np.ndarray) -> np.ndarray:
     return (power_step(tensor, columns) * columns).sum(axis=0)
 
 
-def symmetric_part(tensor: np.ndarray) -> np.ndarray:
-    """Return the mean over all orders of the three axes."""
-    total = np.zeros(tensor.shape, tensor.dtype)
-    for axes in itertools.permutations(range(3)):
-        total += tensor.transpose(axes)
-    return total / 6
-
-
-def symmetric_dimension(dim: int) -> int:
-    """Return the number of free entries of a symmetric tensor."""
-    return math.comb(dim + 2, 3)
-
-
-def highest_unique_rank(dim: int) -> int:
-    """Return the highest rank up to which generic components are determined by their tensor.
-
-    The components need fewer parameters than the tensor has entries; as many will do in dimensions
-    1, 2 and 4. Nine components in six dimensions are the one exception below that line.
-    """
-    if dim == 6:
-        return 8
-    return (symmetric_dimension(dim) - (dim not in (1, 2, 4))) // dim
+def symmetric_part(tensor: np.ndarray, groups: Iterable[Sequence[int]] | None = None) -> np.ndarray:
+    """Return the mean over all orders of the axes, or of those within each group."""
+    for group in [range(tensor.ndim)] if groups is None else groups:
+        # The mean over k axes is that over k - 1, with the last swapped into each place.
+        for count in range(1, len(group)):
+            total = tensor.copy()
+            for axis in group[:count]:
+                total += tensor.swapaxes(axis, group[count])
+            tensor = np.divide(total, count + 1, out=total)
+    return tensor
 
 
 def norm(array: np.ndarray) -> float:
     """Return the root of the sum of squares."""
-    return float(np.linalg.norm(array))
+    return (
+        math.sqrt(np.vdot(array, array))
+        if array.flags.c_contiguous
+        else float(np.linalg.norm(array))
+    )
 
 
 def lengths(columns: np.ndarray) -> np.ndarray:
     """Return the length of each column."""
-    return np.linalg.norm(columns, axis=0)
+    return np.sqrt(np.square(columns).sum(axis=0))
 
 
 def normalised(array: np.ndarray, axis: int | tuple[int, int] = 0) -> np.ndarray:
     """Scale to unit length along `axis`; what is zero stays zero."""
-    size = np.linalg.norm(array, axis=axis, keepdims=True)
+    size = np.sqrt(np.square(array).sum(axis=axis, keepdims=True))
     return array / np.where(size > 0, size, 1)
 
 

@@ -1,13 +1,18 @@
 """Coordinates in which a tensor is easier to decompose, and the way back from them."""
 
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from tnet_algos.algebra import in_basis, norm, symmetric_part
+from tnet_algos.algebra import symmetric_part
 from tnet_algos.networks import kernel
 from tnet_algos.targets.dense import Dense
 from tnet_algos.targets.model import Model
+from tnet_algos.targets.target import Target
 
 NEAR_ISOTROPIC = 1.05  # the ratio of the unfolding's extreme squared singular values
 
@@ -17,89 +22,132 @@ _CLEARLY_PRESENT = 1e-10  # likewise, but safely above it
 _LOUDEST_NOISE = 0.05  # as the weight of a component, where a typical one has about 1
 _FREE_STRETCH = 1.3  # times the median stretch: allowed whatever the noise
 
+Block = np.ndarray | float  # a number stands for that multiple of the identity
+
+
+@dataclass(frozen=True, eq=False)
+class BlockMap:
+    """A linear map of stacked columns, with one block for each factor of these `dims`."""
+
+    blocks: tuple[Block, ...]
+    dims: tuple[int, ...]
+
+    @classmethod
+    def of(cls, dims: Sequence[int], blocks: dict[int, Block] | None = None) -> BlockMap:
+        """Return the map that has the given blocks, and leaves the other factors alone."""
+        return cls(tuple((blocks or {}).get(f, 1.0) for f in range(len(dims))), tuple(dims))
+
+    def __matmul__(self, columns: np.ndarray) -> np.ndarray:
+        parts = np.split(columns, list(itertools.accumulate(self.dims))[:-1])
+        return np.concatenate(list(map(np.dot, self.blocks, parts)))
+
+    def after(self, first: BlockMap) -> BlockMap:
+        """Return the map that applies `first`, and then this one."""
+        return BlockMap(tuple(map(np.dot, self.blocks, first.blocks)), first.dims)
+
 
 @dataclass(frozen=True, eq=False)
 class Frame:
     """A tensor in new coordinates. `forth` maps old components to new ones, and `back` returns."""
 
-    target: Dense
-    forth: np.ndarray
-    back: np.ndarray
+    target: Target
+    forth: BlockMap
+    back: BlockMap
 
     @classmethod
-    def identity(cls, tensor: np.ndarray | Dense) -> "Frame":
-        """Return the frame that changes nothing."""
-        target = tensor if isinstance(tensor, Dense) else _cube(tensor)
-        return cls(target, np.eye(target.model.height), np.eye(target.model.height))
+    def identity(cls, tensor: np.ndarray | Target) -> Frame:
+        """Return the frame that changes nothing. An array is taken to be symmetric."""
+        if isinstance(tensor, np.ndarray):
+            tensor = Dense(tensor, Model.symmetric(len(tensor), tensor.ndim))
+        return cls(tensor, BlockMap.of(tensor.model.dims), BlockMap.of(tensor.model.dims))
+
+    @property
+    def dense(self) -> Dense:
+        """The target, where its entries are needed."""
+        assert isinstance(self.target, Dense)
+        return self.target
 
     @property
     def tensor(self) -> np.ndarray:
         """The entries in this frame."""
-        return self.target.tensor
+        return self.dense.tensor
 
     @property
     def dim(self) -> int:
         """The dimension in this frame."""
-        return len(self.tensor)
+        return self.target.model.side
 
-    def moved(self, forth: np.ndarray, back: np.ndarray) -> "Frame":
-        """Return the frame after one more change of coordinates."""
-        return Frame(_cube(in_basis(self.tensor, forth)), forth @ self.forth, self.back @ back)
+    def then(self, target: Target, forth: dict[int, Block], back: dict[int, Block]) -> Frame:
+        """Return the frame of `target`, which is ours with some factors mapped by `forth`."""
+        onward = BlockMap.of(self.target.model.dims, forth).after(self.forth)
+        return Frame(target, onward, self.back.after(BlockMap.of(target.model.dims, back)))
 
-    def scaled(self, rank: int) -> "Frame":
+    def moved(self, forth: np.ndarray, back: np.ndarray, factor: int = 0) -> Frame:
+        """Return the frame after one more change of a factor's coordinates."""
+        return self.then(self.dense.in_basis(factor, forth), {factor: forth}, {factor: back})
+
+    def scaled(self, rank: int) -> Frame:
         """Scale so that, of `rank` components, a typical one has weight 1."""
-        factor = (np.sqrt(rank) / norm(self.tensor)) ** (1 / 3)
-        return Frame(_cube(self.tensor * factor**3), self.forth * factor, self.back / factor)
-
-
-def _cube(tensor: np.ndarray) -> Dense:
-    return Dense(tensor, Model.symmetric(len(tensor)))
+        model, gain = self.target.model, np.sqrt(rank) / self.target.norm
+        each, factors = gain ** (1 / len(model.shape)), set(model.axes)
+        target = Dense(self.tensor * gain, model)
+        return self.then(target, dict.fromkeys(factors, each), dict.fromkeys(factors, 1 / each))
 
 
 def compress(source: np.ndarray | Dense, tol: float, most: int | None = None) -> Frame:
-    """Restrict to the span of the unfolding, less directions that noise of level `tol` explains."""
-    whole = Frame.identity(source)
-    tensor, dim = whole.tensor, whole.dim
-    energies, basis = np.linalg.eigh(whole.target.grams[0])
-    if energies[0] < _CLEARLY_PRESENT * energies[-1]:
-        # Squaring has cost half the digits, and they are needed to tell small from absent.
-        triangle = np.linalg.qr(tensor.reshape(dim * dim, dim), mode="r")
-        _, values, rows = np.linalg.svd(triangle)
-        energies, basis = values[::-1] ** 2, rows[::-1].T
-    # Noise spreads evenly, up to the edge of the Marchenko-Pastur law for a d × d²/2 matrix.
-    edge = (1 + np.sqrt(2 / dim)) ** 2
-    floor = max(tol, dim * np.finfo(float).eps) ** 2 * energies.mean() * edge
-    kept = max(1, min(int((energies > floor).sum()), most or dim))
-    if kept == dim:
-        return whole
-    return whole.moved(basis[:, -kept:].T, basis[:, -kept:])
+    """Restrict to the unfoldings' spans, less directions that noise of level `tol` explains."""
+    frame = whole = Frame.identity(source)
+    model = whole.target.model
+    for factor, gram in whole.dense.grams.items():
+        dim, (energies, basis) = len(gram), np.linalg.eigh(gram)
+        if energies[0] < _CLEARLY_PRESENT * energies[-1]:
+            # Squaring has cost half the digits, and they are needed to tell small from absent.
+            unfolding = np.moveaxis(whole.tensor, model.axes.index(factor), -1).reshape(-1, dim)
+            _, values, rows = np.linalg.svd(np.linalg.qr(unfolding, mode="r"), full_matrices=False)
+            energies, basis = values[::-1] ** 2, rows[::-1].T
+        # Noise spreads evenly, up to the edge of the Marchenko-Pastur law.
+        edge = (1 + np.sqrt(dim / model.unfolding_width(factor))) ** 2
+        floor = max(tol, dim * np.finfo(float).eps) ** 2 * energies.sum() / dim * edge
+        if (kept := max(1, min(int((energies > floor).sum()), most or dim))) < dim:
+            frame = frame.moved(basis[:, -kept:].T, basis[:, -kept:], factor)
+    return frame
 
 
 def whiten(start: Frame, noise: float = 0.0, within: float = NEAR_ISOTROPIC) -> Frame:
-    """Apply the inverse fourth root of the unfolding's Gram matrix until that is near isotropic.
+    """Stretch each factor by an inverse root of its Gram matrix, until all are near isotropic.
 
-    A stretch magnifies noise by its cube, so it is capped by `noise`, the weight of a component
+    A stretch magnifies noise on every axis, so it is capped by `noise`, the weight of a component
     that noise could make up in the original coordinates.
     """
-    frame = start = start.scaled(start.dim)
-    stretch = np.eye(start.dim)
-    noise *= norm(start.forth[0]) ** 3
+    model = start.target.model
+    noise *= np.sqrt(start.dim) / start.target.norm
+    frame = start.scaled(start.dim)
+    stretches = {f: (np.eye(model.dims[f]),) * 2 for f in start.dense.short_factors}
     for _ in range(_MOST_WHITENINGS):
-        energies, basis = np.linalg.eigh(frame.target.grams[0])
-        if energies[-1] <= within * energies[0]:
+        before = frame
+        for factor, (stretch, inverse) in stretches.items():
+            energies, basis = np.linalg.eigh(frame.dense.gram(factor))
+            if energies[-1] <= within * energies[0]:
+                continue
+            power = model.powers[factor]
+            step = np.maximum(energies / energies[-1], _STEEPEST_STEP) ** (-1 / (power + 1))
+            step /= np.exp(np.log(step).mean())
+            # Only the stretch matters, not a rotation after it: keep the symmetric polar factor.
+            _, sizes, axes = np.linalg.svd((basis * step).T @ stretch)
+            sizes *= (start.dim / energies.sum()) ** (0.5 / power)
+            if noise:
+                cap = (_LOUDEST_NOISE / noise) ** (1 / len(model.shape))
+                sizes = np.minimum(sizes, max(cap, _FREE_STRETCH * np.median(sizes)))
+            stretches[factor] = new = (axes.T * sizes) @ axes, (axes.T / sizes) @ axes
+            if not np.allclose(new[0] @ inverse, np.eye(len(sizes)), atol=(within - 1) / 100):
+                frame = frame.moved(new[0] @ inverse, stretch @ new[1], factor)
+            else:
+                stretches[factor] = stretch, inverse
+        if frame is before:
             break
-        step = np.maximum(energies / energies[-1], _STEEPEST_STEP) ** -0.25
-        step /= np.exp(np.log(step).mean())
-        # Only the stretch matters, not a rotation after it: keep the symmetric polar factor.
-        _, factors, axes = np.linalg.svd((basis * step).T @ stretch)
-        factors *= (start.dim / energies.sum()) ** (1 / 6)
-        if noise:
-            cap = max(np.cbrt(_LOUDEST_NOISE / noise), _FREE_STRETCH * np.median(factors))
-            factors = np.minimum(factors, cap)
-        stretch = (axes.T * factors) @ axes
-        frame = start.moved(stretch, (axes.T / factors) @ axes)
     # Round-off is asymmetric, and the stretch has magnified it.
-    return Frame(_cube(symmetric_part(frame.tensor)), frame.forth, frame.back).scaled(frame.dim)
+    even = Dense(symmetric_part(frame.tensor, model.form.groups), model)
+    return Frame(even, frame.forth, frame.back).scaled(frame.dim)
 
 
 def without_trace(tensor: np.ndarray) -> np.ndarray:

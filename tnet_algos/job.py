@@ -13,7 +13,8 @@ from tnet_algos.judging.fits import EXACT, Fit, prefers
 from tnet_algos.judging.rank import Reading
 from tnet_algos.networks import network
 from tnet_algos.rounds import Round, StepRecord
-from tnet_algos.targets.dense import Target
+from tnet_algos.targets.dense import Dense
+from tnet_algos.targets.target import Target
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,11 @@ class Tolerance:
     auto: bool = False
 
     @property
+    def inexact(self) -> bool:
+        """Whether T is said to hold noise."""
+        return self.auto or (self.level > EXACT and self.stated)
+
+    @property
     def noise(self) -> float:
         """The most noise that T is said to hold, or 0 if the level only allows for round-off."""
         return self.level if self.level > EXACT else 0.0
@@ -66,10 +72,13 @@ class Job:
     method: str
     resources: Resources = field(default_factory=Resources)
     progress: Callable[[str], None] | None = None
+    side: int = 0  # of the user's tensor, of which the target may be only the part in use
     rounds: list[Round] = field(default_factory=list)
     latest: np.ndarray | None = None  # columns in mid-round, for use if the round is cut short
     witness: Fit | None = None  # the best fit that owes nothing to `best`
     reading: Reading | None = None  # how the rank was told from noise, if it was
+    widest: Fit | None = None  # the fit with too many columns that it was read from
+    halves: tuple[np.ndarray, np.ndarray] | None = None  # the columns fitted to each, of samples
     # The gaps that were tested, by rank: the columns before each, or None if it was none.
     gaps: dict[int, np.ndarray | None] = field(default_factory=dict)
 
@@ -87,6 +96,12 @@ class Job:
         tally, start = Tally(), time.perf_counter()
         yield tally
         self._steps.append(StepRecord(name, tally.found, time.perf_counter() - start))
+
+    @property
+    def dense(self) -> Dense:
+        """The target, for the methods that need its entries."""
+        assert isinstance(self.target, Dense)
+        return self.target
 
     def fit_of(self, columns: np.ndarray, rest: Target | None = None, at_rest: bool = False) -> Fit:
         """Return the columns as a fit. `rest` is what they leave of the target, if known."""

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tnet_algos.algebra import norm
-from tnet_algos.targets.dense import Linear, Target
 from tnet_algos.targets.model import Model
+from tnet_algos.targets.target import Linear, Target
 
 _ROUND_OFF = 1e-14  # a relative residual, or change in one, that float64 can barely improve on
 _MOST_STEPS = 40
@@ -69,13 +69,15 @@ def come_to_rest(
         # Near a minimum each step squares the last. Where they do not, a negligible one will do.
         crawling = previous / 10 < promise < _NEGLIGIBLE * error**2
         if crawling or promise <= 10 * _ROUND_OFF * error * target.norm:
-            return min(point, trial, key=lambda each: each.rest.norm), True
-        if error**2 - trial.rest.norm**2 < promise and trial.rest.norm < target.norm:
+            return min(point, trial, key=lambda each: each.rest.energy), True
+        if point.rest.energy - trial.rest.energy < promise and trial.rest.norm < target.norm:
             # The step has left a curved valley on a tangent; a cautious one returns to its floor.
             trial = min(
-                trial, _step(target, trial, math.sqrt(damping))[0], key=lambda each: each.rest.norm
+                trial,
+                _step(target, trial, math.sqrt(damping))[0],
+                key=lambda each: each.rest.energy,
             )
-        trust = min(max(error**2 - trial.rest.norm**2, 0) / (2 * promise), 1)
+        trust = min(max(point.rest.energy - trial.rest.energy, 0) / (2 * promise), 1)
         if trust:
             point, previous = trial, promise
         if is_lost(point.columns):

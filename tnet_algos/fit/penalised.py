@@ -1,7 +1,7 @@
-"""Finding the basin: minimise ‖T − Σ b⊗³‖²/6 + (λκ/3) Σ log(1 + ‖b‖³/κ) as the knee κ falls.
+"""Finding the basin: minimise ‖T − M‖²/2 + λκ Σ log(1 + w/κ) as the knee κ falls.
 
-For a high knee the penalty is (λ/3) Σ ‖b‖³, which stops pairs of columns from growing and
-cancelling. At high rank its minimum spreads the weight over the spare columns too. Lowering the
+For a high knee the penalty is λ Σ w over the components' weights, which stops pairs from growing
+and cancelling. At high rank its minimum spreads the weight over the spare columns too. Lowering the
 knee lifts it from strong columns and leaves it on weak ones, which then shrink to nothing.
 """
 
@@ -12,8 +12,8 @@ import numpy as np
 
 from tnet_algos.fit.lbfgs import descent
 from tnet_algos.fit.surplus import merged
-from tnet_algos.targets.dense import Loss, Target
 from tnet_algos.targets.model import Model
+from tnet_algos.targets.target import Loss, Target
 
 # Weights are in units of the typical weight that is sought.
 PENALTY = 0.1
@@ -52,7 +52,7 @@ def settle(
     model = target.model
     dtype = np.float32 if target.norm < _FLOAT32_RANGE * weight else np.float64
     loss, unit = target.loss(weight, dtype), weight ** (1 / model.degree)
-    columns = (columns / unit).astype(dtype)
+    columns = (model.balanced(columns) / unit).astype(dtype)
     for knee in pace.knees:
         start = columns = columns[:, model.weights(columns) > _DEAD]
         if not start.size:

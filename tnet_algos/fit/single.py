@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tnet_algos.targets.dense import Target
+from tnet_algos.targets.target import Target
 
 _STARTS, _STEPS = 16, 12  # enough to come within a few percent of the best weight in noise
 

@@ -1,13 +1,14 @@
 """Telling close components apart, where the fit has taken two of them for one."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
-from tnet_algos.algebra import norm, normalised
+from tnet_algos.algebra import lengths
 from tnet_algos.fit.newton import Point, polish
-from tnet_algos.networks import kernel
-from tnet_algos.targets.dense import Target
+from tnet_algos.targets.dense import LONGEST_GRAM
+from tnet_algos.targets.target import Target
 
 _NEARLY_FITTED = 0.02  # a residual that close components alone could leave
 _STILL_CLOSE = 0.9  # halves that part further are chasing a missing component
@@ -25,7 +26,7 @@ def with_splits(
 
     `earns` tells whether a column is worth keeping, from the count and the residual's fall.
     """
-    if residual > _NEARLY_FITTED:
+    if residual > _NEARLY_FITTED or target.model.height > LONGEST_GRAM:
         return None
     model = target.model
     start = point = Point(columns, target.less(columns))
@@ -53,14 +54,18 @@ def with_splits(
 def _with_one_split(columns: np.ndarray, rest: Target) -> np.ndarray:
     """Split the column that most looks like two, going by the tensor `rest` that the fit misses.
 
-    Half the cubes of b + e and b − e exceed the cube of b by the three placements of b ⊗ e ⊗ e.
-    So e is a top eigenvector of the slice of `rest` along b. The halves come last.
+    The mean of the components b + e and b − e exceeds b's by its second derivative along e. So e is
+    a top eigenvector of the Hessian of ⟨rest, b's component⟩. The halves come last.
     """
-    directions = normalised(columns)
-    energies = ((rest.grams[0] @ directions) * directions).sum(axis=0)
-    place = int(energies.argmax())
-    column = columns[:, place]
-    values, vectors = np.linalg.eigh(kernel("slices")(T=rest.tensor, G=directions.T[[place]])[0])
-    offset = vectors[:, -1] * np.sqrt(abs(values[-1]) / norm(column))
-    halves = np.column_stack([column + offset, column - offset]) / np.cbrt(2)
+    model = rest.model
+    units, weights = model.directions(columns), model.weights(columns)
+    # Two steps of the power method, from a neighbour, show which Hessian is largest.
+    bend = rest.bend(units)
+    place = int(lengths(bend(bend(np.roll(units, 1, axis=1)))).argmax())
+    copies = np.repeat(units[:, [place]], model.height, axis=1)
+    values, vectors = np.linalg.eigh(rest.bend(copies)(np.eye(model.height)))
+    offset = vectors[:, -1:] * math.sqrt(
+        abs(values[-1]) / (2 * math.comb(model.degree, 2) * weights[place])
+    )
+    halves = model.weighted(units[:, [place]] + offset * [1, -1], weights[place] / 2)
     return np.hstack([np.delete(columns, place, axis=1), halves])

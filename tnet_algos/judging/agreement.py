@@ -15,6 +15,16 @@ def agreement(model: Model, columns: np.ndarray, others: np.ndarray | None) -> n
     return found
 
 
+def agreement_of_halves(
+    model: Model, columns: np.ndarray, first: np.ndarray, second: np.ndarray
+) -> np.ndarray:
+    """Return the cosine between each column's matches in the fits to two halves of the samples."""
+    found, cosines = np.zeros(columns.shape[1]), model.cosines(columns, first)
+    rows, matches = matching(cosines)
+    found[rows] = np.minimum(agreement(model, first, second)[matches], cosines[rows, matches])
+    return found
+
+
 def matching(cosines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the rows and columns of the one-to-one matching with the largest sum."""
     # Importing SciPy's solver takes longer than a small decomposition, and is seldom needed.

@@ -8,7 +8,7 @@ import numpy as np
 from tnet_algos.judging.cancellation import cancellation, has_diverged
 from tnet_algos.judging.noise import SIGNIFICANT, freedom, is_white, strength
 from tnet_algos.judging.rank import stands_clear
-from tnet_algos.targets.dense import Target
+from tnet_algos.targets.target import Target
 
 EXACT = 1e-8  # a residual below this is round-off, and says nothing about noise
 NEARLY_EXACT = 1e-5  # as float32 or a few printed digits leave it

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from tnet_algos.targets.dense import Target
+from tnet_algos.targets.dense import Dense
+from tnet_algos.targets.target import Target
 
 # In white noise, the best component explains CHANCE times what its parameters would in a linear
 # model: the square of 1.66, the ground state of the spherical 3-spin glass. A real one does better.
@@ -47,9 +48,10 @@ def is_white(rest: Target) -> bool:
     By the Marchenko-Pastur law, the eigenvalues' squared coefficient of variation is the ratio of
     the unfolding's sides. Components raise it to d / n, however many and however weak they are.
     """
-    model = rest.model
-    for gram, dim, power in zip(rest.grams, model.dims, model.powers, strict=False):
-        width = model.free_entries * power / (dim + power - 1)
+    if not isinstance(rest, Dense):
+        return False  # the spectra are not known
+    for factor, gram in rest.grams.items():
+        dim, width = len(gram), rest.model.unfolding_width(factor)
         spread = dim * np.square(gram).sum() - gram.trace() ** 2
         if spread > _UNEVEN * (dim + 1) / width * gram.trace() ** 2:
             return False

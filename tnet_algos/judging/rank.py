@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tnet_algos.judging.noise import CHANCE, SIGNIFICANT, freedom, is_white, strength
-from tnet_algos.targets.dense import Target
+from tnet_algos.targets.target import Target
 
 GAP = 4.0  # the ratio of gains that makes a gap; within sampling error they seldom pass 3
 
@@ -54,7 +54,7 @@ def read_rank(
     They leave `rest`, whose squared norm one more component would lower by `next_gain`.
     """
     own = target.model.weights(columns)
-    steps = list(_eliminations(target, columns))[::-1]
+    steps = list(eliminations(target, columns))[::-1]
     # The rest lies in the room that the fit leaves, and the others could turn to help a newcomer.
     room = max(freedom(target, len(own)), 1) / target.free_entries
     gains = np.array([gain for gain, _ in steps] + [next_gain / room])
@@ -83,7 +83,7 @@ def read_rank(
     wide = [rank for rank in gaps if drops[rank] ** 3 > max(drops.values())]
     fading = _last_above_plateau(list(strengths.values()))
     residuals = np.sqrt(left) / target.norm
-    for rank in sorted({*wide[-1:], *gaps[-1:], fading} - set(range(max(wide, default=1)))):
+    for rank in sorted({*wide[-1:], *gaps[-1:]} if wide else {fading} - {0}):
         # The rest of a white noise holds no component that gains much more than chance.
         quiet = (
             strength(target, rank + 1, left[rank], left[rank] - gains[rank:].max()) < SIGNIFICANT
@@ -118,7 +118,7 @@ def span_gap(gram: np.ndarray) -> int | None:
 def significant_count(target: Target, columns: np.ndarray, residual: float) -> int:
     """Return how many components are left once those that gain no more than chance are dropped."""
     count, left = columns.shape[1], (residual * target.norm) ** 2
-    for gain, _ in _eliminations(target, columns):
+    for gain, _ in eliminations(target, columns):
         if (
             strength(target, min(count, target.model.highest_unique_rank - 1), left + gain, left)
             > SIGNIFICANT
@@ -130,21 +130,18 @@ def significant_count(target: Target, columns: np.ndarray, residual: float) -> i
 
 
 def stands_clear(target: Target, columns: np.ndarray, rest: Target) -> bool:
-    """Tell whether every component gains far more than any that their `rest` could hold.
-
-    No component of a tensor outweighs its norm, or the largest singular value of an unfolding.
-    """
+    """Tell whether every component gains far more than any that their `rest` could hold."""
     if target.model.has_close_pair(columns):
         return False  # either could stand in for both, by turning a little
-    least = next(_eliminations(target, columns), (0.0, None))[0] / GAP
-    return least > rest.norm**2 or any(least > np.linalg.eigvalsh(g)[-1] for g in rest.grams)
+    least = next(eliminations(target, columns), (0.0, None))[0] / GAP
+    return least > rest.norm**2 or least > rest.heaviest**2
 
 
 def pruned(target: Target, columns: np.ndarray, count: int | None) -> np.ndarray:
     """Return the `count` most useful columns, with the weights that suit them alone."""
     if count is None or count >= columns.shape[1]:
         return columns
-    steps = itertools.islice(_eliminations(target, columns), columns.shape[1] - count - 1, None)
+    steps = itertools.islice(eliminations(target, columns), columns.shape[1] - count - 1, None)
     return _reweighted(target, columns, next(steps)[1])
 
 
@@ -152,7 +149,7 @@ def _reweighted(target: Target, columns: np.ndarray, weights: np.ndarray) -> np.
     return target.model.weighted(target.model.directions(columns), weights)[:, weights != 0]
 
 
-def _eliminations(target: Target, columns: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
+def eliminations(target: Target, columns: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
     """Drop the least useful component, again and again; yield what it gained, and the weights.
 
     The directions stay as they are, so this is backward elimination in a linear regression.

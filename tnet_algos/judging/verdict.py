@@ -60,7 +60,7 @@ def notes_on(case: Case) -> Iterator[str]:
             f"The rank is lower than the {rank} given: T is fitted within tol by "
             f"{counted(fit.count, 'component')}, and only those are returned."
         )
-    elif case.tol is None and case.reading and not case.reading.marked:
+    elif case.tol is None and case.reading and not (case.reading.marked and fit.count):
         yield (
             f"T has no clear rank: the residual falls without a break, and {fit.count} is where "
             "its fall slows most. See result.plot(), and give the rank that suits your purpose."

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import tnet
 from tnet.table import Table
-from tnet_algos import inputs
+from tnet_algos import inputs, limits
 from tnet_algos.algebra import lengths, normalised, sum_of_cubes
 from tnet_algos.frames import Frame, compress, whiten, without_trace
 from tnet_algos.instances import planted
@@ -201,8 +201,8 @@ def analyze(
 
 def check_analysable(lifting: Lifting, dim: int, rank: int, vectors: int) -> None:
     """Refuse sizes at which an eigensolver's `vectors` would not fit."""
-    inputs.checked_count(rank, "rank", inputs.MOST_COMPONENTS)
-    if inputs.checked_count(dim, "dim", inputs.MOST_DIM) < 2:
+    inputs.checked_count(rank, "rank", limits.MOST_COMPONENTS)
+    if inputs.checked_count(dim, "dim", limits.MOST_DIM) < 2:
         raise tnet.TnetError("In one dimension all components are alike. Use dim of 2 or more.")
     if (entries := vectors * dim**lifting.half_order) > _MOST_BASIS_ENTRIES:
         raise tnet.TnetError(

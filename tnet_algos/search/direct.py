@@ -8,6 +8,7 @@ from dataclasses import replace
 from tnet_algos.fit.penalised import BRISK, GLANCE, THOROUGH
 from tnet_algos.frames import Frame
 from tnet_algos.job import Job
+from tnet_algos.judging.agreement import agreement
 from tnet_algos.judging.fits import Fit, has_stalled, leaves_only_noise, same_minimum
 from tnet_algos.judging.noise import is_white, noise_level
 from tnet_algos.search.ranks import grow_to_rank
@@ -16,6 +17,8 @@ from tnet_algos.search.rounds import at_rest, refill, whitened
 _ROUGHLY_ISOTROPIC = 1.5  # the fit needs less than the lifting does
 _EASY_SHARE = 0.52  # parameters over entries, up to which the basin is wide
 _FAINT_REST = 1e-3
+_SAME_BASIN = 0.98  # a cosine
+_LAST_STRETCH = 0.008  # the share of its residual that coming to rest seldom takes off a fit
 _MOST_ROUNDS = 10  # per start and frame
 # Small problems have more local minima, and a start costs them little. The starts that may fail in
 # a row are _EFFORT over the root of the entries times the rank.
@@ -53,7 +56,7 @@ def _restart(job: Job, frames: "_Frames", first: Fit | None) -> None:
         else:
             fit = first or _start(job, frames, number)
         first, clear = None, fit.exact or is_clear(job, fit)
-        fit = fit if clear else at_rest(job, fit)
+        fit = fit if clear or (starts and _is_outrun(job, fit, starts[0])) else at_rest(job, fit)
         better = not starts or job.prefers(fit, starts[0])
         idle = 0 if better and not (starts and same_minimum(fit, starts[0])) else idle + 1
         starts = _ranked(job, [*starts, fit])
@@ -61,7 +64,19 @@ def _restart(job: Job, frames: "_Frames", first: Fit | None) -> None:
         job.witness = starts[1] if len(starts) > 1 and not job.best.exact else None
         given_up = len(starts) > 1 and _should_step_down(job)
         if job.rank == 0 or given_up or _is_trusted(job, starts) or idle >= _patience(job):
-            return
+            break
+    if job.witness and _is_alike(job, job.witness, job.best):
+        job.witness = at_rest(job, job.witness)
+
+
+def _is_outrun(job: Job, fit: Fit, best: Fit) -> bool:
+    """Tell whether a fit is not worth bringing to rest: it is the best one again, or far behind."""
+    return fit.residual > best.residual * (1 + (0 if _is_alike(job, fit, best) else _LAST_STRETCH))
+
+
+def _is_alike(job: Job, fit: Fit, best: Fit) -> bool:
+    cosines = agreement(job.target.model, best.columns, fit.columns)
+    return fit.count == best.count and bool(cosines.min(initial=1) > _SAME_BASIN)
 
 
 def _ranked(job: Job, fits: list[Fit]) -> list[Fit]:
@@ -91,7 +106,7 @@ def _is_trusted(job: Job, starts: list[Fit]) -> bool:
     """Tell whether another start is unlikely to find a better fit, or one with fewer columns."""
     best = starts[0]
     if not best.exact:
-        repeats = sum(same_minimum(fit, best) for fit in starts)
+        repeats = sum(same_minimum(fit, best) or _is_alike(job, fit, best) for fit in starts)
         done = best.residual <= job.tol.level and best.count == job.rank and not best.degenerate
         return repeats >= _CONVINCING or (repeats > 1 and (done or is_clear(job, best)))
     if best.count > job.target.model.highest_unique_rank:
@@ -117,6 +132,9 @@ class _Frames:
         if job.rank is not None and number and is_clear(job, job.best):
             return self._whitened(noise_level(job.target, job.rank, job.best.residual), job.rank)
         # A few components span few dimensions; the others give a start room to differ.
+        # But whitening changes what is least, where the rest is large.
+        if job.tol.inexact and number and job.rank:
+            return self.plain if number % 4 != 3 else self._whitened(None, 3 * job.rank)
         return self.plain if number % 3 == 2 else self._whitened(None, job.rank and 3 * job.rank)
 
     def grow(self, number: int, fit: Fit | None, roughly: bool) -> Fit:
@@ -136,7 +154,8 @@ def _start(job: Job, frames: _Frames, number: int) -> Fit:
             easy = fit is None and _looks_easy(job, frame, number)
             previous, fit = fit, refill(job, frame, fit, BRISK if easy else THOROUGH)
             best = fit if best is None or job.prefers(fit, best) else best
-            if fit.exact or (fit.count == job.rank and is_clear(job, fit)):
+            # Further rounds mend the few wrong columns of an exact tensor's fit.
+            if fit.exact or (fit.count == job.rank and (job.tol.inexact or is_clear(job, fit))):
                 return best
             if has_stalled(fit, previous):
                 break
@@ -148,5 +167,4 @@ def _looks_easy(job: Job, frame: Frame, number: int) -> bool:
     """Tell whether the rank is low for the shape, and no start has met with trouble yet."""
     model = frame.target.model
     low = (job.rank or 0) * model.parameters < _EASY_SHARE * model.free_entries
-    inexact = job.tol.auto or job.tol.noise > 0
-    return low and (not number or (inexact and is_clear(job, job.best)))
+    return low and (not number or job.tol.inexact)

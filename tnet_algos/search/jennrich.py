@@ -14,7 +14,7 @@ _HOPELESS = 0.3  # a residual from which polishing is not worth its time
 
 def jennrich(job: Job) -> None:
     """Decompose by eigenvectors, then polish. Without a rank, drop what is noise."""
-    for most in dict.fromkeys([job.rank, job.rank or span_gap(job.target.grams[0])]):
+    for most in dict.fromkeys([job.rank, job.rank or span_gap(job.dense.grams[0])]):
         for _ in range(_TRIES):
             if diagonalised(job, most, quick=False).exact:
                 return
@@ -24,7 +24,7 @@ def jennrich(job: Job) -> None:
 
 def first_try(job: Job) -> Fit | None:
     """Return a fit by one try of the method, unless that shows no promise."""
-    for most in dict.fromkeys([job.rank or span_gap(job.target.grams[0]), job.rank]):
+    for most in dict.fromkeys([job.rank or span_gap(job.dense.grams[0]), job.rank]):
         fit = diagonalised(job, most, quick=True)
         if fit.exact or (most is not None and fit.residual < _HOPELESS and not fit.degenerate):
             return fit
@@ -34,7 +34,7 @@ def first_try(job: Job) -> Fit | None:
 def diagonalised(job: Job, most: int | None, *, quick: bool) -> Fit:
     """Make one round in at `most` so many dimensions. With `quick`, polish only a good start."""
     with job.step("compress") as tally:
-        frame = compress(job.target, job.tol.noise * (most is None), most)
+        frame = compress(job.dense, job.tol.noise * (most is None), most)
         tally.found = frame.dim
     with job.step("diagonalise") as tally:
         starts = [from_slices(frame.tensor, job.rng) for _ in range(_TRIES)]

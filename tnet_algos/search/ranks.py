@@ -11,7 +11,7 @@ from tnet_algos.job import Job
 from tnet_algos.judging.fits import EXACT, Fit, has_stalled
 from tnet_algos.judging.noise import earns_its_place
 from tnet_algos.judging.rank import GAP, Reading, pruned, read_rank
-from tnet_algos.targets.dense import Target
+from tnet_algos.targets.target import Target
 
 # One more round on a fit. The flag says that a rough look will do.
 Grow = Callable[[Fit | None, bool], Fit]
@@ -50,7 +50,7 @@ def read(job: Job, fit: Fit) -> Reading:
         while True:
             refuted = [rank for rank, columns in job.gaps.items() if columns is None]
             reading = read_rank(job.target, fit.columns, rest, next_gain, refuted)
-            if reading.white or not reading.gap:
+            if not reading.gap:
                 return reading
             if reading.rank not in job.gaps:
                 job.gaps[reading.rank] = _before_gap(job, reading.columns)
@@ -82,7 +82,7 @@ def _one_fewer(target: Target, point: Point) -> Point:
 
 def accept(job: Job, fit: Fit, reading: Reading) -> Fit:
     """Cut a fit down to the rank that was read, if the tolerance allows, and make it the best."""
-    columns, tol = reading.columns, job.tol
+    columns, tol, job.widest = reading.columns, job.tol, fit
     if tol.stated and reading.residuals[reading.rank] > tol.level:
         if fit.residual > tol.level or (fit.exact and tol.level <= EXACT):
             return fit

@@ -17,10 +17,11 @@ from tnet_algos.judging.cancellation import LOST, cancellation
 from tnet_algos.judging.fits import EXACT, Fit
 from tnet_algos.judging.noise import earns_its_place, noise_weight
 from tnet_algos.judging.rank import pruned, significant_count
-from tnet_algos.targets.dense import Target
+from tnet_algos.targets.dense import Dense
+from tnet_algos.targets.target import Target
 
 _SPARE = 0.15  # columns beyond those sought, which give the descent room
-_START_LENGTH = 0.4
+_START_WEIGHT = 0.064
 _IDENTICAL = 0.9999
 _MOST_TRIPLES = 4  # that are tried in vain before the rest are taken for true components
 
@@ -29,6 +30,8 @@ def whitened(
     job: Job, within: float = NEAR_ISOTROPIC, noise: float | None = None, most: int | None = None
 ) -> Frame:
     """Return the target in at `most` so many dimensions, whitened as far as its noise allows."""
+    if not isinstance(job.target, Dense):
+        return Frame.identity(job.target)
     noise = job.tol.noise if noise is None else noise
     plain = compress(job.target, noise, most)
     return whiten(plain, noise_weight(job.target, noise, plain.target.model.parameters), within)
@@ -64,12 +67,16 @@ def refill(job: Job, frame: Frame, fit: Fit | None, pace: Pace = THOROUGH) -> Fi
     sought = min(sought, model.side) if pace is GLANCE else sought
     count = sought + 2 + math.ceil(_SPARE * sought)
     weight = typical_weight(rest.norm, sought if fit is None else count)
-    new = model.random(count, job.rng) * _START_LENGTH
+    new = model.random(count, job.rng)
+    if model.form.signed:
+        # A column cannot change its sign without vanishing, so it starts with the one that gains.
+        new[-1] = np.where(rest.pull(new)[-1] < 0, -1, 1)
+    new *= _START_WEIGHT ** (1 / model.degree)
     if fit is not None:
         # Noise is spread so thin that the penalty would leave no column on it.
         best = strongest_component(rest, job.rng)
         weight = min(weight, max(model.weights(best)[0], weight / count**2))
-        new[:, :1] = model.directions(best) * _START_LENGTH
+        new[:, :1] = model.weighted(model.directions(best), _START_WEIGHT)
     columns = np.hstack([columns, new * weight ** (1 / model.degree)])
     return _split(job, frame, fit_jointly(job, frame, columns, weight, pace))
 
@@ -159,7 +166,7 @@ def _without_surplus(job: Job, frame: Frame, fit: Fit) -> Fit:
     while True:
         fit = _without_noise(job, fit)
         columns = frame.forth @ fit.columns
-        triples = flat_triples(columns)[:_MOST_TRIPLES]
+        triples = flat_triples(columns)[:_MOST_TRIPLES] if frame.target.model.is_cube else []
         trials = (_polished(job, frame, with_two_for_three(columns, t, job.rng)) for t in triples)
         if (fewer := next((trial for trial in trials if job.prefers(trial, fit)), None)) is None:
             return fit

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tnet_algos.algebra import cubic_form, normalised
+from tnet_algos.algebra import cubic_form, normalised, sum_of_cubes
 from tnet_algos.frames import compress, without_trace
 from tnet_algos.job import Job
 from tnet_algos.judging.fits import Fit, has_stalled
@@ -31,7 +31,8 @@ def spectral(job: Job, lifting: Lifting) -> None:
             columns, rest = peel(frame, fit)
         sought = missing(job, frame, columns.shape[1]) + _SPARE * (fit is not None)
         weight = typical_weight(rest.norm, sought)
-        found = candidates(job, lifting, rest.tensor, sought) * np.cbrt(_START_WEIGHT * weight)
+        unexplained = frame.tensor - sum_of_cubes(columns)
+        found = candidates(job, lifting, unexplained, sought) * np.cbrt(_START_WEIGHT * weight)
         return fit_jointly(job, frame, np.hstack([columns, found]), weight)
 
     if job.rank is None:

@@ -25,7 +25,7 @@ def paper(job: Job, lifting: Lifting, rank: int) -> None:
 
     The paper's components have weight 1. Here the unit is the typical weight of those still sought.
     """
-    tensor, power = job.target.tensor, lifting.degree
+    tensor, power = job.dense.tensor, lifting.degree
     with job.step("lift") as tally:
         lifted = lift(lifting, tensor, rank, job.rng, job.resources, symmetric=False)
         tally.found = len(lifted.values)

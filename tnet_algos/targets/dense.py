@@ -1,77 +1,141 @@
-"""A tensor whose entries are all at hand."""
+"""A tensor that is held as an array: whole, or with some entries unknown."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache, cached_property
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-import tnet
-from tnet_algos.algebra import norm, power_step, sum_of_cubes
-from tnet_algos.networks import kernel, network
+from tnet_algos.algebra import norm
+from tnet_algos.targets import formulas
+from tnet_algos.targets.formulas import MANY_CALLS, kernel
 from tnet_algos.targets.model import Model
+from tnet_algos.targets.target import Linear, Loss
 
-Loss = Callable[[np.ndarray], tuple[float, np.ndarray]]
-Linear = Callable[[np.ndarray], np.ndarray]
-
-
-@cache
-def _loss_kernel() -> tnet.Kernel:
-    return tnet.compile(
-        tnet.grad(network("fit_loss"), "B", value=True), calls=100, check_symmetry=False
-    )
+LONGEST_GRAM = 2048  # the eigenvectors of a longer axis cost more than they save
 
 
 @dataclass(frozen=True, eq=False)
 class Dense:
-    """A `tensor` with the symmetry of its `model`. M(B) below is the sum of the components B."""
+    """A `Target` whose entries are all at hand."""
 
     tensor: np.ndarray
     model: Model
 
     @cached_property
     def norm(self) -> float:
-        """The root of the sum of squares."""
+        """See `Target`, as for the other members."""
         return norm(self.tensor)
 
     @property
+    def energy(self) -> float:
+        return self.norm**2
+
+    @cached_property
+    def heaviest(self) -> float:
+        tops = (np.linalg.eigvalsh(gram)[-1] for gram in self.grams.values())
+        return math.sqrt(max(min(tops, default=self.energy), 0))
+
+    @property
     def free_entries(self) -> int:
-        """The number of independent entries."""
         return self.model.free_entries
 
     def less(self, columns: np.ndarray) -> "Dense":
-        """Return what the components leave unexplained."""
-        return Dense(self.tensor - sum_of_cubes(columns), self.model)
+        rest = self.model.tensor(columns)
+        return Dense(np.subtract(self.tensor, rest, out=rest), self.model)
 
     def pull(self, columns: np.ndarray) -> np.ndarray:
-        """Return the gradient of ⟨T, M(B)⟩."""
-        return 3 * power_step(self.tensor, columns)
+        model = self.model
+        return model.stacked(kernel(formulas.pull, model.form)(self.tensor, *model.arrays(columns)))
 
     def bend(self, columns: np.ndarray) -> Linear:
-        """Return the Hessian of ⟨T, M(B)⟩."""
-        curvature = kernel("curvature", calls=30).bind(T=self.tensor, B=columns)
-        return lambda change: 6 * curvature(change)
+        model = self.model
+        hessian = kernel(formulas.bend, model.form, calls=MANY_CALLS)
+        bound = hessian.bind(T=self.tensor, **model.named("B", columns))
+        return lambda change: model.stacked(bound(*model.arrays(change)))
 
     def normal(self, columns: np.ndarray) -> Linear:
-        """Return JᵀJ, where J is the derivative of M."""
-        gram = columns.T @ columns
-        squares = gram * gram
-        return lambda change: 3 * change @ squares + 6 * columns @ (gram * (change.T @ columns))
+        return self.model.normal(columns)
 
     def loss(self, unit: float, dtype: type) -> Loss:
-        """Return ‖T/unit − M(B)‖²/2, less its constant, with its gradient."""
-        with_gradient = _loss_kernel().bind(T=(self.tensor / unit).astype(dtype))
-
-        def loss(B: np.ndarray) -> tuple[float, np.ndarray]:
-            value, gradient = with_gradient(B)
-            return float(value), gradient
-
-        return loss
+        with_gradient = kernel(formulas.loss, self.model.form, calls=MANY_CALLS)
+        return self.model.as_loss(with_gradient.bind(T=(self.tensor / unit).astype(dtype)))
 
     @cached_property
-    def grams(self) -> list[np.ndarray]:
-        """For each factor, the unfolding along one of its axes times its transpose."""
-        return [kernel("unfolding_gram")(T=self.tensor)]
+    def grams(self) -> dict[int, np.ndarray]:
+        """By factor: the unfolding along one of its axes, times its transpose."""
+        return {factor: self.gram(factor) for factor in self.short_factors}
+
+    @property
+    def short_factors(self) -> list[int]:
+        """The factors with an axis that is short enough for its Gram matrix."""
+        dims = self.model.dims[: len(self.model.form.groups)]
+        return [factor for factor, dim in enumerate(dims) if dim <= LONGEST_GRAM]
+
+    def gram(self, factor: int) -> np.ndarray:
+        """Return one of `grams`."""
+        return kernel(formulas.gram, self.model.form, factor)(self.tensor)
+
+    def in_basis(self, factor: int, matrix: np.ndarray) -> "Dense":
+        """Return the tensor whose vectors of one factor are `matrix` times ours."""
+        moved = kernel(formulas.in_basis, self.model.form, factor)(T=self.tensor, P=matrix)
+        return Dense(np.ascontiguousarray(moved), Model(moved.shape, self.model.axes))
 
 
-Target = Dense
+@dataclass(frozen=True, eq=False)
+class Masked:
+    """A `Target` of which only the entries that are `known` count; `tensor` is 0 elsewhere.
+
+    Sums over them are divided by their `share` of all entries, so that a component has about the
+    norm that it would have in the whole tensor.
+    """
+
+    tensor: np.ndarray
+    model: Model
+    known: np.ndarray
+    share: float
+
+    @cached_property
+    def _weighted(self) -> Dense:
+        return Dense(self.tensor / self.share, self.model)
+
+    @cached_property
+    def norm(self) -> float:
+        """See `Target`, as for the other members."""
+        return norm(self.tensor) / math.sqrt(self.share)
+
+    @property
+    def energy(self) -> float:
+        return self.norm**2
+
+    @property
+    def heaviest(self) -> float:
+        return self._weighted.heaviest
+
+    @property
+    def free_entries(self) -> int:
+        return math.ceil(self.share * self.model.free_entries)
+
+    def less(self, columns: np.ndarray) -> "Masked":
+        return replace(self, tensor=self.tensor - self.known * self.model.tensor(columns))
+
+    def pull(self, columns: np.ndarray) -> np.ndarray:
+        return self._weighted.pull(columns)
+
+    def bend(self, columns: np.ndarray) -> Linear:
+        return self._weighted.bend(columns)
+
+    def normal(self, columns: np.ndarray) -> Linear:
+        model, weights = self.model, self._weights(columns.dtype)
+        factors = model.named("B", columns)
+        forth = kernel(formulas.tangent, model.form, calls=MANY_CALLS).bind(**factors)
+        back = kernel(formulas.pull, model.form, calls=MANY_CALLS).bind(**factors)
+        return lambda change: model.stacked(back(weights * forth(*model.arrays(change))))
+
+    def loss(self, unit: float, dtype: type) -> Loss:
+        with_gradient = kernel(formulas.masked_loss, self.model.form, calls=MANY_CALLS)
+        tensor = (self._weighted.tensor / unit).astype(dtype)
+        return self.model.as_loss(with_gradient.bind(W=self._weights(dtype), T=tensor))
+
+    def _weights(self, dtype: type | np.dtype) -> np.ndarray:
+        return np.divide(self.known, self.share, dtype=dtype)

@@ -2,13 +2,20 @@
 
 import itertools
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from tnet_algos.algebra import highest_unique_rank, normalised
+from tnet_algos.algebra import lengths, normalised
+from tnet_algos.targets import formulas
+from tnet_algos.targets.formulas import MANY_CALLS, Form, kernel
 
+# By (order, dimension): symmetric tensors that are not unique up to the count of parameters, and
+# one that is unique at it (Alexander and Hirschowitz; Chiantini, Ottaviani and Vannieuwenhoven).
+_UNIQUE_UP_TO = {(3, 6): 8, (4, 4): 7, (4, 5): 13, (6, 3): 8, (5, 3): 7}
 _CLOSE = 0.95  # a cosine
 
 
@@ -17,7 +24,8 @@ class Model:
     """Sums of rank-one tensors of one `shape`, with the factor `axes[k]` on axis k.
 
     A component is one column, which stacks its vector of each factor. Its weight lies in their
-    lengths, so a sum of columns has no constraint to keep.
+    lengths, so a sum of columns has no constraint to keep. Where no factor stands an odd number of
+    times, a last one of length 1 carries the sign.
     """
 
     shape: tuple[int, ...]
@@ -29,14 +37,24 @@ class Model:
         return cls((dim,) * order, (0,) * order)
 
     @cached_property
+    def form(self) -> Form:
+        """The order and symmetry alone."""
+        return Form(self.axes)
+
+    @property
+    def is_cube(self) -> bool:
+        """Whether it is symmetric and of order 3, as the algebraic methods need."""
+        return self.axes == (0, 0, 0)
+
+    @cached_property
     def dims(self) -> tuple[int, ...]:
         """The length of each factor."""
-        return tuple(dict(sorted(zip(self.axes, self.shape, strict=True))).values())
+        return (*(self.shape[group[0]] for group in self.form.groups), *[1] * self.form.signed)
 
     @cached_property
     def powers(self) -> tuple[int, ...]:
         """How often each factor stands in a component."""
-        return tuple(self.axes.count(factor) for factor in range(len(self.dims)))
+        return (*map(len, self.form.groups), *[1] * self.form.signed)
 
     @cached_property
     def degree(self) -> int:
@@ -73,7 +91,64 @@ class Model:
     @property
     def highest_unique_rank(self) -> int:
         """The rank up to which generic components are determined by their tensor."""
-        return highest_unique_rank(self.dims[0])
+        if len(self.form.groups) == 1 and (len(self.shape), self.side) in _UNIQUE_UP_TO:
+            return _UNIQUE_UP_TO[len(self.shape), self.side]
+        counted = (self.free_entries - 1) // self.parameters
+        longest = max(range(len(self.dims)), key=self.dims.__getitem__)
+        if self.powers[longest] == 1:
+            # Past this, an unfolding's span holds other rank-one tensors than the components.
+            width = self.free_entries // self.dims[longest]
+            counted = min(counted, width - (self.parameters - self.dims[longest]))
+        # Kruskal's condition covers the small shapes that have no parameter to spare.
+        ranks = range(2, sum(self.shape))
+        spare = (sum(min(dim, r) - 1 for dim in self.shape) + 1 - 2 * r for r in ranks)
+        return max(1, counted, 1 + len(list(itertools.takewhile(lambda s: s >= 0, spare))))
+
+    def unfolding_width(self, factor: int) -> float:
+        """Return the independent columns of the unfolding along one of a factor's axes."""
+        power = self.powers[factor]
+        return self.free_entries * power / (self.dims[factor] + power - 1)
+
+    def arrays(self, columns: np.ndarray) -> list[np.ndarray]:
+        """Return the factors as the formulas take them."""
+        factors = self.factors(columns)
+        return [*factors[:-1], factors[-1][0]] if self.form.signed else factors
+
+    def named(self, family: str, columns: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the same by name."""
+        return dict(zip(self.form.names(family), self.arrays(columns), strict=True))
+
+    @staticmethod
+    def stacked(arrays: np.ndarray | Sequence[np.ndarray]) -> np.ndarray:
+        """Return what a formula gives for each factor, as columns."""
+        if isinstance(arrays, np.ndarray):
+            return arrays
+        return (
+            arrays[0]
+            if len(arrays) == 1
+            else np.concatenate([a if a.ndim > 1 else a[None] for a in arrays])
+        )
+
+    def as_loss(self, with_gradients: Callable[..., Sequence[np.ndarray]]) -> Callable[..., Any]:
+        """Return a kernel's value and gradients as a function of columns."""
+
+        def loss(columns: np.ndarray) -> tuple[float, np.ndarray]:
+            value, *gradients = with_gradients(*self.arrays(columns))
+            return float(value), self.stacked(gradients)
+
+        return loss
+
+    def tensor(self, columns: np.ndarray) -> np.ndarray:
+        """Return the sum of the components."""
+        if not columns.size:
+            return np.zeros(self.shape)
+        return kernel(formulas.sum_of_components, self.form)(**self.named("B", columns))
+
+    def normal(self, columns: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """Return JᵀJ, where J is the derivative of `tensor`."""
+        product = kernel(formulas.normal, self.form, calls=MANY_CALLS)
+        bound = product.bind(**self.named("A", columns), **self.named("B", columns))
+        return lambda change: self.stacked(bound(*self.arrays(change)))
 
     def factors(self, columns: np.ndarray) -> list[np.ndarray]:
         """Return a view of each factor's matrix."""
@@ -82,7 +157,7 @@ class Model:
     def weights(self, columns: np.ndarray) -> np.ndarray:
         """Return the norm of each component."""
         sides = zip(self.factors(columns), self.powers, strict=True)
-        first, *others = (np.linalg.norm(matrix, axis=0) ** power for matrix, power in sides)
+        first, *others = (lengths(matrix) ** power for matrix, power in sides)
         return math.prod(others, start=first)
 
     def directions(self, columns: np.ndarray) -> np.ndarray:
@@ -95,6 +170,10 @@ class Model:
         odd = next(rows for rows, power in zip(self.rows, self.powers, strict=True) if power % 2)
         columns[odd] *= np.sign(weights)
         return columns
+
+    def balanced(self, columns: np.ndarray) -> np.ndarray:
+        """Return the same components, each with vectors of one length."""
+        return self.weighted(self.directions(columns), self.weights(columns))
 
     def overlaps(self, columns: np.ndarray) -> np.ndarray:
         """Return the inner product of every two components."""

@@ -1,0 +1,220 @@
+"""The formulas of a fit, written for one order and symmetry; `tnet.grad` derives the rest.
+
+For the symmetric cube, the loss is networks/fit_loss.tn. The factors are B0, B1, ..., a change in
+them V0, V1, ..., and M is the sum of the components.
+"""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import tnet
+
+_LETTERS, _NEW_LETTERS = "abcdef", "ijklmp"
+_WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
+MANY_CALLS = 50  # about what a descent, or a Newton step's solver, makes of one binding
+
+
+@dataclass(frozen=True)
+class Form:
+    """Components with the factor `axes[k]` on axis k.
+
+    If every factor stands an even number of times, one more, with no axis, holds their signs.
+    """
+
+    axes: tuple[int, ...]
+
+    @cached_property
+    def signed(self) -> bool:
+        """Whether the signs need a factor of their own."""
+        return not any(self.axes.count(factor) % 2 for factor in self.axes)
+
+    @cached_property
+    def groups(self) -> list[list[int]]:
+        """The axes of each factor that has any."""
+        return [
+            [k for k, f in enumerate(self.axes) if f == own] for own in range(max(self.axes) + 1)
+        ]
+
+    def names(self, family: str = "B") -> list[str]:
+        """Return the names of a family of factors."""
+        return [f"{family}{factor}" for factor in range(len(self.groups) + self.signed)]
+
+    @cached_property
+    def legs(self) -> str:
+        """The indices of the whole tensor."""
+        return ", ".join(_LETTERS[: len(self.axes)])
+
+    def declared(self, name: str) -> str:
+        """Return the declaration of a tensor with this symmetry."""
+        symmetry = "".join(f" symmetric{tuple(group)}" for group in self.groups if group[1:])
+        return f"tensor {name}[{', '.join(f'd{factor}' for factor in self.axes)}]{symmetry}"
+
+    def factors(self, *families: str) -> list[str]:
+        """Return the declarations of families of factors."""
+        sizes = [f"d{factor}, n" for factor in range(len(self.groups))] + ["n"] * self.signed
+        return [
+            f"tensor {n}[{s}]" for f in families for n, s in zip(self.names(f), sizes, strict=True)
+        ]
+
+    def components(self, changed: int | None = None) -> str:
+        """Return the product that is M, with V in place of the first copy of a `changed` factor."""
+        slots = [*((f, f"{_LETTERS[k]}, r") for k, f in enumerate(self.axes))]
+        slots += [(len(self.groups), "r")] * self.signed
+        first = next((place for place, (f, _) in enumerate(slots) if f == changed), None)
+        return " ".join(
+            f"{'V' if p == first else 'B'}{f}[{legs}]" for p, (f, legs) in enumerate(slots)
+        )
+
+    def overlap(self, left: str, right: str, changed: int | None = None) -> str:
+        """Return ⟨M(left), M(right)⟩ over the Gram matrices G, with H for a `changed` factor."""
+        first = self.axes.index(changed) if changed in self.axes else None
+        grams = [f"{'H' if k == first else 'G'}{f}[r, s]" for k, f in enumerate(self.axes)]
+        sign = len(self.groups)
+        signs = [f"{left}{sign}[r]", f"{'V' if changed == sign else right}{sign}[s]"]
+        return " ".join(grams + signs * self.signed)
+
+    def grams(self, name: str, left: str, right: str) -> list[str]:
+        """Return the definitions of the Gram matrices of two families."""
+        return [
+            f"{name}{f}[r, s] = {left}{f}[a, r] {right}{f}[a, s]" for f in range(len(self.groups))
+        ]
+
+    def derivative(self, term: Callable[[int], str]) -> str:
+        """Return the sum over the factors of a term in which one has changed, times its copies."""
+        powers = [len(group) for group in self.groups] + [1] * self.signed
+        return " + ".join(f"{power} {term(factor)}" for factor, power in enumerate(powers))
+
+
+def _parsed(*lines: str | Iterable[str]) -> tnet.Network | tnet.Formula:
+    return tnet.parse(
+        "\n".join(x for each in lines for x in ([each] if isinstance(each, str) else each))
+    )
+
+
+def sum_of_components(form: Form) -> tnet.Network | tnet.Formula:
+    """Return M."""
+    return _parsed(form.factors("B"), f"M[{form.legs}] = {form.components()}")
+
+
+def loss(form: Form) -> tnet.Formula:
+    """Return ‖T − M‖²/2 less its constant, and its gradients."""
+    equation = f"loss[] = 1/2 {form.overlap('B', 'B')} - T[{form.legs}] {form.components()}"
+    written = _parsed(form.declared("T"), form.factors("B"), form.grams("G", "B", "B"), equation)
+    return tnet.grad(written, form.names(), value=True)
+
+
+def masked_loss(form: Form) -> tnet.Formula:
+    """Return the same over the entries where the weight W is not 0; T has been weighted already."""
+    W, T, M = (f"{name}[{form.legs}]" for name in "WTM")
+    equations = [f"{M} = {form.components()}", f"R[{form.legs}] = 1/2 {W} {M} - {T}"]
+    tensors = [form.declared("W"), form.declared("T"), *form.factors("B")]
+    return tnet.grad(
+        _parsed(tensors, equations, f"loss[] = R[{form.legs}] {M}"), form.names(), value=True
+    )
+
+
+def self_overlap(form: Form) -> tnet.Formula:
+    """Return ‖M‖²/2 and its gradients."""
+    written = _parsed(
+        form.factors("B"), form.grams("G", "B", "B"), f"half[] = 1/2 {form.overlap('B', 'B')}"
+    )
+    return tnet.grad(written, form.names(), value=True)
+
+
+def normal(form: Form) -> tnet.Formula:
+    """Return JᵀJ V, for the derivative J of M: the gradient by A of ⟨M(A), J V⟩, at A = B."""
+    grams = [*form.grams("G", "A", "B"), *form.grams("H", "A", "V")]
+    equation = f"inner[] = {form.derivative(lambda factor: form.overlap('A', 'B', factor))}"
+    return tnet.grad(_parsed(form.factors("A", "B", "V"), grams, equation), form.names("A"))
+
+
+def tangent(form: Form) -> tnet.Network | tnet.Formula:
+    """Return J V."""
+    groups = "".join(f" | {', '.join(_LETTERS[k] for k in g)}" for g in form.groups if g[1:])
+    total = form.derivative(form.components)
+    return _parsed(
+        form.factors("B", "V"), f"M[{form.legs}] = {f'sym({total}{groups})' if groups else total}"
+    )
+
+
+def pull(form: Form, source: str = "") -> tnet.Formula:
+    """Return the gradients of ⟨T, M⟩. `source` is the text that defines T, if it is no array."""
+    equation = f"inner[] = T[{form.legs}] {form.components()}"
+    return tnet.grad(
+        _parsed(source or form.declared("T"), form.factors("B"), equation), form.names()
+    )
+
+
+def bend(form: Form, source: str = "") -> tnet.Formula:
+    """Return the Hessian of ⟨T, M⟩ times V."""
+    equation = f"inner[] = T[{form.legs}] ({form.derivative(form.components)})"
+    return tnet.grad(
+        _parsed(source or form.declared("T"), form.factors("B", "V"), equation), form.names()
+    )
+
+
+def gram(form: Form, factor: int) -> tnet.Network | tnet.Formula:
+    """Return the unfolding along one of a factor's axes, times its transpose."""
+    own = _LETTERS[form.axes.index(factor)]
+    # Packing the other axes would move as many entries as it saves.
+    declaration = form.declared("T").partition(" symmetric")[0]
+    return _parsed(declaration, f"G[{own}, z] = T[{form.legs}] T[{form.legs.replace(own, 'z')}]")
+
+
+def in_basis(form: Form, factor: int, source: str = "") -> tnet.Network | tnet.Formula:
+    """Return T with the matrix P applied on each axis of a factor."""
+    legs = [(_NEW_LETTERS if f == factor else _LETTERS)[k] for k, f in enumerate(form.axes)]
+    maps = " ".join(f"P[{_NEW_LETTERS[k]}, {_LETTERS[k]}]" for k in form.groups[factor])
+    equation = f"moved[{', '.join(legs)}] = T[{form.legs}] {maps}"
+    return _parsed(source or form.declared("T"), f"tensor P[n, d{factor}]", equation)
+
+
+def itself(form: Form, source: str) -> tnet.Network | tnet.Formula:
+    """Return T."""
+    return _parsed(source)
+
+
+def sketch(form: Form, source: str) -> tnet.Network | tnet.Formula:
+    """Return T with the columns of V1, V2, ... on all its axes but the first."""
+    others = range(1, len(form.axes))
+    probes = " ".join(f"V{k}[{_LETTERS[k]}, r]" for k in others)
+    return _parsed(
+        source, (f"tensor V{k}[d0, n]" for k in others), f"Y[a, r] = T[{form.legs}] {probes}"
+    )
+
+
+@cache
+def kernel(
+    write: Callable[..., tnet.Network | tnet.Formula], form: Form, *more: int, calls: int = 1
+) -> tnet.Kernel:
+    """Return the kernel of one of these formulas. They are written in their best shape."""
+    return tnet.compile(write(form, *more), calls=calls, budget=0, check_symmetry=False)
+
+
+@cache
+def searched_kernel(
+    write: Callable[..., tnet.Network | tnet.Formula], form: Form, *more: int, source: str
+) -> tnet.Kernel:
+    """Return the kernel of one with a `source`, for which the planner must find the best shape."""
+    return tnet.compile(write(form, *more, source), check_symmetry=False)
+
+
+@cache
+def source_of(text: str) -> str:
+    """Return a formula's text as the definition of T, with names that ours cannot clash with.
+
+    Its tensors and sizes get an underscore, but for the size of its axes, which becomes d0.
+    """
+    formula = tnet.Formula.of(tnet.parse(text))
+    side, names = formula.shape[0], {"delta", "sym", "conj", "sqrt", "tensor", "symmetric"}
+    names -= {*formula.tensors, *formula.size_names, *(each.name for each in formula.equations)}
+
+    def renamed(word: re.Match[str]) -> str:
+        return "d0" if word[0] == side else word[0] if word[0] in names else f"{word[0]}_"
+
+    lines = [*map(str, formula.inputs), *str(formula).partition("\n\n")[2].splitlines()]
+    body = "\n".join(line for line in lines if not line.startswith("return "))
+    legs = ", ".join(_LETTERS[: len(formula.shape)])
+    return f"{_WORD.sub(renamed, body)}\nT[{legs}] = {formula.name}_[{legs}]"

@@ -1,0 +1,50 @@
+"""What the fit and the judging ask of a tensor. M(B) is the sum of the components B."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from tnet_algos.targets.model import Model
+
+Loss = Callable[[np.ndarray], tuple[float, np.ndarray]]
+Linear = Callable[[np.ndarray], np.ndarray]
+
+
+class Target(Protocol):
+    """A tensor T with the symmetry of its `model`."""
+
+    @property
+    def model(self) -> Model:
+        """The form of its components."""
+
+    @property
+    def norm(self) -> float:
+        """The root of the sum of squares, estimated where not all entries are at hand."""
+
+    @property
+    def energy(self) -> float:
+        """The squared norm up to a constant: its differences among rests of one T are exact."""
+
+    @property
+    def heaviest(self) -> float:
+        """A bound on the weight of any single component: the top singular value of an unfolding."""
+
+    @property
+    def free_entries(self) -> int:
+        """The number of independent entries that are known."""
+
+    def less(self, columns: np.ndarray) -> "Target":
+        """Return what the components leave unexplained."""
+
+    def pull(self, columns: np.ndarray) -> np.ndarray:
+        """Return the gradient of ⟨T, M(B)⟩."""
+
+    def bend(self, columns: np.ndarray) -> Linear:
+        """Return the Hessian of ⟨T, M(B)⟩."""
+
+    def normal(self, columns: np.ndarray) -> Linear:
+        """Return JᵀJ, where J is the derivative of M."""
+
+    def loss(self, unit: float, dtype: type) -> Loss:
+        """Return ‖T/unit − M(B)‖²/2, less its constant, with its gradient."""

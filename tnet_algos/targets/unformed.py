@@ -1,0 +1,127 @@
+"""A symmetric tensor that is given by formulas, and is too large to form."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from tnet_algos.algebra import norm
+from tnet_algos.targets import formulas
+from tnet_algos.targets.formulas import kernel
+from tnet_algos.targets.model import Model
+from tnet_algos.targets.target import Linear, Loss
+
+PROBES = 96  # the norm is then known to about a tenth, and better for many components
+
+
+class Summand(Protocol):
+    """One part of T, which can evaluate any formula that is linear in T."""
+
+    def evaluate(self, write: Callable[..., Any], *more: int, **arrays: np.ndarray) -> Any:
+        """Return the value of one of `formulas`, with this part as its source."""
+
+
+def total(
+    summands: Sequence[Summand], write: Callable[..., Any], *more: int, **arrays: np.ndarray
+) -> np.ndarray:
+    """Return the value of a formula for the sum, with several results stacked as columns."""
+    first, *others = (Model.stacked(part.evaluate(write, *more, **arrays)) for part in summands)
+    return sum(others, first)
+
+
+def sketch_of(summands: Sequence[Summand], probes: Sequence[np.ndarray]) -> np.ndarray:
+    """Return T with each column of the `probes` on all its axes but the first."""
+    return total(summands, formulas.sketch, **{f"V{k}": p for k, p in enumerate(probes, start=1)})
+
+
+@dataclass(frozen=True, eq=False)
+class Unformed:
+    """A `Target`: the sum of the `summands`, less the components `taken`.
+
+    Its norms are those of its `sketch` by Gaussian `probes`, which has them on average.
+    """
+
+    summands: Sequence[Summand]
+    model: Model
+    probes: Sequence[np.ndarray]
+    sketch: np.ndarray
+    taken: np.ndarray
+
+    @classmethod
+    def of(cls, summands: Sequence[Summand], model: Model, rng: np.random.Generator) -> Unformed:
+        """Return the target, with fresh probes."""
+        probes = list(rng.normal(size=(len(model.shape) - 1, model.side, PROBES)))
+        return cls(
+            summands, model, probes, sketch_of(summands, probes), np.zeros((model.height, 0))
+        )
+
+    @cached_property
+    def norm(self) -> float:
+        """See `Target`, as for the other members."""
+        return norm(self.sketch) / math.sqrt(PROBES)
+
+    @cached_property
+    def energy(self) -> float:
+        # ‖T − M‖² − ‖T‖² is −2⟨T − M, M⟩ − ‖M‖².
+        inner = np.vdot(self.pull(self.taken), self.taken) / self.model.degree
+        return float(-2 * inner - self.model.overlaps(self.taken).sum())
+
+    @cached_property
+    def heaviest(self) -> float:
+        return float(np.linalg.norm(self.sketch, 2)) / math.sqrt(PROBES)
+
+    @property
+    def free_entries(self) -> int:
+        return self.model.free_entries
+
+    def less(self, columns: np.ndarray) -> Unformed:
+        sketch = self.sketch - sketch_of([Components(self.model, columns)], self.probes)
+        return replace(self, sketch=sketch, taken=np.hstack([self.taken, columns]))
+
+    def _total(self, write: Callable[..., Any], **arrays: np.ndarray) -> np.ndarray:
+        opposite = self.model.weighted(self.taken, -1.0)
+        return total(
+            [*self.summands, *[Components(self.model, opposite)] * bool(opposite.size)],
+            write,
+            **arrays,
+        )
+
+    def pull(self, columns: np.ndarray) -> np.ndarray:
+        return self._total(formulas.pull, **self.model.named("B", columns))
+
+    def bend(self, columns: np.ndarray) -> Linear:
+        factors = self.model.named("B", columns)
+        return lambda change: self._total(formulas.bend, **factors, **self.model.named("V", change))
+
+    def normal(self, columns: np.ndarray) -> Linear:
+        return self.model.normal(columns)
+
+    def loss(self, unit: float, dtype: type) -> Loss:
+        own = self.model.as_loss(kernel(formulas.self_overlap, self.model.form))
+
+        def loss(columns: np.ndarray) -> tuple[float, np.ndarray]:
+            (value, gradient), pull = own(columns), self.pull(columns.astype(np.float64)) / unit
+            return value - np.vdot(pull, columns) / self.model.degree, (gradient - pull).astype(
+                dtype
+            )
+
+        return loss
+
+
+@dataclass(frozen=True)
+class Components:
+    """A `Summand` that is a sum of components."""
+
+    model: Model
+    columns: np.ndarray
+
+    def evaluate(self, write: Callable[..., Any], *more: int, **arrays: np.ndarray) -> Any:
+        form = self.model.form
+        source = formulas.source_of(str(formulas.sum_of_components(form)))
+        own = {f"{name}_": array for name, array in self.model.named("B", self.columns).items()}
+        return formulas.searched_kernel(write, form, *more, source=source)(**own, **arrays)
