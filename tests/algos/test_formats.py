@@ -142,6 +142,8 @@ def test_containers(path, write):
     write(path, {"T": TENSOR.astype(np.float32)})
     np.testing.assert_array_equal(load_tensor(path), TENSOR.astype(np.float32), strict=True)
     write(path, {"T": TENSOR, "M": np.ones((5, 6))})
+    np.testing.assert_array_equal(load_tensor(path), TENSOR)
+    write(path, {"T": TENSOR, "M": np.ones((5, 6)), "U": -TENSOR})
     np.testing.assert_array_equal(load_tensor(path, key="T"), TENSOR)
     with pytest.raises(tnet.TnetError, match=r"several arrays.*T \(2 × 3 × 4\).*--key"):
         load_tensor(path)

@@ -1,41 +1,77 @@
-"""Choosing one array among those that a file holds."""
+"""What is wanted of a file, and choosing that among the arrays that it holds."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from tnet import TnetError
 from tnet.errors import printable, suggestion
-from tnet_algos.inputs import check_entries
+from tnet_algos.limits import MOST_ORDER, check_entries
 
 Shape = tuple[int, ...]
 
+UNFOLDING = (
+    "If it is an unfolding, load it in Python and restore its axes, as in M.reshape(d, d, d), with "
+    "order='F' if it comes from MATLAB."
+)
 _MOST_LISTED = 30
 
 
-def described(shape: Shape) -> str:
+@dataclass(frozen=True)
+class Wanted:
+    """The options of `load_tensor`, or a matrix of `samples`. Readers add the `facts` they find."""
+
+    key: str | None = None
+    mirror: bool | None = None
+    base: int | None = None
+    missing: str | None = None
+    samples: bool = False
+    facts: list[str] = field(default_factory=list)
+
+    def suits(self, shape: Shape | None) -> bool:
+        """Tell whether an array could be the one meant. None stands for a tensor object."""
+        if self.samples:
+            return shape is not None and len(shape) == 2 and min(shape) > 1
+        return shape is None or len(shape) >= 3
+
+    def choose(self, contents: Mapping[str, Shape | None]) -> str:
+        """Return the key, or the name of the only array that suits."""
+        shown = [f"{printable(name, 60)} ({described(shape)})" for name, shape in contents.items()]
+        listing = ", ".join(shown[:_MOST_LISTED]) + (", …" if len(shown) > _MOST_LISTED else "")
+        if not contents:
+            raise TnetError("it holds no numeric array. Save the data as a plain array.")
+        if self.key is None:
+            names = [name for name in contents if self.suits(contents[name])] or list(contents)
+            if len(names) == 1:
+                return names[0]
+            if not any(map(self.suits, contents.values())) and not self.samples:
+                raise TnetError(f"it holds no order-3 tensor, only: {listing}. {UNFOLDING}")
+            raise TnetError(
+                f"it holds several arrays: {listing}. Choose one with key= (--key NAME)."
+            )
+        plain = {name.replace("/", "."): name for name in contents}
+        if (
+            name := self.key
+            if self.key in contents
+            else plain.get(str(self.key).strip("/").replace("/", "."))
+        ) is None:
+            hint = suggestion(str(self.key), contents)
+            raise TnetError(f"it has no array {self.key!r}.{hint} It holds: {listing}.")
+        return name
+
+    def check_shape(self, shape: Shape, name: str = "the array") -> None:
+        """Refuse an array of the wrong order, or too large, before it is read."""
+        what = f"{printable(name, 60)} is {described(shape)}, of order {len(shape)}"
+        if self.samples and len(shape) != 2:
+            raise TnetError(f"it holds no table of samples: {what}. Save a row per sample.")
+        if not self.samples and not 3 <= len(shape) <= MOST_ORDER:
+            mend = f"{UNFOLDING} If its rows are samples, add --samples." * (len(shape) == 2)
+            raise TnetError(
+                f"it holds no order-3 tensor, nor one of up to {MOST_ORDER} axes: {what}. "
+                + (mend or "Reshape it, and save it again.")
+            )
+        check_entries(shape, printable(name, 60))
+
+
+def described(shape: Shape | None) -> str:
     """Return a shape in words."""
-    return " × ".join(map(str, shape)) or "a scalar"
-
-
-def chosen(contents: Mapping[str, str], key: str | None) -> str:
-    """Return `key`, or the name of the only array. `contents` describes each by name."""
-    shown = [f"{printable(name, 60)} ({what})" for name, what in contents.items()]
-    listing = ", ".join(shown[:_MOST_LISTED]) + (", …" if len(shown) > _MOST_LISTED else "")
-    if not contents:
-        raise TnetError("it holds no numeric array. Save the tensor as a plain order-3 array.")
-    if key is None and len(contents) > 1:
-        raise TnetError(f"it holds several arrays: {listing}. Choose one with key= (--key NAME).")
-    if key is not None and key not in contents:
-        raise TnetError(
-            f"it has no array {key!r}.{suggestion(str(key), contents)} It holds: {listing}."
-        )
-    return next(iter(contents)) if key is None else key
-
-
-def check_shape(shape: Shape, name: str = "the array") -> None:
-    """Refuse an array that is not of order 3, or too large, before it is read."""
-    if len(shape) != 3:
-        raise TnetError(
-            f"it holds no order-3 tensor: {printable(name, 60)} is {described(shape)}, of order "
-            f"{len(shape)}. Save an array with three axes."
-        )
-    check_entries(shape, printable(name, 60))
+    return "object" if shape is None else " × ".join(map(str, shape)) or "a scalar"

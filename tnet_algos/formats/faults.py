@@ -14,7 +14,7 @@ def reading(path: PathLike) -> Iterator[None]:
     try:
         yield
     except TnetError as error:
-        named = str(error).startswith(printable(path))
+        named = str(error).startswith((printable(path) + " ", "Cannot read"))
         raise TnetError(str(error) if named else f"{printable(path)}: {error}") from None
     except MemoryError:
         raise TnetError(f"{printable(path)} does not fit in the memory that is free.") from None

@@ -9,7 +9,7 @@ from numpy.lib import format as npy
 
 from tnet import TnetError
 from tnet.files import PathLike
-from tnet_algos.formats.choice import Shape, check_shape, chosen, described
+from tnet_algos.formats.choice import Shape, Wanted
 
 NPY_MAGIC = b"\x93NUMPY"
 ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
@@ -23,20 +23,26 @@ def header(file: IO[bytes]) -> tuple[Shape, np.dtype]:
     return shape, dtype
 
 
-def read_npy(path: PathLike) -> np.ndarray:
-    """Return the tensor in a ``.npy`` file."""
-    with open(path, "rb") as file:
-        return _tensor(file, "the array")
+def read_npy(file: IO[bytes], wanted: Wanted, name: str = "the array") -> np.ndarray:
+    """Return the array in a ``.npy`` file."""
+    wanted.check_shape(_numeric_shape(file), name)
+    return npy.read_array(file, allow_pickle=False)
 
 
-def read_npz(path: PathLike, key: str | None) -> np.ndarray:
-    """Return one tensor from a ``.npz`` file."""
-    with zipfile.ZipFile(path) as archive:
+def mapped(path: PathLike, file: IO[bytes], wanted: Wanted) -> np.ndarray:
+    """Return the samples in a ``.npy`` file as a memory map, of any length."""
+    if len(shape := _numeric_shape(file)) != 2:
+        wanted.check_shape(shape)
+    return np.load(path, mmap_mode="r", allow_pickle=False)
+
+
+def read_npz(file: IO[bytes], wanted: Wanted) -> np.ndarray:
+    """Return one array from a ``.npz`` file."""
+    with zipfile.ZipFile(file) as archive:
         headers = members(archive, header)
-        arrays = {n: described(shape) for n, (shape, t) in headers.items() if t.kind not in "SU"}
-        name = chosen(arrays, key)
-        with archive.open(f"{name}.npy") as file:
-            return _tensor(file, name)
+        name = wanted.choose({n: shape for n, (shape, t) in headers.items() if t.kind not in "SU"})
+        with archive.open(f"{name}.npy") as member:
+            return read_npy(member, wanted, name)
 
 
 def members(archive: zipfile.ZipFile, read: Callable[[IO[bytes]], Any]) -> dict[str, Any]:
@@ -49,10 +55,9 @@ def members(archive: zipfile.ZipFile, read: Callable[[IO[bytes]], Any]) -> dict[
     return found
 
 
-def _tensor(file: IO[bytes], name: str) -> np.ndarray:
+def _numeric_shape(file: IO[bytes]) -> Shape:
     shape, dtype = header(file)
     if dtype.kind not in "biufc":
         what = "pickled objects, which are never loaded" if dtype.hasobject else f"{dtype} entries"
         raise TnetError(f"it holds {what}. Save the tensor as numbers, with T.astype(float).")
-    check_shape(shape, name)
-    return npy.read_array(file, allow_pickle=False)
+    return shape

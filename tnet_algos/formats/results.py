@@ -12,11 +12,12 @@ import scipy.io
 
 from tnet import TnetError
 from tnet.errors import printable
-from tnet.files import PathLike, check_writable, read_bytes, write_whole
+from tnet.files import PathLike, check_writable, write_whole
 from tnet_algos.formats import matlab, numpy_files
 from tnet_algos.formats.faults import reading
-from tnet_algos.inputs import MOST_ENTRIES
+from tnet_algos.formats.streams import head_of, opened
 from tnet_algos.judging.cancellation import cancellation, has_diverged
+from tnet_algos.limits import MOST_ENTRIES
 from tnet_algos.result import Decomposition
 from tnet_algos.rounds import Round, StepRecord
 from tnet_algos.targets.model import Model
@@ -38,7 +39,9 @@ def save_result(result: Decomposition, path: PathLike) -> None:
     fields: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "weights": result.weights,
-        "factors": result.factors,
+        **_factor_fields(result),
+        "order": result.order,
+        "estimated": result.estimated,
         "residual": result.residual,
         "tol": result.tol,
         "converged": result.converged,
@@ -54,6 +57,12 @@ def save_result(result: Decomposition, path: PathLike) -> None:
             scipy.io.savemat(file, fields, oned_as="column")
         else:
             np.savez(file, **fields)
+
+
+def _factor_fields(result: Decomposition) -> dict[str, np.ndarray]:
+    if isinstance(result.factors, list):
+        return {f"factors_{axis}": factor for axis, factor in enumerate(result.factors)}
+    return {"factors": result.factors}
 
 
 def load_result(path: PathLike) -> Decomposition:
@@ -76,14 +85,13 @@ def load_result(path: PathLike) -> Decomposition:
     ...     load_result(f"{folder}/result.npz").factors.shape
     (2, 1)
     """
-    head = read_bytes(path, matlab.HEADER_BYTES)
-    with reading(path):
-        fields = {}
+    with reading(path), opened(path) as (file, _):
+        head, fields = head_of(file), {}
         if head.startswith(numpy_files.ZIP_MAGIC):
-            with zipfile.ZipFile(path) as archive:
+            with zipfile.ZipFile(file) as archive:
                 fields = numpy_files.members(archive, _small_array)
         elif matlab.is_matlab(head):
-            fields = matlab.variables(path)
+            fields = matlab.variables(file)
         if "format_version" not in fields:
             raise TnetError("it is not a saved result. For a tensor, use load_tensor.")
         if (version := fields["format_version"].item()) not in _READERS:
@@ -116,6 +124,8 @@ def _from_version_1(fields: dict[str, np.ndarray]) -> Decomposition:
 def _from_version_2(fields: dict[str, np.ndarray]) -> Decomposition:
     return replace(
         _common_part(fields),
+        order=int(fields["order"].item()),
+        estimated=bool(fields["estimated"].item()),
         status=str(fields["status"].item()),
         agreement=fields["agreement"].ravel(),
         auto_tol=bool(fields["auto_tol"].item()),
@@ -127,9 +137,16 @@ _READERS = {1: _from_version_1, 2: _from_version_2}
 
 
 def _common_part(fields: dict[str, np.ndarray]) -> Decomposition:
-    weights, factors = fields["weights"].ravel(), np.ascontiguousarray(fields["factors"])
-    if factors.shape[1:] != weights.shape:
-        raise ValueError(f"{len(weights)} weights for factors of shape {factors.shape}")
+    weights = fields["weights"].ravel()
+    names = (
+        ["factors"]
+        if "factors" in fields
+        else [f"factors_{k}" for k in range(fields["order"].item())]
+    )
+    matrices = [np.ascontiguousarray(fields[name]) for name in names]
+    for matrix in (matrix for matrix in matrices if matrix.shape[1:] != weights.shape):
+        raise ValueError(f"{len(weights)} weights for factors of shape {matrix.shape}")
+    factors = matrices[0] if "factors" in fields else matrices
     history = json.loads(fields["history"].item())
     rounds = tuple(
         Round(**entry | {"steps": tuple(StepRecord(**step) for step in entry["steps"])})

@@ -1,42 +1,42 @@
-"""Tensors given as a list of entries or by factors, made dense."""
+"""Tensors given as a list of entries, made dense."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
 from tnet import TnetError
-from tnet_algos.formats.choice import Shape, check_shape, described
-from tnet_algos.networks import kernel
+from tnet_algos.formats.choice import UNFOLDING, Shape, Wanted, described
 
 
 def from_entries(
-    entries: np.ndarray, shape: Shape | None, mirror: bool | None, place: Callable[[int], str]
+    entries: np.ndarray, shape: Shape | None, wanted: Wanted, place: Callable[[int], str]
 ) -> np.ndarray:
     """Return the tensor of rows (i, j, k, value). `place` says where a row stood in the file."""
-    indices, values = entries[:, :3], entries[:, 3]
+    indices, values = entries[:, :-1], entries[:, -1]
     with np.errstate(invalid="ignore"):
         wrong = ~((indices >= 0) & (indices % 1 == 0))
     if wrong.any():
         row, column = np.argwhere(wrong)[0]
         raise TnetError(
             f"{place(row)}: {indices[row, column]:g} is not an index. Indices are whole numbers "
-            "from 0 or from 1, and come before the value."
+            f"from 0 or from 1, and come before the value. {UNFOLDING * bool(wrong.mean() > 0.5)}"
         )
-    base = 0 if (indices == 0).any() else 1
+    base = (0 if (indices == 0).any() else 1) if wanted.base is None else int(wanted.base)
     reach = tuple(int(top) + 1 - base for top in indices.max(axis=0, initial=base))
-    mirror = _mirrors(indices, shape, mirror)
-    shape = shape or ((max(reach),) * 3 if mirror else reach)
-    check_shape(shape, "the tensor")
-    if (outside := (indices - base >= shape).any(axis=1)).any():
+    mirror = _mirrors(indices, shape, wanted.mirror)
+    shape = shape or ((max(reach),) * len(reach) if mirror else reach)
+    wanted.check_shape(shape, "the tensor")
+    if (outside := ((indices - base >= shape) | (indices < base)).any(axis=1)).any():
         raise TnetError(
             f"{place(int(outside.argmax()))}: the entry lies outside the shape {described(shape)}, "
-            f"with indices counted from {base}. Mend the index or the shape."
+            f"with indices counted from {base}. Mend the index, the shape or the base."
         )
     positions = (indices - base).astype(np.intp)
     _check_repeats(positions, values, shape, mirror, place)
-    tensor = np.zeros(shape)
-    for axes in itertools.permutations(range(3)) if mirror else [range(3)]:
+    tensor = np.full(shape, np.nan) if wanted.missing == "unlisted" else np.zeros(shape)
+    wanted.facts.extend([f"{len(values):,} entries listed", f"indices from {base}"])
+    for axes in itertools.permutations(range(len(shape))) if mirror else [range(len(shape))]:
         tensor[tuple(positions[:, axis] for axis in axes)] = values
     return tensor
 
@@ -69,16 +69,12 @@ def _check_repeats(
         order = np.argsort(flat, kind="stable")
         clash = np.diff(flat[order]) == 0
         if must_differ:
-            clash &= ~np.isclose(values[order][1:], values[order][:-1], rtol=1e-12, atol=0)
+            clash &= ~np.isclose(
+                values[order][1:], values[order][:-1], rtol=1e-12, atol=0, equal_nan=True
+            )
         if clash.any():
             first, second = order[clash.argmax() :][:2]
             fault = "mirror each other but differ" if must_differ else "give the same entry"
             raise TnetError(
                 f"{place(first)} and {place(second)} {fault}. Keep one, or add them up."
             )
-
-
-def from_factors(core: np.ndarray, factors: Sequence[np.ndarray]) -> np.ndarray:
-    """Return the tensor of Kruskal weights (r,) or of a Tucker core (p, q, r), with its factors."""
-    check_shape(tuple(len(factor) for factor in factors), "the tensor")
-    return kernel("kruskal" if core.ndim == 1 else "tucker")(core, *factors)

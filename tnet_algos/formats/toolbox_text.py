@@ -7,34 +7,33 @@ from collections.abc import Iterator
 import numpy as np
 
 from tnet import TnetError
-from tnet_algos.formats.choice import Shape, check_shape, described
+from tnet_algos.foreign import from_factors
+from tnet_algos.formats.choice import Shape, Wanted, described
+from tnet_algos.formats.columns import layout_of
 from tnet_algos.formats.coordinates import entries_of, tensor_of
 from tnet_algos.formats.rows import Row, Rows
-from tnet_algos.formats.structured import from_factors
 
 KINDS = ("tensor", "sptensor", "ktensor", "matrix")
 
 
-def read_toolbox(kind: str, rows: Rows, data: Iterator[Row], mirror: bool | None) -> np.ndarray:
+def read_toolbox(kind: str, rows: Rows, data: Iterator[Row], wanted: Wanted) -> np.ndarray:
     """Return the tensor that follows the line with its kind."""
     reader = _Reader(rows, data)
     shape = reader.shape()
-    check_shape(shape, f"the {kind}")
+    wanted.check_shape(shape, f"the {kind}")
     if kind == "sptensor":
         (count,) = reader.counts(1, "the number of entries")
-        entries, lines = entries_of(rows, data)
+        entries, lines = entries_of(rows, data, layout_of(None, len(shape) + 1), wanted)
         if len(entries) != count:
             raise TnetError(
                 f"it announces {count:,} entries but lists {len(entries):,}. "
                 "It may be cut short; export it again."
             )
-        return tensor_of(entries, lines, shape, mirror)
+        return tensor_of(entries, lines, shape, wanted)
     if kind == "ktensor":
         tensor = reader.kruskal(shape)
     else:
-        tensor = reader.values(math.prod(shape)).reshape(
-            shape, order="C" if kind == "matrix" else "F"
-        )
+        tensor = reader.values(math.prod(shape)).reshape(shape, order="F")
     if extra := next(data, None):
         raise extra.error(
             f"the {described(shape)} {kind} is complete before this line. Mend its sizes."
