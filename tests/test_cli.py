@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import tnet_algos
@@ -191,3 +192,29 @@ def test_a_gradient_is_written_planned_and_drawn(tnet, tmp_path):
         assert tnet(f"draw both.tn -o both.svg {sizes}")[0] == 0
     status, _, err = tnet("grad fit_loss b")
     assert (status, "Did you mean 'B'" in err) == (2, True)
+
+
+def test_cp_with_unlisted_entries(tnet, tmp_path, rng):
+    truth = tnet_algos.planted((6, 7, 8, 3), 3, rng=0)
+    listed = [(*at, value) for at, value in np.ndenumerate(truth.tensor) if rng.random() < 0.5]
+    np.savetxt("T.tns", listed)
+    status, out, _ = tnet("cp T.tns --missing unlisted -o fit.mat")
+    assert (status, f"{len(listed)} entries listed, indices from 0" in out) == (0, True)
+    assert tnet_algos.score(tnet_algos.load_result("fit.mat"), truth).recovered() == 3
+
+
+@pytest.mark.parametrize("options", [{}, {"index": False}, {"header": False}, {"sep": "\t"}])
+def test_samples_in_csv(tnet, rng, options):
+    mixing = rng.normal(size=(4, 4))
+    pd.DataFrame(rng.uniform(size=(5000, 4)) @ mixing.T).to_csv("X.csv", **options)
+    status, out, _ = tnet("decompose X.csv --samples --order 4 --json")
+    report = json.loads(out)
+    assert (status, "5000 × 4" in report["read"], max(report["weights"]) < 0) == (0, True, True)
+    assert tnet_algos.score(report["factors"], mixing).correlations.min() > 0.99
+
+
+@pytest.mark.parametrize("cell", ["setosa", "", "NaN"])
+def test_a_column_that_is_not_numbers_is_named(tnet, tmp_path, cell):
+    (tmp_path / "X.csv").write_text(f"width,height,kind\n1.5,2,{cell}\n2,3,{cell}\n")
+    status, _, err = tnet("decompose X.csv --samples")
+    assert (status, "line 2" in err, "'kind'" in err) == (2, True, True)

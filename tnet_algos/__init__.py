@@ -1,4 +1,4 @@
-"""Overcomplete decomposition of symmetric order-3 tensors, written as tnet networks.
+"""Overcomplete tensor decomposition, written as tnet networks.
 
 Examples
 --------
@@ -15,20 +15,25 @@ from tnet.lazy import lazy_names
 from tnet_algos.errors import DecompositionWarning, Interrupted
 
 if TYPE_CHECKING:
-    from tnet_algos.decomposition import decompose, spectral_candidates
+    from tnet_algos.decomposition import cp, decompose, spectral_candidates
     from tnet_algos.formats.results import load_result
     from tnet_algos.formats.tensors import load_tensor
+    from tnet_algos.implicit_tensors import implicit
     from tnet_algos.instances import planted, score
     from tnet_algos.liftings.analysis import analyze
     from tnet_algos.liftings.colouring import colourings
     from tnet_algos.liftings.noise import colouring_norms
     from tnet_algos.networks import network
     from tnet_algos.result import Decomposition
+    from tnet_algos.sample_moments import moments
 else:
     __getattr__ = lazy_names(
         __name__,
         {
             "decompose": "decomposition",
+            "cp": "decomposition",
+            "implicit": "implicit_tensors",
+            "moments": "sample_moments",
             "spectral_candidates": "decomposition",
             "load_result": "formats.results",
             "load_tensor": "formats.tensors",
@@ -49,9 +54,12 @@ __all__ = [
     "analyze",
     "colouring_norms",
     "colourings",
+    "cp",
     "decompose",
+    "implicit",
     "load_result",
     "load_tensor",
+    "moments",
     "network",
     "planted",
     "score",

@@ -7,9 +7,10 @@ import math
 import os
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -20,6 +21,8 @@ from tnet.cli import Json, MemoryLimit, check_output, make_app, option, progress
 from tnet.errors import import_extra, printable
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from tnet_algos.result import Decomposition
 
 NOT_CONVERGED = 1
@@ -29,6 +32,26 @@ Seed = Annotated[int, option(metavar="N", text="The seed of all randomness; 0 by
 Tol = Annotated[
     str | None, option(metavar="X", text="auto for measured data, or the residual to reach: 0.01.")
 ]
+File = Annotated[
+    str,
+    typer.Argument(
+        metavar="FILE", help="A .npy, .npz, .mat, .tns or .csv file; - is standard input."
+    ),
+]
+MostRank = Annotated[int | None, option(metavar="N", text="The most components; else found.")]
+Symmetrize = Annotated[bool, option("--symmetrize", text="Use the symmetric part.")]
+Key = Annotated[str | None, option(metavar="NAME", text="The array, if there are several.")]
+Mirror = Annotated[
+    bool | None,
+    option("--mirror/--no-mirror", text="Whether a listed entry stands for its permutations."),
+]
+Base = Annotated[int | None, option(metavar="0|1", text="A list's first index; 1 unless one is 0.")]
+Missing = Annotated[
+    str | None, option(metavar="nan|unlisted", text="The entries that are unknown.")
+]
+Output = Annotated[
+    str | None, option("--output", "-o", metavar="FILE", text="Save as .npz or .mat.")
+]
 Dim = Annotated[int, typer.Option(metavar="D", help="The dimension of the planted tensor.")]
 Rank = Annotated[int, typer.Option(metavar="N", help="Its number of components.")]
 
@@ -37,12 +60,8 @@ app = make_app(lambda name: tnet_algos.network(name))
 
 @app.command()
 def decompose(
-    file: Annotated[
-        str, typer.Argument(metavar="FILE", help="The tensor: .npy, .npz, .mat, .tns or .csv.")
-    ],
-    rank: Annotated[
-        int | None, option(metavar="N", text="The most components; else found.")
-    ] = None,
+    file: File,
+    rank: MostRank = None,
     method: Annotated[
         str, option(metavar="NAME", text="auto (default), spectral, paper, direct or jennrich.")
     ] = "auto",
@@ -50,33 +69,48 @@ def decompose(
         str | None, option(metavar="FILE.tn", text="The spectral method's lifting, or its name.")
     ] = None,
     tol: Tol = None,
-    symmetrize: Annotated[bool, option("--symmetrize", text="Use the symmetric part.")] = False,
-    key: Annotated[
-        str | None, option(metavar="NAME", text="The array, if there are several.")
+    symmetrize: Symmetrize = False,
+    samples: Annotated[
+        bool, option("--samples", text="The file has a row per sample: decompose their moment.")
+    ] = False,
+    order: Annotated[
+        int | None, option(metavar="K", text="The moment's order; 3 by default.")
     ] = None,
-    mirror: Annotated[
-        bool | None,
-        option("--mirror/--no-mirror", text="Whether a listed entry stands for its permutations."),
+    kind: Annotated[
+        str | None, option(metavar="NAME", text="The moment: cumulant (default), raw or mixture.")
     ] = None,
+    variance: Annotated[
+        float | None, option(metavar="X", text="A mixture's noise variance.")
+    ] = None,
+    key: Key = None,
+    mirror: Mirror = None,
+    base: Base = None,
+    missing: Missing = None,
     seed: Seed = 0,
     memory_limit: MemoryLimit = None,
     scheduler: Annotated[
-        str | None, option(metavar="ADDRESS", text="Apply the lifting on this Dask cluster.")
+        str | None,
+        option(metavar="ADDRESS", text="A Dask cluster, for the lifting or the samples."),
     ] = None,
-    output: Annotated[
-        str | None, option("--output", "-o", metavar="FILE", text="Save as .npz or .mat.")
-    ] = None,
+    output: Output = None,
     as_json: Json = False,
 ) -> None:
-    """Write a symmetric tensor as a sum of cubes. Ctrl-C keeps the best fit so far."""
-    from tnet_algos.formats.results import check_result_path
-
-    if output is not None:
-        check_output(output, file)
-        check_result_path(output)
-    with progress("reading") as show, _client(scheduler) as client:
-        result, interrupted = _quietly(
-            tnet_algos.load_tensor(file, key=key, mirror=mirror),
+    """Write a symmetric tensor as a sum of powers of vectors. Ctrl-C keeps the best fit so far."""
+    moment = {"order": order, "kind": kind, "variance": variance}
+    moment = {name: value for name, value in moment.items() if value is not None}
+    if moment and not samples:
+        raise tnet.TnetError(
+            f"--{next(iter(moment))} describes a moment of samples. Add --samples."
+        )
+    if samples and (mirror, base, missing) != (None, None, None):
+        raise tnet.TnetError("--mirror, --base and --missing are for tensors, not for --samples.")
+    array, read = _read(
+        file, output, key=key, mirror=mirror, base=base, missing=missing, samples=samples
+    )
+    with progress("preparing") as show, _client(scheduler) as client:
+        fit = partial(
+            tnet_algos.decompose,
+            tnet_algos.moments(array, **moment) if samples else array,  # type: ignore[arg-type]
             rank,
             method=method,
             lifting=lifting,
@@ -87,8 +121,57 @@ def decompose(
             client=client,
             progress=show,
         )
-        saved = _save(result, output, interrupted)
-    print(json.dumps(_as_dict(result)) if as_json else f"{result}\n\n{saved}")
+        result, interrupted = _quietly(fit)
+    _report(result, read, _save(result, output, interrupted), as_json)
+
+
+@app.command()
+def cp(
+    file: File,
+    rank: MostRank = None,
+    tol: Tol = None,
+    symmetric: Annotated[
+        list[str] | None, option(metavar="0,1", text="Axes that share a factor, counting from 0.")
+    ] = None,
+    symmetrize: Symmetrize = False,
+    key: Key = None,
+    mirror: Mirror = None,
+    base: Base = None,
+    missing: Missing = None,
+    seed: Seed = 0,
+    output: Output = None,
+    as_json: Json = False,
+) -> None:
+    """Write a tensor of any shape as a sum of outer products. Ctrl-C keeps the best fit so far."""
+    groups = [
+        _integers(text, "--symmetric takes two or more axes, as in 0,1") for text in symmetric or ()
+    ]
+    array, read = _read(file, output, key=key, mirror=mirror, base=base, missing=missing)
+    with progress("preparing") as show:
+        options: dict[str, Any] = {"tol": _tolerance(tol), "symmetrize": symmetrize, "rng": seed}
+        fit = partial(tnet_algos.cp, array, rank, symmetric=groups, progress=show, **options)
+        result, interrupted = _quietly(fit)
+    _report(result, read, _save(result, output, interrupted), as_json)
+
+
+def _read(file: str, output: str | None, **options: Any) -> tuple[np.ndarray, str]:
+    """Check that the output can be written; then return the input, and what it was."""
+    from tnet_algos.formats.choice import Wanted
+    from tnet_algos.formats.results import check_result_path
+    from tnet_algos.formats.tensors import load
+
+    if output is not None:
+        check_output(output, file)
+        check_result_path(output)
+    with progress("reading"):
+        array, facts = load(file, Wanted(**options))
+    return array, f"Read {printable(file, 200)}: {facts}."
+
+
+def _report(result: Decomposition, read: str, saved: str, as_json: bool) -> None:
+    print(
+        json.dumps(_as_dict(result) | {"read": read}) if as_json else f"{result}\n\n{read}\n{saved}"
+    )
     _finish(result)
 
 
@@ -110,7 +193,11 @@ def analyze(
     as_json: Json = False,
 ) -> None:
     """Measure a lifting's cost, spectrum and noise."""
-    dims = _dimensions(sweep) if sweep else [dim] * colourings
+    dims = (
+        _integers(sweep, "--sweep takes two or more dimensions, as in 8,12,16")
+        if sweep
+        else [dim] * colourings
+    )
     if plot is not None:
         import_extra("matplotlib", "plot", "Drawing")
         from tnet.drawing.canvas import format_of, save
@@ -148,17 +235,21 @@ def demo(dim: Dim = 20, rank: Rank = 30, seed: Seed = 0) -> None:
         f"\n2. A random tensor of {rank} components in {dim} dimensions, decomposed.\n", flush=True
     )
     with progress("decomposing") as show:
-        result, _ = _quietly(truth.tensor, rank, method="spectral", rng=seed, progress=show)
+        result, _ = _quietly(
+            partial(
+                tnet_algos.decompose, truth.tensor, rank, method="spectral", rng=seed, progress=show
+            )
+        )
     print(f"{result}\n\n3. Against the truth: {tnet_algos.score(result, truth)}.")
     _finish(result)
 
 
-def _quietly(*arguments: Any, **options: Any) -> tuple[Decomposition, bool]:
+def _quietly(fit: Callable[[], Decomposition]) -> tuple[Decomposition, bool]:
     """Return the best fit and whether Ctrl-C ended the run; warnings are left to its notes."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", tnet_algos.DecompositionWarning)
         try:
-            return tnet_algos.decompose(*arguments, **options), False
+            return fit(), False
         except tnet_algos.Interrupted as interruption:
             return interruption.result, True
 
@@ -184,7 +275,7 @@ def _finish(result: Decomposition) -> None:
 def _as_dict(result: Decomposition) -> dict[str, Any]:
     arrays = {
         "weights": result.weights.tolist(),
-        "factors": result.factors.tolist(),
+        "factors": [row.tolist() for row in result.factors],
         "agreement": [None if math.isnan(each) else each for each in result.agreement.tolist()],
     }
     return asdict(result) | arrays | {"rank": result.rank, "converged": result.converged}
@@ -197,10 +288,10 @@ def _tolerance(text: str | None) -> float | str | None:
         return text
 
 
-def _dimensions(text: str) -> list[int]:
+def _integers(text: str, usage: str) -> list[int]:
     words = text.replace(",", " ").split()
     if not all(word.isdecimal() for word in words) or len(set(words)) < 2:
-        raise tnet.TnetError(f"--sweep takes two or more dimensions, as in 8,12,16, not {text!r}.")
+        raise tnet.TnetError(f"{usage}, not {text!r}.")
     return list(map(int, words))
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,16 @@ from numpy.typing import ArrayLike
 
 from tnet import TnetError
 from tnet.errors import suggestion
-from tnet_algos import inputs
+from tnet_algos import inputs, limits
 from tnet_algos.algebra import normalised
-from tnet_algos.frames import Frame, compress
+from tnet_algos.frames import Frame
+from tnet_algos.implicit_tensors import Implicit
 from tnet_algos.job import Job, Resources, Tolerance
 from tnet_algos.liftings.definition import DEFAULT_LIFTING, Lifting, LiftingLike
 from tnet_algos.outcome import run_to_result
+from tnet_algos.problems import array_problem, implicit_problem
 from tnet_algos.result import Decomposition
+from tnet_algos.sample_moments import Moments
 from tnet_algos.search.automatic import automatic
 from tnet_algos.search.direct import direct
 from tnet_algos.search.jennrich import jennrich
@@ -25,12 +28,14 @@ from tnet_algos.spectral.method import candidates, spectral
 from tnet_algos.spectral.paper import paper
 
 METHODS = ("auto", "spectral", "paper", "direct", "jennrich")
+_GENERAL_METHODS = ("auto", "direct")
 
 
 def decompose(
-    T: ArrayLike,
+    T: ArrayLike | Implicit,
     rank: int | None = None,
     *,
+    mask: ArrayLike | None = None,
     method: str = "auto",
     lifting: LiftingLike | None = None,
     tol: float | str | None = None,
@@ -40,31 +45,36 @@ def decompose(
     client: Any = None,
     progress: Callable[[str], None] | None = None,
 ) -> Decomposition:
-    """Write a symmetric order-3 tensor as a sum of cubes, of which there may be more than d.
+    """Write a symmetric tensor as a sum of powers of vectors, of which there may be more than d.
 
     Parameters
     ----------
-    T : array_like of shape (d, d, d)
-        Real, finite and symmetric.
+    T : array_like of shape (d, d, d), or with up to six such axes
+        Real and symmetric; also from `moments` or `implicit`. For any other tensor, see `cp`.
     rank : int, optional
         The most components to return. By default it is found.
+    mask : array_like of bool, optional
+        True where an entry is known, as in TensorLy; a masked array says the same. An entry is
+        known if one of its mirror images is. The residual is over the known entries.
     method : {"auto", "spectral", "paper", "direct", "jennrich"}
-        ``"auto"`` tries the cheapest first; docs/decomposition.md compares them.
+        ``"auto"`` tries the cheapest first; docs/decomposition.md compares them. All but it and
+        ``"direct"`` need a whole tensor of order 3.
     lifting : str, path, tnet.Network, tnet.Formula or networkx.Graph, optional
         The lifting of the spectral method, by default ``"ternary_tree"``. Giving one makes
         ``"auto"`` mean ``"spectral"``.
     tol : float or "auto", optional
         The relative residual that counts as converged: by default 1e-8, or 1e-5 for float32.
         ``"auto"`` says that T is inexact: its noise level is found, and a settled fit is converged.
+        That is the default for `moments`.
     symmetrize : bool
         Decompose the symmetric part of `T` instead of refusing asymmetry. The residual then refers
         to that part.
     rng : int or numpy.random.Generator, optional
         One seed gives one result.
     memory_limit : int or str, optional
-        The memory for applying the lifting, as in `tnet.compile`.
+        The memory for applying the lifting or a formula, as in `tnet.compile`.
     client : distributed.Client, optional
-        A Dask cluster on which to apply the lifting.
+        A Dask cluster on which to apply the lifting, or to spread samples or a formula.
     progress : callable, optional
         Called with a line of text before each step.
 
@@ -91,18 +101,82 @@ def decompose(
     >>> result.rank, result.converged, tnet_algos.score(result, truth).recovered()
     (14, True, 14)
     """
-    checked = inputs.checked_tensor(T, symmetrize)
-    if rank is not None and (rank != 0 or checked.scaled.any()):
-        rank = inputs.checked_count(rank, "rank", inputs.MOST_COMPONENTS)
-    tolerance, generator = inputs.checked_tol(tol, checked.default_tol), inputs.checked_rng(rng)
-    resources = Resources.checked(memory_limit, client)
+    generator, resources = inputs.checked_rng(rng), Resources.checked(memory_limit, client)
     method = "spectral" if method == "auto" and lifting is not None else method
-    run = _method(method, lifting, rank, len(checked.scaled))
-    # Directions that T does not use would count as room for noise, and for more components.
-    whole = Frame.identity(checked.scaled)
-    span = whole if method == "paper" or not whole.target.norm else compress(whole.target, 0)
-    job = Job(span.target, rank, tolerance, generator, method, resources, progress)
-    return run_to_result(job, run, checked, whole.target, span)
+    if isinstance(T, Implicit) and (mask is not None or symmetrize):
+        raise TnetError("mask= and symmetrize= are for arrays. Use numpy.asarray(T), or sym(...).")
+    if isinstance(T, Implicit):
+        tol = "auto" if tol is None and isinstance(T, Moments) else tol
+        rank = _checked_rank(rank, is_zero=False)
+        inputs.checked_tol(tol)
+        run = _method(method, lifting, rank, T.shape, is_whole=True)
+        problem = implicit_problem(T, rank, method not in _GENERAL_METHODS, resources, generator)
+    else:
+        checked = inputs.checked_symmetric(T, mask, symmetrize)
+        rank = _checked_rank(rank, is_zero=not checked.scaled.any())
+        run = _method(method, lifting, rank, checked.scaled.shape, is_whole=checked.known is None)
+        problem = array_problem(checked, as_given=method == "paper")
+    tolerance = inputs.checked_tol(tol, problem.default_tol)
+    job = Job(problem.span.target, rank, tolerance, generator, method, resources, progress)
+    return run_to_result(job, run, problem, per_axis=False)
+
+
+def cp(
+    T: ArrayLike,
+    rank: int | None = None,
+    *,
+    mask: ArrayLike | None = None,
+    symmetric: Iterable[Iterable[int]] | None = None,
+    tol: float | str | None = None,
+    symmetrize: bool = False,
+    rng: inputs.Seed = None,
+    progress: Callable[[str], None] | None = None,
+) -> Decomposition:
+    """Write a tensor of any shape as a sum of outer products: the CP, or PARAFAC, decomposition.
+
+    Parameters
+    ----------
+    T : array_like with 3 to 6 axes
+        Real, with at most 2^27 entries.
+    rank : int, optional
+        The most components to return, which may be above every side. By default it is found.
+    symmetric : sequence of sequences of int, optional
+        Groups of axes that share their factor, as in ``[(0, 1)]``. T must be symmetric in them.
+    mask, tol, symmetrize, rng, progress
+        As in `decompose`. For measured data, pass ``tol="auto"``.
+
+    Returns
+    -------
+    Decomposition
+        It unpacks as ``weights`` (n,) and ``factors``, a list with one matrix of unit columns per
+        axis.
+
+    Warns
+    -----
+    DecompositionWarning
+        As in `decompose`.
+
+    Examples
+    --------
+    >>> import tnet_algos
+    >>> truth = tnet_algos.planted((5, 6, 7), rank=8, rng=0)
+    >>> weights, factors = cp(truth.tensor, rng=0)
+    >>> [factor.shape for factor in factors], tnet_algos.score(factors, truth).recovered()
+    ([(5, 8), (6, 8), (7, 8)], 8)
+    """
+    checked = inputs.checked_any(T, mask, symmetric, symmetrize)
+    rank = _checked_rank(rank, is_zero=not checked.scaled.any())
+    tolerance, problem = inputs.checked_tol(tol, checked.default_tol), array_problem(checked)
+    job = Job(
+        problem.span.target, rank, tolerance, inputs.checked_rng(rng), "auto", progress=progress
+    )
+    return run_to_result(job, automatic, problem, per_axis=True)
+
+
+def _checked_rank(rank: int | None, is_zero: bool) -> int | None:
+    if rank is None or (rank == 0 and is_zero):
+        return rank
+    return inputs.checked_count(rank, "rank", limits.MOST_COMPONENTS)
 
 
 def spectral_candidates(
@@ -138,8 +212,9 @@ def spectral_candidates(
     >>> int((tnet_algos.score(found, truth).correlations > 0.9).sum())
     12
     """
-    checked = inputs.checked_tensor(T, symmetrize)
-    rank = inputs.checked_count(rank, "rank", inputs.MOST_COMPONENTS)
+    checked = inputs.checked_symmetric(T, None, symmetrize)
+    _check_cube("spectral", checked.scaled.shape, checked.known is None)
+    rank = inputs.checked_count(rank, "rank", limits.MOST_COMPONENTS)
     resources = Resources.checked(memory_limit, client)
     target, tolerance = Frame.identity(checked.scaled).target, Tolerance(checked.default_tol)
     job = Job(target, rank, tolerance, inputs.checked_rng(rng), "spectral", resources)
@@ -157,7 +232,11 @@ def _roundable(lifting: LiftingLike | None) -> Lifting:
 
 
 def _method(
-    method: str, lifting: LiftingLike | None, rank: int | None, dim: int
+    method: str,
+    lifting: LiftingLike | None,
+    rank: int | None,
+    shape: tuple[int, ...],
+    is_whole: bool,
 ) -> Callable[[Job], None]:
     """Return what runs a method, having checked that it suits the other arguments."""
     if method not in METHODS:
@@ -165,6 +244,8 @@ def _method(
             f"Unknown method {method!r}.{suggestion(str(method), METHODS)} "
             f"Use one of {', '.join(METHODS)}."
         )
+    if method not in _GENERAL_METHODS:
+        _check_cube(method, shape, is_whole)
     if method == "spectral":
         chosen = _roundable(lifting)
         return lambda job: spectral(job, chosen)
@@ -180,9 +261,18 @@ def _method(
         return lambda job: paper(job, chosen, missing(job, Frame.identity(job.target), 0))
     if lifting is not None:
         raise TnetError(f"The {method} method uses no lifting. Drop it, or use method='spectral'.")
-    if method == "jennrich" and (rank or 0) > dim:
+    if method == "jennrich" and (rank or 0) > shape[0]:
         raise TnetError(
-            f"Jennrich's method finds at most d = {dim} components, not {rank}. "
+            f"Jennrich's method finds at most d = {shape[0]} components, not {rank}. "
             "Use method='auto' or 'direct'."
         )
     return {"auto": automatic, "direct": direct, "jennrich": jennrich}[method]
+
+
+def _check_cube(method: str, shape: tuple[int, ...], is_whole: bool) -> None:
+    if len(shape) != 3 or not is_whole:
+        fault = f"has order {len(shape)}" if is_whole else "has missing entries"
+        raise TnetError(
+            f"The {method} method works on whole tensors of order 3 only, and T {fault}. "
+            "Use method='auto' or 'direct', and no lifting."
+        )

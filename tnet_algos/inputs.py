@@ -2,111 +2,183 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+import tnet
 from tnet import TnetError
 from tnet_algos.algebra import symmetric_part
+from tnet_algos.foreign import as_numpy
 from tnet_algos.job import Tolerance
 from tnet_algos.judging.rounding import Rounding, rounding_of
-
-MOST_DIM = 512
-MOST_ENTRIES = MOST_DIM**3  # a gibibyte in float64
-MOST_COMPONENTS = 20_000  # the fit holds several rank × rank matrices
+from tnet_algos.limits import MOST_ORDER, check_entries
+from tnet_algos.targets.model import Model
 
 Seed = int | np.random.Generator | None
 
+FLOAT64_TOL = 1e-8
 # By the bytes per entry: the default tolerance, and the asymmetry that passes as round-off.
-_TOLERANCE = {2: 5e-3, 4: 1e-5, 8: 1e-8}
+_TOLERANCE = {2: 5e-3, 4: 1e-5, 8: FLOAT64_TOL}
 _ROUND_OFF = {2: 5e-3, 4: 1e-5, 8: 1e-11}
 
 
 @dataclass(frozen=True)
 class CheckedTensor:
-    """The user's tensor as `scaled` · 2^`exponent`, and what its number format and digits allow."""
+    """The user's tensor as `scaled` · 2^`exponent`, and what its number format and digits allow.
+
+    Where `known` is False, `scaled` is 0.
+    """
 
     scaled: np.ndarray
+    model: Model
+    known: np.ndarray | None
     exponent: int
     default_tol: float
     rounding: Callable[[], Rounding | None]
 
 
-def checked_tensor(tensor: ArrayLike, symmetrize: bool) -> CheckedTensor:
+def checked_symmetric(tensor: Any, mask: Any, symmetrize: bool) -> CheckedTensor:
     """Return a symmetric float64 copy whose largest entry is near 1."""
-    array = given = _real_cube(tensor)
-    width = min(array.dtype.itemsize, 8) if array.dtype.kind == "f" else 8
-    with np.errstate(over="ignore"):
-        array = array.astype(np.float64, order="C")
-    if not np.isfinite(array).all():
-        entry = np.argwhere(~np.isfinite(array))[0].tolist()
+    array = real_array(tensor, "T")
+    if not 3 <= array.ndim <= MOST_ORDER or len(set(array.shape)) != 1 or not array.size:
         raise TnetError(
-            f"T{entry} is {array[tuple(entry)]}. Every entry must be finite: fill in or remove "
-            "NaN and infinite values."
+            f"T has shape {array.shape}, but a symmetric tensor has shape (d, d, d), or up to "
+            f"{MOST_ORDER} such axes, with d at least 1. For axes of any lengths, use cp (tnet cp)."
         )
-    # A power of two scales exactly, and keeps squares and cubes in range.
-    exponent = math.frexp(np.abs(array).max())[1]
-    scaled = np.ldexp(array, -exponent)
-    if not symmetrize:
-        _check_symmetry(array, scaled, _ROUND_OFF[width])
-    return CheckedTensor(
-        symmetric_part(scaled), exponent, _TOLERANCE[width], partial(rounding_of, given)
+    return _checked(tensor, array, Model.symmetric(len(array), array.ndim), mask, symmetrize)
+
+
+def checked_any(tensor: Any, mask: Any, groups: Any, symmetrize: bool) -> CheckedTensor:
+    """Return the same for a tensor that is symmetric within some groups of axes."""
+    array = real_array(tensor, "T")
+    if not 3 <= array.ndim <= MOST_ORDER or not array.size:
+        raise TnetError(
+            f"T has shape {array.shape}, but cp takes 3 to {MOST_ORDER} axes, none of them empty. "
+            "For a matrix, use numpy.linalg.svd; merge any further axes by reshaping."
+        )
+    return _checked(
+        tensor, array, Model(array.shape, checked_axes(array.shape, groups)), mask, symmetrize
     )
 
 
-def _real_cube(tensor: ArrayLike) -> np.ndarray:
-    if isinstance(tensor, np.ma.MaskedArray) and np.ma.is_masked(tensor):
-        entry = np.argwhere(np.ma.getmaskarray(tensor))[0].tolist()
-        raise TnetError(f"T{entry} is masked. Missing entries are not supported: fill them in.")
+def checked_axes(
+    shape: tuple[int, ...], groups: Iterable[Iterable[int]] | bool | None
+) -> tuple[int, ...]:
+    """Return the factor on each axis, given the groups of axes that share one."""
+    if not isinstance(groups, Iterable | bool | None):
+        raise TnetError(f"symmetric= takes groups of axes, as in [(0, 1)], not {groups!r}.")
+    merged = tnet.Tensor("T", shape, False if groups is None else groups).symmetric
+    leaders = [next((g[0] for g in merged if axis in g), axis) for axis in range(len(shape))]
+    return tuple(map(sorted(set(leaders)).index, leaders))
+
+
+def _checked(
+    given: Any, original: np.ndarray, model: Model, mask: Any, symmetrize: bool
+) -> CheckedTensor:
+    check_entries(original.shape, "T")
+    width = min(original.dtype.itemsize, 8) if original.dtype.kind == "f" else 8
+    with np.errstate(over="ignore"):
+        array = original.astype(np.float64, order="C")
+    if (known := _known(given, mask, array.shape)) is not None:
+        array[~known] = 0
+    largest = max(array.max(), -array.min())
+    if not math.isfinite(largest):
+        entry = np.argwhere(~np.isfinite(array))[0].tolist()
+        raise TnetError(
+            f"T{entry} is {array[tuple(entry)]}. Every entry that is known must be finite. If NaN "
+            "means unknown, pass mask=~numpy.isnan(T) or a masked array (--missing nan)."
+        )
+    # A power of two scales exactly, and keeps squares and cubes in range.
+    exponent, groups = math.frexp(largest)[1], model.form.groups
+    scaled = np.ldexp(array, -exponent, out=array)
+    if known is None:
+        even = symmetric_part(scaled, groups)
+    else:
+        # An entry is known wherever one of its mirror images is.
+        share = symmetric_part(known.astype(np.float64), groups)
+        even = symmetric_part(scaled, groups) / np.where(share > 0, share, 1)
+    if not symmetrize and even is not scaled:
+        _check_symmetry(original, scaled, even, known, groups, _ROUND_OFF[width])
+    known = None if known is None or (share > 0).all() else share > 0
+    return CheckedTensor(
+        even, model, known, exponent, _TOLERANCE[width], partial(rounding_of, original)
+    )
+
+
+def _known(tensor: Any, mask: Any, shape: tuple[int, ...]) -> np.ndarray | None:
+    known = ~np.ma.getmaskarray(tensor) if isinstance(tensor, np.ma.MaskedArray) else None
+    if mask is not None:
+        flags = real_array(mask, "mask")
+        if flags.shape != shape or not ((flags == 0) | (flags == 1)).all():
+            raise TnetError(
+                f"mask must have T's shape {shape}, with True or 1 where an entry is known and "
+                f"False or 0 elsewhere. This one has shape {flags.shape}, and holds {flags.dtype}."
+            )
+        known = flags.astype(bool) if known is None else known & flags.astype(bool)
+    if known is not None and not known.any():
+        raise TnetError("No entry of T is known. A mask is True where an entry is known.")
+    return known
+
+
+def real_array(value: Any, name: str, finite: bool = False) -> np.ndarray:
+    """Return a value as an array of real numbers, without a copy where it is one."""
     try:
-        array = np.asarray(tensor)
+        array = np.asarray(as_numpy(value, name))
         array = array.astype(np.float64) if array.dtype == object else array
+    except TnetError:
+        raise
     except (TypeError, ValueError, OverflowError) as error:
-        raise TnetError(f"T is not an array of real numbers: {error}") from None
+        raise TnetError(f"{name} is not an array of real numbers: {error}") from None
     if array.dtype.kind not in "biufc":
-        raise TnetError(f"T holds {array.dtype}, not numbers. To read a file, use load_tensor.")
-    if array.ndim != 3 or len(set(array.shape)) != 1 or not array.size:
         raise TnetError(
-            f"T has shape {array.shape}, but a symmetric order-3 tensor has shape (d, d, d) with "
-            "d at least 1. Pass three axes of one length."
+            f"{name} holds {array.dtype}, not numbers. To read a file, use load_tensor."
         )
-    check_entries(array.shape, "T")
     if array.dtype.kind == "c":
-        entry = np.argwhere(array.imag)[:1].tolist() or [[0, 0, 0]]
+        entry = (np.argwhere(array.imag)[:1].tolist() or [[0] * array.ndim])[0]
         raise TnetError(
-            f"T is complex: T{entry[0]} = {array[tuple(entry[0])]}. Only real tensors are "
-            "decomposed; pass T.real if the imaginary part means nothing."
+            f"{name} is complex: {name}{entry} = {array[tuple(entry)] if array.size else 0j}. Only "
+            f"real tensors are decomposed; pass {name}.real if the imaginary part means nothing."
         )
+    if finite and (
+        np.ma.is_masked(value)
+        or not np.isfinite([array.min(initial=0), array.max(initial=0)]).all()
+    ):
+        raise TnetError(f"{name} has entries that are masked, NaN or infinite. Fill them in.")
     return array
 
 
-def _check_symmetry(array: np.ndarray, scaled: np.ndarray, round_off: float) -> None:
-    for first, second in itertools.combinations(range(3), 2):
-        gaps = np.abs(scaled - scaled.swapaxes(first, second))
-        if gaps.max() > round_off:
-            entry = [int(place) for place in np.unravel_index(gaps.argmax(), gaps.shape)]
-            mirror = list(entry)
-            mirror[first], mirror[second] = entry[second], entry[first]
-            raise TnetError(
-                f"T is not symmetric: T{entry} = {array[tuple(entry)]} but T{mirror} = "
-                f"{array[tuple(mirror)]} (counting from 0). To decompose its symmetric part, pass "
-                "symmetrize=True (--symmetrize)."
-            )
-
-
-def check_entries(shape: tuple[int, ...], what: str) -> None:
-    """Refuse a dense tensor past the limit, before any memory is taken for it."""
-    if math.prod(shape) > MOST_ENTRIES:
-        raise TnetError(
-            f"{what} has shape {' × '.join(map(str, shape))}, which is {math.prod(shape):,} "
-            f"entries when dense. The limit is {MOST_ENTRIES:,} (512 × 512 × 512). "
-            "Check the sizes and indices, or project onto fewer dimensions first."
-        )
+def _check_symmetry(
+    original: np.ndarray,
+    scaled: np.ndarray,
+    even: np.ndarray,
+    known: np.ndarray | None,
+    groups: list[list[int]],
+    round_off: float,
+) -> None:
+    gaps = np.abs(np.subtract(scaled, even, out=scaled), out=scaled)
+    gaps *= True if known is None else known
+    if gaps.max() <= round_off:
+        return
+    entry = [int(place) for place in np.unravel_index(gaps.argmax(), gaps.shape)]
+    mirrors = [(entry[1], entry[0], *entry[2:])] * (groups[0][:2] == [0, 1])
+    for orders in itertools.product(*map(itertools.permutations, groups)):
+        moved = dict(zip(itertools.chain(*groups), itertools.chain(*orders), strict=True))
+        mirrors.append(tuple(entry[moved[axis]] for axis in range(len(entry))))
+    value = original[tuple(entry)]
+    mirror = max(
+        (m for m in mirrors if known is None or known[m]),
+        key=lambda m: abs(float(original[m]) - float(value)),
+    )
+    raise TnetError(
+        f"T is not symmetric: T{entry} = {value} but T{list(mirror)} = {original[mirror]} "
+        "(counting from 0). To decompose its symmetric part, pass symmetrize=True (--symmetrize). "
+        "For a factor of its own on each axis, use cp (tnet cp)."
+    )
 
 
 def checked_count(value: Any, name: str, most: int) -> int:
@@ -116,7 +188,7 @@ def checked_count(value: Any, name: str, most: int) -> int:
     return int(value)
 
 
-def checked_tol(tol: float | str | None, default: float) -> Tolerance:
+def checked_tol(tol: float | str | None, default: float = FLOAT64_TOL) -> Tolerance:
     """Return the tolerance on the relative residual."""
     if tol is None or (isinstance(tol, str) and tol == "auto"):
         return Tolerance(default, auto=tol is not None)

@@ -1,6 +1,7 @@
 """Tensors with known components, and scoring a result against them."""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,58 +9,94 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tnet import TnetError
-from tnet_algos import inputs
-from tnet_algos.algebra import lengths, norm, normalised, sum_of_cubes, symmetric_part
+from tnet_algos import inputs, limits
+from tnet_algos.algebra import lengths, norm, normalised, symmetric_part
 from tnet_algos.judging.agreement import matching
+from tnet_algos.targets.model import Model
 
 
 @dataclass(frozen=True, eq=False)
 class Planted:
-    """A `tensor` (d, d, d) with the `weights` (n,) and unit `factors` (d, n) that it is made of."""
+    """A `tensor`, and the `weights` and unit `factors` that it is made of."""
 
     tensor: np.ndarray
     weights: np.ndarray
-    factors: np.ndarray
+    factors: Any
 
 
 def planted(
-    dim: int, rank: int, *, spread: float = 1.0, noise: float = 0.0, rng: inputs.Seed = None
+    dim: int | Sequence[int],
+    rank: int,
+    *,
+    order: int | None = None,
+    symmetric: Iterable[Iterable[int]] | None = None,
+    signed: bool = False,
+    spread: float = 1.0,
+    noise: float = 0.0,
+    rng: inputs.Seed = None,
 ) -> Planted:
     """Make a tensor from random unit components.
 
     Parameters
     ----------
-    dim, rank : int
-        The dimension d and the number n of components.
+    dim : int or sequence of int
+        The dimension d of a symmetric tensor, or the shape of one for `cp`.
+    rank : int
+        The number n of components.
+    order : int, optional
+        The number of a symmetric tensor's axes, from 3 (the default) to 6.
+    symmetric : sequence of sequences of int, optional
+        With a shape, the groups of axes that share their factor.
+    signed : bool
+        Make every second weight negative.
     spread : float
         The weights fall geometrically from `spread` to 1.
     noise : float
-        The norm of added symmetric Gaussian noise, as a share of the clean tensor's.
+        The norm of added Gaussian noise with the same symmetry, as a share of the clean tensor's.
     rng : int or numpy.random.Generator, optional
 
     Returns
     -------
     Planted
-        With ``tensor`` (d, d, d), ``weights`` (n,) and ``factors`` (d, n).
+        With ``tensor``, ``weights`` (n,) and ``factors`` (d, n); for a shape, one such per axis.
 
     Examples
     --------
     >>> planted(dim=5, rank=3, spread=4, rng=0).weights
     array([4., 2., 1.])
     """
-    dim = inputs.checked_count(dim, "dim", inputs.MOST_DIM)
-    rank = inputs.checked_count(rank, "rank", inputs.MOST_COMPONENTS)
+    model = _model(dim, order, symmetric)
+    rank = inputs.checked_count(rank, "rank", limits.MOST_COMPONENTS)
     if not (1 <= spread < math.inf and 0 <= noise < math.inf):
         raise TnetError(f"spread must be at least 1 and noise at least 0, not {spread}, {noise}.")
     # A stream of its own: a decomposition with the same seed must not start from the answer.
     generator = np.random.default_rng(inputs.checked_rng(rng).integers(2**63, size=2))
-    factors = normalised(generator.normal(size=(dim, rank)))
-    weights = np.geomspace(spread, 1, rank)
-    tensor = sum_of_cubes(factors * np.cbrt(weights))
+    groups = model.form.groups
+    factors = [normalised(generator.normal(size=(model.shape[g[0]], rank))) for g in groups]
+    weights = np.geomspace(spread, 1, rank) * (-1.0 if signed else 1.0) ** np.arange(rank)
+    directions = np.vstack([*factors, np.ones((int(model.form.signed), rank))])
+    tensor = model.tensor(model.weighted(directions, weights))
     if noise:
-        disturbance = symmetric_part(generator.normal(size=tensor.shape))
+        disturbance = symmetric_part(generator.normal(size=tensor.shape), groups)
         tensor = tensor + disturbance * (noise * norm(tensor) / norm(disturbance))
-    return Planted(symmetric_part(tensor), weights, factors)
+    per_axis = [factors[factor] for factor in model.axes]
+    tensor = np.ascontiguousarray(symmetric_part(tensor, groups))
+    return Planted(tensor, weights, per_axis if isinstance(dim, Sequence) else factors[0])
+
+
+def _model(dim: Any, order: int | None, symmetric: Iterable[Iterable[int]] | None) -> Model:
+    if isinstance(dim, Sequence):
+        shape = tuple(inputs.checked_count(side, "A side", limits.MOST_ENTRIES) for side in dim)
+        axes = inputs.checked_axes(shape, symmetric)
+    else:
+        axes = (0,) * inputs.checked_count(
+            3 if order is None else order, "order", limits.MOST_ORDER
+        )
+        shape = (inputs.checked_count(dim, "dim", limits.MOST_DIM),) * len(axes)
+    if not 3 <= len(shape) <= limits.MOST_ORDER or order not in (None, len(shape)):
+        raise TnetError(f"Give a dimension and an order from 3 to 6, or such a shape; not {shape}.")
+    limits.check_entries(shape, "The tensor")
+    return Model(shape, axes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,8 +123,8 @@ def score(found: Any, truth: Any) -> Score:
 
     Parameters
     ----------
-    found, truth : Decomposition, Planted or array_like of shape (d, n)
-        Their numbers of components may differ.
+    found, truth : Decomposition, Planted, array_like of shape (d, n), or a list of such arrays
+        Their numbers of components may differ. With a matrix per axis, the worst axis counts.
 
     Returns
     -------
@@ -102,18 +139,32 @@ def score(found: Any, truth: Any) -> Score:
     >>> result.matches, result.recovered()
     (array([-1,  0]), 1)
     """
-    mine, true = (_directions(getattr(side, "factors", side)) for side in (found, truth))
-    if len(mine) != len(true):
+    mine, true = (_per_axis(getattr(side, "factors", side)) for side in (found, truth))
+    count = max(len(mine), len(true))
+    mine, true = (side * count if len(side) == 1 else side for side in (mine, true))
+    if (dims := [len(each) for each in mine]) != (true_dims := [len(each) for each in true]):
         raise TnetError(
-            f"The components have {len(mine)} and {len(true)} dimensions. Pass them as columns."
+            f"The components have {' × '.join(map(str, dims))} and "
+            f"{' × '.join(map(str, true_dims))} dimensions. Pass them as columns."
         )
-    cosines = true.T @ mine
-    rows, columns = matching(np.abs(cosines))
-    count, paired = true.shape[1], cosines[rows, columns]
+    cosines = np.array([theirs.T @ ours for ours, theirs in zip(mine, true, strict=True)])
+    rows, columns = matching(np.abs(cosines).min(axis=0))
+    count, paired = true[0].shape[1], cosines[:, rows, columns]
     result = Score(np.full(count, -1), np.zeros(count), np.full(count, np.inf))
-    result.matches[rows], result.correlations[rows] = columns, np.abs(paired)
-    result.errors[rows] = lengths(true[:, rows] - mine[:, columns] * np.where(paired < 0, -1, 1))
+    result.matches[rows], result.correlations[rows] = columns, np.abs(paired).min(axis=0)
+    sides = zip(mine, true, np.where(paired < 0, -1, 1), strict=True)
+    result.errors[rows] = np.max(
+        [lengths(b[:, rows] - a[:, columns] * s) for a, b, s in sides], axis=0
+    )
     return result
+
+
+def _per_axis(factors: Any) -> list[np.ndarray]:
+    several = isinstance(factors, list | tuple) and factors and np.ndim(factors[0]) == 2
+    matrices = list(map(_directions, factors if several else [factors]))
+    if len({matrix.shape[1] for matrix in matrices}) > 1:
+        raise TnetError("The axes have different numbers of components. Pass them as columns.")
+    return matrices
 
 
 def _directions(columns: ArrayLike) -> np.ndarray:

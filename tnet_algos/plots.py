@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from tnet_algos.result import Decomposition
 
 _MOST_COLOURINGS = 8
+_MOST_LINES = 10
 _PER_ROW = 4
 _RANKS_BEYOND = 10
 _FLOOR = 1e-16
@@ -56,12 +57,35 @@ def rank_curve(result: Decomposition, ax: Axes | None) -> Figure:
     """Plot the residual against the rank, and mark the rank that was found."""
     ax = _axes(ax)
     residuals = np.maximum(result.rank_curve[: 2 * result.rank + _RANKS_BEYOND], _FLOOR)
-    ax.semilogy(residuals, ".-", label="least residual seen")
-    ax.semilogy(result.rank, result.residual, "o", color="#D55E00", label=f"rank {result.rank}")
+    ax.semilogy(residuals, ".-", label="at each rank")
+    ax.semilogy(
+        result.rank,
+        residuals[min(result.rank, len(residuals) - 1)],
+        "o",
+        color="#D55E00",
+        label=f"rank {result.rank}",
+    )
     ax.set(xlabel="rank", ylabel="‖T − fit‖ / ‖T‖")
     ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     ax.legend(frameon=False)
     return ax.figure.figure
+
+
+def factors(weights: np.ndarray, matrices: list[np.ndarray]) -> Figure:
+    """Plot the heaviest components' vectors, with a panel per matrix."""
+    across = 2 if len(matrices) == 4 else min(len(matrices), 3)
+    down = math.ceil(len(matrices) / across)
+    figure = _figure(max(3.3 * across, 5.5) + 1.6, 2.8 * down)
+    for axis, matrix in enumerate(matrices):
+        ax = _axes(figure.add_subplot(down, across, axis + 1))
+        lines = ax.plot(matrix[:, :_MOST_LINES], marker="." * (len(matrix) <= 30), linewidth=1.2)
+        ax.axhline(0, color="grey", linewidth=0.5)
+        ax.set(xlabel=f"index on axis {axis}" if len(matrices) > 1 else "index")
+        ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    labels = [f"{place}: {weight:.3g}" for place, weight in enumerate(weights[:_MOST_LINES])]
+    title = "weights" if len(weights) <= _MOST_LINES else f"weights\n(of {len(weights)})"
+    figure.legend(lines, labels, loc="outside right upper", frameon=False, title=title)
+    return figure
 
 
 def spectra(analysis: Analysis, ax: Axes | None) -> Figure:

@@ -12,7 +12,7 @@ from tnet import TnetError
 from tnet.errors import counted
 from tnet.files import PathLike
 from tnet.table import Table
-from tnet_algos.algebra import sum_of_cubes
+from tnet_algos.foreign import from_factors
 from tnet_algos.rounds import Round
 
 if TYPE_CHECKING:
@@ -24,16 +24,17 @@ _MOST_ROWS = 16
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Decomposition:
-    """T ≈ Σ weights[i] · factors[:, i]⊗³. It unpacks as ``weights, factors``.
+    """T ≈ Σ weights[i] · the outer product of the factors' columns i. It unpacks as those two.
 
     Attributes
     ----------
     weights : ndarray of shape (n,)
-        Positive and descending; a negative sign goes into the vector.
-    factors : ndarray of shape (d, n)
+        Descending in size. They are positive, and a sign goes into a vector, unless every factor
+        stands an even number of times.
+    factors : ndarray of shape (d, n), or from `cp` a list with one such per axis
         Unit columns.
     residual : float
-        ‖T − fit‖ / ‖T‖, computed from `weights` and `factors`.
+        ‖T − fit‖ / ‖T‖ over the known entries, computed from `weights` and `factors`.
     tol : float
         The residual that counts as converged. With ``tol="auto"``, the noise level that was found.
     method : str
@@ -48,11 +49,17 @@ class Decomposition:
         fit that is not. ``"degenerate"``: components grow and cancel. ``"unfinished"``:
         none of these.
     agreement : ndarray of shape (n,)
-        Each component's cosine with its match in an independent fit; NaN if none was made.
+        Each component's cosine with its match in an independent fit; NaN if none was made. With
+        samples, the cosine between its matches in the fits to two halves.
     auto_tol : bool
         Whether ``tol="auto"`` was given.
     rank_curve : tuple of float
         Where the rank was told from noise, the least residual that was seen at rank 0, 1, 2, ...
+        With samples, that on the half that was held out.
+    order : int
+        The number of T's axes.
+    estimated : bool
+        Whether `residual` is an estimate, good to about a tenth, as T was never formed.
 
     Examples
     --------
@@ -64,7 +71,7 @@ class Decomposition:
     """
 
     weights: np.ndarray
-    factors: np.ndarray
+    factors: Any
     residual: float
     tol: float
     method: str
@@ -74,6 +81,8 @@ class Decomposition:
     agreement: np.ndarray = field(default_factory=lambda: np.empty(0))
     auto_tol: bool = False
     rank_curve: tuple[float, ...] = ()
+    order: int = 3
+    estimated: bool = False
 
     def __post_init__(self) -> None:
         if not self.status:
@@ -81,7 +90,7 @@ class Decomposition:
         if len(self.agreement) != self.rank:
             object.__setattr__(self, "agreement", np.full(self.rank, np.nan))
 
-    def __iter__(self) -> Iterator[np.ndarray]:
+    def __iter__(self) -> Iterator[Any]:
         return iter((self.weights, self.factors))
 
     @property
@@ -94,9 +103,13 @@ class Decomposition:
         """Whether the residual is within `tol` or, with ``tol="auto"``, the fit has settled."""
         return self.status in ("fitted", "settled") if self.auto_tol else self.residual <= self.tol
 
+    @property
+    def _per_axis(self) -> list[np.ndarray]:
+        return self.factors if isinstance(self.factors, list) else [self.factors] * self.order
+
     def reconstruct(self) -> np.ndarray:
-        """Return the fitted tensor, of shape (d, d, d)."""
-        return sum_of_cubes(self.factors * np.cbrt(self.weights))
+        """Return the fitted tensor, in T's shape."""
+        return from_factors(self.weights, self._per_axis)
 
     def to_tensorly(self) -> Any:
         """Return the fit as a ``tensorly.cp_tensor.CPTensor``."""
@@ -104,7 +117,7 @@ class Decomposition:
             import tensorly
         except ImportError:
             raise TnetError("to_tensorly needs TensorLy. Run: pip install tensorly") from None
-        factors = [tensorly.tensor(self.factors) for _ in range(3)]
+        factors = [tensorly.tensor(factor) for factor in self._per_axis]
         return tensorly.cp_tensor.CPTensor((tensorly.tensor(self.weights), factors))
 
     def save(self, path: PathLike) -> None:
@@ -129,9 +142,15 @@ class Decomposition:
         header = ["round", "method", "components", "residual", "seconds", "vectors after each step"]
         verdict = "converged" if self.converged else "NOT converged"
         level = f"noise level {self.tol:.2g}" if self.auto_tol else f"tol {self.tol:g}"
+        where = f"in {counted(len(self.factors), 'dimension')}" + f", at order {self.order}," * (
+            self.order != 3
+        )
+        if isinstance(self.factors, list):
+            where = f"of shape {' × '.join(str(len(factor)) for factor in self.factors)}"
+        residual = f"{self.residual:.1e}" + " (estimated)" * self.estimated
         title = [
-            f"{counted(self.rank, 'component')} in {counted(len(self.factors), 'dimension')} by "
-            f"the {self.method} method: residual {self.residual:.1e}, {verdict} ({level})",
+            f"{counted(self.rank, 'component')} {where} by the {self.method} method: "
+            f"residual {residual}, {verdict} ({level})",
             f"status: {self.status}; {self._agreement_in_words()}",
         ]
         if len(rows) > _MOST_ROWS:
@@ -148,14 +167,31 @@ class Decomposition:
         least, median = self.agreement.min(), np.median(self.agreement)
         return f"agreement with an independent fit: least {least:.4f}, median {median:.4f}"
 
-    def plot(self, ax: Axes | None = None) -> Figure:
-        """Plot the residual: against the rank if that was told from noise, else against time.
+    def plot(self, ax: Axes | None = None, *, show: str | None = None) -> Figure:
+        """Plot the factors or the residual (extra ``plot``).
 
-        Needs the extra ``plot``.
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to plot the residual.
+        show : {"factors", "rank", "time"}, optional
+            The factors, a panel per axis, or the residual against the rank or the time. By default
+            the factors for `cp`; else the rank if that was told from noise, and the time if not.
         """
         from tnet_algos import plots
 
-        return (plots.rank_curve if self.rank_curve else plots.convergence)(self, ax)
+        if show is None:
+            residual = "rank" if self.rank_curve else "time"
+            show = "factors" if isinstance(self.factors, list) and ax is None else residual
+        if show == "factors" and ax is None:
+            return plots.factors(
+                self.weights, self.factors if isinstance(self.factors, list) else [self.factors]
+            )
+        if show == "time" or (show == "rank" and self.rank_curve):
+            return (plots.convergence if show == "time" else plots.rank_curve)(self, ax)
+        raise TnetError(
+            f"Cannot show {show!r}. Use 'time', 'rank' if that was found, or 'factors' and no ax."
+        )
 
     def __repr__(self) -> str:
         return str(self.table())

@@ -172,7 +172,6 @@ def spoiled(value):
         (spoiled(-np.inf), {}, r"T\[0, 1, 2\] is -inf"),
         (spoiled(1j), {}, r"complex: T\[0, 1, 2\]"),
         (spoiled(1.001), {}, r"T\[0, 1, 2\] = 1.001 but T\[1, 0, 2\] = 1.0.*symmetrize"),
-        (np.ma.masked_equal(spoiled(2), 2), {}, "masked"),
         (np.ones((3, 3, 4)), {}, r"shape \(3, 3, 4\)"),
         (np.ones((3, 3)), {}, r"shape \(3, 3\)"),
         (np.ones((0, 0, 0)), {}, "at least 1"),

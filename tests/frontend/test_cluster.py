@@ -98,3 +98,12 @@ def test_each_large_term_of_a_formula_is_spread(client, rng):
     found = tnet.compile(formula, client=client).bind(X=X, Y=Y)(B)
     np.testing.assert_allclose(found, X.T @ (X @ B) ** 2 / 200 - Y.T @ Y @ B, atol=1e-8)
     assert sum(tasks_done(client)) >= 8
+
+
+def test_samples_on_two_workers_give_the_local_result(client, rng):
+    X = rng.exponential(size=(9000, 5)) @ rng.normal(size=(5, 4))
+    local, spread = (
+        tnet_algos.decompose(tnet_algos.moments(X), 5, rng=0, client=c) for c in (None, client)
+    )
+    np.testing.assert_allclose(spread.factors, local.factors, atol=1e-6)
+    assert min(tasks_done(client)) > 0
