@@ -19,7 +19,7 @@ lint: $(DEV)/installed
 notebooks: $(DEV)/installed
 	PATH="$(CURDIR)/$(DEV)/bin:$$PATH" pytest --nbmake $(OPTIONS) notebooks
 
-# Add ONLY=kernels (or planner, recovery, measured, maps, liftings) for one part.
+# Add ONLY=kernels (or planner, recovery, measured, general, maps, liftings) for one part.
 benchmarks: $(DEV)/installed
 	$(DEV)/bin/python -m benchmarks $(ONLY)
 

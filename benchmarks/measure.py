@@ -3,8 +3,10 @@
 import itertools
 import time
 import tracemalloc
+from pathlib import Path
 
 SHORTEST_SAMPLE = 0.02  # seconds; quicker calls are timed in batches
+SHARED = Path(__file__).parents[2] / "shared" / "data"  # others' data, where it is at hand
 
 
 def timed(function):

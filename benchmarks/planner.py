@@ -3,15 +3,14 @@
 import json
 import math
 import warnings
-from pathlib import Path
 
 import cotengra
 import opt_einsum
 
 import tnet
-from benchmarks.measure import print_table, seconds, timed
+from benchmarks.measure import SHARED, print_table, seconds, timed
 
-DATA = Path(__file__).parents[2] / "shared" / "data" / "networks.json"
+DATA = SHARED / "networks.json"
 
 
 def equation(entry):
