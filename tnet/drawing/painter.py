@@ -15,6 +15,7 @@ from tnet.network.graph import Network
 INK, FADED, SUMMED = "#222222", "#b5b5b5", "#c1121f"
 
 _SIDES = {"row": PALETTE[0], "column": PALETTE[5]}
+_TAG = 1.6  # radii from a node's centre
 _SMALLEST_LABELLED = 0.4  # inches per edge
 
 
@@ -51,6 +52,35 @@ class Painter:
             ax.text(
                 x, 0, words, transform=ax.transAxes, color=_SIDES[kind], size=9, ha=side, va="top"
             )
+
+    def tag(self, ax: Axes, place: int, index: str, text: str) -> None:
+        """Put a short text where an index leaves a node."""
+        centre = self.placement.nodes[place]
+        lines = [
+            each for each in self.placement.lines if each.index == index and place in each.nodes
+        ]
+        course = np.concatenate(
+            [np.linspace(x.points[:-1], x.points[1:]).ravel() for x in lines]
+            or [np.array([centre])]
+        )
+        at = course[np.abs(np.abs(course - centre) - _TAG * RADIUS).argmin()]
+        box = {
+            "boxstyle": "circle,pad=0.15",
+            "facecolor": "#fff3b0",
+            "edgecolor": INK,
+            "linewidth": 0.5,
+        }
+        ax.text(
+            at.real,
+            at.imag,
+            text,
+            size=7,
+            ha="center",
+            va="center",
+            bbox=box,
+            zorder=5,
+            parse_math=False,
+        )
 
     def cut(self, ax: Axes, parts: Sequence[Collection[int]], summed: Collection[str]) -> None:
         """Paint one step: a patch behind each operand, and the indices that it sums in red."""

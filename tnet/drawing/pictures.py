@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from tnet.drawing.placement import place
@@ -33,6 +33,7 @@ def draw(
     path: PathLike | None = None,
     *,
     colours: Sequence[int | None] | None = None,
+    tags: Mapping[tuple[int, str], str] | None = None,
     ax: Axes | None = None,
 ) -> Figure:
     """Draw a network, a formula term by term, or a plan as one cut per step (extra ``plot``).
@@ -45,6 +46,8 @@ def draw(
         An ``.svg``, ``.png`` or ``.pdf`` file to write.
     colours : sequence of int or None, optional
         For a network, the colour of each node, by number. By default each tensor has its own.
+    tags : mapping from (int, str) to str, optional
+        For a network, a short text on some legs, by the node's number and the index.
     ax : matplotlib.axes.Axes, optional
         For a network, where to draw it.
 
@@ -69,8 +72,8 @@ def draw(
     if not isinstance(item, Plan):
         check_expression(item)
     if isinstance(item, Network):
-        figure = _draw_network(item, colours, ax)
-    elif colours is not None or ax is not None:
+        figure = _draw_network(item, colours, tags or {}, ax)
+    elif colours is not None or tags or ax is not None:
         raise TnetError("Plans and formulas are drawn on their own axes and colours. Drop those.")
     else:
         from tnet.drawing.formulas import draw_formula
@@ -81,7 +84,12 @@ def draw(
     return figure
 
 
-def _draw_network(net: Network, colours: Sequence[int | None] | None, ax: Axes | None) -> Figure:
+def _draw_network(
+    net: Network,
+    colours: Sequence[int | None] | None,
+    tags: Mapping[tuple[int, str], str],
+    ax: Axes | None,
+) -> Figure:
     from tnet.drawing.canvas import Picture
     from tnet.drawing.painter import Painter
 
@@ -105,6 +113,10 @@ def _draw_network(net: Network, colours: Sequence[int | None] | None, ax: Axes |
         scale = min(box.width / size.real, box.height / size.imag) / ax.figure.dpi
     painter = Painter(net, placement, scale)
     painter.network(ax, colours)
+    for (node, index), text in tags.items():
+        if not 0 <= node < len(net.nodes) or index not in net.nodes[node].indices:
+            raise TnetError(f"Node {node} has no leg {index!r} to tag. Count the nodes from 0.")
+        painter.tag(ax, node, index, text)
     if standalone and net.split is not None:
         painter.legend(ax)
     return ax.figure.figure  # the root, if the axes lie in a subfigure

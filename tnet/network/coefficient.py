@@ -132,6 +132,21 @@ class Coefficient:
             *(a.radicand.names if isinstance(a, _Root) else [a] for a in atoms)
         )
 
+    @property
+    def degree(self) -> Fraction:
+        """The power with which it grows, if all sizes grow alike."""
+
+        def of(polynomial: Polynomial) -> Fraction:
+            def atom(name: str) -> Fraction:
+                return name.radicand.degree / 2 if isinstance(name, _Root) else Fraction(1)
+
+            sums = (
+                sum((atom(n) * power for n, power in m), Fraction(0)) for m, _ in polynomial.terms
+            )
+            return max(sums, default=Fraction(0))
+
+        return of(self.numerator) - sum(map(of, self.divisors))
+
     def at(self, sizes: Mapping[str, int]) -> Fraction | float:
         """Return the value. It raises ZeroDivisionError, or ValueError for a negative radicand."""
 
