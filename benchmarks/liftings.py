@@ -1,5 +1,6 @@
 """The built-in liftings on the same instances: cost, noise, and what they find before any fit."""
 
+import itertools
 from statistics import mean, median
 
 import tnet_algos
@@ -39,7 +40,37 @@ def row(lifting, seed):
     ]
 
 
+def search_rows():
+    for order, gaussians, copies in itertools.product((4, 6), (0, 1), range(1, 7)):
+        time, found = timed(lambda: tnet_algos.search_liftings(copies, order, gaussians))  # noqa: B023
+        if found:
+            best = [each for each in found if each.threshold == found[0].threshold]
+            names = [f"`{each.name}` ({each.threshold})" for each in found if each.name]
+            cost = f"{found[0].cost_exponent:.3f}"
+            yield [
+                copies,
+                order,
+                gaussians,
+                len(found),
+                found[0].threshold,
+                len(best),
+                cost,
+                ", ".join(names),
+                seconds(time),
+            ]
+
+
 def main(seed):
+    header = [
+        "Copies",
+        "Order",
+        "Gaussians",
+        "Liftings",
+        "Best threshold",
+        "Reach it",
+        "Their least ω cost",
+    ]
+    print_table("All liftings", [*header, "Built in", "Time"], search_rows())
     header = ["Lifting", "Cost", "ω exponent", "Noise", "Captured"]
     header += [f"Found at {size}" for size in SIZES]
     print_table("The built-in liftings", header, (row(lifting, seed) for lifting in LIFTINGS))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from tnet_algos.liftings.analysis import Analysis
+    from tnet_algos.liftings.bounds import ClassBound, NoiseBound
     from tnet_algos.liftings.noise import ColouringNorms
     from tnet_algos.result import Decomposition
 
@@ -106,6 +107,37 @@ def spectra(analysis: Analysis, ax: Axes | None) -> Figure:
     ax.set(xlabel="place in the spectrum", ylabel="|eigenvalue|; the signal's are near 1")
     ax.set(title=f"d = {analysis.dim}, n = {analysis.rank}")
     ax.yaxis.set_major_formatter("{x:g}")
+    ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
+    return ax.figure.figure
+
+
+def exponents(bound: NoiseBound, ax: Axes | None) -> Figure:
+    """Plot each class's power of d against log n / log d. Classes with one bound share a line."""
+    ax, powers = _axes(ax), np.linspace(0, 2, 49)
+    alike: dict[str, list[ClassBound]] = {}
+    for each in sorted(bound.classes, key=lambda c: (not c.is_signal, c.threshold, -c.exponent(1))):
+        alike.setdefault("signal" if each.is_signal else each.bound, []).append(each)
+    for place, classes in enumerate(alike.values()):
+        names = ", ".join(each.name for each in classes[:3]) + ", …" * (len(classes) > 3)
+        style: dict[str, Any] = (
+            {"label": names} if place < _MOST_LINES else {"color": "#cccccc", "zorder": 1}
+        )
+        style = (
+            {"label": "signal", "color": "black", "linestyle": ":"}
+            if classes[0].is_signal
+            else style
+        )
+        ax.plot(powers, [float(classes[0].exponent(nu)) for nu in powers], **style)
+    ax.axhline(0, color="grey", linewidth=0.5)
+    if 0 < bound.threshold <= 2:
+        ax.axvline(
+            float(bound.threshold),
+            color="grey",
+            linestyle="--",
+            linewidth=1,
+            label=f"threshold {bound.threshold}",
+        )
+    ax.set(xlabel="log n / log d", ylabel="the norm's power of d")
     ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
     return ax.figure.figure
 

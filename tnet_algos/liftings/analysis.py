@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -16,6 +17,7 @@ from tnet_algos import inputs, limits
 from tnet_algos.algebra import lengths, normalised, sum_of_cubes
 from tnet_algos.frames import Frame, compress, whiten, without_trace
 from tnet_algos.instances import planted
+from tnet_algos.liftings.bounds import NoiseBound, bound_if_covered
 from tnet_algos.liftings.definition import Lifting, LiftingLike
 from tnet_algos.liftings.spectra import eigenpairs, spectral_norm
 
@@ -57,7 +59,8 @@ class Analysis:
 
     `plan` and `omega_plan` apply the lifting to n vectors at n = d^1.5, with ordinary and with fast
     multiplication. `multiplications` is the count at the analysed sizes. `spectra` has one entry
-    per preparation: as given, trace removed, whitened, and both.
+    per preparation: as given, trace removed, whitened, and both. `bound` is the lifting's
+    `noise_bound`, where the rule for that applies.
     """
 
     dim: int
@@ -67,6 +70,7 @@ class Analysis:
     omega_plan: tnet.Plan
     multiplications: int
     spectra: tuple[Spectrum, ...]
+    bound: NoiseBound | None = None
 
     def table(self) -> Table:
         """Return the report."""
@@ -82,6 +86,13 @@ class Analysis:
             "The signal's eigenvalues are near 1. gap: λ(n) / λ(n+1). noise: ‖M − signal‖.",
             "captured: the share of a component that lies in the top n eigenvectors.",
         ]
+        if self.bound is not None and self.bound.noise:
+            nu = math.log(self.rank, self.dim)
+            notes.append(
+                f"Derived, up to logarithms: at n = d^{nu:.2f} the noise as given is "
+                f"{'' if self.bound.exact else 'at most '}d^{float(self.bound.exponent(nu)):.2f}."
+            )
+            notes.append(self.bound.verdict())
         return Table(header, list(map(self._row, self.spectra)), "lr", title, notes)
 
     def _row(self, spectrum: Spectrum) -> list[str]:
@@ -111,6 +122,7 @@ class Analysis:
             "omega_exponent": self.omega_plan.exponent,
             "multiplications": self.multiplications,
             "spectra": spectra,
+            "bound": self.bound and self.bound.to_dict(),
         }
 
     def plot(self, ax: Axes | None = None) -> Figure:
@@ -195,7 +207,14 @@ def analyze(
         tnet.plan(applied, scaling=PAPER_SCALING, cost=c) for c in ("multiplications", "omega")
     )
     return Analysis(
-        dim, rank, symmetric, next(plans), next(plans), count.multiplications, tuple(spectra)
+        dim,
+        rank,
+        symmetric,
+        next(plans),
+        next(plans),
+        count.multiplications,
+        tuple(spectra),
+        bound_if_covered(checked),
     )
 
 

@@ -96,17 +96,22 @@ def colourings(lifting: LiftingLike) -> list[Colouring]:
     {'aaaa': 1, 'aaab': 3, 'aabb': 3, 'abbb': 1, 'aabc': 3, 'abbc': 3, 'abcd': 1}
     """
     checked = Lifting.of(lifting)
-    if len(checked.copies) > MOST_COPIES:
-        raise tnet.TnetError(
-            f"Colourings are listed for up to {MOST_COPIES} copies of T, as their number explodes. "
-            f"This lifting has {len(checked.copies)}."
-        )
+    check_copies(len(checked.copies))
     automorphisms = _automorphisms(checked)
     orbits = {
         tuple(sorted({_renumbered([colours[p] for p in moved]) for moved in automorphisms}))
-        for colours in _partitions(len(checked.copies))
+        for colours in partitions(len(checked.copies))
     }
     return [Colouring(orbit, checked) for orbit in sorted(orbits, key=lambda o: (max(o[0]), o))]
+
+
+def check_copies(count: int) -> None:
+    """Refuse more copies of T than colourings can be listed for."""
+    if count > MOST_COPIES:
+        raise tnet.TnetError(
+            f"Colourings are listed for up to {MOST_COPIES} copies of T, as their number explodes. "
+            f"This lifting has {count}."
+        )
 
 
 def term_operators(
@@ -124,7 +129,7 @@ def class_operator(
     """Make the colours distinct, by Möbius inversion over the ways in which they could coincide."""
     weights: Counter[Colours] = Counter()
     for colours in colouring.members:
-        for merging in _partitions(max(colours) + 1):
+        for merging in partitions(max(colours) + 1):
             sizes = Counter(merging).values()
             mobius = math.prod((-1) ** (size - 1) * math.factorial(size - 1) for size in sizes)
             weights[tuple(merging[colour] for colour in colours)] += mobius
@@ -140,12 +145,13 @@ def class_operator(
     return LinearOperator(shape, forward, backward, forward, dtype, backward)
 
 
-def _partitions(count: int) -> Iterator[Colours]:
-    if count == 1:
-        yield (0,)
+def partitions(count: int) -> Iterator[Colours]:
+    """Yield every colouring of so many things, with colours numbered in order of first use."""
+    if not count:
+        yield ()
         return
-    for rest in _partitions(count - 1):
-        yield from ((*rest, colour) for colour in range(max(rest) + 2))
+    for rest in partitions(count - 1):
+        yield from ((*rest, colour) for colour in range(max(rest, default=-1) + 2))
 
 
 def _renumbered(colours: list[int]) -> Colours:

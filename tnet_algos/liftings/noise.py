@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,7 @@ from tnet.table import Table
 from tnet_algos import inputs
 from tnet_algos.instances import planted
 from tnet_algos.liftings.analysis import check_analysable
+from tnet_algos.liftings.bounds import NoiseBound, bound_if_covered
 from tnet_algos.liftings.colouring import Colouring, class_operator, colourings, term_operators
 from tnet_algos.liftings.definition import Lifting, LiftingLike
 from tnet_algos.liftings.spectra import spectral_norm
@@ -32,6 +34,7 @@ class ColouringNorms:
     classes: tuple[Colouring, ...]
     sizes: tuple[tuple[int, int], ...]
     norms: np.ndarray
+    bound: NoiseBound | None = None
 
     @property
     def exponents(self) -> np.ndarray | None:
@@ -41,6 +44,14 @@ class ColouringNorms:
             return None
         return np.polyfit(np.log(dims), np.log(np.maximum(self.norms, 1e-300)).T, 1)[0]
 
+    @property
+    def derived(self) -> np.ndarray | None:
+        """Each class's power of d by `noise_bound`, at the last size's log n / log d."""
+        if self.bound is None or not self.sizes:
+            return None
+        dim, rank = self.sizes[-1]
+        return np.array([float(each.exponent(math.log(rank, dim))) for each in self.bound.classes])
+
     def table(self) -> Table:
         """Return the report."""
         header = ["colouring", "members", *(f"d={dim}, n={rank}" for dim, rank in self.sizes)]
@@ -49,11 +60,13 @@ class ColouringNorms:
             + [f"{norm:.3f}" for norm in self.norms[place]]
             for place, each in enumerate(self.classes)
         ]
-        if (exponents := self.exponents) is not None:
-            header.append("grows as")
-            rows = [[*row, f"d^{power:.2f}"] for row, power in zip(rows, exponents, strict=True)]
+        for heading, powers in (("grows as", self.exponents), ("derived", self.derived)):
+            if powers is not None:
+                header.append(heading)
+                rows = [[*row, f"d^{power:.2f}"] for row, power in zip(rows, powers, strict=True)]
         title = ["The spectral norm of each class of colourings, on all tensors."]
         notes = ["One letter per copy of T, in the order written; equal letters share a component."]
+        notes += ["derived: the growth for large d, up to logarithms."] * (self.derived is not None)
         return Table(header, rows, "lr", title, notes)
 
     def to_dict(self) -> dict[str, Any]:
@@ -65,6 +78,7 @@ class ColouringNorms:
             ],
             "norms": self.norms.tolist(),
             "exponents": None if self.exponents is None else self.exponents.tolist(),
+            "derived": None if self.derived is None else self.derived.tolist(),
         }
 
     def plot(self) -> Figure:
@@ -105,7 +119,7 @@ def colouring_norms(
     -------
     ColouringNorms
         It prints as a table, and has ``classes``, ``norms`` (classes, sizes), ``exponents``
-        (classes,) and ``plot()``.
+        (classes,), the ``derived`` ones beside them, and ``plot()``.
 
     Examples
     --------
@@ -136,4 +150,4 @@ def colouring_norms(
                 class_operator(each, term), generator, symmetric=checked.is_mirrored
             )
             norms[row, column] *= norm ** (1 / draws)
-    return ColouringNorms(classes, pairs, norms)
+    return ColouringNorms(classes, pairs, norms, bound_if_covered(checked))
