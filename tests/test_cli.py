@@ -218,3 +218,11 @@ def test_a_column_that_is_not_numbers_is_named(tnet, tmp_path, cell):
     (tmp_path / "X.csv").write_text(f"width,height,kind\n1.5,2,{cell}\n2,3,{cell}\n")
     status, _, err = tnet("decompose X.csv --samples")
     assert (status, "line 2" in err, "'kind'" in err) == (2, True, True)
+
+
+def test_a_lifting_is_searched_for_bounded_and_explained(tnet, tmp_path):
+    status, out, _ = tnet("search --copies 2 --order 4 --measure --dim 8 --rank 8 -o .")
+    assert (status, "ge_ma" in out, "100%" in out) == (0, True, True)
+    assert json.loads(tnet("bound 0.tn --json --plot all.svg")[1])["threshold"] == "3/2"
+    assert "Why ab reaches n/d^1.5" in tnet("bound 0.tn --explain ab --plot ab.svg")[1]
+    assert tnet("search --copies 9 --order 4")[0] == 2

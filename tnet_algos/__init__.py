@@ -15,14 +15,17 @@ from tnet.lazy import lazy_names
 from tnet_algos.errors import DecompositionWarning, Interrupted
 
 if TYPE_CHECKING:
+    from tnet_algos import steps
     from tnet_algos.decomposition import cp, decompose, spectral_candidates
     from tnet_algos.formats.results import load_result
     from tnet_algos.formats.tensors import load_tensor
     from tnet_algos.implicit_tensors import implicit
     from tnet_algos.instances import planted, score
     from tnet_algos.liftings.analysis import analyze
+    from tnet_algos.liftings.bounds import noise_bound
     from tnet_algos.liftings.colouring import colourings
     from tnet_algos.liftings.noise import colouring_norms
+    from tnet_algos.liftings.ranking import search_liftings
     from tnet_algos.networks import network
     from tnet_algos.result import Decomposition
     from tnet_algos.sample_moments import moments
@@ -40,6 +43,9 @@ else:
             "planted": "instances",
             "score": "instances",
             "analyze": "liftings.analysis",
+            "noise_bound": "liftings.bounds",
+            "search_liftings": "liftings.ranking",
+            "steps": "steps",
             "colourings": "liftings.colouring",
             "colouring_norms": "liftings.noise",
             "network": "networks",
@@ -61,9 +67,12 @@ __all__ = [
     "load_tensor",
     "moments",
     "network",
+    "noise_bound",
     "planted",
     "score",
+    "search_liftings",
     "spectral_candidates",
+    "steps",
 ]
 
 

@@ -19,6 +19,7 @@ import tnet
 import tnet_algos
 from tnet.cli import Json, MemoryLimit, check_output, make_app, option, progress, run
 from tnet.errors import import_extra, printable
+from tnet_algos.lifting_commands import Dim, Rank, Seed, analyze, bound, integers, search
 
 if TYPE_CHECKING:
     import numpy as np
@@ -28,7 +29,6 @@ if TYPE_CHECKING:
 NOT_CONVERGED = 1
 _CONNECT_SECONDS = 10
 
-Seed = Annotated[int, option(metavar="N", text="The seed of all randomness; 0 by default.")]
 Tol = Annotated[
     str | None, option(metavar="X", text="auto for measured data, or the residual to reach: 0.01.")
 ]
@@ -52,8 +52,6 @@ Missing = Annotated[
 Output = Annotated[
     str | None, option("--output", "-o", metavar="FILE", text="Save as .npz or .mat.")
 ]
-Dim = Annotated[int, typer.Option(metavar="D", help="The dimension of the planted tensor.")]
-Rank = Annotated[int, typer.Option(metavar="N", help="Its number of components.")]
 
 app = make_app(lambda name: tnet_algos.network(name))
 
@@ -144,7 +142,7 @@ def cp(
 ) -> None:
     """Write a tensor of any shape as a sum of outer products. Ctrl-C keeps the best fit so far."""
     groups = [
-        _integers(text, "--symmetric takes two or more axes, as in 0,1") for text in symmetric or ()
+        integers(text, "--symmetric takes two or more axes, as in 0,1") for text in symmetric or ()
     ]
     array, read = _read(file, output, key=key, mirror=mirror, base=base, missing=missing)
     with progress("preparing") as show:
@@ -175,51 +173,8 @@ def _report(result: Decomposition, read: str, saved: str, as_json: bool) -> None
     _finish(result)
 
 
-@app.command()
-def analyze(
-    lifting: Annotated[str, typer.Argument(metavar="LIFTING", help="A .tn file or a built-in.")],
-    dim: Dim = 16,
-    rank: Rank = 24,
-    colourings: Annotated[
-        bool, option("--colourings", text="Also split the noise by colouring of the nodes.")
-    ] = False,
-    sweep: Annotated[
-        str | None,
-        option(metavar="8,12,16", text="Fit the colourings' growth over these dimensions."),
-    ] = None,
-    plot: Annotated[str | None, option(metavar="FILE", text="Draw the spectra there.")] = None,
-    seed: Seed = 0,
-    memory_limit: MemoryLimit = None,
-    as_json: Json = False,
-) -> None:
-    """Measure a lifting's cost, spectrum and noise."""
-    dims = (
-        _integers(sweep, "--sweep takes two or more dimensions, as in 8,12,16")
-        if sweep
-        else [dim] * colourings
-    )
-    if plot is not None:
-        import_extra("matplotlib", "plot", "Drawing")
-        from tnet.drawing.canvas import format_of, save
-
-        format_of(plot)
-        check_output(plot, lifting)
-    with progress("analysing") as show:
-        analysis = tnet_algos.analyze(
-            lifting, dim, rank, rng=seed, memory_limit=memory_limit, progress=show
-        )
-        reports: dict[str, Any] = {"analysis": analysis}
-        if dims:
-            sizes = [(d, round(d ** math.log(rank, dim))) for d in dims]
-            reports["colourings"] = tnet_algos.colouring_norms(
-                lifting, sizes, rng=seed, progress=show
-            )
-        if plot is not None:
-            save(analysis.plot(), plot)
-    if as_json:
-        print(json.dumps({name: report.to_dict() for name, report in reports.items()}))
-    else:
-        print("\n\n".join(map(str, reports.values())))
+for command in (analyze, bound, search):
+    app.command()(command)
 
 
 @app.command()
@@ -231,6 +186,7 @@ def demo(dim: Dim = 20, rank: Rank = 30, seed: Seed = 0) -> None:
     print(tnet.plan(lifting, {"d": dim, "n": rank}))
     fast = tnet.plan(lifting, scaling={"d": 1, "n": 1.5}, cost="omega")
     print(f"\nWith fast matrix multiplication at n = d^1.5, the cost is d^{fast.exponent:.6f}.")
+    print(tnet_algos.noise_bound("ternary_tree").verdict())
     print(
         f"\n2. A random tensor of {rank} components in {dim} dimensions, decomposed.\n", flush=True
     )
@@ -286,13 +242,6 @@ def _tolerance(text: str | None) -> float | str | None:
         return None if text is None else float(text)
     except ValueError:
         return text
-
-
-def _integers(text: str, usage: str) -> list[int]:
-    words = text.replace(",", " ").split()
-    if not all(word.isdecimal() for word in words) or len(set(words)) < 2:
-        raise tnet.TnetError(f"{usage}, not {text!r}.")
-    return list(map(int, words))
 
 
 @contextmanager
