@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
+from tnet.compiler import timing
+from tnet.compiler.passes import sorted_products
 from tnet.frontend.programs import cached_program
 from tnet.planner import packing
 
@@ -27,9 +29,12 @@ def rng():
 
 @pytest.fixture
 def free_packing(monkeypatch):
-    """Make gathers free, so that even tiny networks are packed wherever they can be."""
+    """Make gathers and calls free, so that even tiny networks are packed and streamed."""
     for price in ("ENTRY_PRICE", "GATHER_PRICE", "TABLE_PRICE"):
         monkeypatch.setattr(packing, price, 0)
+    monkeypatch.setattr(timing, "_NUMPY_CALL", 1)
+    monkeypatch.setattr(sorted_products, "_BLOCK_ENTRIES", 4)
+    monkeypatch.setattr(sorted_products, "_LONGER_THAN_RESULT", 0)
     cached_program.cache_clear()
     yield
     cached_program.cache_clear()

@@ -28,6 +28,28 @@ def test_packing_serves_other_networks(rng):
     assert_contracts(tnet.compile(LADDER)(**arrays), LADDER, arrays)
 
 
+@pytest.mark.parametrize(
+    ("text", "sizes"),
+    [
+        ("tensor T[d,d,d] symmetric; tensor B[d,n]; y[a,l] = T[a,b,c] B[b,l] B[c,l]", (60, 900)),
+        ("tensor T[d,d,d] symmetric; tensor B[n,d]; y[l,a] = T[a,b,c] B[l,b] B[l,c]", (60, 900)),
+        (
+            "tensor T[d,d,d,d,d] symmetric; tensor B[d,n]\n"
+            "y[a,e,l] = T[a,e,b,c,f] B[b,l] B[c,l] B[f,l]",
+            (14, 4000),
+        ),
+    ],
+)
+def test_products_of_columns_are_made_at_sorted_tuples_only(rng, text, sizes):
+    net, (d, n) = tnet.parse(text), sizes
+    arrays = arrays_for(net, {"d": d, "n": n}, rng)
+    kernel = tnet.compile(net, calls=100).bind(T=arrays["T"])
+    assert_contracts(kernel(arrays["B"]), net, arrays)
+    assert "sorted_products(" in kernel.source
+    whole = 8 * n * d ** (len(net.nodes) - 1)
+    assert peak_bytes(lambda: kernel(arrays["B"])) < 0.55 * whole
+
+
 def test_symmetry_follows_from_automorphisms_alone():
     gram = tnet.parse("tensor A[d, n]; out[i, j, k] = A[i, r] A[j, r] A[k, r]")
     assert tnet.plan(gram, {"d": 3, "n": 4}).steps[-1].symmetry == (("i", "j", "k"),)

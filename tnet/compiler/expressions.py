@@ -5,7 +5,18 @@ from itertools import chain
 from string import ascii_letters
 
 from tnet.compiler.names import Names
-from tnet.compiler.schedule import Add, Op, Product, Reduce, Ref, Repack, Schedule, Slice, Store
+from tnet.compiler.schedule import (
+    Add,
+    Op,
+    Product,
+    Reduce,
+    Ref,
+    Repack,
+    Schedule,
+    Slice,
+    SortedProduct,
+    Store,
+)
 from tnet.network.coefficient import ONE
 from tnet.planner.order import spelled, spelled_sum, written
 from tnet.planner.request import Axis, Groups
@@ -58,6 +69,8 @@ class Expressions:
             text, dims = self._matmul(op) if op.summed else self._multiply(op)
         elif isinstance(op, Repack):
             text, dims = self._gather(op)
+        elif isinstance(op, SortedProduct):
+            text, dims = self._sorted_product(op)
         elif isinstance(op, Reduce):
             text, dims = self._reduce(op)
         elif isinstance(op, Slice):
@@ -127,6 +140,18 @@ class Expressions:
         left, right = (self.view(r, _broadcast(dims, r) or [()], op.blocked) for r in op.inputs)
         return f'np.multiply({left}, {right}, order="C")', dims
 
+    def _sorted_product(self, op: SortedProduct) -> tuple[str, Dims]:
+        rest = _runs(op.axes[1:], op.inputs) if op.axes[1:] else []
+        sides = [
+            self.view(ref, [(own,), *(d if d[0] in ref.axes else () for d in rest)], op.blocked)
+            for ref, own in zip(op.inputs, op.stair, strict=True)
+        ]
+        part = f"slice(0, {self._names.size(op.packed)})"
+        if op.packed in op.blocked:
+            part = self._names.of_loop(op.packed, "block")
+        arguments = ", ".join([*sides, str(len(op.packed)), part])
+        return f"sorted_products({arguments})", [(op.packed,), *rest]
+
     def _gather(self, op: Repack) -> tuple[str, Dims]:
         gather, (ref,) = op.gather, op.inputs
         start = ref.axes.index(gather.source[0])
@@ -194,14 +219,12 @@ def _pattern(axes: Groups) -> str:
 def _runs(axes: Groups, refs: Sequence[Ref]) -> Dims:
     """Merge neighbouring axes that each of `refs` also has side by side, or lacks."""
 
-    def joined(first: Axis, second: Axis, own: Groups) -> bool:
-        if first in own and second in own:
-            return own.index(second) == own.index(first) + 1
-        return first not in own and second not in own
+    def joined(first: Axis, second: Axis, ref: Ref) -> bool:
+        return ref.has_run((first, second)) if first in ref.axes else second not in ref.axes
 
     runs: list[Groups] = [axes[:1]]
     for axis in axes[1:]:
-        if all(joined(runs[-1][-1], axis, ref.axes) for ref in refs):
+        if all(joined(runs[-1][-1], axis, ref) for ref in refs):
             runs[-1] += (axis,)
         else:
             runs.append((axis,))

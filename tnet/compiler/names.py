@@ -9,7 +9,9 @@ from collections.abc import Hashable, Iterable
 from tnet.planner.order import written
 from tnet.planner.request import Axis, Request
 
-_RESERVED = "np math dtype bind apply contract blocks stairs gather spread dict slice"
+_RESERVED = (
+    "np math dtype bind apply contract blocks stairs gather sorted_products spread dict slice"
+)
 _PACKED = {2: "pairs", 3: "triples"}
 
 

@@ -8,8 +8,9 @@ from tnet.compiler import memory
 from tnet.compiler.lower import lower
 from tnet.compiler.passes.blocking import block, block_if_faster
 from tnet.compiler.passes.layout import choose_layouts
+from tnet.compiler.passes.sorted_products import fuse_sorted_products, stream_sorted_products
 from tnet.compiler.passes.staircase import climb_staircase
-from tnet.compiler.schedule import Repack, Schedule
+from tnet.compiler.schedule import Repack, Schedule, SortedProduct
 from tnet.compiler.timing import total_ticks
 from tnet.errors import MemoryLimitError
 from tnet.planner.find import find_order
@@ -34,11 +35,13 @@ def schedule_of(order: Order, itemsize: int) -> Schedule:
     return block_if_faster(_unblocked(order), itemsize)
 
 
-def _unblocked(order: Order, *, staircase: bool = True) -> Schedule:
+def _unblocked(order: Order, *, loops: bool = True) -> Schedule:
+    """Return a schedule with no loops, or with only those that make it faster."""
     schedule = lower(order)
-    if staircase:
+    if loops:
         schedule = climb_staircase(schedule)
-    return choose_layouts(schedule)
+    schedule = choose_layouts(fuse_sorted_products(schedule))
+    return stream_sorted_products(schedule) if loops else schedule
 
 
 def within_limit(
@@ -47,7 +50,7 @@ def within_limit(
     """Return a schedule for `order`, or for a plainer one, that holds at most `limit` bytes."""
     room = limit - limit // _SPARE
     held = partial(memory.peak_bytes, itemsize=itemsize)
-    plain = plain or _unblocked(order, staircase=least_blocks == 1)
+    plain = plain or _unblocked(order, loops=least_blocks == 1)
     if least_blocks == 1 and held(plain) <= room:
         return Compiled(order, min(block_if_faster(plain, itemsize), plain, key=held))
     tried: list[Compiled] = []
@@ -73,7 +76,7 @@ def within_limit(
 
 def within_available(order: Order, itemsize: int, least_blocks: int = 1) -> Compiled:
     """Return a schedule within half the free memory or, failing that, within all of it."""
-    plain = _unblocked(order, staircase=least_blocks == 1)
+    plain = _unblocked(order, loops=least_blocks == 1)
     if least_blocks == 1 and memory.peak_bytes(plain, itemsize) <= _TRIFLE:
         return Compiled(order, plain)
     try:
@@ -88,8 +91,8 @@ def _ever_plainer(order: Order, schedule: Schedule) -> Iterator[Compiled]:
     """Yield the schedule, then ones with less to hold whole: hoisted, shared, packed or defined."""
     yield Compiled(order, schedule)
     if schedule.levels:
-        # A staircase leaves no room for other loops.
-        yield Compiled(order, _unblocked(order, staircase=False))
+        # Loops that are there for speed leave no room for others.
+        yield Compiled(order, _unblocked(order, loops=False))
     request = order.request
     if request.most_nodes > exhaustive.MOST_LEAVES:
         request = order.repeated(request)
@@ -100,7 +103,7 @@ def _ever_plainer(order: Order, schedule: Schedule) -> Iterator[Compiled]:
         plainer.append(request := replace(request, share=False))
     if request.bound:
         plainer.append(request := replace(request, bound=frozenset()))
-    if any(isinstance(op, Repack) for op in schedule.ops):
+    if any(isinstance(op, Repack | SortedProduct) for op in schedule.ops):
         plainer.append(replace(request, share=False, pack=False))
     if order.outline is not None:
         plainer += [replace(r, inline=True, outline=None) for r in (order.request, *plainer[-1:])]
@@ -108,4 +111,4 @@ def _ever_plainer(order: Order, schedule: Schedule) -> Iterator[Compiled]:
         found = find_order(request)
         request = replace(found.request, calls=order.request.calls)
         found = replace(found, request=request, method=order.method, optimal=False)
-        yield Compiled(found, _unblocked(found, staircase=False))
+        yield Compiled(found, _unblocked(found, loops=False))

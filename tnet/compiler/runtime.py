@@ -28,6 +28,24 @@ def stairs(size: int, order: int, block: int) -> list[tuple[int, slice, slice]]:
     return sorted(steps, key=lambda step: step[1].start)  # so that each `rest` stays in cache
 
 
+def sorted_products(
+    smaller: np.ndarray, largest: np.ndarray, order: int, part: slice
+) -> np.ndarray:
+    """Return ``smaller[i] * largest[j]`` for a part of the sorted tuples that end in j."""
+    shape = np.broadcast_shapes(smaller.shape[1:], largest.shape[1:])
+    result = np.empty((part.stop - part.start, *shape), smaller.dtype)
+    start = 0
+    with np.errstate():
+        np.setbufsize(1024)  # rows longer than this are read in place, and not through a buffer
+        for top in range(len(largest)):
+            stop = math.comb(top + order, order)
+            if (low := max(start, part.start)) < (high := min(stop, part.stop)):
+                rows = result[low - part.start : high - part.start]
+                np.multiply(smaller[low - start : high - start], largest[top : top + 1], rows)
+            start = stop
+    return result
+
+
 def sorted_tuples(size: int, order: int) -> np.ndarray:
     """Return the ascending tuples as columns, ordered by last entry first."""
     falling = itertools.combinations_with_replacement(range(size - 1, -1, -1), order)

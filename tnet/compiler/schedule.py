@@ -1,7 +1,7 @@
 """The compiler's intermediate form: a list of array operations, some of them inside loops.
 
-Every value is a C-contiguous array, written once. After the layout pass, `axes` are in memory
-order, both where a value is written and where it is read.
+Every value is written once, and is a C-contiguous array unless it is an input or a slice. After the
+layout pass, `axes` are in memory order, both where a value is written and where it is read.
 """
 
 import math
@@ -16,10 +16,32 @@ from tnet.planner.request import Axis, Groups, Request
 
 @dataclass(frozen=True)
 class Ref:
-    """A value, with its axes under the reader's names."""
+    """A value, with its axes under the reader's names.
+
+    A view of another array has `gaps`: axes that do not run on into the next one, or the last axis
+    if its entries are not neighbours. Along `irregular` axes it repeats, overlaps or runs back.
+    """
 
     name: str
     axes: Groups
+    gaps: frozenset[Axis] = frozenset()
+    irregular: frozenset[Axis] = frozenset()
+
+    def has_run(self, part: Groups) -> bool:
+        """Tell whether some axes lie side by side, so that they can be read as one."""
+        start = self.axes.index(part[0]) if part else 0
+        return self.axes[start : start + len(part)] == part and self.gaps.isdisjoint(part[:-1])
+
+    def is_matrix(self, one: Groups, other: Groups) -> bool:
+        """Tell whether BLAS can read it in place, as matrices with these sides."""
+        last = self.axes[-1]
+        return (
+            (last in one or last in other)
+            and last not in self.gaps
+            and self.irregular.isdisjoint(one + other)
+            and self.has_run(one)
+            and self.has_run(other)
+        )
 
 
 @dataclass(frozen=True)
@@ -97,6 +119,17 @@ class Product(Op):
 
 
 @dataclass(frozen=True, kw_only=True)
+class SortedProduct(Op):
+    """An elementwise product at the sorted tuples of the axis `packed`, and nowhere else.
+
+    The `stair` has the axis of the smaller indices, on the first input, and that of the largest.
+    """
+
+    packed: Axis
+    stair: tuple[Axis, Axis]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Add(Op):
     """Begin a sum with a term, or add one to it, as the planner's `Addition` says."""
 
@@ -125,13 +158,16 @@ class Add(Op):
 
 @dataclass(frozen=True, kw_only=True)
 class Slice(Op):
-    """Take the current block of a value from outside the loop."""
+    """Take the current block of a value from outside the loop. A `strided` one stays in place."""
+
+    strided: bool = False
 
     @property
     def is_view(self) -> bool:
-        """Whether only the first axis is cut, so that the block needs no copy."""
+        """Whether the block needs no copy, as where only the first axis is cut."""
         rest = self.inputs[0].axes[1:]
-        return self.axes[len(self.axes) - len(rest) :] == rest and self.blocked.isdisjoint(rest)
+        whole = self.axes[len(self.axes) - len(rest) :] == rest and self.blocked.isdisjoint(rest)
+        return whole or self.strided
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,6 +12,7 @@ from tnet.compiler.schedule import (
     Repack,
     Schedule,
     Slice,
+    SortedProduct,
     Store,
     Transpose,
 )
@@ -48,6 +49,10 @@ def _work_ticks(schedule: Schedule, op: Op) -> int:
         trail = op.axes[max(map(op.axes.index, op.gather.target)) + 1 :]
         per_entry = 3 * STREAM // 2 + _PER_RUN // 4 // max(1, schedule.volume(trail, op))
         return op.gather.terms * (2 * calls + per_entry * written)
+    if isinstance(op, SortedProduct):
+        stairs = schedule.volume(op.stair[1:]) * written // max(1, schedule.volume(op.axes))
+        row = schedule.volume([axis for axis in op.axes if axis != op.packed], op)
+        return 4 * calls + 2 * _NUMPY_CALL * stairs + written * _pace(row)
     if isinstance(op, Slice | Store):
         return calls + (
             0 if isinstance(op, Slice) and op.is_view else written * _cut_pace(schedule, op)
@@ -75,6 +80,10 @@ def multiplications(schedule: Schedule, op: Op) -> int:
     if isinstance(op, Add):
         works = op.continues or (op.term is not None and op.coefficient != ONE)
         return schedule.swept(op, op.free_axes) * works
+    if isinstance(op, SortedProduct):
+        # The count is the plan's, which has the whole product.
+        tuples, whole = schedule.volume([op.packed]), schedule.volume(op.stair)
+        return schedule.swept(op, op.axes) * whole // max(1, tuples)
     if isinstance(op, Product) or (isinstance(op, Reduce) and op.all_axes[len(op.axes) :]):
         return schedule.swept(op, op.all_axes)
     return schedule.swept(op, op.axes) if isinstance(op, Repack) and op.gather.scales else 0

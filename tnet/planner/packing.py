@@ -109,7 +109,7 @@ class Packer:
                     if best and price >= best[0]:
                         continue
                     recipe = self._recipe(left, right, groups)
-                    price += self._repacking(demand, recipe.packed)
+                    price += self._packing_price(demand, recipe)
                     if best and price >= best[0]:
                         continue
                     price += self._price(recipe.left) + self._price(recipe.right)
@@ -121,6 +121,30 @@ class Packer:
 
     def _packed_volume(self, legs: int, groups: Groups) -> int:
         return self._request.volume(axes_of(self._wiring.names(legs), groups))
+
+    def _packing_price(self, demand: Demand, recipe: Recipe) -> int:
+        """Price the gathers after a product. An elementwise one may write its tuples itself."""
+        price, wiring = self._repacking(demand, recipe.packed), self._wiring
+        if not price or wiring.sides(recipe.left.mask, recipe.right.mask)[2]:
+            return price
+        first, *others = gathers(
+            self._request,
+            self._symmetry,
+            demand.mask,
+            recipe.packed,
+            demand.packed,
+            demand.weighted,
+        )
+        sides = (
+            axes_of(wiring.names(wiring.legs(d.mask)), d.packed)
+            for d in (recipe.left, recipe.right)
+        )
+        if others or not (stair := first.stair(*sides)):
+            return price
+        legs = wiring.legs(demand.mask)
+        spared = self._volume(legs, recipe.packed) - self._volume(legs, demand.packed)
+        fused = 2 * GATHER_PRICE * self._request.extent(stair[1]) - ENTRY_PRICE * spared
+        return min(price, max(0, fused) * self._objective.repeats(demand.mask))
 
     def _repacking_price(self, demand: Demand, stored: Groups) -> int:
         request, mask = self._request, demand.mask

@@ -37,6 +37,17 @@ class Gather:
         """Whether each entry written is multiplied by a factor."""
         return bool(self.averaged or self.weighted)
 
+    def stair(self, left: Groups, right: Groups) -> tuple[Axis, Axis] | None:
+        """Return the axes of the smaller indices and of the largest, if it only selects tuples.
+
+        It reads a product, whose operands have the axes `left` and `right`: each must bring one.
+        """
+        if self.scales or len(self.target) != 1 or len(self.source) != 2:
+            return None
+        smaller, largest = sorted(self.source, key=len, reverse=True)
+        held = [len({smaller, largest}.intersection(axes)) for axes in (left, right)]
+        return (smaller, largest) if len(largest) == 1 and held == [1, 1] else None
+
     def axes_after(self, axes: Sequence[Axis]) -> Groups:
         """Return the axes of the result, with the targets where the first source stood."""
         first = min(map(axes.index, self.source))

@@ -8,8 +8,20 @@ the outermost loop that it can, and those that see no blocked axis stay outside.
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import pairwise
 
-from tnet.compiler.schedule import Add, Level, Op, Ref, Repack, Schedule, Slice, Store
+from tnet.compiler.schedule import (
+    Add,
+    Level,
+    Op,
+    Product,
+    Ref,
+    Repack,
+    Schedule,
+    Slice,
+    SortedProduct,
+    Store,
+)
 from tnet.planner.request import Axis
 
 Axes = frozenset[Axis]
@@ -41,9 +53,8 @@ def in_blocks(
         inputs = list(op.inputs)
         for side, ref in enumerate(op.inputs):
             if not needs.get(ref.name) and (cut := seen[op.name].intersection(ref.axes)):
-                piece = Slice(name=f"{op.name}[{side}]", axes=ref.axes, inputs=(ref,), step=op.step)
+                piece, inputs[side] = _sliced(op, side, cut)
                 body.append(placed(piece, cut, cut))
-                inputs[side] = piece.ref
         name = last if op is root else op.name
         body.append(
             placed(replace(op, name=name, inputs=tuple(inputs)), seen[op.name], needs[op.name])
@@ -55,6 +66,24 @@ def in_blocks(
     before = [op for op in schedule.ops[:place] if not needs.get(op.name)]
     ops = (*before, *sorted(body, key=lambda op: len(op.loops)), *schedule.ops[place + 1 :])
     return replace(schedule, ops=ops)
+
+
+def _sliced(op: Op, side: int, cut: Axes) -> tuple[Slice, Ref]:
+    """Return the operation that takes a block of an input, and the block as `op` reads it."""
+    ref = op.inputs[side]
+    gaps = {before for before, axis in pairwise(ref.axes) if axis in cut}
+    view = replace(ref, name=f"{op.name}[{side}]", gaps=ref.gaps | gaps)
+    # BLAS copies what it reads in any case, so a copy pays only if several GEMMs read it.
+    strided = (
+        isinstance(op, Product)
+        and bool(op.summed)
+        and set(op.stack) <= set(ref.axes)
+        and view.is_matrix(op.summed, op.columns if side else op.rows)
+    )
+    piece = Slice(
+        name=view.name, axes=ref.axes, inputs=(ref,), step=op.step, blocked=cut, strided=strided
+    )
+    return piece, view if piece.is_view else piece.ref
 
 
 def _region(schedule: Schedule, root: Op, chosen: Axes, keep_hoisted: bool) -> dict[str, Axes]:
@@ -72,7 +101,7 @@ def _region(schedule: Schedule, root: Op, chosen: Axes, keep_hoisted: bool) -> d
                 continue
             # A sum is not linear in one term: over blocks of that, the others would count again.
             summable = frozenset()
-        else:
+        elif not isinstance(op, SortedProduct):
             cut |= summable.intersection(op.all_axes).difference(op.axes)
         seen[op.name] = cut
         for ref in op.inputs:

@@ -7,7 +7,17 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import groupby, product
 
-from tnet.compiler.schedule import Add, Op, Product, Ref, Repack, Schedule, Slice, Transpose
+from tnet.compiler.schedule import (
+    Add,
+    Op,
+    Product,
+    Ref,
+    Repack,
+    Schedule,
+    Slice,
+    SortedProduct,
+    Transpose,
+)
 from tnet.planner.request import Axis, Groups
 
 Way = tuple[Op, ...]
@@ -38,6 +48,8 @@ class Ways:
             yield from self._gemms(op, summed) if summed else self._elementwise(op)
         elif isinstance(op, Repack):
             yield from self._gathers(op)
+        elif isinstance(op, SortedProduct):
+            yield from self._sorted_products(op)
         elif isinstance(op, Add):
             first = op.inputs[0].axes if op.inputs else ()
             yield (replace(op, axes=(*(axis for axis in op.axes if axis not in first), *first)),)
@@ -92,7 +104,7 @@ class Ways:
         """Yield the operand in place, if BLAS can read it so, and copied."""
         ref = op.inputs[side]
         free = tuple(axis for axis in ref.axes if axis not in batch + inner)
-        if _is_run(inner, ref.axes) and ref.axes[-1] not in batch:
+        if ref.has_run(inner) and ref.axes[-1] not in batch:
             runs = [tuple(run) for is_free, run in groupby(ref.axes, free.__contains__) if is_free]
             # One of the two sides must hold the last axis, whose stride is 1.
             runs = runs[-1:] if ref.axes[-1] in free else runs
@@ -124,12 +136,23 @@ class Ways:
         for axes in dict.fromkeys(orders):
             yield (replace(op, axes=axes),)
 
+    def _sorted_products(self, op: SortedProduct) -> Iterator[Way]:
+        """Yield ways with the packed axis first, so that each stair is one contiguous run."""
+        for first, second in (op.inputs, op.inputs[::-1]):
+            rest = tuple(a for a in dict.fromkeys(first.axes + second.axes) if a not in op.stair)
+            copies, inputs = [], list(op.inputs)
+            for side, ref in enumerate(op.inputs):
+                if (axes := (op.stair[side], *(a for a in rest if a in ref.axes))) != ref.axes:
+                    copies.append(self._copy(op, side, axes))
+                    inputs[side] = copies[-1].ref
+            yield (*copies, replace(op, axes=(op.packed, *rest), inputs=tuple(inputs)))
+
     def _gathers(self, op: Repack) -> Iterator[Way]:
         (ref,) = op.inputs
         source = tuple(axis for axis in ref.axes if axis in op.gather.source)
         others = tuple(axis for axis in ref.axes if axis not in source)
         copies: list[Way] = [()]
-        if not _is_run(source, ref.axes):
+        if not ref.has_run(source):
             copies = [(self._copy(op, 0, axes),) for axes in (source + others, others + source)]
         for copy, target in product(copies, self._orders(op.gather.target)):
             read = copy[0].ref if copy else ref
@@ -138,8 +161,3 @@ class Ways:
                 *copy,
                 replace(op, axes=gather.axes_after(read.axes), inputs=(read,), gather=gather),
             )
-
-
-def _is_run(part: Groups, axes: Groups) -> bool:
-    start = axes.index(part[0])
-    return axes[start : start + len(part)] == part

@@ -37,12 +37,10 @@ def _climbed(schedule: Schedule, end: str) -> Schedule:
 
 def _level(schedule: Schedule, product: Product, selection: Repack) -> Level | None:
     gather = selection.gather
-    if gather.scales or len(gather.target) != 1 or len(gather.source) != 2:
+    stair = gather.stair(*(ref.axes for ref in product.inputs))
+    if stair is None or not schedule.volume(stair):
         return None
-    smaller, largest = sorted(gather.source, key=len, reverse=True)
-    holders = [{smaller, largest}.intersection(ref.axes) for ref in product.inputs]
-    if len(largest) != 1 or list(map(len, holders)) != [1, 1] or not schedule.volume([smaller]):
-        return None
+    smaller, largest = stair
     row = schedule.volume(axis for axis in product.axes if axis not in gather.source)
     inner = schedule.volume(axis for axis in product.all_axes if axis not in product.axes)
     holder = next(ref for ref in product.inputs if smaller in ref.axes)
