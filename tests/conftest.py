@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
-from tnet.compiler import timing
+from tnet.compiler import setting, timing
 from tnet.compiler.passes import sorted_products
+from tnet.frontend import kernels
 from tnet.frontend.programs import cached_program
-from tnet.planner import packing
+from tnet.planner import effort, packing
 
 # TNET_EXAMPLES=5000 runs the property tests at length.
 settings.register_profile(
@@ -35,6 +36,9 @@ def free_packing(monkeypatch):
     monkeypatch.setattr(timing, "_NUMPY_CALL", 1)
     monkeypatch.setattr(sorted_products, "_BLOCK_ENTRIES", 4)
     monkeypatch.setattr(sorted_products, "_LONGER_THAN_RESULT", 0)
+    monkeypatch.setattr(effort, "SHARING", 0)
+    monkeypatch.setattr(setting, "SMALL", 0)
+    monkeypatch.setattr(kernels, "SMALL", 0)
     cached_program.cache_clear()
     yield
     cached_program.cache_clear()

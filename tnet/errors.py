@@ -12,6 +12,10 @@ class TnetError(ValueError):
     """Bad input. The message names the cause and the mend."""
 
 
+class WrongTypeError(TnetError, TypeError):
+    """An argument of the wrong kind. It is a TypeError too, as in NumPy."""
+
+
 class MemoryLimitError(TnetError):
     """No schedule fits in the memory limit.
 

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 import tnet
 from tnet.frontend import einsums
+from tnet.frontend.programs import Target, program_for
 
 DTYPES = [bool, np.int8, np.uint16, np.int64, np.float32, np.float64, np.complex64]
 
@@ -64,10 +65,10 @@ def test_implicit_output_sorts_integer_labels(rng):
 
 
 def multiplications(subscripts, *operands):
-    tnet.einsum(subscripts, *operands)
-    copies = tuple([id(other) for other in operands].index(id(array)) for array in operands)
-    shapes = tuple(array.shape for array in operands)
-    return einsums._recipe(subscripts, shapes, copies, None).kernel.plan.multiplications
+    copies = [[id(other) for other in operands].index(id(array)) for array in operands]
+    shapes = [operands[place].shape for place in dict.fromkeys(copies)]
+    request = einsums.problem_of(subscripts, shapes, copies, None).request
+    return program_for(request, np.dtype(float), Target()).plan.multiplications
 
 
 def test_a_broadcast_axis_is_priced_at_size_one():
@@ -76,9 +77,9 @@ def test_a_broadcast_axis_is_priced_at_size_one():
 
 
 def test_an_array_passed_twice_is_one_tensor():
-    cube, a, b = np.ones((100, 100, 100)), np.ones((20, 20)), np.ones((20, 20))
+    cube, a, b = np.ones((100, 100, 100)), np.ones((200, 200)), np.ones((200, 200))
     assert multiplications("nlp,nlq->l", cube, cube) == 100**3 + 100**2
-    assert multiplications("ij,jk,lk,zl->iz", a, b, b, a) == 2 * 20**3
+    assert multiplications("ij,jk,lk,zl->iz", a, b, b, a) == 2 * 200**3
 
 
 def test_out_may_overlap_an_input_or_have_no_axes(rng):

@@ -7,6 +7,7 @@ from string import ascii_letters
 from tnet.compiler.names import Names
 from tnet.compiler.schedule import (
     Add,
+    Direct,
     Op,
     Product,
     Reduce,
@@ -71,6 +72,8 @@ class Expressions:
             text, dims = self._gather(op)
         elif isinstance(op, SortedProduct):
             text, dims = self._sorted_product(op)
+        elif isinstance(op, Direct):
+            text, dims = self._direct(op)
         elif isinstance(op, Reduce):
             text, dims = self._reduce(op)
         elif isinstance(op, Slice):
@@ -81,12 +84,14 @@ class Expressions:
         self._merged[op.name] = [len(dim) for dim in dims]
         return f"{variable} = {text}"
 
-    def allocation(self, op: Op) -> str:
-        """Return the line that makes an array of zeros for a loop, or a sum, to fill."""
+    def allocation(self, op: Op) -> list[str]:
+        """Return the lines that make an array of zeros for a loop, or a sum, to fill."""
+        if self.fills_out(op):
+            return [f"{self._names.value(op.name)} = out", "out[...] = 0"]
         blocked = frozenset() if isinstance(op, Store) else op.blocked
         shape = ", ".join(self._names.volume([axis], blocked) for axis in op.axes) or "1"
         shape = f"({shape})" if len(op.axes) > 1 else shape
-        return f"{self._names.value(op.name)} = np.zeros({shape}, dtype)"
+        return [f"{self._names.value(op.name)} = np.zeros({shape}, dtype)"]
 
     def _addition(self, op: Add) -> list[str]:
         schedule, total = self._schedule, self._names.value(op.name)
@@ -100,9 +105,9 @@ class Expressions:
         if op.is_multiple and op.coefficient != ONE:
             scaling = [f"{total} = {first}", f"{total} *= {factor}"]
             return scaling if in_place else [f"{total} = {first} * ({factor})"]
-        lines = [
-            f"{total} = {first}{'' if in_place else '.copy()'}" if first else self.allocation(op)
-        ]
+        lines = (
+            [f"{total} = {first}{'' if in_place else '.copy()'}"] if first else self.allocation(op)
+        )
         return lines if op.is_multiple or not op.coefficient else lines + self._accumulation(op)
 
     def _accumulation(self, op: Add) -> list[str]:
@@ -128,17 +133,39 @@ class Expressions:
             self.view(ref, [*_broadcast(stack, ref), *side], op.blocked)
             for ref, side in zip(op.inputs, sides, strict=True)
         )
-        tiny = not stack and self._schedule.volume(op.all_axes, op) <= _TINY_PRODUCT
-        return f"{left}.dot({right})" if tiny else f"{left} @ {right}", [
-            *stack,
-            op.rows,
-            op.columns,
-        ]
+        dims = [*stack, op.rows, op.columns]
+        if out := self._out(op, dims):
+            return f"np.matmul({left}, {right}{out})", dims
+        tiny = self._schedule.volume(op.all_axes, op) <= _TINY_PRODUCT
+        tiny = tiny and not stack and self._schedule.setting.blas  # `dot` loses objects' errors
+        return f"{left}.dot({right})" if tiny else f"{left} @ {right}", dims
+
+    def _direct(self, op: Direct) -> tuple[str, Dims]:
+        letter = dict(zip(op.all_axes, ascii_letters, strict=False))
+        *terms, kept = ("".join(map(letter.__getitem__, r.axes)) for r in (*op.inputs, op.ref))
+        arrays = ", ".join(self.view(ref, apart(ref.axes), op.blocked) for ref in op.inputs)
+        out = self._out(op, apart(op.axes))
+        text = f'np.einsum("{",".join(terms)}->{kept}", {arrays}{out})'
+        return text if out else f"np.ascontiguousarray({text}, dtype)", apart(op.axes) or [()]
+
+    def fills_out(self, op: Op) -> bool:
+        """Tell whether an operation writes straight into the caller's array."""
+        schedule, into = self._schedule, self._schedule.setting.into
+        if into is None or schedule.setting.narrow or not schedule.is_result(op.name):
+            return False
+        in_order = schedule.results[0].axes == tuple(schedule.outputs[0][place] for place in into)
+        return in_order and bool(into) and isinstance(op, Product | Direct | Store)
+
+    def _out(self, op: Op, dims: Dims) -> str:
+        if not self.fills_out(op):
+            return ""
+        shape = ", ".join(self._names.volume(dim, frozenset()) for dim in dims)
+        return f", out=out.reshape({shape})"
 
     def _multiply(self, op: Product) -> tuple[str, Dims]:
         dims = _runs(op.axes, op.inputs)
         left, right = (self.view(r, _broadcast(dims, r) or [()], op.blocked) for r in op.inputs)
-        return f'np.multiply({left}, {right}, order="C")', dims
+        return f'np.multiply({left}, {right}{self._out(op, dims)}, order="C")', dims
 
     def _sorted_product(self, op: SortedProduct) -> tuple[str, Dims]:
         rest = _runs(op.axes[1:], op.inputs) if op.axes[1:] else []

@@ -3,12 +3,13 @@
 from typing import Any
 
 from tnet.compiler.schedule import Add, Op, Product, Reduce, Ref, Repack, Schedule, Transpose
+from tnet.compiler.setting import Setting
 from tnet.planner.order import Addition, Operand, Order
 
 _OF_A_TERM = ("coefficient", "continues", "ties", "conjugates")
 
 
-def lower(order: Order) -> Schedule:
+def lower(order: Order, setting: Setting) -> Schedule:
     """Return the schedule of an order, with the work on bound tensors first."""
     ops: list[Op] = []
     constant = set(order.request.bound)
@@ -56,4 +57,5 @@ def lower(order: Order) -> Schedule:
         tuple(results),
         tuple(axes for _, axes in order.results),
         tuple(contraction.part for contraction in order.contractions) or (0,),
+        setting,
     )

@@ -10,7 +10,8 @@ from tnet.planner.order import written
 from tnet.planner.request import Axis, Request
 
 _RESERVED = (
-    "np math dtype bind apply contract blocks stairs gather sorted_products spread dict slice"
+    "np math dtype narrow dict slice bind apply contract "
+    "blocks stairs gather sorted_products spread"
 )
 _PACKED = {2: "pairs", 3: "triples"}
 

@@ -11,6 +11,7 @@ from tnet.compiler.passes.layout import choose_layouts
 from tnet.compiler.passes.sorted_products import fuse_sorted_products, stream_sorted_products
 from tnet.compiler.passes.staircase import climb_staircase
 from tnet.compiler.schedule import Repack, Schedule, SortedProduct
+from tnet.compiler.setting import Setting
 from tnet.compiler.timing import total_ticks
 from tnet.errors import MemoryLimitError
 from tnet.planner.find import find_order
@@ -30,27 +31,37 @@ class Compiled:
     schedule: Schedule
 
 
-def schedule_of(order: Order, itemsize: int) -> Schedule:
+def schedule_of(order: Order, setting: Setting, itemsize: int) -> Schedule:
     """Return the fastest schedule of an order, with no limit on memory."""
-    return block_if_faster(_unblocked(order), itemsize)
+    return block_if_faster(_unblocked(order, setting), itemsize)
 
 
-def _unblocked(order: Order, *, loops: bool = True) -> Schedule:
+def _unblocked(order: Order, setting: Setting, *, loops: bool = True) -> Schedule:
     """Return a schedule with no loops, or with only those that make it faster."""
-    schedule = lower(order)
+    schedule = lower(order, setting)
     if loops:
         schedule = climb_staircase(schedule)
     schedule = choose_layouts(fuse_sorted_products(schedule))
     return stream_sorted_products(schedule) if loops else schedule
 
 
+def room_in(limit: int) -> int:
+    """Return the bytes of a limit that arrays may take."""
+    return limit - limit // _SPARE
+
+
 def within_limit(
-    order: Order, limit: int, itemsize: int, least_blocks: int = 1, plain: Schedule | None = None
+    order: Order,
+    setting: Setting,
+    limit: int,
+    itemsize: int,
+    least_blocks: int = 1,
+    plain: Schedule | None = None,
 ) -> Compiled:
     """Return a schedule for `order`, or for a plainer one, that holds at most `limit` bytes."""
-    room = limit - limit // _SPARE
+    room = room_in(limit)
     held = partial(memory.peak_bytes, itemsize=itemsize)
-    plain = plain or _unblocked(order, loops=least_blocks == 1)
+    plain = plain or _unblocked(order, setting, loops=least_blocks == 1)
     if least_blocks == 1 and held(plain) <= room:
         return Compiled(order, min(block_if_faster(plain, itemsize), plain, key=held))
     tried: list[Compiled] = []
@@ -74,17 +85,19 @@ def within_limit(
     )
 
 
-def within_available(order: Order, itemsize: int, least_blocks: int = 1) -> Compiled:
+def within_available(
+    order: Order, setting: Setting, itemsize: int, least_blocks: int = 1
+) -> Compiled:
     """Return a schedule within half the free memory or, failing that, within all of it."""
-    plain = _unblocked(order, loops=least_blocks == 1)
+    plain = _unblocked(order, setting, loops=least_blocks == 1)
     if least_blocks == 1 and memory.peak_bytes(plain, itemsize) <= _TRIFLE:
         return Compiled(order, plain)
     try:
-        return within_limit(order, memory.default_limit(), itemsize, least_blocks, plain)
+        return within_limit(order, setting, memory.default_limit(), itemsize, least_blocks, plain)
     except MemoryLimitError as error:
         if error.needed > (free := memory.available_bytes()):
             raise
-        return within_limit(order, free, itemsize, least_blocks, plain)
+        return within_limit(order, setting, free, itemsize, least_blocks, plain)
 
 
 def _ever_plainer(order: Order, schedule: Schedule) -> Iterator[Compiled]:
@@ -92,7 +105,7 @@ def _ever_plainer(order: Order, schedule: Schedule) -> Iterator[Compiled]:
     yield Compiled(order, schedule)
     if schedule.levels:
         # Loops that are there for speed leave no room for others.
-        yield Compiled(order, _unblocked(order, loops=False))
+        yield Compiled(order, _unblocked(order, schedule.setting, loops=False))
     request = order.request
     if request.most_nodes > exhaustive.MOST_LEAVES:
         request = order.repeated(request)
@@ -111,4 +124,4 @@ def _ever_plainer(order: Order, schedule: Schedule) -> Iterator[Compiled]:
         found = find_order(request)
         request = replace(found.request, calls=order.request.calls)
         found = replace(found, request=request, method=order.method, optimal=False)
-        yield Compiled(found, _unblocked(found, loops=False))
+        yield Compiled(found, _unblocked(found, schedule.setting, loops=False))

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
+from tnet.compiler.setting import Setting
 from tnet.network.coefficient import ONE, Coefficient
 from tnet.planner.repack import Gather
 from tnet.planner.request import Axis, Groups, Request
@@ -119,6 +120,11 @@ class Product(Op):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Direct(Op):
+    """A product or a sum in one loop over its inputs as they lie, where a GEMM would be slower."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class SortedProduct(Op):
     """An elementwise product at the sorted tuples of the axis `packed`, and nowhere else.
 
@@ -187,6 +193,7 @@ class Schedule:
     results: tuple[Ref, ...]
     outputs: tuple[Groups, ...]
     parts: tuple[int, ...]
+    setting: Setting
 
     @cached_property
     def writers(self) -> dict[str, Op]:

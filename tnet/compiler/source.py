@@ -38,6 +38,7 @@ class _Writer:
         self.request, self.network = schedule.request, schedule.request.network
         self.names = Names(schedule.request)
         self.expressions = Expressions(schedule, self.names)
+        self.orders = {n: s.order for n, s in schedule.setting.strides if n in schedule.readers}
         self.kinds = {type(op) for op in schedule.ops}
         self.packs = not self.kinds.isdisjoint([Repack, SortedProduct])
         self.dying: dict[str, list[Op]] = {op.name: [] for op in schedule.ops}
@@ -77,9 +78,18 @@ class _Writer:
         return lines
 
     def _contract(self) -> list[str]:
-        tensors = list(self.network.tensors)
-        body = [*self._dtype(), *self._body(tensors, self.schedule.ops), self._return()]
-        return [f"def contract({self._list(tensors)}):", *_indented(body)]
+        tensors, into = list(self.network.tensors), self.schedule.setting.into
+        body = [*self._dtype(), *self._widening()]
+        body += [f"out = out.transpose{into}"] * (into is not None and len(into) > 1)
+        body += [*self._body(tensors, self.schedule.ops), self._return()]
+        return [
+            f"def contract({self._list(tensors)}{', out' * (into is not None)}):",
+            *_indented(body),
+        ]
+
+    def _widening(self) -> list[str]:
+        narrow = self.schedule.setting.narrow
+        return ["narrow, dtype = dtype, np.promote_types(dtype, np.float32)"] * narrow
 
     def _bound_functions(self) -> list[list[str]]:
         bound = [name for name in self.network.tensors if name in self.request.bound]
@@ -95,19 +105,34 @@ class _Writer:
             ],
             [
                 f"def bind({self._list(bound)}, dtype):",
-                *_indented([*once, "", *apply, "", "return apply"]),
+                *_indented([*self._widening(), *once, "", *apply, "", "return apply"]),
             ],
         ]
 
     def _return(self) -> str:
-        results = zip(self.schedule.results, self.schedule.outputs, strict=True)
-        return f"return {', '.join(self.expressions.view(ref, apart(a)) for ref, a in results)}"
+        schedule, view, into = self.schedule, self.expressions.view, self.schedule.setting.into
+        if into is not None:
+            (ref,), (axes,) = schedule.results, schedule.outputs
+            if self.expressions.fills_out(schedule.writers[ref.name]):
+                return "return None"
+            return f"out[...] = {view(ref, [(axes[place],) for place in into])}"
+        results = zip(schedule.results, schedule.outputs, strict=True)
+        rounding = ".astype(narrow)" * schedule.setting.narrow
+        return f"return {', '.join(view(ref, apart(axes)) + rounding for ref, axes in results)}"
+
+    def _conversion(self, name: str) -> str:
+        """Return the line that makes an input an array with its axes in memory order."""
+        variable = self.names.value(name)
+        if name not in self.schedule.readers:
+            return f"{variable} = np.asarray({variable})"
+        if name not in self.orders:
+            return f'{variable} = np.asarray({variable}, dtype, order="C")'
+        order = self.orders[name]
+        turned = f".transpose{order}" * (list(order) != sorted(order))
+        return f"{variable} = np.asarray({variable}, dtype){turned}"
 
     def _body(self, tensors: Sequence[str], ops: Sequence[Op]) -> list[str]:
-        lines = []
-        for name in tensors:
-            how = ', dtype, order="C"' * (name in self.schedule.readers)
-            lines.append(f"{self.names.value(name)} = np.asarray({self.names.value(name)}{how})")
+        lines = list(map(self._conversion, tensors))
         lines += self._size_definitions(tensors, ops)
         for op in ops:
             if not op.loops:
@@ -115,13 +140,13 @@ class _Writer:
             elif isinstance(op, Store):
                 # A loop that runs on binding stays here: its inputs would be sent for one use.
                 loop = self._spread_loop if self.spread and not op.hoisted else self._loop
-                lines += ["", self.expressions.allocation(op), *loop(nest_of(self.schedule, op))]
+                lines += ["", *self.expressions.allocation(op), *loop(nest_of(self.schedule, op))]
                 lines += self._deletion(self.dying[op.name], depth=0)
         return lines
 
     def _size_definitions(self, tensors: Sequence[str], ops: Sequence[Op]) -> list[str]:
         wanted = {
-            self.names.of_size(size): f"{self.names.value(name)}.shape[{axis}]"
+            self.names.of_size(size): f"{self.names.value(name)}.shape[{self._place(name, axis)}]"
             for name in reversed(tensors)
             for axis, size in reversed(list(enumerate(self.network.tensors[name].shape)))
             if isinstance(size, str)
@@ -133,6 +158,9 @@ class _Writer:
         new = [name for name in wanted if not name.isdigit() and name not in self.sizes]
         self.sizes |= dict.fromkeys(new)
         return [f"{name} = {wanted[name]}" for name in new]
+
+    def _place(self, name: str, axis: int) -> int:
+        return self.orders[name].index(axis) if name in self.orders else axis
 
     def _statements(self, op: Op) -> list[str]:
         remark = [] if isinstance(op, Slice) else [f"# {self.expressions.remark(op)}"]

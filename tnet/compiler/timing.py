@@ -6,6 +6,7 @@ with OpenBLAS and NumPy on a two-core x86 machine; only their order of magnitude
 
 from tnet.compiler.schedule import (
     Add,
+    Direct,
     Op,
     Product,
     Reduce,
@@ -27,6 +28,8 @@ STREAM = 40  # per entry, when long contiguous runs are moved
 _FRESH_PAGES, _USED_PAGES = 80, 20  # per entry of a large array: mapped at first, and once more
 _PER_RUN = 120  # for starting each contiguous run
 _PER_JUMP, _WORST_SCATTER = 2000, 200  # for a read from far away, and the most that is per entry
+_SUM_RUN, _EINSUM_RUN = 800, 250  # for starting an inner loop of ndarray.sum, and of numpy.einsum
+_VECTOR_LOOP, _SCALAR_LOOP = 16, 50  # per term of a loop with unit strides, and of any other
 _TILE, _CACHE, _LAST_CACHE = 2**12, 2**18, 2**22  # entries that fit in each level of cache
 
 
@@ -44,7 +47,9 @@ def _work_ticks(schedule: Schedule, op: Op) -> int:
     if isinstance(op, Product) and op.summed:
         return calls + _gemm_ticks(schedule, op)
     if isinstance(op, Reduce):
-        return calls + STREAM * schedule.swept(op, op.all_axes)
+        return 2 * calls + _loop_ticks(schedule, op, _SUM_RUN)
+    if isinstance(op, Direct):
+        return 3 * calls + _loop_ticks(schedule, op, _EINSUM_RUN)
     if isinstance(op, Repack):
         trail = op.axes[max(map(op.axes.index, op.gather.target)) + 1 :]
         per_entry = 3 * STREAM // 2 + _PER_RUN // 4 // max(1, schedule.volume(trail, op))
@@ -84,7 +89,7 @@ def multiplications(schedule: Schedule, op: Op) -> int:
         # The count is the plan's, which has the whole product.
         tuples, whole = schedule.volume([op.packed]), schedule.volume(op.stair)
         return schedule.swept(op, op.axes) * whole // max(1, tuples)
-    if isinstance(op, Product) or (isinstance(op, Reduce) and op.all_axes[len(op.axes) :]):
+    if isinstance(op, Product | Direct) or (isinstance(op, Reduce) and op.all_axes[len(op.axes) :]):
         return schedule.swept(op, op.all_axes)
     return schedule.swept(op, op.axes) if isinstance(op, Repack) and op.gather.scales else 0
 
@@ -101,7 +106,41 @@ def matmul_ticks(count: int, m: int, k: int, n: int) -> int:
 
 def _gemm_ticks(schedule: Schedule, op: Product) -> int:
     m, k, n = (max(1, schedule.volume(s, op)) for s in (op.rows, op.summed, op.columns))
-    return matmul_ticks(schedule.swept(op, op.all_axes), m, k, n) // (m * k * n)
+    terms = schedule.swept(op, op.all_axes)
+    return (
+        matmul_ticks(terms, m, k, n) // (m * k * n)
+        if schedule.setting.blas
+        else _SCALAR_LOOP * terms
+    )
+
+
+def loop_order(op: Op) -> Groups:
+    """Return the axes, outermost first, as NumPy nests them: following the inputs where it can."""
+    left, order = [list(dict.fromkeys(ref.axes)) for ref in op.inputs], []
+    while any(left):
+        ends = [axes[-1] for axes in reversed(left) if axes]
+        last = next((e for e in ends if all(e not in axes[:-1] for axes in left)), ends[0])
+        order.append(last)
+        left = [[axis for axis in axes if axis != last] for axes in left]
+    return tuple(order[::-1])
+
+
+def _loop_ticks(schedule: Schedule, op: Op, per_run: int) -> int:
+    """Return the time of a loop over every term. Only its innermost run is quick."""
+    order, refs = loop_order(op), (*op.inputs, op.ref)
+    run = order[-1:]
+    for axis in order[-2::-1]:
+        if not all(
+            r.has_run((axis, *run)) if axis in r.axes else run[0] not in r.axes for r in refs
+        ):
+            break
+        run = (axis, *run)
+    pace = _VECTOR_LOOP
+    for ref in (ref for ref in op.inputs if order[-1] in ref.axes):
+        if ref.axes[-1] != order[-1] or ref.gaps.intersection(order[-1:]):
+            far = ref.axes[-1] != order[-1] and schedule.volume(ref.axes, op) > _CACHE
+            pace = max(pace, _WORST_SCATTER if far else _SCALAR_LOOP)
+    return schedule.swept(op, op.all_axes) * (pace + per_run // max(1, schedule.volume(run, op)))
 
 
 def _pace(run: int) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from tnet.compiler.runtime import SLAB, blocks
-from tnet.errors import TnetError, counted
+from tnet.errors import TnetError, WrongTypeError, counted
 from tnet.network.formula import Formula
 from tnet.network.graph import Network
 from tnet.network.tensor import Tensor
@@ -21,9 +21,13 @@ def checked_dtype(dtype: DTypeLike) -> np.dtype:
     try:
         kind = np.dtype(dtype)
     except TypeError:
-        raise TnetError(f"{dtype!r} is not a dtype. Use one such as float32 or float64.") from None
+        raise WrongTypeError(
+            f"{dtype!r} is not a dtype. Use one such as float32 or float64."
+        ) from None
     if kind.kind not in "biufcO":
-        raise TnetError(f"Arrays of dtype {kind} cannot be contracted. Convert them to numbers.")
+        raise WrongTypeError(
+            f"Arrays of dtype {kind} cannot be contracted. Convert them to numbers."
+        )
     return kind.newbyteorder("=")
 
 
@@ -39,8 +43,16 @@ def as_array(value: ArrayLike, name: str) -> np.ndarray:
     except (TypeError, ValueError) as error:
         raise TnetError(f"{name} is not an array: {error}") from None
     if array.dtype.kind not in "biufcO" or value is None:
-        raise TnetError(f"{name} holds {array.dtype}, not numbers. Convert it first.")
+        raise WrongTypeError(f"{name} holds {array.dtype}, not numbers. Convert it first.")
     return array
+
+
+def converted(array: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Return an array in another type. Entries that it repeats are converted once."""
+    if array.dtype == dtype or all(array.strides):
+        return array.astype(dtype, copy=False)
+    distinct = array[tuple(slice(None if step else 1) for step in array.strides)]
+    return np.broadcast_to(distinct.astype(dtype), array.shape)
 
 
 def common_dtype(arrays: Iterable[np.ndarray]) -> np.dtype:

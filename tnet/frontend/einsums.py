@@ -1,27 +1,29 @@
 """A drop-in for `numpy.einsum`."""
 
-import operator
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from functools import lru_cache
-from typing import Any
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from tnet.errors import TnetError
-from tnet.frontend.arrays import as_array, checked_dtype, common_dtype
-from tnet.frontend.kernels import Kernel
-from tnet.frontend.programs import Target
+from tnet.compiler.setting import SMALL, Setting, Strides
+from tnet.errors import TnetError, WrongTypeError
+from tnet.frontend import einsum_arguments as arguments
+from tnet.frontend.arrays import as_array, checked_dtype, converted
+from tnet.frontend.neighbours import program_near
+from tnet.frontend.programs import Program, Target
 from tnet.network.graph import Network, Node
-from tnet.network.subscripts import Labels, Subscripts, squeezed
+from tnet.network.subscripts import Subscripts
 from tnet.network.tensor import Tensor
-from tnet.planner.find import find_order
 from tnet.planner.request import Path, Request
-from tnet.planner.searches import exhaustive
-from tnet.planner.searches.given import checked_path
 
-_WORTH_A_LONG_SEARCH = 10**8  # multiplications
+_CALLS_KEPT = 1024
+_ANYWHERE = Target()
+
+_calls: dict[Hashable, "_Call"] = {}
 
 
 def einsum(
@@ -32,13 +34,14 @@ def einsum(
     casting: Any = "safe",
     optimize: Any = True,
 ) -> Any:
-    """Evaluate an Einstein sum as `numpy.einsum` does, by a plan that is found once per shape.
+    """Evaluate an Einstein sum as `numpy.einsum` does, by a plan that is kept for later calls.
 
     Parameters
     ----------
     *operands
-        Subscripts and arrays, or arrays interleaved with lists of integer labels, of which there
-        may be any number. An array that is passed twice is one tensor, so work on it is shared.
+        Subscripts and arrays, or arrays interleaved with lists of labels: any number of
+        non-negative integers or other hashable values. An array that is passed twice is one
+        tensor, so work on it is shared.
     out : ndarray, optional
         Where to put the result. It may overlap an input.
     dtype : data-type, optional
@@ -62,135 +65,141 @@ def einsum(
     >>> int(einsum([2, 3], [100], [4], [100], []))
     20
     """
-    subscripts, values = _split(operands)
-    first_place = {id(value): place for place, value in reversed(list(enumerate(values)))}
-    copies = tuple([first_place[id(value)] for value in values])
-    arrays = {place: as_array(values[place], f"Operand {place}") for place in dict.fromkeys(copies)}
-    shapes = tuple([arrays[place].shape for place in copies])
-    follows = isinstance(optimize, list | tuple) and not any(
-        isinstance(step, int | float) for step in optimize
-    )
-    recipe = _recipe(
-        subscripts, shapes, copies, checked_path(optimize, len(values)) if follows else None
-    )
-    if out is not None and (not isinstance(out, np.ndarray) or out.shape != recipe.shape):
-        raise TnetError(f"out= must be an array of shape {recipe.shape}, not {np.shape(out)}.")
-    kind = _computing_dtype(list(arrays.values()), out, dtype, casting)
-    layout = _layout(order, list(arrays.values()))
-
-    if recipe.kernel is None:
-        result = np.zeros(recipe.shape, kind)
-    else:
-        inputs = [array.squeeze().astype(kind, copy=False) for array in arrays.values()]
-        result = recipe.kernel(*inputs).reshape(recipe.shape)
+    subscripts, values = arguments.labels_and_arrays(operands)
+    # Small calls spend their time here, so one that is known costs a look-up and no checks.
+    places: dict[int, int] = {}
+    copies, arrays, facts = [], [], []
+    for place, value in enumerate(values):
+        copies.append(first := places.setdefault(id(value), place))
+        if first == place:
+            array = value if type(value) is np.ndarray else as_array(value, f"Operand {place}")
+            arrays.append(array)
+            facts.append((array.shape, array.strides, array.dtype))
     if out is not None:
-        np.copyto(out, result, casting="unsafe")
-        return out
-    return np.asarray(result, order=layout) if recipe.shape else result[()]
+        if not isinstance(out, np.ndarray):
+            raise WrongTypeError(f"out= must be a NumPy array, not a {type(out).__name__}.")
+        facts.append((out.shape, out.strides, out.dtype))
+    path = None if optimize is True else arguments.given_path(optimize, len(values))
+    kind = None if dtype is None else checked_dtype(dtype)
+    rules = str(order), str(casting), type(optimize) is str
+    key = (subscripts, path, kind is None, kind, rules, *copies, *facts)
+    if (call := _calls.get(key)) is None:
+        kind = arguments.computing_dtype(arrays, out, kind, casting)
+        if out is not None and not isinstance(optimize, str):
+            arguments.check_cast(kind, out.dtype, casting)
+        problem = problem_of(subscripts, [array.shape for array in arrays], copies, path)
+        call = _Call(problem, arrays, kind, arguments.memory_order(order, arrays), out)
+        if len(_calls) >= _CALLS_KEPT:
+            _calls.clear()
+        _calls[key] = call
+    return call.run(arrays) if out is None else call.run_into(arrays, out, casting)
 
 
-@dataclass(frozen=True)
-class _Recipe:
-    """A kernel on the operands without their axes of length 1; None if an axis is empty."""
+class Problem(NamedTuple):
+    """A request on the operands without their axes of length 1, and the shape of the result."""
 
-    kernel: Kernel | None
+    request: Request
     shape: tuple[int, ...]
 
 
-@lru_cache(maxsize=512)
-def _recipe(
+def problem_of(
     subscripts: str | Subscripts,
-    shapes: tuple[tuple[int, ...], ...],
-    copies: tuple[int, ...],
+    shapes: Sequence[tuple[int, ...]],
+    copies: Sequence[int],
     path: Path | None,
-) -> _Recipe:
+) -> Problem:
+    """Return the problem of some distinct arrays; `copies` gives each operand's first place."""
+    own = dict(zip(dict.fromkeys(copies), shapes, strict=True))
+    every = [own[first] for first in copies]
+    inputs, output = _indices(subscripts, tuple(map(len, every)))
+    lengths = arguments.broadcast_sizes(inputs, every)
+    # Sizes are named, so that calls which differ in nothing else have one network.
+    names: dict[int, str] = {}
+    named = [
+        tuple([n != 1 and names.setdefault(n, f"n{len(names)}") for n in shape]) for shape in every
+    ]
+    network = _network(inputs, output, tuple(named), tuple(copies))
+    sizes = {name: length for length, name in names.items()}
+    return Problem(
+        Request(network, sizes, path=path, thrifty=True), tuple(map(lengths.__getitem__, output))
+    )
+
+
+@lru_cache(maxsize=512)
+def _indices(
+    subscripts: str | Subscripts, orders: tuple[int, ...]
+) -> tuple[tuple[tuple[str, ...], ...], tuple[str, ...]]:
     parsed = Subscripts.parse(subscripts) if isinstance(subscripts, str) else subscripts
-    inputs, output = parsed.indices([len(shape) for shape in shapes])
-    sizes = _broadcast_sizes(inputs, shapes)
-    shape = tuple(sizes[index] for index in output)
-    if 0 in sizes.values():
-        return _Recipe(None, shape)
+    inputs, output = parsed.indices(orders)
+    return tuple(inputs), output
+
+
+@lru_cache(maxsize=512)
+def _network(
+    inputs: tuple[tuple[str, ...], ...],
+    output: tuple[str, ...],
+    shapes: tuple[tuple[Any, ...], ...],
+    copies: tuple[int, ...],
+) -> Network:
+    """Return the network without the axes whose size is False."""
     nodes = tuple(
-        squeezed(Node(Tensor(f"operand{copy}", lengths), indices), among=indices)
-        for copy, indices, lengths in zip(copies, inputs, shapes, strict=True)
+        Node(Tensor(f"operand{copy}", [*filter(None, shape)]), tuple(compress(indices, shape)))
+        for indices, shape, copy in zip(inputs, shapes, copies, strict=True)
     )
-    request = Request(Network(nodes, tuple(i for i in output if sizes[i] != 1)), path=path)
-    if path is None and len(nodes) > exhaustive.MOST_LEAVES:
-        greedy = find_order(replace(request, budget=0))
-        work = sum(request.volume(axes) for step in greedy.contractions for axes in step.work)
-        request = replace(request, path=greedy.path) if work < _WORTH_A_LONG_SEARCH else request
-    return _Recipe(Kernel(request, Target(), check_symmetry=False), shape)
+    long = {index for node in nodes for index in node.indices}
+    return Network(nodes, tuple(index for index in output if index in long))
 
 
-def _broadcast_sizes(
-    inputs: Sequence[Sequence[str]], shapes: Sequence[Sequence[int]]
-) -> dict[str, int]:
-    sizes: dict[str, int] = {}
-    for place, (indices, shape) in enumerate(zip(inputs, shapes, strict=True)):
-        own: dict[str, int] = {}
-        for axis, (index, length) in enumerate(zip(indices, shape, strict=True)):
-            if own.setdefault(index, length) != length:
-                raise TnetError(
-                    f"Operand {place} repeats a label on axes of lengths {own[index]} and "
-                    f"{length}. A diagonal needs equal lengths."
-                )
-            if sizes.get(index, 1) == 1:
-                sizes[index] = length
-            elif length not in (1, sizes[index]):
-                raise TnetError(
-                    f"Axis {axis} of operand {place} (label {index}) has length {length}, but an "
-                    f"earlier operand gives it {sizes[index]}. Lengths must be equal, or 1."
-                )
-    return sizes
+class _Call:
+    """What runs for one set of shapes, strides, types and options."""
 
+    def __init__(
+        self,
+        problem: Problem,
+        arrays: Sequence[np.ndarray],
+        dtype: np.dtype,
+        order: Any,
+        out: np.ndarray | None,
+    ) -> None:
+        self.request, self.shape = problem
+        self.dtype, self.order = dtype, order
+        if out is not None and out.shape != self.shape:
+            raise TnetError(f"out= must have the result's shape, {self.shape}, not {out.shape}.")
+        self.as_given = all(a.dtype == dtype and 1 not in a.shape for a in arrays)
+        self.as_returned = order == "K" and bool(self.shape) and 1 not in self.shape
+        self.contract: Callable[..., Any] = lambda *_: np.zeros(self.shape, dtype)
+        self.fill: Callable[..., Any] | None = None
+        if 0 in self.request.sizes.values():
+            return
+        setting = Setting.of(
+            dict(zip(self.request.network.tensors, self._inputs(arrays), strict=True))
+        )
+        self.contract = lambda *given: self._started(setting)(*given)
+        if out is not None and out.size > SMALL and out.dtype == dtype and type(out) is np.ndarray:
+            strides = Strides.of(out.squeeze())
+            if not strides.gaps:
+                self.fill = self.program(replace(setting, into=strides.order)).start({})
 
-def _split(operands: Sequence[Any]) -> tuple[str | Subscripts, Sequence[Any]]:
-    """Separate the labels from the arrays, in either calling convention."""
-    if len(operands) < 2:
-        raise TnetError("einsum takes subscripts and arrays, as in einsum('ij,j->i', A, x).")
-    if isinstance(operands[0], str | bytes):
-        text = operands[0]
-        return text if isinstance(text, str) else text.decode(errors="replace"), operands[1:]
-    pairs = len(operands) // 2 * 2
-    output = _labels(operands[-1]) if len(operands) > pairs else None
-    return Subscripts(tuple(map(_labels, operands[1:pairs:2])), output), operands[:pairs:2]
+    def program(self, setting: Setting) -> Program:
+        return program_near(self.request, self.dtype, _ANYWHERE, setting, self.request.sizes)
 
+    def _started(self, setting: Setting) -> Callable[..., Any]:
+        self.contract = self.program(setting).start({})
+        return self.contract
 
-def _labels(labels: Any) -> Labels:
-    try:
-        read = tuple(label if label is ... else operator.index(label) for label in labels)
-        if all(label is ... or label >= 0 for label in read):
-            return read
-    except TypeError:
-        pass
-    raise TnetError(
-        f"Each array is followed by a list of non-negative integers and '...', not {labels!r}."
-    )
+    def _inputs(self, arrays: Sequence[np.ndarray]) -> Sequence[np.ndarray]:
+        return arrays if self.as_given else [converted(a.squeeze(), self.dtype) for a in arrays]
 
+    def run(self, arrays: Sequence[np.ndarray]) -> Any:
+        result = self.contract(*self._inputs(arrays))
+        if self.as_returned:
+            return result
+        result = result.reshape(self.shape)
+        return np.asarray(result, order=self.order) if self.shape else result[()]
 
-def _computing_dtype(
-    arrays: list[np.ndarray], out: np.ndarray | None, dtype: DTypeLike | None, casting: Any
-) -> np.dtype:
-    outs = [] if out is None else [out]
-    kind = common_dtype(arrays + outs) if dtype is None else checked_dtype(dtype)
-    casts = [(array.dtype, kind) for array in arrays] + [(kind, array.dtype) for array in outs]
-    for source, target in casts:
-        if source != target and not np.can_cast(source, target, casting):
-            raise CastingError(
-                f"Cannot cast {source} to {target} under the rule {casting!r}. "
-                "Use a wider dtype, or pass casting='same_kind' or 'unsafe'."
-            )
-    return kind
-
-
-class CastingError(TnetError, TypeError):
-    """A forbidden conversion. It is a TypeError too, as in NumPy."""
-
-
-def _layout(order: str | None, arrays: list[np.ndarray]) -> Any:
-    letter = "K" if order is None else str(order).upper()
-    if letter not in ("K", "C", "F", "A"):
-        raise TnetError(f"order must be 'K', 'C', 'F' or 'A', not {order!r}.")
-    if letter == "A":
-        return "F" if all(array.flags.f_contiguous for array in arrays) else "C"
-    return letter
+    def run_into(self, arrays: Sequence[np.ndarray], out: np.ndarray, casting: Any) -> np.ndarray:
+        if self.fill is None or any(np.may_share_memory(out, array) for array in arrays):
+            arguments.store(self.contract(*self._inputs(arrays)).reshape(self.shape), out, casting)
+        else:
+            self.fill(*self._inputs(arrays), out.squeeze())
+        return out

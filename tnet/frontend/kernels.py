@@ -12,10 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tnet.compiler.memory import checked_limit
+from tnet.compiler.setting import SMALL, Setting
 from tnet.errors import TnetError, counted
 from tnet.frontend.arrays import as_array, check_symmetric, common_dtype, sizes_from
+from tnet.frontend.neighbours import program_near
 from tnet.frontend.plans import Plan
-from tnet.frontend.programs import Program, Target, program_for, program_near
+from tnet.frontend.programs import Program, Target, program_for
 from tnet.network.formula import Formula, check_expression
 from tnet.network.graph import Network
 from tnet.planner import request as checks
@@ -83,7 +85,8 @@ class Kernel:
         key = tuple([(a.shape, a.dtype) if type(a) is np.ndarray else None for a in given])
         ready = self._ready.get(key)
         if ready is None:
-            given = list(map(as_array, self._in_order(given, {}), self._names))
+            if None in key or len(key) != len(self._names):
+                given = list(map(as_array, self._in_order(given, {}), self._names))
             ready = self._prepared(given)
         for place, tensor in self._to_check:
             check_symmetric(tensor, given[place])
@@ -136,7 +139,8 @@ class Kernel:
         if len(sizes) == len(self.network.size_names):
             return self._usual_program().source
         sizes = dict.fromkeys(self.network.size_names, _NOMINAL_SIZE) | sizes
-        request = replace(self._request, sizes=sizes, bound=frozenset(self._bound), pack=False)
+        request = replace(self._request, sizes=sizes, bound=frozenset(self._bound))
+        request = replace(request, pack=False, thrifty=False)
         return program_for(request, self._usual_dtype, Target(checked_limit(float("inf")))).source
 
     def _known_sizes(self) -> dict[str, int]:
@@ -150,9 +154,13 @@ class Kernel:
         return program_for(request, dtype, self._target)
 
     def _prepared(self, given: Sequence[np.ndarray]) -> _Ready:
-        key = tuple((array.shape, array.dtype) for array in given)
+        key = tuple(
+            [(a.shape, a.dtype, a.strides) if a.size > SMALL else (a.shape, a.dtype) for a in given]
+        )
         if (ready := self._ready.get(key)) is None:
-            arrays = self._bound | dict(zip(self._names, given, strict=True))
+            arrays = self._bound | dict(
+                zip(self._names, map(as_array, given, self._names), strict=True)
+            )
             _warn_of_stars(self.network, arrays)
             program, sizes = self._program_of(arrays)
             ready = _Ready(program, sizes, program.start(self._bound, self._target.client))
@@ -163,15 +171,14 @@ class Kernel:
         return ready
 
     def _program_of(self, arrays: Mapping[str, np.ndarray]) -> tuple[Program, dict[str, int]]:
-        key = len(self._bound), *((name, a.shape, a.dtype) for name, a in arrays.items())
+        setting = Setting.of(arrays)
+        key = len(self._bound), setting, *((name, a.shape, a.dtype) for name, a in arrays.items())
         if (found := self._programs.get(key)) is None:
             sizes = sizes_from(self.network, arrays, self._request.sizes)
             request = replace(self._request, sizes=sizes, bound=frozenset(self._bound))
             inferred = sizes.keys() - self._request.sizes.keys()
-            found = (
-                program_near(request, common_dtype(arrays.values()), self._target, inferred),
-                sizes,
-            )
+            dtype = common_dtype(arrays.values())
+            found = program_near(request, dtype, self._target, setting, inferred), sizes
             if len(self._programs) >= _SHAPES_KEPT:
                 self._programs.clear()
             self._programs[key] = found
@@ -211,6 +218,10 @@ class Kernel:
         known = {name: shape for name, shape in shapes.items() if str not in map(type, shape)}
         return {name: np.broadcast_to(False, shape) for name, shape in known.items()}
 
+    def __getstate__(self) -> dict[str, Any]:
+        # Generated functions cannot be pickled, and the next call makes them again.
+        return self.__dict__ | {"_ready": {}, "_latest": None, "_programs": {}}
+
     def __repr__(self) -> str:
         return f"<tnet kernel {self.network.name}({', '.join(self._names)})>"
 
@@ -248,7 +259,8 @@ def compile(
         Bytes, or text such as ``"2GB"``, for the intermediates and the result. By default half of
         the memory that is free.
     calls : int, optional
-        How many calls will follow each `Kernel.bind`; the order minimises their total.
+        How many calls will follow each `Kernel.bind`; the order minimises their total. If it is
+        not given, the search is only as long as a call makes worthwhile.
     budget : float
         The effort of the search, as in `plan`.
     check_symmetry : bool
@@ -281,7 +293,8 @@ def compile(
         limit = limit or net._memory_limit
     else:
         check_expression(net)
-        request = Request(net, budget=checks.checked_budget(budget))
+        budget = checks.checked_budget(budget)
+        request = Request(net, budget=budget, thrifty=calls is None and budget == 1)
     request = replace(
         request,
         sizes={**request.sizes, **checks.checked_sizes(request.network, sizes)},

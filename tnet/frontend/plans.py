@@ -11,6 +11,7 @@ from tnet.compiler import memory, timing
 from tnet.compiler.lower import lower
 from tnet.compiler.pipeline import schedule_of, within_limit
 from tnet.compiler.schedule import Schedule
+from tnet.compiler.setting import Setting
 from tnet.errors import TnetError, suggestion
 from tnet.frontend import report
 from tnet.frontend.arrays import can_pack, checked_dtype, computing_dtype
@@ -51,7 +52,8 @@ class Plan:
     ) -> None:
         self._order, self._request = order, order.request
         self._dtype, self._memory_limit = dtype, memory_limit
-        self._known_schedule = schedule
+        self._known_schedule, self._setting = schedule, Setting().for_dtype(dtype)
+        self._itemsize = self._setting.itemsize(dtype)
 
     @property
     def network(self) -> Network | Formula:
@@ -103,7 +105,7 @@ class Plan:
     def peak_bytes(self) -> int:
         """The most memory that the kernel holds: result included, inputs not. Needs sizes."""
         self._need_sizes("peak_bytes")
-        return memory.peak_bytes(self._schedule, self._dtype.itemsize)
+        return memory.peak_bytes(self._schedule, self._itemsize)
 
     @property
     def exponent(self) -> float:
@@ -119,7 +121,7 @@ class Plan:
     def _multiplications(self, calls: int) -> int:
         self._need_sizes("multiplications")
         # Layout changes no count, so the first schedule serves until there are blocks.
-        schedule = self._known_schedule or lower(self._order)
+        schedule = self._known_schedule or lower(self._order, self._setting)
         return sum(
             timing.multiplications(schedule, op) * (1 if op.hoisted else calls)
             for op in schedule.ops
@@ -134,7 +136,7 @@ class Plan:
 
     @cached_property
     def _schedule(self) -> Schedule:
-        return self._known_schedule or schedule_of(self._order, self._dtype.itemsize)
+        return self._known_schedule or schedule_of(self._order, self._setting, self._itemsize)
 
     def __repr__(self) -> str:
         return str(report.as_table(self))
@@ -215,7 +217,7 @@ def plan(
     if limit is None:
         return unlimited
     unlimited._need_sizes("memory_limit")
-    compiled = within_limit(unlimited._order, limit, kind.itemsize)
+    compiled = within_limit(unlimited._order, unlimited._setting, limit, unlimited._itemsize)
     return Plan(compiled.order, kind, limit, compiled.schedule)
 
 

@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import hashlib
 import linecache
-import math
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from tnet.compiler.pipeline import within_available, within_limit
+from tnet.compiler.pipeline import room_in, within_available, within_limit
+from tnet.compiler.setting import Setting
 from tnet.compiler.source import source_of
-from tnet.compiler.timing import STREAM, ticks
-from tnet.errors import MemoryLimitError, TnetError
+from tnet.compiler.timing import ticks
+from tnet.errors import TnetError
 from tnet.frontend.arrays import MOST_AXES, can_pack, computing_dtype
 from tnet.frontend.plans import Plan
 from tnet.network.formula import Formula
@@ -24,9 +23,6 @@ from tnet.planner.find import find_order
 from tnet.planner.request import Request
 
 _BLOCKS_PER_WORKER = 2
-_QUICK_CALL = 2**28  # ticks, or about the time that it takes to plan a small network
-_SLOWER_TO_PLAN = 32  # a formula than a network
-_MOST_NODES_PLANNED_TWICE = 12
 
 
 @dataclass(frozen=True)
@@ -46,65 +42,60 @@ def load_module(source: str) -> dict[str, Any]:
     return names
 
 
-def program_for(request: Request, dtype: np.dtype, target: Target) -> Program:
+def program_for(
+    request: Request, dtype: np.dtype, target: Target, setting: Setting | None = None
+) -> Program:
     """Return the program of a request whose sizes are all known. Recent ones are kept."""
     workers = 0 if target.client is None else max(1, len(target.client.nthreads()))
-    return cached_program(request, dtype, target.memory_limit, _BLOCKS_PER_WORKER * workers or 1)
-
-
-def program_near(
-    request: Request, dtype: np.dtype, target: Target, inferred: Iterable[str]
-) -> Program:
-    """Return a program for these sizes: one that neighbouring sizes share, if a call is quick.
-
-    The `inferred` sizes are rounded to powers of two, so the choice depends on no earlier call.
-    """
-    rounded = {n: 2 ** round(math.log2(s)) for n in inferred if (s := request.sizes[n]) > 1}
-    nearby = replace(request, sizes={**request.sizes, **rounded})
-    small = request.most_nodes <= _MOST_NODES_PLANNED_TWICE
-    quick = _QUICK_CALL * (_SLOWER_TO_PLAN if isinstance(request.network, Formula) else 1)
-    if small and target == Target() and _largest_input(nearby) <= quick // STREAM:
-        with suppress(MemoryLimitError):
-            if (program := program_for(nearby, dtype, target)).ticks <= quick:
-                return program
-    return program_for(request, dtype, target)
-
-
-def _largest_input(request: Request) -> int:
-    shapes = (tensor.shape for tensor in request.network.tensors.values())
-    return max(
-        math.prod(request.sizes[s] if isinstance(s, str) else s for s in each) for each in shapes
-    )
+    blocks = _BLOCKS_PER_WORKER * workers or 1
+    return cached_program(request, dtype, target.memory_limit, blocks, setting or Setting())
 
 
 class Program:
     """The plan and the source for one request and one dtype. It holds no arrays."""
 
     def __init__(
-        self, request: Request, dtype: np.dtype, limit: int | None, least_blocks: int
+        self,
+        request: Request,
+        dtype: np.dtype,
+        limit: int | None,
+        least_blocks: int,
+        setting: Setting,
     ) -> None:
-        if (axes := max(len(e.output) for e in Formula.of(request.network).equations)) > MOST_AXES:
+        net = request.network
+        results = net.equations if isinstance(net, Formula) else [net]
+        if (axes := max(len(each.output) for each in results)) > MOST_AXES:
             raise TnetError(
                 f"The result would have {axes} axes, and NumPy allows "
                 f"{MOST_AXES}. Merge or sum some of the output indices."
             )
         dtype = computing_dtype(request.network, dtype)
         order = find_order(replace(request, pack=request.pack and can_pack(dtype)))
+        setting = setting.for_dtype(dtype)
         if limit is None:
-            compiled = within_available(order, dtype.itemsize, least_blocks)
+            compiled = within_available(order, setting, setting.itemsize(dtype), least_blocks)
         else:
-            compiled = within_limit(order, limit, dtype.itemsize, least_blocks)
+            compiled = within_limit(order, setting, limit, setting.itemsize(dtype), least_blocks)
+        self.order = compiled.order
         self.dtype, self.schedule = dtype, compiled.schedule
         self.plan = Plan(compiled.order, dtype, limit, self.schedule)
         self.source = source_of(self.schedule)
-        self.ticks = sum(ticks(self.schedule, op) for op in self.schedule.ops)
+
+    @cached_property
+    def ticks(self) -> int:
+        """The time of one call with nothing done beforehand."""
+        return sum(ticks(self.schedule, op) for op in self.schedule.ops)
+
+    def fits(self, limit: int | None) -> bool:
+        """Tell whether it stays within a memory limit."""
+        return limit is None or self.plan.peak_bytes <= room_in(limit)
 
     def plan_at(self, sizes: Mapping[str, int]) -> Plan:
         """Return the plan, priced at the sizes of a call."""
         if sizes == self.schedule.request.sizes:
             return self.plan
         request = replace(self.schedule.request, sizes=sizes)
-        order = replace(self.plan._order, request=request, optimal=False)
+        order = replace(self.order, request=request, optimal=False)
         return Plan(order, self.dtype, None, replace(self.schedule, request=request))
 
     @cached_property

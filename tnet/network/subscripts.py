@@ -1,17 +1,20 @@
 """Networks from and to einsum subscripts."""
 
+import re
 import string
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from tnet.errors import TnetError, counted
+from tnet.errors import TnetError, WrongTypeError, counted
 from tnet.network.builder import short_names
 from tnet.network.graph import Network, Node
 from tnet.network.tensor import Size, Tensor
 
-Labels = tuple[Any, ...]  # letters or integers, and at most one Ellipsis
+Labels = tuple[Any, ...]  # any hashable values, and at most one Ellipsis
+
+_MADE_NAME = re.compile(r"(i|dots|label)\d+")
 
 
 @dataclass(frozen=True)
@@ -41,16 +44,23 @@ class Subscripts:
         ]
         # Ellipses align on the right, as in broadcasting.
         dots = [f"dots{axis}" for axis in range(max(widths))]
+        every = dict.fromkeys(label for labels in self.inputs for label in labels)
+        names = {label: _name(label, place) for place, label in enumerate(every)}
         inputs = [
-            _spelled(labels, dots[len(dots) - width :])
+            _spelled(labels, names, dots[len(dots) - width :])
             for labels, width in zip(self.inputs, widths, strict=True)
         ]
-        return inputs, _spelled(self._output_labels(bool(dots)), dots)
+        return inputs, _spelled(self._output_labels(bool(dots)), names, dots)
 
     def _output_labels(self, has_dots: bool) -> Labels:
         uses = Counter(label for labels in self.inputs for label in labels if label is not ...)
         if self.output is None:
-            return (..., *sorted(label for label, count in uses.items() if count == 1))
+            try:
+                return (..., *sorted(label for label, count in uses.items() if count == 1))
+            except TypeError:
+                raise WrongTypeError(
+                    "These labels cannot be sorted into an output. List the output's labels last."
+                ) from None
         if self.output.count(...) > 1:
             raise TnetError("The output has two ellipses. Keep one.")
         if has_dots and ... not in self.output:
@@ -68,9 +78,9 @@ def _labels(term: str, text: str) -> Labels:
     for place, piece in enumerate(term.split("...")):
         labels += [..., *piece] if place else piece
     for label in labels:
-        if label is not ... and label.isascii() and not label.isalpha():
+        if label is not ... and label.isascii() and not label.isalnum():
             raise TnetError(
-                f"{label!r} cannot be a label in {text!r}. Use letters, as in 'ij,jk->ik'."
+                f"{label!r} cannot be a label in {text!r}. Use letters or digits: 'ij,jk->ik'."
             )
     return tuple(labels)
 
@@ -88,14 +98,15 @@ def _ellipsis_width(place: int, labels: Labels, order: int) -> int:
     return width
 
 
-def _spelled(labels: Labels, dots: Sequence[str]) -> tuple[str, ...]:
-    return tuple(name for label in labels for name in (dots if label is ... else [_name(label)]))
+def _spelled(labels: Labels, names: Mapping[Any, str], dots: Sequence[str]) -> tuple[str, ...]:
+    return tuple(name for label in labels for name in (dots if label is ... else [names[label]]))
 
 
-def _name(label: Hashable) -> str:
-    if not isinstance(label, str):
-        return f"i{label}"
-    return label if label.isidentifier() else f"u{ord(label)}"
+def _name(label: Hashable, place: int) -> str:
+    if isinstance(label, int) and label >= 0:
+        return f"i{label:d}"
+    own = isinstance(label, str) and label.isidentifier() and not _MADE_NAME.fullmatch(label)
+    return str(label) if own else f"label{place}"
 
 
 def from_einsum(

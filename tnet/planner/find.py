@@ -1,6 +1,7 @@
 """The planner from end to end: search, then try sharing and packing, and keep the cheapest."""
 
 from tnet.network.formula import Formula
+from tnet.planner import effort
 from tnet.planner.candidates import cheapest_assembly
 from tnet.planner.catalogue import Catalogue
 from tnet.planner.formulas.choices import formula_order
@@ -24,7 +25,10 @@ def find_order(request: Request) -> Order:
         found = search(objective, leaves, request.budget)
     else:
         found = Found(tree_of_path(objective, request.path), "the path that was given")
-    symmetry, searching = Symmetry(objective.wiring), request.path is None
+    slight = request.thrifty and effort.allowance(objective, found.tree) < effort.SHARING * len(
+        leaves
+    )
+    symmetry, searching = Symmetry(objective.wiring, ignored=slight), request.path is None
     best = cheapest_assembly(objective, symmetry, [found.tree], Catalogue(), searching=searching)
     part = Part(net, best.tree, request.path or path_of_tree(best.tree, leaves))
     result = Result(best.result, axes_of(net.output, request.packed_output))

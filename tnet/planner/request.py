@@ -38,7 +38,8 @@ class Request:
     `share` and `pack` allow the reuse of isomorphic subnetworks and the packing of symmetric
     indices; `inline` forbids computing definitions. The result is symmetrised over each group in
     `packed_output` and left packed. The tensor `never_last` may not be the last to join, which
-    keeps an operator's matrix from being formed.
+    keeps an operator's matrix from being formed. A `thrifty` search stops where it would take
+    longer than it could save.
 
     The planner fills in the rest for a formula: the `stand_ins` for growing sizes, which all its
     terms must share, and the sizes of the `indices` in its order.
@@ -57,6 +58,7 @@ class Request:
     packed_output: Groups = ()
     never_last: str | None = None
     inline: bool = False
+    thrifty: bool = False
     outline: Outline | None = None
     stand_ins: Mapping[str, int] | None = field(default=None, compare=False)
     indices: Mapping[str, Size] = field(default_factory=dict, compare=False)

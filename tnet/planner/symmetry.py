@@ -1,7 +1,7 @@
 """What the declared symmetries and the graph's automorphisms say about a subnetwork."""
 
 from collections.abc import Hashable
-from functools import cache
+from functools import cache, cached_property
 from itertools import pairwise
 
 from tnet.network.canonical import Labelling, Vertex, labelling, stable_colours, vertex_of
@@ -14,15 +14,19 @@ MOST_NODES = 64  # larger subnetworks are taken to have no symmetry and no twin
 class Symmetry:
     """Answers questions about the sets of nodes of one network, and remembers the answers."""
 
-    def __init__(self, wiring: Wiring) -> None:
+    def __init__(self, wiring: Wiring, *, ignored: bool = False) -> None:
         self.wiring = wiring
         network = wiring.network
-        self._vertices = [vertex_of(node) for node in network.nodes]
-        self.has_copies = len(network.tensors) < len(network.nodes)
-        self.has_any = self.has_copies or any(t.symmetric for t in network.tensors.values())
+        declared = any(tensor.symmetric for tensor in network.tensors.values())
+        self.has_copies = len(network.tensors) < len(network.nodes) and not ignored
+        self.has_any = self.has_copies or (declared and not ignored)
         self.groups = cache(self._groups)
         self.labelling = cache(self._labelling)
         self._certificate = cache(self._marked_certificate)
+
+    @cached_property
+    def _vertices(self) -> list[Vertex]:
+        return [vertex_of(node) for node in self.wiring.network.nodes]
 
     def _part(self, mask: int) -> list[Vertex]:
         return [self._vertices[place] for place in bits(mask)]

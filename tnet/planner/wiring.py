@@ -66,7 +66,7 @@ class Wiring:
         self.leaves = [1 << place for place in range(len(network.nodes))]
         self.everything = union(self.leaves)
         self.output = self.mask_of(network.output)
-        self._on_node = [self.mask_of(node.indices) for node in network.nodes]
+        self.on_node = [self.mask_of(node.indices) for node in network.nodes]
         self._legs: dict[int, int] = {}
         self._names: dict[int, tuple[str, ...]] = {}
 
@@ -87,8 +87,8 @@ class Wiring:
     def legs(self, mask: int) -> int:
         """Return the indices that remain once the nodes in `mask` are contracted."""
         if mask not in self._legs:
-            inside = union(self._on_node[place] for place in bits(mask))
-            outside = union(self._on_node[place] for place in bits(self.everything ^ mask))
+            inside = union(self.on_node[place] for place in bits(mask))
+            outside = union(self.on_node[place] for place in bits(self.everything ^ mask))
             self._legs[mask] = inside & (outside | self.output)
         return self._legs[mask]
 

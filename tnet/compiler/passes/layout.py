@@ -10,8 +10,9 @@ from itertools import product
 
 from tnet.compiler.passes.operand_layouts import Way, Ways
 from tnet.compiler.schedule import Op, Ref, Schedule
+from tnet.compiler.setting import Strides
 from tnet.compiler.timing import STREAM, ticks, total_ticks
-from tnet.planner.request import Axis
+from tnet.planner.request import Axis, Groups
 
 _MOST_ORDERS = 10  # kept per value
 _ENTRIES_PER_ORDER = 2**17  # keeping more would cost more time than it could save
@@ -26,11 +27,16 @@ class _Option:
     permutation: tuple[int, ...] | None = None
     way: Way = ()
     inputs: tuple["_Option", ...] = ()
+    strides: Strides | None = None  # of an input
 
     def read(self, ref: Ref) -> Ref:
         if self.permutation is None:
             return ref
-        return Ref(ref.name, tuple(ref.axes[place] for place in self.permutation))
+        axes = tuple([ref.axes[place] for place in self.permutation])
+        if self.strides is None:
+            return Ref(ref.name, axes)
+        marked = self.strides.gaps, self.strides.irregular
+        return Ref(ref.name, axes, *(frozenset(ref.axes[p] for p in each) for each in marked))
 
 
 def choose_layouts(schedule: Schedule) -> Schedule:
@@ -53,17 +59,18 @@ def choose_layouts(schedule: Schedule) -> Schedule:
 
 def _laid_out(schedule: Schedule, ways: Ways, picks: Mapping[str, int]) -> Schedule:
     """Return the best layout in which each value in `picks` has its so-manyth cheapest order."""
-    options: dict[str, list[_Option]] = {}
+    options = {name: [_Option(0, s.order, strides=s)] for name, s in schedule.setting.strides}
     for op in schedule.ops:
         found = sorted(_options(schedule, ways, op, options), key=_outlook(schedule, op))
         if op.name in picks:
             options[op.name] = [found[min(picks[op.name], len(found) - 1)]]
+        elif op is schedule.ops[-1]:
+            options[op.name] = found
         else:
             options[op.name] = found[: _worth_keeping(schedule, op, least=3)]
 
-    # A result is returned as a view. Among equals, prefer one that needs no transposing.
     waiting = [
-        min(options[ref.name], key=lambda option: (option.ticks, option.read(ref).axes != axes))
+        min(options[ref.name], key=_as_result(schedule, ref, axes))
         for ref, axes in zip(schedule.results, schedule.outputs, strict=True)
     ]
     results = tuple(option.read(ref) for option, ref in zip(waiting, schedule.results, strict=True))
@@ -74,6 +81,19 @@ def _laid_out(schedule: Schedule, ways: Ways, picks: Mapping[str, int]) -> Sched
             waiting += option.inputs
     ops = sorted((p for op in schedule.ops for p in chosen[op.name]), key=lambda op: not op.hoisted)
     return replace(schedule, ops=tuple(ops), results=results)
+
+
+def _as_result(schedule: Schedule, ref: Ref, axes: Groups) -> Callable[[_Option], tuple[int, bool]]:
+    """Rank a result's options. It is returned as a view, but copied into the caller's array."""
+    into = schedule.setting.into
+    wanted = axes if into is None else tuple(axes[place] for place in into)
+    copy = 0 if into is None else 2 * STREAM * schedule.volume(axes)
+
+    def rank(option: _Option) -> tuple[int, bool]:
+        differs = option.read(ref).axes != wanted
+        return option.ticks + copy * differs, differs
+
+    return rank
 
 
 def _outlook(schedule: Schedule, op: Op) -> Callable[[_Option], int]:

@@ -12,6 +12,7 @@ from itertools import pairwise
 
 from tnet.compiler.schedule import (
     Add,
+    Direct,
     Level,
     Op,
     Product,
@@ -74,7 +75,7 @@ def _sliced(op: Op, side: int, cut: Axes) -> tuple[Slice, Ref]:
     gaps = {before for before, axis in pairwise(ref.axes) if axis in cut}
     view = replace(ref, name=f"{op.name}[{side}]", gaps=ref.gaps | gaps)
     # BLAS copies what it reads in any case, so a copy pays only if several GEMMs read it.
-    strided = (
+    strided = isinstance(op, Direct) or (
         isinstance(op, Product)
         and bool(op.summed)
         and set(op.stack) <= set(ref.axes)

@@ -9,8 +9,10 @@ from itertools import groupby, product
 
 from tnet.compiler.schedule import (
     Add,
+    Direct,
     Op,
     Product,
+    Reduce,
     Ref,
     Repack,
     Schedule,
@@ -18,11 +20,13 @@ from tnet.compiler.schedule import (
     SortedProduct,
     Transpose,
 )
+from tnet.compiler.timing import loop_order
 from tnet.planner.request import Axis, Groups
 
 Way = tuple[Op, ...]
 
 _WORTH_LOOPING = 2**17  # entries of a result
+_MOST_LOOPS = 32  # in numpy.einsum
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ class Ways:
         if isinstance(op, Product):
             summed = tuple(axis for axis in op.all_axes if axis not in op.axes)
             yield from self._gemms(op, summed) if summed else self._elementwise(op)
+            yield from self._direct(op) if summed else ()
         elif isinstance(op, Repack):
             yield from self._gathers(op)
         elif isinstance(op, SortedProduct):
@@ -59,6 +64,13 @@ class Ways:
             renamed = {level.stair[0]: level.axis for level in levels if level.stair}
             read = dict.fromkeys(renamed.get(axis, axis) for axis in op.inputs[0].axes)
             yield (replace(op, axes=tuple(axis for axis in read if axis in op.axes)),)
+            yield from self._direct(op) if isinstance(op, Reduce) else ()
+
+    def _direct(self, op: Op) -> Iterator[Way]:
+        if len(op.axes) < len(op.all_axes) <= _MOST_LOOPS:
+            axes = tuple(axis for axis in loop_order(op) if axis in op.axes)
+            direct = Direct(name=op.name, axes=axes, inputs=op.inputs, step=op.step)
+            yield (replace(direct, hoisted=op.hoisted, loops=op.loops, blocked=op.blocked),)
 
     def _copy(self, op: Op, side: int, axes: Groups) -> Transpose:
         source = op.inputs[side]
@@ -104,17 +116,16 @@ class Ways:
         """Yield the operand in place, if BLAS can read it so, and copied."""
         ref = op.inputs[side]
         free = tuple(axis for axis in ref.axes if axis not in batch + inner)
-        if ref.has_run(inner) and ref.axes[-1] not in batch:
-            runs = [tuple(run) for is_free, run in groupby(ref.axes, free.__contains__) if is_free]
-            # One of the two sides must hold the last axis, whose stride is 1.
-            runs = runs[-1:] if ref.axes[-1] in free else runs
-            for tail in self._tails(op, max(runs, key=self._schedule.volume, default=())):
+        if ref.has_run(inner):
+            runs = [run for run in _free_runs(ref, free) if ref.is_matrix(run, inner)]
+            runs += [()] * ref.is_matrix((), inner)
+            for tail in self._tails(op, max(runs, key=self._schedule.volume)) if runs else ():
                 yield _Matrix((), ref, tail)
         for order in self._orders(free):
             for tail in self._tails(op, order):
                 looped = batch + order[: len(order) - len(tail)]
                 axes = looped + (inner + tail if ref.axes[-1] in tail else tail + inner)
-                if axes != ref.axes:
+                if axes != ref.axes or ref.gaps:
                     copy = self._copy(op, side, axes)
                     yield _Matrix((copy,), copy.ref, tail)
 
@@ -152,7 +163,7 @@ class Ways:
         source = tuple(axis for axis in ref.axes if axis in op.gather.source)
         others = tuple(axis for axis in ref.axes if axis not in source)
         copies: list[Way] = [()]
-        if not ref.has_run(source):
+        if not ref.has_run(source) or ref.gaps:
             copies = [(self._copy(op, 0, axes),) for axes in (source + others, others + source)]
         for copy, target in product(copies, self._orders(op.gather.target)):
             read = copy[0].ref if copy else ref
@@ -161,3 +172,14 @@ class Ways:
                 *copy,
                 replace(op, axes=gather.axes_after(read.axes), inputs=(read,), gather=gather),
             )
+
+
+def _free_runs(ref: Ref, free: Groups) -> list[Groups]:
+    """Return the longest runs of the `free` axes that can be read as one."""
+    runs: list[Groups] = []
+    for axis in free:
+        if runs and ref.has_run((*runs[-1], axis)):
+            runs[-1] += (axis,)
+        else:
+            runs.append((axis,))
+    return runs

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from tnet.planner import effort
 from tnet.planner.objective import Objective
 from tnet.planner.searches import capped, exhaustive
 from tnet.planner.searches.heuristic import annealed_tree, greedy_tree
@@ -27,6 +28,11 @@ class Found:
 
 def search(objective: Objective, leaves: Sequence[int], budget: float) -> Found:
     """Return the best tree over the leaves that the budget allows."""
+    if objective.request.thrifty and len(leaves) > effort.ALWAYS_EXACT:
+        greedy = greedy_tree(objective, leaves)
+        if (allowed := effort.allowance(objective, greedy)) < effort.REFINING * len(leaves):
+            return Found(greedy, "greedy search, as a call is quick")
+        budget = budget if allowed >= effort.full_search(len(leaves)) else 0
     if len(leaves) <= (exhaustive.MOST_LEAVES if budget else 8):
         return Found(exhaustive.exhaustive_tree(objective, leaves), "exhaustive search", True)
     if not budget:
@@ -38,6 +44,13 @@ def search(objective: Objective, leaves: Sequence[int], budget: float) -> Found:
     annealed = annealed_tree(objective, leaves, budget)
     found = Found(refined_tree(objective, annealed, _piece_size(leaves)), "simulated annealing")
     return _improved_exactly(objective, leaves, found, budget)
+
+
+def quick_tree(objective: Objective) -> Tree:
+    """Return a tree that takes next to no time to find."""
+    leaves = objective.wiring.leaves
+    exact = len(leaves) <= effort.ALWAYS_EXACT
+    return (exhaustive.exhaustive_tree if exact else greedy_tree)(objective, leaves)
 
 
 def _piece_size(leaves: Sequence[int]) -> int:

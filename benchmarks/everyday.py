@@ -1,0 +1,186 @@
+"""Everyday einsums, warm and on the first call, beside numpy.einsum and opt_einsum."""
+
+import math
+import string
+
+import numpy as np
+import opt_einsum
+
+import tnet
+from benchmarks.measure import best_times, print_table, seconds, timed
+from tnet.frontend import einsums
+from tnet.frontend.programs import cached_program
+
+PLAIN_EINSUM_LIMIT = 3e8  # terms, past which numpy.einsum without a path is hopeless
+
+# Subscripts, the sizes in order of first use (the last goes on), and each operand's layout:
+# C, Fortran, Transposed in its last two axes, Sliced, Every other entry, or Broadcast.
+CASES = [
+    ("ij,j->i", [2000], "CC"),
+    ("ij,j->i", [2000], "FC"),
+    ("ij,i->j", [2000], "CC"),
+    ("ij,j->i", [2000], "SC"),
+    ("ij,j->i", [1000], "EC"),
+    ("ij,j->i", [200_000, 4], "CC"),
+    ("ij,i->j", [200_000, 4], "CC"),
+    ("i,ij,j->", [1500], "CFC"),
+    ("i,i->", [10**6], "CC"),
+    ("i,i,i->", [10**6], "CCC"),
+    ("i,j->ij", [1000], "CC"),
+    ("ij,ij->ij", [1000], "FF"),
+    ("ij,j->ij", [1000], "CC"),
+    ("ij,jk->ik", [100], "CC"),
+    ("ij,jk->ik", [600], "FC"),
+    ("ij,kj->ki", [600], "SF"),
+    ("ij,jk,kl->il", [100, 180, 91, 181], "CFC"),
+    ("ij->i", [200_000, 4], "C"),
+    ("ij->j", [200_000, 4], "C"),
+    ("ij->i", [1000], "C"),
+    ("ij->i", [1000], "F"),
+    ("ij->", [1000], "F"),
+    ("ijk->j", [100], "C"),
+    ("ijk->ik", [100], "T"),
+    ("ii->", [10**6], "B"),
+    ("bii->b", [50_000, 4], "C"),
+    ("ij,ij->i", [200_000, 3], "CC"),
+    ("ij,ij->j", [1000], "CC"),
+    ("ij,ij->i", [1000], "CF"),
+    ("ij,ji->", [1000], "CC"),
+    ("ijk,ik->j", [100], "CC"),
+    ("ijk,j->ik", [100], "CC"),
+    ("ijk,jk->i", [100], "FC"),
+    ("ijk,j,k->i", [100], "CCC"),
+    ("pqrs,qs->pr", [60], "CC"),
+    ("pqrs,rs->pq", [60], "FC"),
+    ("bij,bjk->bik", [50_000, 3], "CC"),
+    ("bij,bjk->bik", [5000, 8], "CT"),
+    ("bij,bjk->bik", [200, 64], "BC"),
+    ("bij,bjk->bik", [20_000, 4], "FF"),
+    ("bij,bj->bi", [100_000, 3], "CC"),
+    ("bij,bj->bi", [2000, 32], "TC"),
+    ("bi,bj->bij", [50_000, 4], "CC"),
+    ("bi,ij,bj->b", [5000, 64], "CCC"),
+    ("bi,bij,bj->b", [50_000, 4], "CCC"),
+    ("bhqd,bhkd->bhqk", [4, 8, 128, 64, 128], "CC"),
+    ("bqhd,bkhd->bhqk", [4, 128, 8, 64, 128], "CC"),
+    ("bhqk,bkhd->bqhd", [4, 8, 128, 128, 64], "CC"),
+    ("bsd,dhk->bhsk", [8, 128, 256, 8, 32], "CC"),
+    ("ijcd,abcd->ijab", [10, 10, 40], "CC"),
+    ("ikac,kbcj->ijab", [12, 12, 40, 40, 40, 12], "CC"),
+    ("ijab,ijab->", [12, 12, 60], "CT"),
+    ("klcd,ijcd,klab->ijab", [10, 10, 40, 40, 10, 10, 40], "CCC"),
+    ("kc,ikac->ia", [16, 60, 16, 60], "CC"),
+    ("pqrs,pi,qj,rk,sl->ijkl", [30], "CCFCF"),
+    ("ir,jr,kr->ijk", [80, 20, 80], "CCC"),
+    ("ijk,jr,kr->ir", [100, 100, 100, 10], "FCC"),
+]
+OTHER_TYPES = [
+    ("ij,jk->ik", [300], "CC", np.float16),
+    ("ij,jk->ik", [200], "CC", np.int64),
+    ("ij,ij->i", [1000], "CC", np.int32),
+    ("ij->i", [1000], "C", np.float32),
+    ("ij,j->i", [1000], "FC", np.complex128),
+]
+
+
+def laid_out(shape, layout, dtype, rng):
+    def drawn(*lengths):
+        return (4 * rng.random(lengths)).astype(dtype)
+
+    *outer, last = shape
+    return {
+        "C": lambda: drawn(*shape),
+        "F": lambda: drawn(*shape[::-1]).T,
+        "T": lambda: drawn(*outer[:-1], last, *outer[-1:]).swapaxes(-1, -2),
+        "S": lambda: drawn(*outer, last + 8)[..., :last],
+        "E": lambda: drawn(*outer, 2 * last)[..., ::2],
+        "B": lambda: np.broadcast_to(drawn(*shape[1:]), shape),
+    }[layout]()
+
+
+def peers(subscripts, operands, terms):
+    expression = opt_einsum.contract_expression(subscripts, *(a.shape for a in operands))
+    found = {
+        "numpy, optimised": lambda: np.einsum(subscripts, *operands, optimize=True),
+        "opt_einsum": lambda: expression(*operands),
+    }
+    if terms <= PLAIN_EINSUM_LIMIT:
+        found["numpy"] = lambda: np.einsum(subscripts, *operands)
+    return found
+
+
+def warm_row(rng, subscripts, lengths, layouts, dtype=np.float64, rounds=7):
+    terms = subscripts.partition("->")[0].split(",")
+    labels = dict.fromkeys("".join(terms))
+    sizes = {label: lengths[min(place, len(lengths) - 1)] for place, label in enumerate(labels)}
+    operands = [
+        laid_out([sizes[label] for label in term], layout, dtype, rng)
+        for term, layout in zip(terms, layouts, strict=True)
+    ]
+    others = peers(subscripts, operands, math.prod(sizes.values()))
+    np.testing.assert_allclose(tnet.einsum(subscripts, *operands), others["opt_einsum"](), 1e-2)
+    times = best_times({"tnet": lambda: tnet.einsum(subscripts, *operands), **others}, rounds)
+    peer = min(others, key=times.get)
+    shapes = ", ".join(map(str, lengths)) + f" ({np.dtype(dtype)})" * (dtype != np.float64)
+    ratio = f"{times['tnet'] / times[peer]:.2f}"
+    return [f"`{subscripts}`", shapes, layouts, seconds(times["tnet"]), peer, ratio]
+
+
+def forget():
+    cached_program.cache_clear()
+    einsums._calls.clear()
+    einsums._network.cache_clear()
+    einsums._indices.cache_clear()
+
+
+def first_time(function):
+    forget()
+    return timed(function)[0]
+
+
+def first_call_row(name, terms, side, same, rng):
+    subscripts = ",".join(terms)
+    operands = [rng.random([side] * len(term)) for term in terms]
+    operands = [operands[0]] * len(terms) if same else operands
+    ours, theirs = (
+        min(first_time(lambda f=einsum: f(subscripts, *operands)) for _ in range(7))
+        for einsum in (tnet.einsum, opt_einsum.contract)
+    )
+    return [name, len(terms), seconds(ours), seconds(theirs), f"{ours / theirs:.1f}"]
+
+
+def first_call_rows(rng):
+    letters = string.ascii_letters
+    for count in (3, 5, 8, 12, 30):
+        chain = [letters[k : k + 2] for k in range(count)]
+        yield first_call_row("chain of 3 × 3", chain, 3, False, rng)
+    yield first_call_row("chain of one 16 × 16", chain, 16, True, rng)
+    for rungs in (6, 15):
+        top, low, rung = letters[:rungs], letters[rungs : 2 * rungs], letters[2 * rungs :]
+        ring = [s[k - 1] + s[k] + rung[k] for k in range(rungs) for s in (top, low)]
+        yield first_call_row("closed ladder of 3 × 3 × 3", ring, 3, False, rng)
+
+
+def growing_batch_row(side, rng):
+    X, Y, A = *rng.random((2, 600, side)), rng.random((side, side))
+
+    def loop(einsum):
+        return lambda: [
+            einsum("bi,ij,bj->b", X[:b], A, Y[:b], optimize=True) for b in range(2, 601)
+        ]
+
+    ours, theirs = (min(first_time(loop(f)) for _ in range(5)) for f in (tnet.einsum, np.einsum))
+    first_time(loop(tnet.einsum))
+    again = timed(loop(tnet.einsum))[0]
+    return [side, seconds(ours), seconds(again), seconds(theirs), f"{ours / theirs:.2f}"]
+
+
+def main(seed):
+    rng = np.random.default_rng(seed)
+    header = ["Subscripts", "Sizes", "Layouts", "tnet", "Fastest peer", "Time over the peer's"]
+    print_table("Warm", header, (warm_row(rng, *case) for case in CASES + OTHER_TYPES))
+    header = ["Network", "Operands", "tnet", "opt_einsum", "Ratio"]
+    print_table("The first call", header, first_call_rows(rng))
+    header = ["Side", "First pass", "Second pass", "numpy, optimised", "First pass over that"]
+    rows = (growing_batch_row(side, rng) for side in (8, 64))
+    print_table("`bi,ij,bj->b` for b from 2 to 600", header, rows)

@@ -1,0 +1,63 @@
+"""What the compiler knows of a call besides its sizes: the kind of numbers, and where they lie."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+SMALL = 2**10  # entries, which take no longer to copy than a call of NumPy does to start
+
+
+@dataclass(frozen=True)
+class Strides:
+    """Where the entries of an array lie: its axes in memory `order`, and the rest as in a `Ref`."""
+
+    order: tuple[int, ...]
+    gaps: frozenset[int] = frozenset()
+    irregular: frozenset[int] = frozenset()
+
+    @classmethod
+    def of(cls, array: np.ndarray) -> Strides:
+        """Describe an array. An axis of length 1, or along which it repeats, is outermost."""
+        shape, steps = array.shape, array.strides
+        long = [axis for axis in range(array.ndim) if shape[axis] > 1]
+        long.sort(key=lambda axis: -abs(steps[axis]) or -np.inf)
+        spans = {outer: shape[inner] * steps[inner] for outer, inner in pairwise(long)}
+        spans |= dict.fromkeys(long[-1:], array.itemsize)
+        return cls(
+            (*(axis for axis in range(array.ndim) if axis not in long), *long),
+            frozenset(axis for axis in long if steps[axis] != spans[axis]),
+            frozenset(axis for axis in long if steps[axis] < max(1, abs(spans[axis]))),
+        )
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The circumstances of a call.
+
+    `strides` describes the inputs that are not C-contiguous. With `into`, the caller gives an array
+    for the result, whose axes lie in that order. BLAS serves only some types; a `narrow` one is
+    widened for it, and rounded at the end.
+    """
+
+    strides: tuple[tuple[str, Strides], ...] = ()
+    into: tuple[int, ...] | None = None
+    blas: bool = True
+    narrow: bool = False
+
+    @classmethod
+    def of(cls, arrays: Mapping[str, np.ndarray], into: tuple[int, ...] | None = None) -> Setting:
+        """Return the setting of a call on these arrays."""
+        apart = ((n, a) for n, a in arrays.items() if a.size > SMALL and not a.flags.c_contiguous)
+        return cls(tuple((name, Strides.of(array)) for name, array in apart), into)
+
+    def for_dtype(self, dtype: np.dtype) -> Setting:
+        """Return the setting for results of one type."""
+        return replace(self, blas=dtype.char in "efdFD", narrow=dtype.char == "e")
+
+    def itemsize(self, dtype: np.dtype) -> int:
+        """Return the bytes of an entry of an intermediate."""
+        return dtype.itemsize * (2 if self.narrow else 1)

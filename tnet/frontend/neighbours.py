@@ -1,0 +1,69 @@
+"""One program for calls of neighbouring sizes, where planning each would take longer than it."""
+
+import math
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from tnet.compiler.setting import Setting
+from tnet.compiler.timing import STREAM
+from tnet.errors import MemoryLimitError
+from tnet.frontend.programs import Program, Target, program_for
+from tnet.network.formula import Formula
+from tnet.planner.objective import Objective
+from tnet.planner.request import Path, Request
+from tnet.planner.searches.by_size import quick_tree
+from tnet.planner.searches.given import path_of_tree
+
+_QUICK_CALL = 2**28  # ticks, or about the time that it takes to plan a small network
+_SLOWER_TO_PLAN = 32  # a formula than a network
+_MOST_NODES_PLANNED_TWICE = 12
+_NEAR_THE_BEST = 1.1
+_ANY_ORDER_SERVES = 2**20  # ticks, which it takes to look for a better one
+
+
+def program_near(
+    request: Request, dtype: np.dtype, target: Target, setting: Setting, inferred: Iterable[str]
+) -> Program:
+    """Return a program for these sizes: one that their neighbours share, if a call is quick.
+
+    The `inferred` sizes are rounded to powers of two, so the choice depends on no earlier call.
+    Under a memory limit they are rounded up, since what fits then fits at any smaller size.
+    """
+    whole: Callable[[float], int] = round if target.memory_limit is None else math.ceil
+    rounded = {n: 2 ** whole(math.log2(s)) for n in inferred if (s := request.sizes[n]) > 1}
+    nearby = replace(request, sizes={**request.sizes, **rounded})
+    quick = _QUICK_CALL * (_SLOWER_TO_PLAN if isinstance(request.network, Formula) else 1)
+    small = request.most_nodes <= _MOST_NODES_PLANNED_TWICE
+    if small and target.client is None and _largest_input(nearby) <= quick // STREAM:
+        with suppress(MemoryLimitError):
+            program = program_for(nearby, dtype, Target(), setting)
+            if program.ticks <= quick and (path := _better_path(program, request)):
+                program = program_for(replace(nearby, path=path), dtype, Target(), setting)
+            if program.ticks <= quick and program.fits(target.memory_limit):
+                return program
+    return program_for(request, dtype, target, setting)
+
+
+def _better_path(program: Program, request: Request) -> Path | None:
+    """Return a path that beats the program's at the true sizes, if rounding has misled it."""
+    steps, nodes = program.order.contractions, request.most_nodes
+    if nodes < 3 or request.path or isinstance(request.network, Formula):
+        return None
+    shared_or_packed = len(steps) < nodes - 1 or any(len(a) > 1 for s in steps for a in s.axes)
+    if program.ticks < _ANY_ORDER_SERVES or shared_or_packed:
+        return None
+    objective = Objective(request)
+    tree = quick_tree(objective)
+    if objective.total(program.order.parts[0].tree) <= _NEAR_THE_BEST * objective.total(tree):
+        return None
+    return path_of_tree(tree, objective.wiring.leaves)
+
+
+def _largest_input(request: Request) -> int:
+    shapes = (tensor.shape for tensor in request.network.tensors.values())
+    return max(
+        math.prod([request.sizes[s] if isinstance(s, str) else s for s in each]) for each in shapes
+    )

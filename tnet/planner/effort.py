@@ -1,0 +1,34 @@
+"""How much planning a network is worth, where nobody has said how often it will be called.
+
+Times are in multiplications, of which a GEMM does some 50,000 in a microsecond. They are counted
+and never measured, so the plan is the same in every process.
+"""
+
+from tnet.planner.objective import Objective
+from tnet.planner.searches import exhaustive
+from tnet.planner.wiring import Tree
+
+ALWAYS_EXACT = 5  # leaves, which take no longer to search than to order greedily
+REFINING = 10**7  # per leaf
+SHARING = 10**8  # per leaf, for the searches for shared and packed steps
+
+_CALLS = 32  # planning may take as long as so many calls
+_PER_ENTRY = 20  # that a step reads or writes
+_PER_CUT = 30_000
+_ANNEALING, _MOST_ANNEALING = 2 * 10**9, 5 * 10**11  # per leaf, and in all
+
+
+def allowance(objective: Objective, tree: Tree) -> int:
+    """Return the time that may go into bettering a tree."""
+    legs = objective.wiring.legs
+    work = objective.total(tree)
+    moved = sum(objective.volume(legs(m)) for mask, parts in tree.items() for m in (mask, *parts))
+    moved += sum(map(objective.volume, objective.wiring.on_node))
+    return _CALLS * (work + _PER_ENTRY * moved)
+
+
+def full_search(leaves: int) -> int:
+    """Return the time of the search that `tnet.plan` makes."""
+    if leaves <= exhaustive.MOST_LEAVES:
+        return _PER_CUT * 3**leaves // 2
+    return min(_ANNEALING * leaves, _MOST_ANNEALING)
