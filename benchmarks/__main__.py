@@ -6,7 +6,17 @@ import os
 import platform
 from importlib.metadata import version
 
-PARTS = ("kernels", "everyday", "planner", "recovery", "measured", "general", "liftings", "maps")
+PARTS = (
+    "kernels",
+    "everyday",
+    "planner",
+    "scale",
+    "recovery",
+    "measured",
+    "general",
+    "liftings",
+    "maps",
+)
 LIBRARIES = ("numpy", "scipy", "opt_einsum", "cotengra", "tensorly")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

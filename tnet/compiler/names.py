@@ -1,9 +1,7 @@
 """Python names and size expressions for generated source."""
 
 import keyword
-import math
 import unicodedata
-from collections import Counter
 from collections.abc import Hashable, Iterable
 
 from tnet.planner.order import written
@@ -20,7 +18,7 @@ class Names:
     """Gives each thing one identifier, as near to the user's name as Python allows."""
 
     def __init__(self, request: Request) -> None:
-        self._request = request
+        self._request, self._sizes = request, request.index_sizes
         self._taken = {*_RESERVED.split(), *keyword.kwlist, "__debug__"}
         self._given: dict[Hashable, str] = {}
         self._values = 0
@@ -39,20 +37,24 @@ class Names:
 
     def value(self, name: str) -> str:
         """Return the variable of an input or an intermediate."""
-        self._values += name not in self._given
+        if name in self._given:
+            return self._given[name]
+        self._values += 1
         return self._name(name, f"x{self._values}")
 
     def size(self, axis: Axis) -> str:
         """Return the length of a whole axis: a number or a variable."""
-        size = self._request.index_sizes[axis[0]]
+        size = self._sizes[axis[0]]
         if isinstance(size, int):
             return str(self._request.extent(axis))
+        if len(axis) == 1:
+            return self.of_size(size)
         suffix = _PACKED.get(len(axis), f"sorted{len(axis)}")
-        return self._name((size, len(axis)), f"{size}_{suffix}") if axis[1:] else self.of_size(size)
+        return self._name((size, len(axis)), f"{size}_{suffix}")
 
     def of_size(self, size: str) -> str:
         """Return the variable of a size name."""
-        return self._name((size, 1), size)
+        return self._given.get((size, 1)) or self._name((size, 1), size)
 
     def function(self, wanted: str, key: Hashable) -> str:
         """Return the name of a function of the module."""
@@ -64,8 +66,12 @@ class Names:
 
     def volume(self, axes: Iterable[Axis], blocked: frozenset[Axis]) -> str:
         """Return the product of the lengths of some axes."""
-        lengths = [self.of_loop(a, "length") if a in blocked else self.size(a) for a in axes]
-        number = math.prod(int(length) for length in lengths if length.isdigit())
-        powers = Counter(length for length in lengths if not length.isdigit())
+        number, powers = 1, dict[str, int]()
+        for axis in axes:
+            length = self.of_loop(axis, "length") if axis in blocked else self.size(axis)
+            if length.isdigit():
+                number *= int(length)
+            else:
+                powers[length] = powers.get(length, 0) + 1
         factors = [name if power == 1 else f"{name}**{power}" for name, power in powers.items()]
         return " * ".join([str(number)] * (number != 1 or not factors) + factors)

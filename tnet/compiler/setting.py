@@ -40,13 +40,15 @@ class Setting:
 
     `strides` describes the inputs that are not C-contiguous. With `into`, the caller gives an array
     for the result, whose axes lie in that order. BLAS serves only some types; a `narrow` one is
-    widened for it, and rounded at the end.
+    widened for it, and rounded at the end. NumPy's `direct` loops start from 0, which objects may
+    not be able to add.
     """
 
     strides: tuple[tuple[str, Strides], ...] = ()
     into: tuple[int, ...] | None = None
     blas: bool = True
     narrow: bool = False
+    direct: bool = True
 
     @classmethod
     def of(cls, arrays: Mapping[str, np.ndarray], into: tuple[int, ...] | None = None) -> Setting:
@@ -56,7 +58,9 @@ class Setting:
 
     def for_dtype(self, dtype: np.dtype) -> Setting:
         """Return the setting for results of one type."""
-        return replace(self, blas=dtype.char in "efdFD", narrow=dtype.char == "e")
+        return replace(
+            self, blas=dtype.char in "efdFD", narrow=dtype.char == "e", direct=dtype.char != "O"
+        )
 
     def itemsize(self, dtype: np.dtype) -> int:
         """Return the bytes of an entry of an intermediate."""

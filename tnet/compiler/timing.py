@@ -47,9 +47,9 @@ def _work_ticks(schedule: Schedule, op: Op) -> int:
     if isinstance(op, Product) and op.summed:
         return calls + _gemm_ticks(schedule, op)
     if isinstance(op, Reduce):
-        return 2 * calls + _loop_ticks(schedule, op, _SUM_RUN)
+        return 2 * calls + _loop_ticks(schedule, op, _SUM_RUN) * 3 // 2
     if isinstance(op, Direct):
-        return 3 * calls + _loop_ticks(schedule, op, _EINSUM_RUN)
+        return 3 * calls + _loop_ticks(schedule, op, _EINSUM_RUN) + _VECTOR_LOOP // 2 * written
     if isinstance(op, Repack):
         trail = op.axes[max(map(op.axes.index, op.gather.target)) + 1 :]
         per_entry = 3 * STREAM // 2 + _PER_RUN // 4 // max(1, schedule.volume(trail, op))
@@ -71,7 +71,7 @@ def _work_ticks(schedule: Schedule, op: Op) -> int:
     run = min(schedule.volume(_common_tail(op.axes, ref.axes), op) for ref in op.inputs)
     orders = [(tuple(a for a in op.axes if a in r.axes), r.axes) for r in op.inputs]
     strided = sum(schedule.swept(op, own) for seen, own in orders if seen != own)
-    return calls + written * _pace(run) + strided * _PER_RUN
+    return calls + written * (STREAM + _EINSUM_RUN // max(1, run)) + strided * _PER_RUN
 
 
 def total_ticks(schedule: Schedule) -> int:
@@ -156,7 +156,8 @@ def _copy_pace(schedule: Schedule, op: Op, read: Groups) -> int:
             chunk = max(1, volume)
     in_cache = schedule.volume(op.axes, op) <= _CACHE
     jumps = min(STREAM if in_cache else _WORST_SCATTER, _PER_JUMP // chunk)
-    return STREAM + jumps + STREAM // 2 * (op.axes[-1:] != read[-1:])
+    strided = op.axes[-1:] != read[-1:] or any(r.gaps.intersection(read[-1:]) for r in op.inputs)
+    return STREAM + jumps + STREAM // 2 * strided
 
 
 def _cut_pace(schedule: Schedule, op: Op) -> int:

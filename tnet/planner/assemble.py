@@ -1,12 +1,12 @@
 """Turning a tree into contractions, with isomorphic subnetworks computed once."""
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from tnet.planner.catalogue import Catalogue
 from tnet.planner.objective import Cost, Objective
 from tnet.planner.order import Contraction, Operand
-from tnet.planner.packing import Demand, Recipes
+from tnet.planner.packing import Demand, Recipe, Recipes
 from tnet.planner.repack import axes_of, gathers
 from tnet.planner.request import Groups
 from tnet.planner.symmetry import MOST_NODES, Symmetry
@@ -30,20 +30,20 @@ def assemble(
     assembler = _Assembler(objective, symmetry, recipes, catalogue)
     root = Demand(objective.wiring.everything, objective.request.packed_output)
     result = assembler.meet(root)
-    tree: Tree = {
-        demand.mask: (recipes(demand).left.mask, recipes(demand).right.mask)
-        for demand in _demands(root, recipes)[::-1]
-    }
-    return Assembly(tuple(assembler.contractions), result, tree, assembler.cost())
+    tree: Tree = dict(reversed(_cuts(root, recipes)))
+    return Assembly(
+        tuple(assembler.contractions), result, tree, sum(assembler.prices, objective.zero)
+    )
 
 
-def _demands(root: Demand, recipes: Recipes) -> list[Demand]:
-    """Return the demands that take a product, each before those that it makes."""
+def _cuts(root: Demand, recipes: Recipes) -> list[tuple[int, tuple[int, int]]]:
+    """Return each set that takes a product with its two parts, before the parts' own entries."""
     found, waiting = [], [root]
     while waiting:
         if (demand := waiting.pop()).mask.bit_count() > 1:
-            found.append(demand)
-            waiting += recipes(demand).left, recipes(demand).right
+            recipe = recipes(demand)
+            found.append((demand.mask, (recipe.left.mask, recipe.right.mask)))
+            waiting += recipe.left, recipe.right
     return found
 
 
@@ -55,6 +55,7 @@ class _Assembler:
         self.objective, self.symmetry, self.recipes = objective, symmetry, recipes
         self.wiring, self.request = objective.wiring, objective.request
         self.contractions: list[Contraction] = []
+        self.prices: list[Cost] = []
         self.computed: dict[Hashable, list[int]] = {}
         self.operands: dict[Demand, Operand] = {}
 
@@ -80,23 +81,26 @@ class _Assembler:
             stored = Operand(node.tensor.name, axes_of(node.indices, ()))
             if len(axes) < len(node.indices):
                 whole = Operand(node.tensor.name, tuple((index,) for index in node.indices))
-                stored = self._twin(mask, ()) or self._add(Contraction((whole,), axes, mask))
+                stored = self._twin(mask, ()) or self._add((whole,), axes, mask, None)
         elif twin := self._twin(mask, packed):
             stored = twin
         else:
             yield from (recipe.left, recipe.right)
             operands = self.operands[recipe.left], self.operands[recipe.right]
-            stored = self._add(Contraction(operands, axes, mask))
+            stored = self._add(operands, axes, mask, recipe)
         moves = gathers(self.request, self.symmetry, mask, packed, demand.packed, demand.weighted)
-        self.operands[demand] = replace(stored, gathers=moves)
+        self.operands[demand] = Operand(stored.source, stored.axes, moves)
 
     def _shares(self, mask: int) -> bool:
         return self.request.share and self.symmetry.has_copies and mask.bit_count() <= MOST_NODES
 
-    def _add(self, contraction: Contraction) -> Operand:
+    def _add(
+        self, operands: tuple[Operand, ...], axes: Groups, mask: int, recipe: Recipe | None
+    ) -> Operand:
         number = len(self.contractions)
-        once = not contraction.nodes & self.objective.unbound
-        self.contractions.append(replace(contraction, once=once))
+        contraction = Contraction(operands, axes, mask, once=not mask & self.objective.unbound)
+        self.contractions.append(contraction)
+        self.prices.append(self._price(contraction, recipe))
         if self._shares(contraction.nodes):
             self.computed.setdefault(self.symmetry.census(contraction.nodes), []).append(number)
         return Operand(self.catalogue.count + number, contraction.axes)
@@ -116,17 +120,11 @@ class _Assembler:
                 return Operand(self.catalogue.count + number, axes_of(firsts, packed))
         return None
 
-    def cost(self) -> Cost:
-        """Price what was listed."""
-        objective, total = self.objective, self.objective.zero
-        for contraction in self.contractions:
-            mask, kept = contraction.nodes, self.wiring.legs(contraction.nodes)
-            legs = [
-                self.wiring.mask_of(index for axis in operand.axes for index in axis)
-                for operand in contraction.operands
-            ]
-            if any(len(a) > 1 for operand in contraction.operands for a in operand.final_axes):
-                total += sum(map(self.request.volume, contraction.work)) * objective.repeats(mask)
-            elif contraction.work:
-                total += objective.product(legs[0], legs[1] if legs[1:] else 0, kept, mask)
-        return total
+    def _price(self, contraction: Contraction, recipe: Recipe | None) -> Cost:
+        objective, mask = self.objective, contraction.nodes
+        if recipe is None:
+            own, kept = self.wiring.on_node[mask.bit_length() - 1], self.wiring.legs(mask)
+            return objective.zero if own == kept else objective.product(own, 0, kept, mask)
+        if recipe.left.packed or recipe.right.packed:
+            return sum(map(self.request.volume, contraction.work)) * objective.repeats(mask)
+        return objective.join(recipe.left.mask, recipe.right.mask)

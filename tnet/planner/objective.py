@@ -38,10 +38,15 @@ class Objective:
         nodes = list(enumerate(request.product.nodes))
         last = union(1 << place for place, node in nodes if node.tensor.name == request.never_last)
         self._forbidden = self.wiring.everything ^ last if last and len(nodes) > 2 else None
+        self._by_length: dict[int, int] = {}
+        for place, length in enumerate(self.lengths):
+            self._by_length[length] = self._by_length.get(length, 0) | 1 << place
         self.volume = cache(self._volume)
 
     def _volume(self, legs: int) -> int:
-        return math.prod(self.lengths[place] for place in bits(legs))
+        if legs.bit_count() <= len(self._by_length):
+            return math.prod([self.lengths[place] for place in bits(legs)])
+        return math.prod([n ** (legs & own).bit_count() for n, own in self._by_length.items()])
 
     def repeats(self, mask: int) -> int:
         """Return how often the nodes in `mask` are contracted: once if all are bound."""
@@ -54,7 +59,7 @@ class Objective:
     def join(self, left: int, right: int) -> Cost:
         """Price the product of two sets of nodes."""
         legs = self.wiring.legs
-        return self.product(legs(left), legs(right), legs(left | right), left | right)
+        return self.product(legs(left), legs(right), self.wiring.joined(left, right), left | right)
 
     def total(self, tree: Tree) -> Cost:
         """Price a whole tree, with nothing shared or packed."""

@@ -1,5 +1,6 @@
 """The planner's result: contractions in sequence, each computed once."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
@@ -9,6 +10,8 @@ from tnet.network.graph import Network
 from tnet.planner.repack import Gather
 from tnet.planner.request import Axis, Groups, Outline, Path, Request
 from tnet.planner.wiring import Tree
+
+_SUFFIX = re.compile("'[^,}]*")
 
 
 @dataclass(frozen=True)
@@ -58,11 +61,11 @@ class Contraction:
     @property
     def sides(self) -> tuple[Groups, Groups, Groups, Groups]:
         """The batch, row, summed and column axes."""
-        left = tuple(dict.fromkeys(self.operands[0].final_axes))
-        summed = tuple(axis for axis in left if axis not in self.axes)
-        right = self.operands[1].final_axes if len(self.operands) > 1 else summed
+        left, kept = dict.fromkeys(self.operands[0].final_axes), set(self.axes)
+        summed = tuple(axis for axis in left if axis not in kept)
+        right = dict.fromkeys(self.operands[1].final_axes if len(self.operands) > 1 else summed)
         return (
-            tuple(axis for axis in left if axis in right and axis in self.axes),
+            tuple(axis for axis in left if axis in right and axis in kept),
             tuple(axis for axis in left if axis not in right),
             summed,
             tuple(axis for axis in right if axis not in left),
@@ -150,8 +153,8 @@ def written(index: str) -> str:
 
 def spelled(axes: Groups) -> str:
     """Return axes as text, with each packed group in braces."""
-    groups = [",".join(map(written, axis)) for axis in axes]
-    return ",".join(f"{{{group}}}" if "," in group else group for group in groups)
+    groups = [f"{{{','.join(axis)}}}" if len(axis) > 1 else axis[0] for axis in axes]
+    return _SUFFIX.sub("", ",".join(groups))
 
 
 class _Summand(Protocol):

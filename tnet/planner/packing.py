@@ -9,9 +9,9 @@ Packing saves multiplications and costs gathers, so both are priced.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
 from functools import cache
 from itertools import combinations
+from typing import NamedTuple
 
 from tnet.planner.objective import Objective
 from tnet.planner.repack import axes_of, gathers
@@ -30,8 +30,7 @@ _ALL_CUTS_UP_TO, _MOST_CUTS = 5, 4  # in larger networks, so many cuts of each s
 _BEST_GAIN = 40  # orders this much dearer than the best are not expected to catch up by packing
 
 
-@dataclass(frozen=True)
-class Demand:
+class Demand(NamedTuple):
     """A set of nodes, with the packing and the weights in which its consumer wants it."""
 
     mask: int
@@ -39,8 +38,7 @@ class Demand:
     weighted: Groups = ()
 
 
-@dataclass(frozen=True)
-class Recipe:
+class Recipe(NamedTuple):
     """How a demand is met: two operands, and the groups that their product leaves packed."""
 
     left: Demand

@@ -56,6 +56,8 @@ class Gather:
 
 def axes_of(indices: Iterable[str], groups: Groups) -> Groups:
     """Return the axes that hold `indices` when `groups` are packed."""
+    if not groups:
+        return tuple(zip(dict.fromkeys(indices)))
     group_of = {index: group for group in groups for index in group}
     return tuple(dict.fromkeys(group_of.get(index, (index,)) for index in indices))
 

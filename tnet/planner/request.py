@@ -20,6 +20,7 @@ Axis = tuple[str, ...]
 Groups = tuple[Axis, ...]
 Path = tuple[tuple[int, ...], ...]
 
+MOST_NODES = 20_000  # a set of nodes is a bit mask, so memory grows as the square
 _STEEPEST_SCALING = 100
 
 
@@ -67,7 +68,12 @@ class Request:
         return hash((self.network, frozenset(self.sizes.items()), self.bound))
 
     def check_complete(self) -> None:
-        """Refuse a request that leaves a size open."""
+        """Refuse a request that leaves a size open, or is too large."""
+        if self.most_nodes > MOST_NODES:
+            raise TnetError(
+                f"The network has {self.most_nodes:,} nodes, and the planner takes {MOST_NODES:,}. "
+                "Contract it in parts."
+            )
         known = self.sizes.keys() | self.scaling.keys()
         if missing := [name for name in self.network.size_names if name not in known]:
             raise TnetError(

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 from tnet.compiler.passes.operand_layouts import Way, Ways
-from tnet.compiler.schedule import Op, Ref, Schedule
+from tnet.compiler.schedule import Op, Product, Ref, Schedule
 from tnet.compiler.setting import Strides
 from tnet.compiler.timing import STREAM, ticks, total_ticks
 from tnet.planner.request import Axis, Groups
@@ -17,6 +17,9 @@ from tnet.planner.request import Axis, Groups
 _MOST_ORDERS = 10  # kept per value
 _ENTRIES_PER_ORDER = 2**17  # keeping more would cost more time than it could save
 _MOST_SHARED = 2
+# Multiplications of a step that is not searched: the more steps there are, the fewer can be.
+_SLIGHT_PER_STEP, _SLIGHT = 2**15, 2**20
+_FEW_GEMMS = 64
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,9 @@ class _Option:
             return Ref(ref.name, axes)
         marked = self.strides.gaps, self.strides.irregular
         return Ref(ref.name, axes, *(frozenset(ref.axes[p] for p in each) for each in marked))
+
+
+_AS_GIVEN = [_Option()]
 
 
 def choose_layouts(schedule: Schedule) -> Schedule:
@@ -61,6 +67,9 @@ def _laid_out(schedule: Schedule, ways: Ways, picks: Mapping[str, int]) -> Sched
     """Return the best layout in which each value in `picks` has its so-manyth cheapest order."""
     options = {name: [_Option(0, s.order, strides=s)] for name, s in schedule.setting.strides}
     for op in schedule.ops:
+        if plain := _plain_option(schedule, ways, op, options):
+            options[op.name] = [plain]
+            continue
         found = sorted(_options(schedule, ways, op, options), key=_outlook(schedule, op))
         if op.name in picks:
             options[op.name] = [found[min(picks[op.name], len(found) - 1)]]
@@ -120,13 +129,30 @@ def _worth_keeping(schedule: Schedule, op: Op, least: int) -> int:
     return max(least, min(_MOST_ORDERS, affordable, schedule.volume(op.axes) // _ENTRIES_PER_ORDER))
 
 
+def _plain_option(
+    schedule: Schedule, ways: Ways, op: Op, options: dict[str, list[_Option]]
+) -> _Option | None:
+    """Return the first way that comes, for a product that is too quick to be worth a search."""
+    if not (schedule.request.thrifty and isinstance(op, Product)):
+        return None
+    batch = set(op.axes).intersection(*(ref.axes for ref in op.inputs))
+    slight = min(_SLIGHT, _SLIGHT_PER_STEP * len(schedule.ops))
+    if schedule.volume(op.all_axes) > slight or schedule.volume(batch) > _FEW_GEMMS:
+        return None
+    inputs = tuple([options.get(ref.name, _AS_GIVEN)[0] for ref in op.inputs])
+    refs = tuple([option.read(ref) for option, ref in zip(inputs, op.inputs, strict=True)])
+    if (way := ways.plainest(op, refs)) is None:
+        return None
+    return _Option(0, tuple(map(op.axes.index, way[-1].axes)), way, inputs)
+
+
 def _options(
     schedule: Schedule, ways: Ways, op: Op, options: dict[str, list[_Option]]
 ) -> list[_Option]:
     """Return the cheapest way to each order of the result."""
     best: dict[tuple[int, ...], _Option] = {}
     calls = schedule.request.calls
-    for inputs in product(*(options.get(ref.name, [_Option()]) for ref in op.inputs)):
+    for inputs in product(*(options.get(ref.name, _AS_GIVEN) for ref in op.inputs)):
         refs = tuple(option.read(ref) for option, ref in zip(inputs, op.inputs, strict=True))
         before = sum(option.ticks for option in inputs)
         for way in ways.of(replace(op, inputs=refs)):

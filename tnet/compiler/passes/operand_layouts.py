@@ -50,7 +50,10 @@ class Ways:
         if isinstance(op, Product):
             summed = tuple(axis for axis in op.all_axes if axis not in op.axes)
             yield from self._gemms(op, summed) if summed else self._elementwise(op)
-            yield from self._direct(op) if summed else ()
+            if summed:
+                yield from self._direct(op)
+            elif all(len(ref.axes) < len(op.axes) for ref in op.inputs):
+                yield from (*self._direct(op), *self._direct(replace(op, inputs=op.inputs[::-1])))
         elif isinstance(op, Repack):
             yield from self._gathers(op)
         elif isinstance(op, SortedProduct):
@@ -64,16 +67,39 @@ class Ways:
             renamed = {level.stair[0]: level.axis for level in levels if level.stair}
             read = dict.fromkeys(renamed.get(axis, axis) for axis in op.inputs[0].axes)
             yield (replace(op, axes=tuple(axis for axis in read if axis in op.axes)),)
-            yield from self._direct(op) if isinstance(op, Reduce) else ()
+            yield from (
+                self._direct(op) if isinstance(op, Reduce) and op.all_axes[len(op.axes) :] else ()
+            )
+
+    def plainest(self, op: Product, inputs: tuple[Ref, ...]) -> Way | None:
+        """Return a product as one GEMM for each entry of its batch, with any copies that takes."""
+        left, right = inputs
+        inner = tuple([a for a in left.axes if a in right.axes and a not in op.axes])
+        if not inner:
+            return None
+        batch = tuple([a for a in left.axes if a in right.axes and a in op.axes])
+        copies, refs, sides = [], [], []
+        for side, (ref, other) in enumerate((inputs, inputs[::-1])):
+            sides.append(free := tuple([a for a in ref.axes if a not in other.axes]))
+            if not ref.is_matrix(free, inner):
+                copies.append(self._copy(op, side, batch + free + inner, ref))
+                ref = copies[-1].ref
+            refs.append(ref)
+        rows, columns = sides
+        axes, read = batch + rows + columns, tuple(refs)
+        return (
+            *copies,
+            replace(op, axes=axes, inputs=read, rows=rows, summed=inner, columns=columns),
+        )
 
     def _direct(self, op: Op) -> Iterator[Way]:
-        if len(op.axes) < len(op.all_axes) <= _MOST_LOOPS:
+        if self._schedule.setting.direct and 0 < len(op.all_axes) <= _MOST_LOOPS:
             axes = tuple(axis for axis in loop_order(op) if axis in op.axes)
             direct = Direct(name=op.name, axes=axes, inputs=op.inputs, step=op.step)
             yield (replace(direct, hoisted=op.hoisted, loops=op.loops, blocked=op.blocked),)
 
-    def _copy(self, op: Op, side: int, axes: Groups) -> Transpose:
-        source = op.inputs[side]
+    def _copy(self, op: Op, side: int, axes: Groups, source: Ref | None = None) -> Transpose:
+        source = source or op.inputs[side]
         writer = self._schedule.writers.get(source.name)
         bound = writer.hoisted if writer else source.name in self._schedule.request.bound
         return Transpose(

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 from tnet.planner import effort
 from tnet.planner.objective import Objective
 from tnet.planner.searches import capped, exhaustive
-from tnet.planner.searches.heuristic import annealed_tree, greedy_tree
+from tnet.planner.searches.greedy import greedy_tree
+from tnet.planner.searches.heuristic import annealed_tree
 from tnet.planner.searches.refine import refined_tree
 from tnet.planner.wiring import Tree, bits, union
 

@@ -12,6 +12,9 @@ def exhaustive_tree(objective: Objective, leaves: Sequence[int]) -> Tree:
     """Return the cheapest tree over the leaves."""
     wiring = objective.wiring
     root = union(leaves)
+    if len(leaves) == 2:
+        wiring.joined(*leaves)
+        return {root: (leaves[0], leaves[1])}
     # Subsets are numbered by their leaves; `nodes` and `touched` translate them.
     nodes, touched = [0], [0]
     for leaf in leaves:

@@ -1,12 +1,13 @@
 """Paths in opt_einsum's format: reading the user's, and writing ours."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 
 from tnet.errors import TnetError, counted
 from tnet.planner.objective import Objective
 from tnet.planner.request import Path, is_count
 from tnet.planner.searches import exhaustive
-from tnet.planner.searches.heuristic import greedy_tree
+from tnet.planner.searches.greedy import greedy_tree
 from tnet.planner.wiring import Tree, union
 
 
@@ -46,15 +47,20 @@ def tree_of_path(objective: Objective, path: Path) -> Tree:
             tree |= greedy_tree(objective, chosen)
         else:
             tree |= exhaustive.exhaustive_tree(objective, chosen)
-        operands = [mask for mask in operands if mask not in chosen] + [union(chosen)]
-    return tree
+        for place in sorted(step, reverse=True):
+            del operands[place]
+        operands.append(union(chosen))
+    return objective.wiring.learn(tree)
 
 
 def path_of_tree(tree: Tree, leaves: Sequence[int]) -> Path:
     """Return the path that takes the tree's products in the order in which they are listed."""
-    operands = list(leaves)
-    path = []
+    # Operands stay in the order in which they were formed, so their numbers stay sorted.
+    numbers = {mask: number for number, mask in enumerate([*leaves, *tree])}
+    waiting, path = list(range(len(leaves))), []
     for mask, parts in tree.items():
-        path.append(tuple(sorted(map(operands.index, parts))))
-        operands = [other for other in operands if other not in parts] + [mask]
+        low, high = sorted(bisect_left(waiting, numbers[part]) for part in parts)
+        path.append((low, high))
+        del waiting[high], waiting[low]
+        waiting.append(numbers[mask])
     return tuple(path) or ((0,),)

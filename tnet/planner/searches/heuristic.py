@@ -1,4 +1,4 @@
-"""Seeded heuristics from opt_einsum and cotengra, for networks beyond exact search.
+"""Seeded heuristics from cotengra, for networks beyond exact search.
 
 cotengra's ``HyperOptimizer`` draws from the global random state and stops by the clock, so it
 gives another plan in every process. Its drivers are run here directly, with seeds and a counted
@@ -6,15 +6,21 @@ budget.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
-import opt_einsum
-
 from tnet.planner.objective import Objective
+from tnet.planner.searches.exhaustive import exhaustive_tree
+from tnet.planner.searches.greedy import greedy_tree
 from tnet.planner.wiring import Tree, bits, tree_from_ssa, union
 
-_GREEDY_TRIALS = 8
+_SsaPath = Sequence[Sequence[int]]
+
+_GREEDY_TRIALS, _GREEDY_LOOKS = 8, 10**7  # the most of each, at a budget of 1
+_MOST_JOINED_EXACTLY = 8
+_FLOAT_BITS = 512  # of a cost; a worse start then still fits in a float
+_USUAL_NODES = 600
 _TEMPERATURES = 25
 _SWEEPS = 16  # per temperature, at a budget of 1
 _MOVES = 400_000  # in all, at a budget of 1
@@ -24,69 +30,96 @@ _MOST_ELIMINATED = 1000  # min-fill is cubic in the number of indices
 
 @dataclass(frozen=True)
 class _Equation:
-    """Leaves in the form that both libraries take. Integer labels hash alike in every process."""
+    """Leaves in the form that cotengra takes. Integer labels hash alike in every process."""
 
     inputs: list[tuple[int, ...]]
     output: tuple[int, ...]
     sizes: dict[int, int]
 
     @classmethod
-    def of(cls, objective: Objective, leaves: Sequence[int]) -> "_Equation":
+    def of(cls, objective: Objective, leaves: Sequence[int], shrink: bool) -> "_Equation":
         legs = objective.wiring.legs
         lengths = objective.lengths
-        if objective.request.scaling and max(lengths, default=1) > _STAND_IN:
-            # The libraries score in floats, which huge sizes overflow.
-            shrink = math.log(_STAND_IN) / math.log(max(lengths))
-            lengths = [math.ceil(math.exp(shrink * math.log(n)) - 1e-9) for n in lengths]
+        if shrink and max(lengths, default=1) > _STAND_IN:
+            # cotengra scores in floats, which huge sizes overflow.
+            power = math.log(_STAND_IN) / math.log(max(lengths))
+            lengths = [math.ceil(math.exp(power * math.log(n)) - 1e-9) for n in lengths]
         inputs = [tuple(bits(legs(leaf))) for leaf in leaves]
         sizes = {index: lengths[index] for indices in inputs for index in indices}
         return cls(inputs, tuple(bits(legs(union(leaves)))), sizes)
 
 
-def greedy_tree(objective: Objective, leaves: Sequence[int]) -> Tree:
-    """Return opt_einsum's greedy tree."""
-    equation = _Equation.of(objective, leaves)
-    inputs = [frozenset(indices) for indices in equation.inputs]
-    path = opt_einsum.paths.ssa_greedy_optimize(inputs, frozenset(equation.output), equation.sizes)
-    return tree_from_ssa(leaves, path)
-
-
 def annealed_tree(objective: Objective, leaves: Sequence[int], budget: float) -> Tree:
     """Return the best tree that cotengra's annealing reaches from several starts."""
+    trees = [greedy_tree(objective, leaves)]
+    huge = objective.total(trees[0]).bit_length() > _FLOAT_BITS
+    equation = _Equation.of(objective, leaves, shrink=huge or bool(objective.request.scaling))
+    # cotengra's greedy search looks at every leg for each neighbour of each product.
+    looks = sum(objective.wiring.legs(mask).bit_count() ** 2 for mask in trees[0])
+    trials = min(math.ceil(budget * _GREEDY_TRIALS), int(budget * _GREEDY_LOOKS / max(1, looks)))
+    # Even stand-in sizes may overflow, in which case the trees so far must serve.
+    with suppress(OverflowError):
+        starts = _starting_trees(objective, leaves, equation, trials)
+        trees += starts
+        for path in _annealed_paths(equation, [_ssa_path(leaves, t) for t in starts], budget):
+            trees.append(objective.wiring.learn(tree_from_ssa(leaves, path)))
+    return min(trees, key=objective.total)
+
+
+def _annealed_paths(
+    equation: _Equation, paths: list[_SsaPath], budget: float
+) -> Iterator[_SsaPath]:
     import cotengra
 
-    equation = _Equation.of(objective, leaves)
-    problem = equation.inputs, equation.output, equation.sizes
-    trees = [greedy_tree(objective, leaves)]
-    starts = [
-        cotengra.ContractionTree.from_path(*problem, ssa_path=path, autocomplete=True)
-        for path in _starting_paths(equation)
-    ]
-    starts.sort(key=lambda start: start.contraction_cost())
-    trees.append(tree_from_ssa(leaves, starts[0].get_ssa_path()))
-    sweeps = budget * min(_SWEEPS, _MOVES / (len(starts) * _TEMPERATURES * len(leaves)))
-    for seed, start in enumerate(starts):
+    nodes = len(equation.inputs)
+    moves = _MOVES * min(1, _USUAL_NODES / nodes)  # a move takes longer in a larger network
+    for seed, path in enumerate(paths):
+        start = cotengra.ContractionTree.from_path(
+            equation.inputs, equation.output, equation.sizes, ssa_path=path
+        )
+        sweeps = budget * min(_SWEEPS, moves / (len(paths) * _TEMPERATURES * nodes))
         annealed = start.simulated_anneal(
             tstart=2.0 if seed else 1.0,
-            tsteps=_TEMPERATURES,
+            tsteps=max(2, math.ceil(_TEMPERATURES * min(1, sweeps))),
             numiter=math.ceil(sweeps),
             minimize="flops",
             seed=seed,
         )
-        trees.append(tree_from_ssa(leaves, annealed.get_ssa_path()))
-    return min(trees, key=objective.total)
+        yield annealed.get_ssa_path()
 
 
-def _starting_paths(equation: _Equation) -> list[Sequence[Sequence[int]]]:
-    """Return a random-greedy path and one that eliminates indices, which suits hyperedges."""
+def _starting_trees(
+    objective: Objective, leaves: Sequence[int], equation: _Equation, trials: int
+) -> list[Tree]:
+    """Return a random-greedy tree and one that eliminates indices, which suits hyperedges."""
     from cotengra.pathfinders import path_basic
 
-    greedy, _ = path_basic.optimize_random_greedy_track_flops(
-        equation.inputs, equation.output, equation.sizes, _GREEDY_TRIALS, seed=0, use_ssa=True
-    )
-    if len(equation.sizes) > _MOST_ELIMINATED:
-        return [greedy]
-    return [greedy, path_basic.edge_path_to_ssa(_elimination_order(equation), equation.inputs)]
+    paths = []
+    if trials:
+        path, _ = path_basic.optimize_random_greedy_track_flops(
+            equation.inputs, equation.output, equation.sizes, trials, seed=0, use_ssa=True
+        )
+        paths.append(path)
+    if len(equation.sizes) <= _MOST_ELIMINATED:
+        paths.append(path_basic.edge_path_to_ssa(_elimination_order(equation), equation.inputs))
+    return sorted((_in_pairs(objective, leaves, path) for path in paths), key=objective.total)
+
+
+def _in_pairs(objective: Objective, leaves: Sequence[int], path: _SsaPath) -> Tree:
+    """Return the tree of a path whose steps take any number of operands, and may leave some."""
+    formed, tree = list(leaves), Tree()
+    left = set(range(len(leaves) + len(path))).difference(*path)
+    for step in (*path, sorted(left)):
+        parts = [formed[number] for number in step]
+        few = len(parts) <= _MOST_JOINED_EXACTLY
+        tree |= (exhaustive_tree if few else greedy_tree)(objective, parts)
+        formed.append(union(parts))
+    return tree
+
+
+def _ssa_path(leaves: Sequence[int], tree: Tree) -> _SsaPath:
+    numbers = {mask: number for number, mask in enumerate([*leaves, *tree])}
+    return [(numbers[left], numbers[right]) for left, right in tree.values()]
 
 
 def _elimination_order(equation: _Equation) -> list[int]:

@@ -1,21 +1,23 @@
 """Improving a tree by solving small pieces of it exactly, under any cost model."""
 
+import heapq
 from collections import deque
 
 from tnet.planner.objective import Objective
 from tnet.planner.searches.exhaustive import exhaustive_tree
 from tnet.planner.wiring import Tree, bottom_up
 
-_MOST_SWEEPS = 8
+_MOST_SWEEPS, _SWEEPS_IF_LARGE = 8, 2
+_MOST_PIECES = 600  # in one sweep
 
 
 def refined_tree(objective: Objective, tree: Tree, piece_leaves: int) -> Tree:
     """Replace pieces with `piece_leaves` leaves by their optimum, until none improves."""
     tree = dict(tree)
     solved: set[frozenset[int]] = set()
-    for _ in range(_MOST_SWEEPS if tree else 0):
+    for _ in range(min(len(tree), _MOST_SWEEPS if len(tree) <= _MOST_PIECES else _SWEEPS_IF_LARGE)):
         improved = False
-        for root in bottom_up(tree, max(tree)):
+        for root in _dearest(objective, tree):
             piece, leaves = _piece(tree, root, piece_leaves)
             if len(leaves) < 3 or frozenset(leaves) in solved:
                 continue
@@ -29,6 +31,16 @@ def refined_tree(objective: Objective, tree: Tree, piece_leaves: int) -> Tree:
         if not improved:
             break
     return tree
+
+
+def _dearest(objective: Objective, tree: Tree) -> list[int]:
+    """Return the products that cost most, each after its parts."""
+    roots = bottom_up(tree, max(tree))
+    if len(roots) <= _MOST_PIECES:
+        return roots
+    costs = [objective.join(*tree[root]) for root in roots]
+    places = heapq.nlargest(_MOST_PIECES, range(len(roots)), key=costs.__getitem__)
+    return [roots[place] for place in sorted(places)]
 
 
 def _piece(tree: Tree, root: int, most_leaves: int) -> tuple[Tree, list[int]]:
