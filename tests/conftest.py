@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
+from benchmarks.everyday import forget
 from tnet.compiler import setting, timing
 from tnet.compiler.passes import sorted_products
 from tnet.frontend import kernels
-from tnet.frontend.programs import cached_program
 from tnet.planner import effort, packing
 
 # TNET_EXAMPLES=5000 runs the property tests at length.
@@ -39,6 +39,6 @@ def free_packing(monkeypatch):
     monkeypatch.setattr(effort, "SHARING", 0)
     monkeypatch.setattr(setting, "SMALL", 0)
     monkeypatch.setattr(kernels, "SMALL", 0)
-    cached_program.cache_clear()
+    forget()
     yield
-    cached_program.cache_clear()
+    forget()

@@ -10,27 +10,33 @@ from hypothesis import strategies as st
 
 import tnet
 from tests.examples import TREE, arrays_for, assert_contracts, networks, sizes_for
+from tnet.frontend import einsums
 
-DTYPES = st.sampled_from([np.float64, np.float64, np.float32, np.complex128, np.int8, bool])
+DTYPES = st.sampled_from(
+    [np.float64, np.float64, np.float32, np.complex128, np.int8, bool, np.float16]
+)
 SEEDS = st.integers(0, 2**32)
 
 
 def scrambled(array, rng):
-    """Return the same values, read-only, with other strides."""
-    if array.ndim and rng.random() < 0.5:
-        array = np.repeat(array, 2, axis=-1)[..., ::2]
-    elif array.ndim:
-        array = np.asfortranarray(array[::-1])[::-1]
-    array.flags.writeable = False
-    return array
+    """Return the same values, read-only: in another memory order, spread out, or backwards."""
+    order = rng.permutation(array.ndim)
+    steps = rng.choice([1, 1, 1, 2, -1], array.ndim)
+    spare = rng.integers(0, 2, array.ndim)
+    room = np.zeros((np.array(array.shape, int) * abs(steps) + spare)[order], array.dtype)
+    view = room.transpose(np.argsort(order))[(*(slice(None, None, s) for s in steps), ...)]
+    view = view[(*map(slice, array.shape), ...)]
+    view[...] = array
+    view.flags.writeable = False
+    return view
 
 
-@given(networks(most_nodes=6), DTYPES, SEEDS)
-def test_kernels_equal_einsum(net, dtype, seed):
+@given(networks(most_nodes=6), DTYPES, SEEDS, st.sampled_from([None, 1]))
+def test_kernels_equal_einsum(net, dtype, seed, calls):
     rng = np.random.default_rng(seed)
     sizes = sizes_for(net, d=rng.integers(1, 4), n=rng.integers(0, 4))
     arrays = arrays_for(net, sizes, rng, dtype)
-    result = tnet.compile(net)(**arrays)
+    result = tnet.compile(net, calls=calls)(**arrays)
     assert_contracts(result, net, arrays)
     assert not any(np.shares_memory(result, array) for array in arrays.values())
 
@@ -60,6 +66,22 @@ def test_packing_binding_and_blocking_together(free_packing, net, dtype, seed, s
             assert error.needed > limit
             limit = error.needed
     assert_contracts(result, net, arrays)
+
+
+@given(networks(most_nodes=3, symmetric=False), DTYPES, SEEDS)
+def test_einsum_on_any_strides_and_into_out(free_packing, monkeypatch, net, dtype, seed):
+    monkeypatch.setattr(einsums, "SMALL", 0)
+    rng = np.random.default_rng(seed)
+    arrays = arrays_for(net, sizes_for(net, d=rng.integers(2, 6), n=rng.integers(1, 6)), rng, dtype)
+    for name, array in arrays.items():
+        repeats = array.ndim and rng.random() < 0.3
+        arrays[name] = np.broadcast_to(array[:1], array.shape) if repeats else scrambled(array, rng)
+    call = net.to_einsum()[0], *(arrays[node.tensor.name] for node in net.nodes)
+    result = np.asarray(tnet.einsum(*call))
+    assert_contracts(result, net, arrays)
+    order = rng.permutation(result.ndim)
+    out = np.ones(np.array(result.shape, int)[order], dtype).transpose(np.argsort(order))
+    assert_contracts(tnet.einsum(*call, out=out), net, arrays)
 
 
 @given(networks(most_nodes=5), SEEDS)

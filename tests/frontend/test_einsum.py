@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tnet
+from benchmarks.measure import peak_bytes
 from tnet.frontend import einsums
 from tnet.frontend.programs import Target, program_for
 
@@ -134,3 +135,60 @@ def test_objects_are_multiplied_exactly():
 def test_mistakes_are_named(call, message):
     with pytest.raises(tnet.TnetError, match=message):
         tnet.einsum(*call)
+
+
+@pytest.mark.parametrize(
+    ("subscripts", "view"),
+    [
+        ("ij,j", lambda A: A.T),
+        ("ij,j", lambda A: A[:, :500]),
+        ("ij,j", lambda A: A[::2, ::-2]),
+        ("ijk,k->j", lambda A: A.reshape(10, 100, 1000).transpose(2, 0, 1)[..., :50]),
+    ],
+)
+def test_views_are_not_copied(rng, subscripts, view):
+    A = view(rng.normal(size=(1000, 1000)))
+    x = rng.normal(size=A.shape[-1])
+    np.testing.assert_allclose(tnet.einsum(subscripts, A, x), np.einsum(subscripts, A, x))
+    assert peak_bytes(lambda: tnet.einsum(subscripts, A, x)) < A.nbytes / 10
+
+
+def test_the_trace_of_a_huge_broadcast_view():
+    view = np.broadcast_to(np.int8(2), (10**6, 10**6))
+    assert tnet.einsum("ii", view, dtype=float) == 2e6
+    assert tnet.compile(tnet.from_einsum("ii", ("d", "d")))(np.broadcast_to(2.0, view.shape)) == 2e6
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_out_is_written_directly(rng, order):
+    (A, B), out = rng.normal(size=(2, 300, 300)), np.empty((300, 300), order=order)
+    np.testing.assert_allclose(tnet.einsum("ij,jk", A, B, out=out), A @ B, atol=1e-12)
+    assert peak_bytes(lambda: tnet.einsum("ij,jk", A, B, out=out)) < out.nbytes / 10
+
+
+def test_float16_is_rounded_once():
+    large, small = np.full((64, 64), 256, np.float16), np.full((64, 64), 2**-12, np.float16)
+    # The first product, 2^21, is past the range of float16.
+    result = tnet.einsum("ij,jk,kl", large, large / 2, small, optimize=[(0, 1), (0, 1)])
+    np.testing.assert_array_equal(result, np.full((64, 64), 2**15, np.float16), strict=True)
+
+
+def test_digits_and_any_hashable_are_labels(rng):
+    A, x = rng.normal(size=(2, 3)), rng.normal(size=3)
+    np.testing.assert_allclose(tnet.einsum("01,1->0", A, x), A @ x)
+    np.testing.assert_allclose(tnet.einsum(A, [("a", 0), "i1"], x, ["i1"], [("a", 0)]), A @ x)
+    assert tnet.einsum(A, [1, "i1"], ["i1", 1]).shape == (3, 2)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"), [({"out": [0.0]}, "not a list"), ({"dtype": "int"}, "Cannot cast")]
+)
+def test_type_errors_are_ours_too(options, message):
+    with pytest.raises(TypeError, match=message) as caught:
+        tnet.einsum("i->i", [1.5], **options)
+    assert isinstance(caught.value, tnet.TnetError)
+
+
+def test_a_named_search_never_truncates_into_out():
+    with pytest.raises(TypeError, match="Cannot cast"):
+        tnet.einsum("i->", [1.5], out=np.array(0), optimize="greedy")

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -117,3 +119,26 @@ def test_wrong_arrays_are_named(arrays, message):
 def test_given_sizes_are_enforced():
     with pytest.raises(tnet.TnetError, match="sizes that were given"):
         tnet.compile(CHAIN, {"d": 3})(np.eye(2), np.eye(2), np.eye(2))
+
+
+def test_a_quick_call_gets_a_quick_search_unless_its_calls_are_stated():
+    terms = [f"{chr(97 + k)}{chr(98 + k)}" for k in range(9)]
+    net = tnet.from_einsum(",".join(terms), *[("d", "d")] * 9)
+    for side, calls, optimal in ((4, None, False), (4, 1, True), (512, None, True)):
+        assert tnet.compile(net, {"d": side}, calls=calls).plan.optimal == optimal
+
+
+def test_a_shared_source_stays_near_the_best_order():
+    net = tnet.from_einsum("ij,jk,kl", ("a", "b"), ("b", "c"), ("c", "e"))
+    kernel = tnet.compile(net)
+    for sizes in itertools.permutations((91, 100, 170, 181)):  # all are nearest to 128
+        kernel(*(np.ones(shape) for shape in itertools.pairwise(sizes)))
+        best = tnet.plan(net, dict(zip("abce", sizes, strict=True)))
+        assert kernel.plan.multiplications <= 1.1 * best.multiplications
+
+
+def test_a_shared_source_stays_within_the_limit():
+    kernel = tnet.compile(CHAIN, memory_limit="100kB")
+    for n in (300, 400, 512, 513, 600, 1200):
+        kernel(np.ones((9, 9)), np.ones((9, 9)), np.ones((9, n)))
+        assert kernel.plan.peak_bytes <= 100_000

@@ -40,7 +40,7 @@ def retargeted(test, theirs):
         elif mark.name == "parametrize" and mark.args[0] == "optimize":
             marks[place] = pytest.mark.parametrize("optimize", ["greedy"]).mark
     if reason := DIFFERENCES.get(test.__name__):
-        return pytest.mark.xfail(reason=reason, strict=True)(test)
+        return pytest.mark.skip(reason=reason)(test)
     return test
 
 

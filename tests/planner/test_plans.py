@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 
 import tnet
+from benchmarks.scale import network_of as network_on
 from tests.examples import TREE, arrays_for, networks, reference, sizes_for
 from tnet.network.canonical import labelling, vertex_of
 from tnet.network.graph import Node
@@ -172,3 +173,21 @@ def test_figures_say_what_they_need():
         _ = tnet.plan(APPLY, scaling={"d": 1, "n": 1}).multiplications
     with pytest.raises(tnet.TnetError, match="needs a scaling"):
         _ = tnet.plan(APPLY, {"d": 2, "n": 2}).exponent
+
+
+def test_costs_past_the_range_of_a_float():
+    plan = tnet.plan(network_on(nx.complete_graph(30), size=32), budget=0.02)
+    assert 32**225 < plan.multiplications < 32**260  # a bisection cuts 15² edges
+
+
+def test_a_wide_network_of_many_nodes():
+    net = network_on(nx.random_regular_graph(3, 2000, seed=0))
+    plan = tnet.plan(net, budget=0)
+    assert len(plan.path) == 1999
+    assert tnet.plan(net, path=plan.path).multiplications == plan.multiplications
+
+
+def test_too_many_nodes_are_refused():
+    net = tnet.parse("tensor x[2]; out[] = " + "x[i] " * 20_001)
+    with pytest.raises(tnet.TnetError, match=r"20,001 nodes.*in parts"):
+        tnet.plan(net)

@@ -6,11 +6,12 @@ budget.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
 from tnet.planner.objective import Objective
+from tnet.planner.searches import capped
 from tnet.planner.searches.exhaustive import exhaustive_tree
 from tnet.planner.searches.greedy import greedy_tree
 from tnet.planner.wiring import Tree, bits, tree_from_ssa, union
@@ -20,7 +21,7 @@ _SsaPath = Sequence[Sequence[int]]
 _GREEDY_TRIALS, _GREEDY_LOOKS = 8, 10**7  # the most of each, at a budget of 1
 _MOST_JOINED_EXACTLY = 8
 _FLOAT_BITS = 512  # of a cost; a worse start then still fits in a float
-_USUAL_NODES = 600
+_USUAL_NODES, _USUAL_WIDTH = 600, 16  # the width is an intermediate's legs, on average
 _TEMPERATURES = 25
 _SWEEPS = 16  # per temperature, at a budget of 1
 _MOVES = 400_000  # in all, at a budget of 1
@@ -55,37 +56,45 @@ def annealed_tree(objective: Objective, leaves: Sequence[int], budget: float) ->
     huge = objective.total(trees[0]).bit_length() > _FLOAT_BITS
     equation = _Equation.of(objective, leaves, shrink=huge or bool(objective.request.scaling))
     # cotengra's greedy search looks at every leg for each neighbour of each product.
-    looks = sum(objective.wiring.legs(mask).bit_count() ** 2 for mask in trees[0])
+    looks = sum(width**2 for width in _widths(objective, trees[0]))
     trials = min(math.ceil(budget * _GREEDY_TRIALS), int(budget * _GREEDY_LOOKS / max(1, looks)))
+
+    def anneal(start: Tree, seed: int, among: int) -> None:
+        # A move takes longer the more nodes there are, and the more legs.
+        width = max(1, sum(_widths(objective, start)) / len(start))
+        moves = _MOVES * min(1, _USUAL_NODES / len(leaves)) * min(1, _USUAL_WIDTH / width)
+        sweeps = budget * min(_SWEEPS, moves / (among * _TEMPERATURES * len(leaves)))
+        path = _annealed_path(equation, _ssa_path(leaves, start), sweeps, seed)
+        trees.append(objective.wiring.learn(tree_from_ssa(leaves, path)))
+
     # Even stand-in sizes may overflow, in which case the trees so far must serve.
     with suppress(OverflowError):
         starts = _starting_trees(objective, leaves, equation, trials)
         trees += starts
-        for path in _annealed_paths(equation, [_ssa_path(leaves, t) for t in starts], budget):
-            trees.append(objective.wiring.learn(tree_from_ssa(leaves, path)))
+        for seed, start in enumerate(starts):
+            anneal(start, seed, len(starts))
+        if starts and len(leaves) > capped.MOST_LEAVES:
+            # No exact search follows, so the best tree gets another turn.
+            anneal(min(trees, key=objective.total), len(starts), len(starts))
     return min(trees, key=objective.total)
 
 
-def _annealed_paths(
-    equation: _Equation, paths: list[_SsaPath], budget: float
-) -> Iterator[_SsaPath]:
+def _widths(objective: Objective, tree: Tree) -> list[int]:
+    return [objective.wiring.legs(mask).bit_count() for mask in tree]
+
+
+def _annealed_path(equation: _Equation, start: _SsaPath, sweeps: float, seed: int) -> _SsaPath:
     import cotengra
 
-    nodes = len(equation.inputs)
-    moves = _MOVES * min(1, _USUAL_NODES / nodes)  # a move takes longer in a larger network
-    for seed, path in enumerate(paths):
-        start = cotengra.ContractionTree.from_path(
-            equation.inputs, equation.output, equation.sizes, ssa_path=path
-        )
-        sweeps = budget * min(_SWEEPS, moves / (len(paths) * _TEMPERATURES * nodes))
-        annealed = start.simulated_anneal(
-            tstart=2.0 if seed else 1.0,
-            tsteps=max(2, math.ceil(_TEMPERATURES * min(1, sweeps))),
-            numiter=math.ceil(sweeps),
-            minimize="flops",
-            seed=seed,
-        )
-        yield annealed.get_ssa_path()
+    problem = equation.inputs, equation.output, equation.sizes
+    cooled = cotengra.ContractionTree.from_path(*problem, ssa_path=start).simulated_anneal(
+        tstart=2.0 if seed else 1.0,
+        tsteps=max(2, math.ceil(_TEMPERATURES * min(1, sweeps))),
+        numiter=math.ceil(sweeps),
+        minimize="flops",
+        seed=seed,
+    )
+    return cooled.get_ssa_path()
 
 
 def _starting_trees(
