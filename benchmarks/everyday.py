@@ -9,6 +9,7 @@ import opt_einsum
 import tnet
 from benchmarks.measure import best_times, print_table, seconds, timed
 from tnet.frontend import einsums
+from tnet.frontend.neighbours import shared_program
 from tnet.frontend.programs import cached_program
 
 PLAIN_EINSUM_LIMIT = 3e8  # terms, past which numpy.einsum without a path is hopeless
@@ -129,7 +130,8 @@ def warm_row(rng, subscripts, lengths, layouts, dtype=np.float64, rounds=7):
 def forget():
     cached_program.cache_clear()
     einsums._calls.clear()
-    einsums._network.cache_clear()
+    shared_program.cache_clear()
+    einsums._request.cache_clear()
     einsums._indices.cache_clear()
 
 

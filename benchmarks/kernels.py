@@ -4,9 +4,9 @@ import numpy as np
 
 import tnet
 import tnet_algos
+from benchmarks.everyday import forget
 from benchmarks.measure import best_times, megabytes, peak_bytes, print_table, seconds
 from benchmarks.peers import fastest_peers, random_arrays, undeclared
-from tnet.frontend.programs import cached_program
 from tnet_algos.networks import kernel as built_in_kernel
 
 TREE = tnet_algos.network("ternary_tree")
@@ -92,7 +92,7 @@ def tree_rows(rng):
     truth = tnet_algos.planted(*TREE_SIZES.values(), rng=rng)
 
     def as_operator():
-        cached_program.cache_clear()  # planning is part of the set-up
+        forget()  # planning is part of the set-up
         matrix = tnet.operator(
             TREE, {"T": T}, symmetric=True, applications=APPLICATIONS, vectors=64
         )
@@ -100,7 +100,7 @@ def tree_rows(rng):
         return matrix.unpack([matrix @ block for _ in range(APPLICATIONS)][-1])
 
     def decomposed():
-        cached_program.cache_clear()
+        forget()
         built_in_kernel.cache_clear()
         assert tnet_algos.decompose(truth.tensor, 64, method="spectral", rng=rng).converged
 

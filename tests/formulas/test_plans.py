@@ -87,8 +87,10 @@ def test_all_gradients_cost_three_values(value):
         [[edges[frozenset(e)] for e in graph.edges(v)] for v in graph], [], lambda _: 4
     )
     gradient = tnet.grad(net, net.tensors, value=value)
-    alone, together = (tnet.plan(each, budget=0).multiplications for each in (net, gradient))
-    assert together <= (3.2 if value else 6) * alone
+    # The first result's tree is searched, and the others borrow it.
+    first = net if value else tnet.grad(net, "A0")
+    alone, together = (tnet.plan(each, budget=0).multiplications for each in (first, gradient))
+    assert together <= 3.2 * alone
 
 
 def test_a_sum_accumulates_in_place(rng):

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -68,8 +70,10 @@ def test_implicit_output_sorts_integer_labels(rng):
 def multiplications(subscripts, *operands):
     copies = [[id(other) for other in operands].index(id(array)) for array in operands]
     shapes = [operands[place].shape for place in dict.fromkeys(copies)]
-    request = einsums.problem_of(subscripts, shapes, copies, None).request
-    return program_for(request, np.dtype(float), Target()).plan.multiplications
+    request, sizes, _ = einsums.problem_of(subscripts, shapes, copies, None)
+    return program_for(
+        replace(request, sizes=sizes), np.dtype(float), Target()
+    ).plan.multiplications
 
 
 def test_a_broadcast_axis_is_priced_at_size_one():

@@ -96,9 +96,10 @@ def einsum(
 
 
 class Problem(NamedTuple):
-    """A request on the operands without their axes of length 1, and the shape of the result."""
+    """A request on the operands less their axes of length 1, its sizes, and the result's shape."""
 
     request: Request
+    sizes: dict[str, int]
     shape: tuple[int, ...]
 
 
@@ -118,11 +119,9 @@ def problem_of(
     named = [
         tuple([n != 1 and names.setdefault(n, f"n{len(names)}") for n in shape]) for shape in every
     ]
-    network = _network(inputs, output, tuple(named), tuple(copies))
+    request = _request(inputs, output, tuple(named), tuple(copies), path)
     sizes = {name: length for length, name in names.items()}
-    return Problem(
-        Request(network, sizes, path=path, thrifty=True), tuple(map(lengths.__getitem__, output))
-    )
+    return Problem(request, sizes, tuple([lengths[index] for index in output]))
 
 
 @lru_cache(maxsize=512)
@@ -135,19 +134,21 @@ def _indices(
 
 
 @lru_cache(maxsize=512)
-def _network(
+def _request(
     inputs: tuple[tuple[str, ...], ...],
     output: tuple[str, ...],
     shapes: tuple[tuple[Any, ...], ...],
     copies: tuple[int, ...],
-) -> Network:
-    """Return the network without the axes whose size is False."""
+    path: Path | None,
+) -> Request:
+    """Return the request for a network without the axes whose size is False."""
     nodes = tuple(
         Node(Tensor(f"operand{copy}", [*filter(None, shape)]), tuple(compress(indices, shape)))
         for indices, shape, copy in zip(inputs, shapes, copies, strict=True)
     )
     long = {index for node in nodes for index in node.indices}
-    return Network(nodes, tuple(index for index in output if index in long))
+    kept = tuple(index for index in output if index in long)
+    return Request(Network(nodes, kept), path=path, thrifty=True)
 
 
 class _Call:
@@ -161,7 +162,7 @@ class _Call:
         order: Any,
         out: np.ndarray | None,
     ) -> None:
-        self.request, self.shape = problem
+        self.request, self.sizes, self.shape = problem
         self.dtype, self.order = dtype, order
         if out is not None and out.shape != self.shape:
             raise TnetError(f"out= must have the result's shape, {self.shape}, not {out.shape}.")
@@ -169,7 +170,7 @@ class _Call:
         self.as_returned = order == "K" and bool(self.shape) and 1 not in self.shape
         self.contract: Callable[..., Any] = lambda *_: np.zeros(self.shape, dtype)
         self.fill: Callable[..., Any] | None = None
-        if 0 in self.request.sizes.values():
+        if 0 in self.sizes.values():
             return
         setting = Setting.of(
             dict(zip(self.request.network.tensors, self._inputs(arrays), strict=True))
@@ -181,7 +182,7 @@ class _Call:
                 self.fill = self.program(replace(setting, into=strides.order)).start({})
 
     def program(self, setting: Setting) -> Program:
-        return program_near(self.request, self.dtype, _ANYWHERE, setting, self.request.sizes)
+        return program_near(self.request, self.sizes, self.dtype, _ANYWHERE, setting)
 
     def _started(self, setting: Setting) -> Callable[..., Any]:
         self.contract = self.program(setting).start({})

@@ -175,10 +175,10 @@ class Kernel:
         key = len(self._bound), setting, *((name, a.shape, a.dtype) for name, a in arrays.items())
         if (found := self._programs.get(key)) is None:
             sizes = sizes_from(self.network, arrays, self._request.sizes)
-            request = replace(self._request, sizes=sizes, bound=frozenset(self._bound))
-            inferred = sizes.keys() - self._request.sizes.keys()
+            request = replace(self._request, bound=frozenset(self._bound))
+            inferred = {name: size for name, size in sizes.items() if name not in request.sizes}
             dtype = common_dtype(arrays.values())
-            found = program_near(request, dtype, self._target, setting, inferred), sizes
+            found = program_near(request, inferred, dtype, self._target, setting), sizes
             if len(self._programs) >= _SHAPES_KEPT:
                 self._programs.clear()
             self._programs[key] = found

@@ -1,9 +1,9 @@
 """One program for calls of neighbouring sizes, where planning each would take longer than it."""
 
 import math
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,31 +20,56 @@ from tnet.planner.searches.given import path_of_tree
 _QUICK_CALL = 2**28  # ticks, or about the time that it takes to plan a small network
 _SLOWER_TO_PLAN = 32  # a formula than a network
 _MOST_NODES_PLANNED_TWICE = 12
-_NEAR_THE_BEST = 1.1
+_NEAR_THE_BEST = 1.05
 _ANY_ORDER_SERVES = 2**20  # ticks, which it takes to look for a better one
 
 
 def program_near(
-    request: Request, dtype: np.dtype, target: Target, setting: Setting, inferred: Iterable[str]
+    request: Request, inferred: Mapping[str, int], dtype: np.dtype, target: Target, setting: Setting
 ) -> Program:
-    """Return a program for these sizes: one that their neighbours share, if a call is quick.
+    """Return a program for a request and the sizes that it leaves open: if quick, a shared one.
 
-    The `inferred` sizes are rounded to powers of two, so the choice depends on no earlier call.
-    Under a memory limit they are rounded up, since what fits then fits at any smaller size.
+    Those sizes are rounded, so the choice depends on no earlier call.
     """
-    whole: Callable[[float], int] = round if target.memory_limit is None else math.ceil
-    rounded = {n: 2 ** whole(math.log2(s)) for n in inferred if (s := request.sizes[n]) > 1}
+    if target.client is None and request.most_nodes <= _MOST_NODES_PLANNED_TWICE:
+        nearly = tuple([(name, _nearly(size)) for name, size in inferred.items()])
+        if program := shared_program(request, nearly, dtype, target.memory_limit, setting):
+            return program
+    exact = replace(request, sizes={**request.sizes, **inferred})
+    return program_for(exact, dtype, target, setting)
+
+
+def _nearly(size: int) -> int:
+    """Round up by at most a sixteenth."""
+    dropped = max(0, size.bit_length() - 5)
+    return -(-size >> dropped) << dropped
+
+
+@lru_cache(maxsize=1024)
+def shared_program(
+    request: Request,
+    sizes: tuple[tuple[str, int], ...],
+    dtype: np.dtype,
+    limit: int | None,
+    setting: Setting,
+) -> Program | None:
+    """Return the program for the nearest powers of two, if it is quick and within the limit.
+
+    Under a limit the sizes are rounded up, since what fits then fits at any smaller size.
+    """
+    whole: Callable[[float], int] = round if limit is None else math.ceil
+    rounded = {name: size and 2 ** whole(math.log2(size)) for name, size in sizes}
     nearby = replace(request, sizes={**request.sizes, **rounded})
     quick = _QUICK_CALL * (_SLOWER_TO_PLAN if isinstance(request.network, Formula) else 1)
-    small = request.most_nodes <= _MOST_NODES_PLANNED_TWICE
-    if small and target.client is None and _largest_input(nearby) <= quick // STREAM:
-        with suppress(MemoryLimitError):
-            program = program_for(nearby, dtype, Target(), setting)
-            if program.ticks <= quick and (path := _better_path(program, request)):
-                program = program_for(replace(nearby, path=path), dtype, Target(), setting)
-            if program.ticks <= quick and program.fits(target.memory_limit):
-                return program
-    return program_for(request, dtype, target, setting)
+    if _largest_input(nearby) > quick // STREAM:
+        return None
+    try:
+        program = program_for(nearby, dtype, Target(), setting)
+        if path := _better_path(program, replace(request, sizes={**request.sizes, **dict(sizes)})):
+            program = program_for(replace(nearby, path=path), dtype, Target(), setting)
+    except MemoryLimitError:
+        return None
+    return program if program.ticks <= quick and program.fits(limit) else None
 
 
 def _better_path(program: Program, request: Request) -> Path | None:

@@ -9,7 +9,7 @@ from tnet.planner.searches import exhaustive
 from tnet.planner.wiring import Tree
 
 ALWAYS_EXACT = 5  # leaves, which take no longer to search than to order greedily
-REFINING = 10**7  # per leaf
+REFINING = 3 * 10**7  # per leaf
 SHARING = 10**8  # per leaf, for the searches for shared and packed steps
 
 _CALLS = 32  # planning may take as long as so many calls

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from tnet.planner import effort
 from tnet.planner.objective import Objective
 from tnet.planner.searches import capped, exhaustive
-from tnet.planner.searches.greedy import best_greedy_tree, greedy_tree
+from tnet.planner.searches.greedy import greedy_tree
 from tnet.planner.searches.heuristic import annealed_tree
 from tnet.planner.searches.refine import refined_tree
 from tnet.planner.wiring import Tree, bits, union
@@ -38,7 +38,8 @@ def search(objective: Objective, leaves: Sequence[int], budget: float) -> Found:
         return Found(exhaustive.exhaustive_tree(objective, leaves), "exhaustive search", True)
     if not budget:
         return Found(
-            refined_tree(objective, best_greedy_tree(objective, leaves), 5), "greedy search"
+            refined_tree(objective, greedy_tree(objective, leaves), _piece_size(leaves) - 2),
+            "greedy search",
         )
     if objective.request.omega is not None:
         plain = search(Objective(replace(objective.request, omega=None)), leaves, budget)

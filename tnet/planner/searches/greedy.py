@@ -12,19 +12,9 @@ from tnet.planner.objective import Objective
 from tnet.planner.wiring import Tree, bits
 
 _MOST_PARTNERS = 8  # along one hyperedge
-_RULES = (1, 1), (4, 1), (1, 4)  # the weights of the memory that a product takes, and that it frees
-_MOST_LEAVES_FOR_ALL_RULES = 1000
 
 
-def best_greedy_tree(objective: Objective, leaves: Sequence[int]) -> Tree:
-    """Return the best of a few greedy trees, since any one rule may be far off."""
-    rules = _RULES if len(leaves) <= _MOST_LEAVES_FOR_ALL_RULES else _RULES[:1]
-    return min((greedy_tree(objective, leaves, rule) for rule in rules), key=objective.total)
-
-
-def greedy_tree(
-    objective: Objective, leaves: Sequence[int], rule: tuple[int, int] = _RULES[0]
-) -> Tree:
+def greedy_tree(objective: Objective, leaves: Sequence[int]) -> Tree:
     """Return the greedy tree over the leaves."""
     wiring, volume = objective.wiring, objective.volume
     # Operands go by number. Only those that are still waiting have an entry in `neighbours`.
@@ -34,7 +24,7 @@ def greedy_tree(
 
     def offer(old: int, new: int) -> tuple[int, int, int]:
         kept = wiring.kept(legs[old], legs[new], masks[old] | masks[new])
-        return rule[0] * volume(kept) - rule[1] * (sizes[old] + sizes[new]), new, old
+        return volume(kept) - sizes[old] - sizes[new], new, old
 
     def multiply(old: int, new: int) -> int:
         tree[masks[old] | masks[new]] = masks[old], masks[new]
