@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, Phase, settings
 from benchmarks.everyday import forget
 from tnet.compiler import setting, timing
 from tnet.compiler.passes import sorted_products
-from tnet.frontend import kernels
+from tnet.frontend import kernels, operators
 from tnet.planner import effort, packing
 
 # TNET_EXAMPLES=5000 runs the property tests at length.
@@ -36,6 +36,7 @@ def free_packing(monkeypatch):
     monkeypatch.setattr(timing, "_NUMPY_CALL", 1)
     monkeypatch.setattr(sorted_products, "_BLOCK_ENTRIES", 4)
     monkeypatch.setattr(sorted_products, "_LONGER_THAN_RESULT", 0)
+    monkeypatch.setattr(operators, "_FEWEST_HALVED", 0)
     monkeypatch.setattr(effort, "SHARING", 0)
     monkeypatch.setattr(setting, "SMALL", 0)
     monkeypatch.setattr(kernels, "SMALL", 0)

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 import tnet
+from benchmarks.measure import peak_bytes
 from tests.examples import TREE, arrays_for, networks, reference, symmetrised
 
 
@@ -73,3 +74,32 @@ def test_bad_operators_are_refused():
     uneven = tnet.parse("tensor A[2, 3, 2]; M[a, b | i] = A[a, b, i]")
     with pytest.raises(tnet.TnetError, match="legs of one size"):
         tnet.operator(uneven, {"A": np.ones((2, 3, 2))}, symmetric=True)
+
+
+@pytest.mark.parametrize(
+    ("equation", "mirrored"),
+    [
+        ("M[a, b, c | i, j, k] = T[p, q, r] T[p, a, i] T[q, b, j] T[r, c, k]", True),
+        ("M[a, b | i, j] = T[p, a, i] T[p, b, j]", True),
+        ("M[a, b, c | i, j, k] = U[a, b, p] U[i, j, q] T[p, q, r] T[r, c, k]", True),
+        ("M[a, b | i, j] = U[p, a, i] U[p, b, j]", False),
+    ],
+)
+def test_half_of_a_symmetric_matrix_is_enough(free_packing, rng, equation, mirrored):
+    declared = "tensor T[d, d, d] symmetric\n" * ("T[" in equation)
+    net = tnet.parse(declared + "tensor U[d, d, d]\n" * ("U[" in equation) + equation)
+    arrays, half = arrays_for(net, {"d": 5}, rng, np.complex128), len(net.rows)
+    dense = symmetric_part(reference(net, arrays), range(half), range(half, 2 * half))
+    operator = tnet.operator(net, arrays, symmetric=True, store=True)
+    assert operator.plan._request.mirrored == mirrored
+    block = rng.normal(size=(*dense.shape[half:], 2))
+    image = operator.unpack(operator @ operator.pack(block))
+    np.testing.assert_allclose(image, np.tensordot(dense, block, half), atol=1e-6)
+
+
+def test_only_half_is_held(rng):
+    arrays = arrays_for(TREE, {"d": 24}, rng)
+    peak = peak_bytes(lambda: tnet.operator(TREE, arrays, symmetric=True, store=True))
+    planned = tnet.operator(TREE, arrays, symmetric=True, store=True).plan.peak_bytes
+    assert peak == pytest.approx(planned, rel=0.1)
+    assert peak < 8 * math.comb(26, 3) ** 2

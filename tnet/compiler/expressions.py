@@ -63,6 +63,8 @@ class Expressions:
         variable = self._names.value(op.name)
         if isinstance(op, Store):
             block = self.view(op.inputs[0], apart(op.axes) or [()], op.blocked)
+            if op.loops[0].mirror:
+                return self._panel_store(op)
             adds = any(level.axis not in op.blocked for level in op.loops)
             self._merged[op.name] = [1] * len(op.axes) or [0]
             return f"{variable}[{self._window(op, op.axes)}] {'+=' if adds else '='} {block}"
@@ -84,8 +86,24 @@ class Expressions:
         self._merged[op.name] = [len(dim) for dim in dims]
         return f"{variable} = {text}"
 
+    def _panel_store(self, op: Store) -> str:
+        (level,) = op.loops
+        rest, top = (self._names.of_loop(axis, "part") for axis in level.stair or ())
+        block = self.view(op.inputs[0], [(level.axis,), (level.mirror,)], op.blocked)
+        return f"{self._names.value(op.name)}[{top}][{rest}] = {block}"
+
+    def _panels(self, op: Store) -> str:
+        (level,) = op.loops
+        order, top = len(level.axis), self._names.of_loop(level.axis, "top")
+        shape = f"math.comb({top} + {order - 1}, {top}), math.comb({top} + {order}, {top})"
+        layout = ', order="F"' * (op.axes[0] != level.axis)
+        size = self._names.size(level.axis[:1])
+        return f"[np.empty(({shape}), dtype{layout}) for {top} in range({size})]"
+
     def allocation(self, op: Op) -> list[str]:
         """Return the lines that make an array of zeros for a loop, or a sum, to fill."""
+        if isinstance(op, Store) and op.loops[0].mirror:
+            return [f"{self._names.value(op.name)} = {self._panels(op)}"]
         if self.fills_out(op):
             return [f"{self._names.value(op.name)} = out", "out[...] = 0"]
         blocked = frozenset() if isinstance(op, Store) else op.blocked
@@ -183,7 +201,7 @@ class Expressions:
         gather, (ref,) = op.gather, op.inputs
         start = ref.axes.index(gather.source[0])
         lead, trail = ref.axes[:start], ref.axes[start + len(gather.source) :]
-        sizes = [self._names.size(axis[:1]) for axis in gather.target]
+        sizes = [self._index_size(op, axis) for axis in gather.target]
         arguments = [
             self.view(ref, [lead, gather.source, trail], op.blocked),
             f'"{_pattern(gather.source)} -> {_pattern(gather.target)}"',
@@ -192,6 +210,12 @@ class Expressions:
             *([f'weigh="{_pattern(gather.weighted)}"'] if gather.weighted else []),
         ]
         return f"gather({', '.join(arguments)})", [lead, gather.target, trail]
+
+    def _index_size(self, op: Op, axis: Axis) -> str:
+        for level in op.loops:
+            if level.stair and axis[0] in level.mirror:
+                return f"{self._names.of_loop(level.stair[1], 'part')} + 1"
+        return self._names.size(axis[:1])
 
     def _reduce(self, op: Reduce) -> tuple[str, Dims]:
         (ref,) = op.inputs

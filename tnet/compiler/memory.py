@@ -77,7 +77,11 @@ def peak_bytes(schedule: Schedule, itemsize: int) -> int:
 def _table_bytes(schedule: Schedule, op: Repack, itemsize: int) -> int:
     gather = op.gather
     weights = itemsize * bool(gather.weighted)
-    return schedule.volume(gather.target) * (_INDEX_BYTES * gather.terms + weights)
+    entries = schedule.volume(gather.target)
+    for axis in op.blocked.intersection(gather.target):
+        # The mirrored side of a staircase has a table for each stair.
+        entries += entries * schedule.volume([axis[:1]]) // (len(axis) + 1)
+    return entries * (_INDEX_BYTES * gather.terms + weights)
 
 
 def _scratch(schedule: Schedule, op: Op, itemsize: int) -> int:

@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 from tnet.compiler.setting import Setting
 from tnet.network.coefficient import ONE, Coefficient
@@ -50,12 +51,14 @@ class Level:
     """One loop: over `axis` in blocks of length `block`.
 
     In a staircase, `axis` is packed and each block holds tuples with one largest index. `stair`
-    then gives the axes that the smaller indices and the largest one come from.
+    then gives the axes that the smaller indices and the largest one come from. If it builds a
+    symmetric matrix, the indices of the other side, `mirror`, run only up to that largest one.
     """
 
     axis: Axis
     block: int
     stair: tuple[Axis, Axis] | None = None
+    mirror: Axis = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -175,6 +178,17 @@ class Slice(Op):
         whole = self.axes[len(self.axes) - len(rest) :] == rest and self.blocked.isdisjoint(rest)
         return whole or self.strided
 
+    @property
+    def gaps(self) -> frozenset[Axis]:
+        """The gaps of the block where it lies."""
+        (whole,) = self.inputs
+        renamed = {level.stair[0]: level.axis for level in self.loops if level.stair}
+        axes = [renamed.get(axis, axis) for axis in whole.axes]
+        cut = {
+            one for one, other in pairwise(axes) if other in self.blocked or other not in self.axes
+        }
+        return frozenset(cut.union(renamed.get(a, a) for a in whole.gaps).intersection(self.axes))
+
 
 @dataclass(frozen=True, kw_only=True)
 class Store(Op):
@@ -246,6 +260,8 @@ class Schedule:
         """Return the entries that the result of an operation takes."""
         if isinstance(op, Slice) and op.is_view:
             return 0
+        if isinstance(op, Store) and op.loops[0].mirror:
+            return self.swept(op, op.axes)
         return self.volume(op.axes, None if isinstance(op, Store) else op)
 
     def turns(self, level: Level) -> int:
@@ -262,9 +278,25 @@ class Schedule:
 
     def swept(self, op: Op, axes: Groups) -> int:
         """Return the entries that an array with these axes has over all runs of an operation."""
+        if op.loops and (level := op.loops[0]).mirror:
+            return sum(
+                self._on_stair(level, top, axes) for top in range(self.volume([level.axis[:1]]))
+            )
         again = [
             self.turns(level)
             for level in op.loops
             if level.axis not in op.blocked or level.axis not in axes
         ]
         return self.volume(axes) * math.prod(again)
+
+    def _on_stair(self, level: Level, top: int, axes: Groups) -> int:
+        """Return `swept` for the blocks of half a matrix that have one largest index."""
+        rows = math.comb(top + len(level.axis) - 1, top)
+        lengths = [
+            math.comb(top + len(axis), top)
+            if axis[0] in level.mirror
+            else self.request.extent(axis)
+            for axis in axes
+            if axis != level.axis
+        ]
+        return math.prod(lengths) * (rows if level.axis in axes else -(-rows // level.block))

@@ -1,7 +1,7 @@
 """Writing a schedule as a Python module. That module is what a kernel runs."""
 
 import inspect
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 
 from tnet.compiler import runtime
@@ -116,6 +116,8 @@ class _Writer:
             if self.expressions.fills_out(schedule.writers[ref.name]):
                 return "return None"
             return f"out[...] = {view(ref, [(axes[place],) for place in into])}"
+        if any(level.mirror for level in schedule.levels):
+            return f"return {self.names.value(schedule.results[0].name)}"
         results = zip(schedule.results, schedule.outputs, strict=True)
         rounding = ".astype(narrow)" * schedule.setting.narrow
         return f"return {', '.join(view(ref, apart(axes)) + rounding for ref, axes in results)}"
@@ -185,13 +187,23 @@ class _Writer:
         block, length = (self.names.of_loop(level.axis, role) for role in ("block", "length"))
         return f"{length} = {block}.stop - {block}.start"
 
+    def _prefixes(self, level: Level, store: Op) -> Iterator[str]:
+        """Yield the lines that define how much of the mirrored side a block needs."""
+        if not level.stair:
+            return
+        top = self.names.of_loop(level.stair[1], "part")
+        for axis in sorted(store.blocked - {level.axis}):
+            block, length = (self.names.of_loop(axis, role) for role in ("block", "length"))
+            yield f"{length} = math.comb({top} + {len(axis)}, {len(axis)})"
+            yield f"{block} = slice({length})"
+
     def _loop(self, ops: Sequence[Op]) -> list[str]:
         *body, store = ops
         lines = []
         for depth, level in enumerate(store.loops, start=1):
             lines += _indented(["for {} in {}:".format(*self._turns(level))], depth - 1)
             here = [line for op in body if len(op.loops) == depth for line in self._statements(op)]
-            lines += _indented([self._length(level), *here], depth)
+            lines += _indented([self._length(level), *self._prefixes(level, store), *here], depth)
         lines += _indented(self.expressions.statements(store), len(store.loops))
         for depth in range(len(store.loops), 0, -1):
             lines += _indented(self._deletion(self.dying[store.name], depth), depth)

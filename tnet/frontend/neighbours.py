@@ -32,17 +32,22 @@ def program_near(
     Those sizes are rounded, so the choice depends on no earlier call.
     """
     if target.client is None and request.most_nodes <= _MOST_NODES_PLANNED_TWICE:
-        nearly = tuple([(name, _nearly(size)) for name, size in inferred.items()])
+        nearly = tuple(
+            [
+                (name, _nearly(size, up=target.memory_limit is not None))
+                for name, size in inferred.items()
+            ]
+        )
         if program := shared_program(request, nearly, dtype, target.memory_limit, setting):
             return program
     exact = replace(request, sizes={**request.sizes, **inferred})
     return program_for(exact, dtype, target, setting)
 
 
-def _nearly(size: int) -> int:
-    """Round up by at most a sixteenth."""
+def _nearly(size: int, *, up: bool) -> int:
+    """Round by at most a sixteenth."""
     dropped = max(0, size.bit_length() - 5)
-    return -(-size >> dropped) << dropped
+    return (-(-size >> dropped) if up else size >> dropped) << dropped
 
 
 @lru_cache(maxsize=1024)

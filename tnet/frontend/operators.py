@@ -17,6 +17,7 @@ from tnet.compiler import memory, timing
 from tnet.errors import MemoryLimitError, TnetError
 from tnet.frontend.arrays import as_array, common_dtype, sizes_from
 from tnet.frontend.coordinates import Coordinates
+from tnet.frontend.half_matrix import HalfMatrix
 from tnet.frontend.kernels import Kernel, checked_client
 from tnet.frontend.plans import Plan
 from tnet.frontend.programs import Program, Target, program_for
@@ -25,6 +26,10 @@ from tnet.network.formula import Formula, check_expression
 from tnet.network.graph import Network
 from tnet.planner.packing import LONGEST_GROUP
 from tnet.planner.request import Groups, Request, checked_budget, checked_count
+from tnet.planner.symmetry import Symmetry
+from tnet.planner.wiring import Wiring
+
+_FEWEST_HALVED = 2**21  # entries; a matrix that stays in cache is applied faster in one piece
 
 
 @dataclass(frozen=True)
@@ -65,10 +70,11 @@ class Operator(LinearOperator):
         program = self._choose(store)
         self.plan: Plan = program.plan
         self.stored = program.plan.network == net
-        self._matrix: np.ndarray | None = None
+        self._matrix: np.ndarray | HalfMatrix | None = None
         if self.stored:
             entries = program.start({})(*(arrays[name] for name in net.tensors))
-            self._matrix = entries.reshape(self.shape)
+            halved = isinstance(entries, list)
+            self._matrix = HalfMatrix(entries) if halved else entries.reshape(self.shape)
 
     def pack(self, tensors: ArrayLike) -> np.ndarray:
         """Turn tensors of shape (*columns, ...) into vectors that the operator takes.
@@ -131,14 +137,27 @@ class Operator(LinearOperator):
         copied = len(net.output) - sum(len(group) - 1 for group in packed) > 2
         beside = 2 * use.vectors * sum(self.shape) + copied * math.prod(self.shape)
         target = replace(self._target(beside), client=None)
-        if (needed := math.prod(self.shape) * self.dtype.itemsize) > (target.memory_limit or 0):
-            raise MemoryLimitError(
-                f"The stored matrix takes {memory.format_bytes(needed)}, which is over the memory "
-                "limit. Raise the limit, or pass store=False.",
-                needed,
-            )
-        request = Request(net, self._sizes, budget=use.budget, packed_output=packed)
-        return program_for(request, self.dtype, target)
+        mirrored = len(packed) == 2 and self._is_worth_halving()
+        needed = math.prod(self.shape) * self.dtype.itemsize // (1 + mirrored)
+        request = Request(
+            net, self._sizes, budget=use.budget, packed_output=packed, mirrored=mirrored
+        )
+        try:
+            if needed <= (target.memory_limit or 0):
+                return program_for(request, self.dtype, target)
+        except MemoryLimitError as error:
+            needed = error.needed + beside * self.dtype.itemsize
+        raise MemoryLimitError(
+            f"The stored matrix takes {memory.format_bytes(needed)} to build, which is over the "
+            "memory limit. Raise the limit, or pass store=False.",
+            needed,
+        )
+
+    def _is_worth_halving(self) -> bool:
+        net = self._net
+        if not isinstance(net, Network) or math.prod(self.shape) <= _FEWEST_HALVED:
+            return False
+        return Symmetry(Wiring(net)).is_mirrored(net.rows, net.columns)
 
     @cached_property
     def _apply(self) -> Kernel:

@@ -38,9 +38,9 @@ class Request:
 
     `share` and `pack` allow the reuse of isomorphic subnetworks and the packing of symmetric
     indices; `inline` forbids computing definitions. The result is symmetrised over each group in
-    `packed_output` and left packed. The tensor `never_last` may not be the last to join, which
-    keeps an operator's matrix from being formed. A `thrifty` search stops where it would take
-    longer than it could save.
+    `packed_output` and left packed; if that makes a symmetric matrix it is `mirrored`, and half may
+    serve. The tensor `never_last` may not be the last to join, which keeps an operator's matrix
+    from being formed. A `thrifty` search stops where it would take longer than it could save.
 
     The planner fills in the rest for a formula: the `stand_ins` for growing sizes, which all its
     terms must share, and the sizes of the `indices` in its order.
@@ -57,6 +57,7 @@ class Request:
     share: bool = True
     pack: bool = True
     packed_output: Groups = ()
+    mirrored: bool = False
     never_last: str | None = None
     inline: bool = False
     thrifty: bool = False

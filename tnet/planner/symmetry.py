@@ -71,6 +71,14 @@ class Symmetry:
                 return False
         return True
 
+    def is_mirrored(self, rows: Axis, columns: Axis) -> bool:
+        """Tell whether the whole network, symmetrised on each side, equals its transpose."""
+        mask = self.wiring.everything
+        if len(rows) != len(columns) or mask.bit_count() > MOST_NODES:
+            return False
+        one, other = (tuple(int(i in side) for i in self._open(mask)) for side in (rows, columns))
+        return self._certificate(mask, one) == self._certificate(mask, other)
+
     def _marked_certificate(self, mask: int, marks: tuple[int, ...]) -> Hashable:
         marked = dict(zip(self._open(mask), marks, strict=True))
         return labelling(self._part(mask), marked).certificate

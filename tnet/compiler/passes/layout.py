@@ -4,12 +4,12 @@ A choice for one product decides what the next must copy, so the whole schedule 
 dynamic programming: for each value, the cheapest way to produce it in each of its memory orders.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 
 from tnet.compiler.passes.operand_layouts import Way, Ways
-from tnet.compiler.schedule import Op, Product, Ref, Schedule
+from tnet.compiler.schedule import Op, Product, Ref, Schedule, Slice
 from tnet.compiler.setting import Strides
 from tnet.compiler.timing import STREAM, ticks, total_ticks
 from tnet.planner.request import Axis, Groups
@@ -30,7 +30,7 @@ class _Option:
     permutation: tuple[int, ...] | None = None
     way: Way = ()
     inputs: tuple["_Option", ...] = ()
-    strides: Strides | None = None  # of an input
+    strides: Strides | None = None  # of an input or a slice
 
     def read(self, ref: Ref) -> Ref:
         if self.permutation is None:
@@ -150,7 +150,7 @@ def _options(
     schedule: Schedule, ways: Ways, op: Op, options: dict[str, list[_Option]]
 ) -> list[_Option]:
     """Return the cheapest way to each order of the result."""
-    best: dict[tuple[int, ...], _Option] = {}
+    best: dict[Hashable, _Option] = {}
     calls = schedule.request.calls
     for inputs in product(*(options.get(ref.name, _AS_GIVEN) for ref in op.inputs)):
         refs = tuple(option.read(ref) for option, ref in zip(inputs, op.inputs, strict=True))
@@ -158,6 +158,8 @@ def _options(
         for way in ways.of(replace(op, inputs=refs)):
             total = before + sum(ticks(schedule, p) * (1 if p.hoisted else calls) for p in way)
             permutation = tuple(map(op.axes.index, way[-1].axes))
-            if permutation not in best or total < best[permutation].ticks:
-                best[permutation] = _Option(total, permutation, way, inputs)
+            gaps = way[-1].gaps if isinstance(way[-1], Slice) and way[-1].is_view else ()
+            strides = Strides(permutation, frozenset(map(op.axes.index, gaps))) if gaps else None
+            if (key := strides or permutation) not in best or total < best[key].ticks:
+                best[key] = _Option(total, permutation, way, inputs, strides)
     return list(best.values())

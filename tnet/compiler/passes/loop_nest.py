@@ -8,7 +8,6 @@ the outermost loop that it can, and those that see no blocked axis stay outside.
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import pairwise
 
 from tnet.compiler.schedule import (
     Add,
@@ -72,8 +71,10 @@ def in_blocks(
 def _sliced(op: Op, side: int, cut: Axes) -> tuple[Slice, Ref]:
     """Return the operation that takes a block of an input, and the block as `op` reads it."""
     ref = op.inputs[side]
-    gaps = {before for before, axis in pairwise(ref.axes) if axis in cut}
-    view = replace(ref, name=f"{op.name}[{side}]", gaps=ref.gaps | gaps)
+    piece = Slice(
+        name=f"{op.name}[{side}]", axes=ref.axes, inputs=(ref,), step=op.step, blocked=cut
+    )
+    view = replace(ref, name=piece.name, gaps=piece.gaps)
     # BLAS copies what it reads in any case, so a copy pays only if several GEMMs read it.
     strided = isinstance(op, Direct) or (
         isinstance(op, Product)
@@ -81,9 +82,7 @@ def _sliced(op: Op, side: int, cut: Axes) -> tuple[Slice, Ref]:
         and set(op.stack) <= set(ref.axes)
         and view.is_matrix(op.summed, op.columns if side else op.rows)
     )
-    piece = Slice(
-        name=view.name, axes=ref.axes, inputs=(ref,), step=op.step, blocked=cut, strided=strided
-    )
+    piece = replace(piece, strided=strided)
     return piece, view if piece.is_view else piece.ref
 
 

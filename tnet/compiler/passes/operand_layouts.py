@@ -66,7 +66,9 @@ class Ways:
             levels = op.loops if isinstance(op, Slice) else ()
             renamed = {level.stair[0]: level.axis for level in levels if level.stair}
             read = dict.fromkeys(renamed.get(axis, axis) for axis in op.inputs[0].axes)
-            yield (replace(op, axes=tuple(axis for axis in read if axis in op.axes)),)
+            yield (op := replace(op, axes=tuple(axis for axis in read if axis in op.axes)),)
+            if isinstance(op, Slice) and not op.is_view and not op.inputs[0].irregular:
+                yield (replace(op, strided=True),)
             yield from (
                 self._direct(op) if isinstance(op, Reduce) and op.all_axes[len(op.axes) :] else ()
             )

@@ -3,6 +3,9 @@
 To get the triples a ≤ b ≤ c from pairs (a, b) on one operand and c on the other, take each c in
 turn with the pairs up to c. Those pairs are a prefix of their axis, and the triples that they give
 are contiguous in theirs. That is a third of the work, and the full product is never held.
+
+Of a symmetric matrix, the rows with largest index c are needed only up to the last column with that
+largest index. Those columns are a prefix too, so the result is a list of panels, one for each c.
 """
 
 from dataclasses import replace
@@ -55,7 +58,12 @@ def _looped(
 ) -> Schedule:
     assert level.stair is not None
     smaller, largest = level.stair
-    blocked = frozenset([level.axis])
+    end = repacks[-1]
+    if schedule.request.mirrored and schedule.is_result(end.name):
+        (mirror,) = set(end.axes) - {level.axis}
+        level = replace(level, mirror=mirror)
+    shrinking = (axis for op in (product, *repacks) for axis in op.axes if axis[0] in level.mirror)
+    blocked = frozenset([level.axis, *shrinking])
 
     def in_block(axes: Groups) -> Groups:
         return tuple(level.axis if a == smaller else a for a in axes if a != largest)
@@ -71,7 +79,6 @@ def _looped(
     for op in (op for op in repacks if op is not selection):
         axes = op.gather.axes_after(body[-1].axes)
         body.append(replace(op, name=f"{op.name}:block", axes=axes, inputs=(body[-1].ref,)))
-    end = repacks[-1]
     body.append(following(Store, end.name, end.axes, body[-1].ref))
     nest = (replace(op, loops=(level,), blocked=blocked, hoisted=product.hoisted) for op in body)
     place = schedule.ops.index(end)
