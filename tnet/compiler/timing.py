@@ -165,7 +165,9 @@ def _cut_pace(schedule: Schedule, op: Op) -> int:
     whole = op.inputs[0].axes
     cuts = [place for place, a in enumerate(whole) if a in op.blocked or a not in op.axes]
     tail = whole[max(cuts, default=0) :]
-    return _pace(schedule.volume([axis for axis in tail if axis in op.axes], op))
+    run = max(1, schedule.volume([axis for axis in tail if axis in op.axes], op))
+    far = schedule.volume(whole) > _LAST_CACHE
+    return _pace(run) + far * min(_WORST_SCATTER, _PER_JUMP // run)
 
 
 def _common_tail(written: Groups, read: Groups) -> Groups:
