@@ -12,6 +12,7 @@ from tnet.frontend import einsums
 from tnet.frontend.neighbours import shared_program
 from tnet.frontend.programs import cached_program
 
+SAMPLE = 0.003  # seconds: many short turns meet the machine's moods more evenly
 PLAIN_EINSUM_LIMIT = 3e8  # terms, past which numpy.einsum without a path is hopeless
 
 # Subscripts, the sizes in order of first use (the last goes on), and each operand's layout:
@@ -110,7 +111,7 @@ def peers(subscripts, operands, terms):
     return found
 
 
-def warm_row(rng, subscripts, lengths, layouts, dtype=np.float64, rounds=7):
+def warm_row(rng, subscripts, lengths, layouts, dtype=np.float64):
     terms = subscripts.partition("->")[0].split(",")
     labels = dict.fromkeys("".join(terms))
     sizes = {label: lengths[min(place, len(lengths) - 1)] for place, label in enumerate(labels)}
@@ -120,8 +121,10 @@ def warm_row(rng, subscripts, lengths, layouts, dtype=np.float64, rounds=7):
     ]
     others = peers(subscripts, operands, math.prod(sizes.values()))
     np.testing.assert_allclose(tnet.einsum(subscripts, *operands), others["opt_einsum"](), 1e-2)
-    times = best_times({"tnet": lambda: tnet.einsum(subscripts, *operands), **others}, rounds)
-    peer = min(others, key=times.get)
+    times = best_times(others, rounds=2, sample=SAMPLE)
+    near = {name: others[name] for name in others if times[name] < 2 * min(times.values())}
+    times = best_times({"tnet": lambda: tnet.einsum(subscripts, *operands), **near}, 30, SAMPLE)
+    peer = min(near, key=times.get)
     shapes = ", ".join(map(str, lengths)) + f" ({np.dtype(dtype)})" * (dtype != np.float64)
     ratio = f"{times['tnet'] / times[peer]:.2f}"
     return [f"`{subscripts}`", shapes, layouts, seconds(times["tnet"]), peer, ratio]

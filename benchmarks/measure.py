@@ -16,7 +16,7 @@ def timed(function):
     return time.perf_counter() - start, result
 
 
-def best_times(contenders, rounds=3):
+def best_times(contenders, rounds=3, sample=SHORTEST_SAMPLE):
     """Return each contender's least time. They take turns, so that all meet the same noise.
 
     A turn is two samples: the first may have to fault in memory that the others let go.
@@ -25,7 +25,7 @@ def best_times(contenders, rounds=3):
     for name, function in contenders.items():
         first = timed(function)[0]
         warm = timed(function)[0] if first < 1 else first
-        batches[name] = max(1, int(SHORTEST_SAMPLE / warm))
+        batches[name] = max(1, int(sample / warm))
     best = dict.fromkeys(contenders, float("inf"))
     for _, (name, function), _ in itertools.product(range(rounds), contenders.items(), range(2)):
         start = time.perf_counter()

@@ -36,10 +36,12 @@ def sorted_products(
     result = np.empty((part.stop - part.start, *shape), smaller.dtype)
     start = 0
     with np.errstate():
-        np.setbufsize(1024)  # rows longer than this are read in place, and not through a buffer
+        if math.prod(shape) >= 256:
+            np.setbufsize(256)  # rows this long are then read in place, and not through a buffer
         for top in range(len(largest)):
             stop = math.comb(top + order, order)
-            if (low := max(start, part.start)) < (high := min(stop, part.stop)):
+            if start < part.stop and part.start < stop:
+                low, high = max(start, part.start), min(stop, part.stop)
                 rows = result[low - part.start : high - part.start]
                 np.multiply(smaller[low - start : high - start], largest[top : top + 1], rows)
             start = stop
