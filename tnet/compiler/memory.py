@@ -5,7 +5,7 @@ from itertools import takewhile
 from numbers import Real
 from pathlib import Path
 
-from tnet.compiler.runtime import SLAB
+from tnet.compiler.runtimes.numpy_helpers import SLAB
 from tnet.compiler.schedule import Add, Op, Repack, Schedule, Store
 from tnet.errors import TnetError
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from tnet.compiler.runtime import SLAB, blocks
+from tnet.compiler.runtimes.numpy_helpers import SLAB, blocks
 from tnet.errors import TnetError, WrongTypeError, counted
 from tnet.network.formula import Formula
 from tnet.network.graph import Network

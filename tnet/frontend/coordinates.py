@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tnet.compiler.runtime import gather, permutation_counts, sorted_tuples
+from tnet.compiler.runtimes.numpy_helpers import gather, permutation_counts, sorted_tuples
 from tnet.errors import TnetError
 
 

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from tnet.compiler.emit.source import source_of
 from tnet.compiler.pipeline import room_in, within_available, within_limit
 from tnet.compiler.setting import Setting
-from tnet.compiler.source import source_of
 from tnet.compiler.timing import ticks
 from tnet.errors import TnetError
 from tnet.frontend.arrays import MOST_AXES, can_pack, computing_dtype

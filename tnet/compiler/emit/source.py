@@ -4,10 +4,10 @@ import inspect
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 
-from tnet.compiler import runtime
-from tnet.compiler.expressions import Expressions, apart
+from tnet.compiler.emit.expressions import Expressions, apart
+from tnet.compiler.emit.names import Names
 from tnet.compiler.memory import home_depth, lifetimes, nest_of
-from tnet.compiler.names import Names
+from tnet.compiler.runtimes import numpy_helpers as runtime
 from tnet.compiler.schedule import Level, Op, Repack, Schedule, Slice, SortedProduct, Store
 from tnet.network.formula import Formula
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import chain
 from string import ascii_letters
 
-from tnet.compiler.names import Names
+from tnet.compiler.emit.names import Names
 from tnet.compiler.schedule import (
     Add,
     Direct,

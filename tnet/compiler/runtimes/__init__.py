@@ -1,0 +1,1 @@
+"""Helpers of generated kernels. Each is copied into the sources that use it."""
