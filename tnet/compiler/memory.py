@@ -6,7 +6,7 @@ from numbers import Real
 from pathlib import Path
 
 from tnet.compiler.runtimes.numpy_helpers import SLAB
-from tnet.compiler.schedule import Add, Op, Repack, Schedule, Store
+from tnet.compiler.schedule import Add, Op, Product, Repack, Schedule, Slice, Store, Transpose
 from tnet.errors import TnetError
 
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
@@ -86,6 +86,10 @@ def _table_bytes(schedule: Schedule, op: Repack, itemsize: int) -> int:
 
 def _scratch(schedule: Schedule, op: Op, itemsize: int) -> int:
     """Return the bytes that an operation holds beyond its inputs and its result."""
+    if not schedule.setting.in_place and not isinstance(op, Slice | Transpose):
+        # Sums, gathers and scalings then go through whole temporaries.
+        plain = isinstance(op, Product | Store) and not schedule.setting.strip_exponent
+        return 0 if plain else 2 * itemsize * schedule.entries(op)
     if not isinstance(op, Add):
         return _gather_scratch(schedule, op, itemsize) if isinstance(op, Repack) else 0
     entries = -schedule.entries(op) * schedule.is_in_place(op)

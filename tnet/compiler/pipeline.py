@@ -38,7 +38,7 @@ def schedule_of(order: Order, setting: Setting, itemsize: int) -> Schedule:
 
 def _unblocked(order: Order, setting: Setting, *, loops: bool = True) -> Schedule:
     """Return a schedule with no loops, or with only those that make it faster."""
-    schedule = lower(order, setting)
+    schedule, loops = lower(order, setting), loops and setting.in_place
     if loops:
         schedule = climb_staircase(schedule)
     schedule = choose_layouts(fuse_sorted_products(schedule))

@@ -233,7 +233,7 @@ class Schedule:
 
     def may_overwrite(self, op: Op, ref: Ref) -> bool:
         """Tell whether an input is an array of our own, that nothing reads after this operation."""
-        writer = self.writers.get(ref.name)
+        writer = self.writers.get(ref.name) if self.setting.in_place else None
         if writer is None or isinstance(writer, Slice) or self.is_shared(ref.name):
             return False
         home = () if isinstance(writer, Store) else writer.loops

@@ -38,30 +38,41 @@ class Strides:
 class Setting:
     """The circumstances of a call.
 
+    With `strip_exponent`, each value is held as a mantissa and a power of ten.
+
     `strides` describes the inputs that are not C-contiguous. With `into`, the caller gives an array
     for the result, whose axes lie in that order. BLAS serves only some types; a `narrow` one is
     widened for it, and rounded at the end. NumPy's `direct` loops start from 0, which objects may
     not be able to add.
     """
 
+    backend: str = "numpy"
+    strip_exponent: bool = False
     strides: tuple[tuple[str, Strides], ...] = ()
     into: tuple[int, ...] | None = None
     blas: bool = True
     narrow: bool = False
     direct: bool = True
 
-    @classmethod
-    def of(cls, arrays: Mapping[str, np.ndarray], into: tuple[int, ...] | None = None) -> Setting:
-        """Return the setting of a call on these arrays."""
+    def on(self, arrays: Mapping[str, np.ndarray]) -> Setting:
+        """Return the setting of a call on these NumPy arrays."""
         apart = ((n, a) for n, a in arrays.items() if a.size > SMALL and not a.flags.c_contiguous)
-        return cls(tuple((name, Strides.of(array)) for name, array in apart), into)
+        strides = tuple([(name, Strides.of(array)) for name, array in apart])
+        return replace(self, strides=strides) if strides else self
 
     def for_dtype(self, dtype: np.dtype) -> Setting:
         """Return the setting for results of one type."""
-        return replace(
-            self, blas=dtype.char in "efdFD", narrow=dtype.char == "e", direct=dtype.char != "O"
-        )
+        if self.backend != "numpy":
+            # torch has no product of booleans.
+            return replace(self, direct=False, narrow=self.backend == "torch" and dtype.kind == "b")
+        kind = dtype.char
+        return replace(self, blas=kind in "efdFD", narrow=kind == "e", direct=kind != "O")
+
+    @property
+    def in_place(self) -> bool:
+        """Whether arrays are updated where they lie. Only then can a loop of blocks save time."""
+        return self.backend == "numpy" and not self.strip_exponent
 
     def itemsize(self, dtype: np.dtype) -> int:
         """Return the bytes of an entry of an intermediate."""
-        return dtype.itemsize * (2 if self.narrow else 1)
+        return 4 if self.narrow else dtype.itemsize

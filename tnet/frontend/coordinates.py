@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from tnet.compiler.runtimes.numpy_helpers import gather, permutation_counts, sorted_tuples
+from tnet.compiler.runtimes.numpy_helpers import gather, integers
+from tnet.compiler.runtimes.portable import permutation_counts, sorted_tuples
 from tnet.errors import TnetError
 
 
@@ -27,7 +28,8 @@ class Coordinates:
 
     @cached_property
     def _roots(self) -> np.ndarray:
-        return np.sqrt(permutation_counts(sorted_tuples(self.shape[0], len(self.shape))))[:, None]
+        tuples = sorted_tuples(self.shape[0], len(self.shape), integers)
+        return np.sqrt(permutation_counts(tuples))[:, None]
 
     def weighted(self, columns: np.ndarray, power: int = 1) -> np.ndarray:
         """Turn entries at sorted tuples into coordinates or, with `power` -1, back."""

@@ -21,7 +21,7 @@ from tnet.network.tensor import Tensor
 from tnet.planner.request import Path, Request
 
 _CALLS_KEPT = 1024
-_ANYWHERE = Target()
+_ANYWHERE, _PLAIN = Target(), Setting()
 
 _calls: dict[Hashable, "_Call"] = {}
 
@@ -172,7 +172,7 @@ class _Call:
         self.fill: Callable[..., Any] | None = None
         if 0 in self.sizes.values():
             return
-        setting = Setting.of(
+        setting = _PLAIN.on(
             dict(zip(self.request.network.tensors, self._inputs(arrays), strict=True))
         )
         self.contract = lambda *given: self._started(setting)(*given)

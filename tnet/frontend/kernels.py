@@ -171,7 +171,7 @@ class Kernel:
         return ready
 
     def _program_of(self, arrays: Mapping[str, np.ndarray]) -> tuple[Program, dict[str, int]]:
-        setting = Setting.of(arrays)
+        setting = Setting().on(arrays)
         key = len(self._bound), setting, *((name, a.shape, a.dtype) for name, a in arrays.items())
         if (found := self._programs.get(key)) is None:
             sizes = sizes_from(self.network, arrays, self._request.sizes)

@@ -7,19 +7,16 @@ from collections.abc import Hashable, Iterable
 from tnet.planner.order import written
 from tnet.planner.request import Axis, Request
 
-_RESERVED = (
-    "np math dtype narrow dict slice bind apply contract "
-    "blocks stairs gather sorted_products spread"
-)
+_RESERVED = "math dtype narrow dict slice bind apply contract spread"
 _PACKED = {2: "pairs", 3: "triples"}
 
 
 class Names:
     """Gives each thing one identifier, as near to the user's name as Python allows."""
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, taken: Iterable[str]) -> None:
         self._request, self._sizes = request, request.index_sizes
-        self._taken = {*_RESERVED.split(), *keyword.kwlist, "__debug__"}
+        self._taken = {*_RESERVED.split(), *taken, *keyword.kwlist, "__debug__"}
         self._given: dict[Hashable, str] = {}
         self._values = 0
         for tensor in request.network.tensors:
@@ -41,6 +38,10 @@ class Names:
             return self._given[name]
         self._values += 1
         return self._name(name, f"x{self._values}")
+
+    def power(self, name: str) -> str:
+        """Return the variable of a value's power of ten."""
+        return self._name((name, "power"), f"{self.value(name)}_power")
 
     def size(self, axis: Axis) -> str:
         """Return the length of a whole axis: a number or a variable."""

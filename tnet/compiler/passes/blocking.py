@@ -107,7 +107,7 @@ def block(schedule: Schedule, limit: int, itemsize: int, least_blocks: int = 1) 
 
 def block_if_faster(schedule: Schedule, itemsize: int) -> Schedule:
     """Run in blocks even with memory to spare, where fresh pages would cost more."""
-    if schedule.levels or len(schedule.ops) > _LONG_SCHEDULE:
+    if schedule.levels or len(schedule.ops) > _LONG_SCHEDULE or not schedule.setting.in_place:
         return schedule
     for hoisted in (True, False):
         kept = [op for op in schedule.ops if op.hoisted or schedule.is_result(op.name)]

@@ -1,10 +1,11 @@
-"""Helpers of generated kernels. Each is copied into the sources that use it: NumPy only."""
+"""Helpers of kernels on NumPy arrays."""
 
 import functools
-import itertools
 import math
 
 import numpy as np
+
+from tnet.compiler.runtimes.portable import gathered_entries
 
 SLAB = 65536  # entries summed at a time, so that they stay in cache
 
@@ -48,63 +49,18 @@ def sorted_products(
     return result
 
 
-def sorted_tuples(size: int, order: int) -> np.ndarray:
-    """Return the ascending tuples as columns, ordered by last entry first."""
-    falling = itertools.combinations_with_replacement(range(size - 1, -1, -1), order)
-    flat = np.fromiter(itertools.chain.from_iterable(falling), np.intp)
-    return flat.reshape(-1, order)[::-1, ::-1].T
-
-
-def positions(indices: list[np.ndarray], size: int) -> np.ndarray:
-    """Return where `sorted_tuples` lists each tuple, given in any order."""
-    ascending = np.stack(np.broadcast_arrays(*indices))
-    ascending.sort(axis=0)
-    place = np.zeros(ascending.shape[1:], np.intp)
-    for k, row in enumerate(ascending):
-        place += np.array([math.comb(value + k, k + 1) for value in range(size)], np.intp)[row]
-    return place
-
-
-def permutation_counts(tuples: np.ndarray) -> np.ndarray:
-    """Return the number of distinct permutations of each sorted tuple."""
-    counts, repeats = np.ones((2, tuples.shape[1]))
-    for k in range(1, len(tuples)):
-        repeats = np.where(tuples[k] == tuples[k - 1], repeats + 1, 1)
-        counts = counts * (k + 1) / repeats
-    return counts
+def integers(values: list[int]) -> np.ndarray:
+    """Return an array of indices."""
+    return np.array(values, np.intp)
 
 
 @functools.lru_cache(maxsize=256)
 def lookup(
     pattern: str, sizes: tuple[int, ...], mean: str, weigh: str, dtype: np.dtype
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the entries that `gather` adds up, a row per term, and the factors of their sums."""
-    source, target, averaged, weighted = (
-        [axis.split(",") for axis in axes.split()] for axes in (*pattern.split("->"), mean, weigh)
-    )
-    value, size, weights = {}, {}, np.ones([1] * len(target))
-    for place, (axis, length) in enumerate(zip(target, sizes, strict=True)):
-        tuples = sorted_tuples(length, len(axis))
-        along = [tuples.shape[1] if other == place else 1 for other in range(len(target))]
-        for index, row in zip(axis, tuples, strict=True):
-            value[index], size[index] = row.reshape(along), length
-        if axis in weighted:
-            weights = weights * permutation_counts(tuples).reshape(along)
-    shape = np.broadcast_shapes(*(row.shape for row in value.values()))
-
-    # Each term deals the indices of the averaged groups to the source axes in another way.
-    home = {index: place for place, axis in enumerate(source) for index in axis}
-    deals = [sorted(set(itertools.permutations(home[i] for i in group))) for group in averaged]
-    terms = list(itertools.product(*deals))
-    table = np.zeros((len(terms), *shape), np.intp)
-    for flat, deal in zip(table, terms, strict=True):
-        dealt = home | dict(zip(itertools.chain(*averaged), itertools.chain(*deal), strict=True))
-        for place, axis in enumerate(source):
-            flat *= math.comb(size[axis[0]] + len(axis) - 1, len(axis))
-            flat += positions([value[i] for i in dealt if dealt[i] == place], size[axis[0]])
-    factors = (weights / np.longdouble(len(terms))).astype(dtype)
-    factors = np.broadcast_to(factors, shape) if weighted else factors
-    return table.reshape(len(terms), -1), factors.reshape(-1, 1)
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """Return the entries that `gather` adds up, and the factors of their sums."""
+    terms, weights = gathered_entries(pattern, sizes, mean, weigh, integers)
+    return terms, (weights / np.longdouble(len(terms))).astype(dtype)
 
 
 def gather(
@@ -115,14 +71,35 @@ def gather(
     `sizes` has the size of the indices on each axis right of the arrow. The groups in `mean` are
     symmetrised, and those in `weigh` are multiplied by their numbers of permutations.
     """
-    table, factors = lookup(pattern, sizes, mean, weigh, array.dtype)
-    result = np.empty((len(array), table.shape[1], array.shape[2]), array.dtype)
+    (first, *others), factors = lookup(pattern, sizes, mean, weigh, array.dtype)
+    result = np.empty((len(array), len(first), array.shape[2]), array.dtype)
     step = max(1, SLAB // max(1, array.shape[2]))
-    for rows in blocks(len(array), max(1, step // max(1, table.shape[1]))):
-        for part in blocks(table.shape[1], step):
-            slab = array[rows].take(table[0, part], axis=1, out=result[rows, part], mode="clip")
-            for term in table[1:, part]:
-                slab += array[rows].take(term, axis=1, mode="clip")
+    for rows in blocks(len(array), max(1, step // max(1, len(first)))):
+        for part in blocks(len(first), step):
+            slab = array[rows].take(first[part], axis=1, out=result[rows, part], mode="clip")
+            for term in others:
+                slab += array[rows].take(term[part], axis=1, mode="clip")
             if mean or weigh:
                 slab *= factors[part] if weigh else factors
     return result
+
+
+def plus_on_diagonal(total: np.ndarray, term: np.ndarray, *ties: tuple[int, int]) -> np.ndarray:
+    """Add a term where each pair of axes has equal indices."""
+    grid = np.indices(total.shape, sparse=True)
+    tied = functools.reduce(np.logical_and, [grid[one] == grid[other] for one, other in ties])
+    return np.where(tied, total + term, total)
+
+
+def stripped(array: np.ndarray, power: float) -> tuple[np.ndarray, float]:
+    """Move the size of an array into its power of ten."""
+    largest = float(np.abs(array).max(initial=0))
+    if 0 < largest < math.inf:
+        return array / largest, power + math.log10(largest)
+    return array, power if largest else -1e30  # so that zeros never set the power of a sum
+
+
+def shares(one: float, other: float) -> tuple[float, float, float]:
+    """Return the factors that bring two terms to the larger of their powers of ten, and that."""
+    power = max(one, other)
+    return 10 ** (one - power), 10 ** (other - power), power

@@ -1,0 +1,78 @@
+"""How each back end spells what they do not all spell alike."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """Templates for the source of one back end.
+
+    Only NumPy works `in_place`. The others must keep what they may differentiate, so their sums
+    and loops are functions from values to values. The source calls the `helpers` of the module
+    ``runtimes/<name>_helpers.py``, and the `names` are those of its imports.
+    """
+
+    name: str
+    imports: str
+    names: str
+    helpers: str
+    in_place: bool
+    convert: str
+    widened: str
+    rounded: str
+    permute: str
+    copy: str
+    conjugate: str
+    multiply: str
+    sum: str
+
+
+_PURE_HELPERS = "common_dtype symmetric zeros gather sorted_products cut put sweep plus_on_diagonal"
+EXPONENT_HELPERS = "stripped shares plus_on_diagonal"
+
+NUMPY = Dialect(
+    name="numpy",
+    imports="import numpy as np",
+    names="np range",
+    helpers="blocks stairs gather sorted_products",
+    in_place=True,
+    convert='np.asarray({}, dtype, order="C")',
+    widened="np.promote_types(dtype, np.float32)",
+    rounded="{}.astype(narrow)",
+    permute="{}.transpose({})",
+    copy="{}.copy()",
+    conjugate="np.conjugate({})",
+    multiply='np.multiply({}, {}{}, order="C")',
+    sum="{}.sum({}, dtype, keepdims=True)",
+)
+TORCH = Dialect(
+    name="torch",
+    imports="import torch",
+    names="torch functools prepare held",
+    helpers=_PURE_HELPERS,
+    in_place=False,
+    convert="{}.to(dtype)",
+    widened="torch.promote_types(dtype, torch.float32)",
+    rounded="{}.to(narrow)",
+    permute="{}.permute({})",
+    copy="{}.clone(memory_format=torch.contiguous_format)",
+    conjugate="{}.conj().clone()",
+    multiply="{} * {}{}",
+    sum="{}.sum({}, keepdim=True, dtype=dtype)",
+)
+JAX = Dialect(
+    name="jax",
+    imports="import jax\nimport jax.numpy as jnp",
+    names="jax jnp functools prepare held",
+    helpers=_PURE_HELPERS,
+    in_place=False,
+    convert="jnp.asarray({}, dtype)",
+    widened="dtype",
+    rounded="{}",
+    permute="{}.transpose({})",
+    copy="{}",
+    conjugate="{}.conj()",
+    multiply="{} * {}{}",
+    sum="{}.sum({}, dtype, keepdims=True)",
+)
+DIALECTS = {dialect.name: dialect for dialect in (NUMPY, TORCH, JAX)}

@@ -1,0 +1,47 @@
+"""Copying helpers into generated source. They are read as text, so no back end is imported."""
+
+import ast
+import re
+from collections.abc import Iterable
+from functools import cache
+from importlib import resources
+
+from tnet.compiler.emit.dialects import Dialect
+
+_STANDARD = {
+    "functools": "import functools",
+    "itertools": "import itertools",
+    "math": "import math",
+    "Callable": "from collections.abc import Callable",
+    "Any": "from typing import Any",
+}
+
+
+def with_helpers(dialect: Dialect, code: str, offered: Iterable[str]) -> tuple[str, list[str]]:
+    """Return the imports of some code, and the definitions of the helpers that it needs."""
+    needed = [name for name in offered if f"{name}(" in code and re.search(rf"\b{name}\(", code)]
+    used = {name for name in ("functools", "math") if f"{name}." in code}
+    for name in needed:
+        _, uses = _definitions(dialect.name)[name]
+        needed += [use for use in uses if use in _definitions(dialect.name) and use not in needed]
+        used.update(uses)
+    standard = "\n".join(line for name, line in _STANDARD.items() if name in used)
+    imports = "\n\n".join(filter(None, [standard, dialect.imports]))
+    return imports, [_definitions(dialect.name)[name][0] for name in needed]
+
+
+@cache
+def _definitions(backend: str) -> dict[str, tuple[str, tuple[str, ...]]]:
+    """Return each function's and constant's text, and the names in it."""
+    found = {}
+    for module in ("portable", f"{backend}_helpers"):
+        text = resources.files("tnet.compiler.runtimes").joinpath(f"{module}.py").read_text("utf-8")
+        for node in ast.parse(text).body:
+            if isinstance(node, ast.FunctionDef | ast.Assign):
+                name = (
+                    node.name if isinstance(node, ast.FunctionDef) else ast.unparse(node.targets[0])
+                )
+                first = min(each.lineno for each in (node, *getattr(node, "decorator_list", ())))
+                uses = dict.fromkeys(n.id for n in ast.walk(node) if isinstance(n, ast.Name))
+                found[name] = "\n".join(text.splitlines()[first - 1 : node.end_lineno]), tuple(uses)
+    return found

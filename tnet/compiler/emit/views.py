@@ -1,0 +1,103 @@
+"""Reading a variable with the dimensions that an operation wants."""
+
+from collections.abc import Iterable, Sequence
+from itertools import chain
+
+from tnet.compiler.emit.dialects import DIALECTS
+from tnet.compiler.emit.names import Names
+from tnet.compiler.schedule import Direct, Op, Product, Ref, Schedule, Store
+from tnet.planner.request import Axis, Groups
+
+Dims = Sequence[Groups]  # the axes that are merged into each dimension of an array
+
+
+class Views:
+    """Tracks each variable's dimensions, so as to reshape only at need."""
+
+    def __init__(self, schedule: Schedule, names: Names) -> None:
+        self.schedule, self.names = schedule, names
+        self.dialect = DIALECTS[schedule.setting.backend]
+        self._merged: dict[str, list[int]] = {}  # the number of axes in each dimension
+
+    def written(self, op: Op, dims: Dims) -> str:
+        """Note the dimensions of an operation's result, and return its variable."""
+        self._merged[op.name] = [len(dim) for dim in dims]
+        return self.names.value(op.name)
+
+    def view(self, ref: Ref, dims: Dims, blocked: frozenset[Axis] = frozenset()) -> str:
+        """Return a view of a value with the given dimensions, each a run of its axes or empty."""
+        text = self.names.value(ref.name)
+        merged = self._merged.get(ref.name) or [1] * len(ref.axes)
+        order = list(range(len(dims)))
+        if in_order := tuple(chain(*dims)) == ref.axes:
+            stored = dims
+        else:
+            order.sort(key=lambda place: ref.axes.index(dims[place][0]) if dims[place] else -1)
+            stored = [dims[place] for place in order]
+        if list(map(len, stored)) != merged:
+            shape = ", ".join([self.names.volume(dim, blocked) for dim in stored])
+            text += f".reshape({shape or '()'})"
+        if in_order or order == sorted(order):
+            return text
+        return (
+            f"{text}.T" if len(dims) == 2 else self.permuted(text, map(order.index, sorted(order)))
+        )
+
+    def permuted(self, text: str, order: Iterable[int]) -> str:
+        """Return an array with its dimensions in another order."""
+        return self.dialect.permute.format(text, ", ".join(map(str, order)))
+
+    def window(self, op: Op, axes: Groups) -> str:
+        """Return the place of an operation's block: an index, or the arguments of ``cut``."""
+        cuts = {axis: self.names.of_loop(axis, "block") for axis in op.blocked}
+        for level in op.loops:
+            cuts |= {axis: self.names.of_loop(axis, "part") for axis in level.stair or ()}
+        whole = ":" if self.dialect.in_place else "None"
+        window = [cuts.get(axis, whole) for axis in axes]
+        while window[-1:] == [whole]:
+            window.pop()
+        return ", ".join(window) or ("..." if self.dialect.in_place else whole)
+
+    def zeros(self, op: Op, inputs: Sequence[str]) -> str:
+        """Return zeros in the shape of a result, in the same place as the `inputs`."""
+        blocked = frozenset() if isinstance(op, Store) else op.blocked
+        shape = ", ".join(self.names.volume([axis], blocked) for axis in op.axes) or "1"
+        if self.dialect.in_place:
+            return f"np.zeros({f'({shape})' if len(op.axes) > 1 else shape}, dtype)"
+        return f"zeros({', '.join([f'[{shape}]', 'dtype', *inputs])})"
+
+    def fills_out(self, op: Op) -> bool:
+        """Tell whether an operation writes straight into the caller's array."""
+        schedule, into = self.schedule, self.schedule.setting.into
+        if into is None or schedule.setting.narrow or not schedule.is_result(op.name):
+            return False
+        in_order = schedule.results[0].axes == tuple(schedule.outputs[0][place] for place in into)
+        return in_order and bool(into) and isinstance(op, Product | Direct | Store)
+
+
+def apart(axes: Groups) -> Dims:
+    """Return one dimension per axis."""
+    return [(axis,) for axis in axes]
+
+
+def runs(axes: Groups, refs: Sequence[Ref]) -> Dims:
+    """Merge neighbouring axes that each of `refs` also has side by side, or lacks."""
+
+    def joined(first: Axis, second: Axis, ref: Ref) -> bool:
+        return ref.has_run((first, second)) if first in ref.axes else second not in ref.axes
+
+    found: list[Groups] = [axes[:1]]
+    for axis in axes[1:]:
+        if all(joined(found[-1][-1], axis, ref) for ref in refs):
+            found[-1] += (axis,)
+        else:
+            found.append((axis,))
+    return found
+
+
+def broadcast(dims: Dims, ref: Ref) -> Dims:
+    """Return `dims` with length 1 where `ref` lacks one; NumPy supplies the leading ones."""
+    own = [dim if dim and dim[0] in ref.axes else () for dim in dims]
+    while own[:1] == [()]:
+        own.pop(0)
+    return own
