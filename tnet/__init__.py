@@ -21,8 +21,9 @@ from tnet.lazy import lazy_names
 
 if TYPE_CHECKING:
     from tnet.drawing.pictures import draw
+    from tnet.frontend.compiling import compile
     from tnet.frontend.einsums import einsum
-    from tnet.frontend.kernels import Kernel, compile
+    from tnet.frontend.kernels import Kernel
     from tnet.frontend.operators import Operator, operator
     from tnet.frontend.plans import Plan, compare, plan
     from tnet.network.builder import Builder
@@ -40,7 +41,7 @@ else:
             "draw": "drawing.pictures",
             "einsum": "frontend.einsums",
             "Kernel": "frontend.kernels",
-            "compile": "frontend.kernels",
+            "compile": "frontend.compiling",
             "Operator": "frontend.operators",
             "operator": "frontend.operators",
             "Plan": "frontend.plans",

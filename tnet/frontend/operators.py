@@ -16,9 +16,10 @@ from scipy.sparse.linalg import LinearOperator
 from tnet.compiler import memory, timing
 from tnet.errors import MemoryLimitError, TnetError
 from tnet.frontend.arrays import as_array, common_dtype, sizes_from
+from tnet.frontend.compiling import checked_client
 from tnet.frontend.coordinates import Coordinates
 from tnet.frontend.half_matrix import HalfMatrix
-from tnet.frontend.kernels import Kernel, checked_client
+from tnet.frontend.kernels import Kernel
 from tnet.frontend.plans import Plan
 from tnet.frontend.programs import Program, Target, program_for
 from tnet.network.arithmetic import transposed
