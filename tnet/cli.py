@@ -101,14 +101,17 @@ def compile_(
     output: Annotated[
         str | None, option("--output", "-o", metavar="FILE.py", text="Where to write; else stdout.")
     ] = None,
+    backend: Annotated[
+        str, option("--backend", metavar="NAME", text="The library: numpy, torch or jax.")
+    ] = "numpy",
 ) -> None:
-    """Write the kernel as a module that needs only NumPy."""
+    """Write the kernel as a module that needs only NumPy, or only torch or JAX."""
     check_output(output, source)
     with progress("compiling"):
         net, sizes = _network(context, source, shape), _assignments(size, "--size", int)
         # The module may run on another machine, so this one's memory sets no limit.
         found = tnet.plan(net, sizes, memory_limit=memory_limit or float("inf"), dtype=dtype)
-        text = tnet.compile(found).source
+        text = tnet.compile(found, backend=backend).source
     _deliver(text, output, f": {found.multiplications:,} multiplications per call")
 
 

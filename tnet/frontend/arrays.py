@@ -1,13 +1,18 @@
 """Checking users' arrays against what a network declares."""
 
+import sys
+import warnings
 from collections.abc import Iterable, Mapping
+from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import DTypeLike
 
 from tnet.compiler.runtimes.numpy_helpers import SLAB, blocks
 from tnet.errors import TnetError, WrongTypeError, counted
+from tnet.frontend.backends.choice import backend_of
 from tnet.network.formula import Formula
 from tnet.network.graph import Network
 from tnet.network.tensor import Tensor
@@ -36,15 +41,42 @@ def can_pack(dtype: np.dtype) -> bool:
     return dtype.kind in "fc" and dtype.itemsize >= 4
 
 
-def as_array(value: ArrayLike, name: str) -> np.ndarray:
+def as_array(value: Any, name: str) -> np.ndarray:
     """Return a value as a plain numeric array."""
+    if type(value) is not np.ndarray:
+        _check_dense(value, name)
     try:
         array = np.asarray(value)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, RuntimeError) as error:
+        if backend_of(value) != "numpy":
+            raise _needs_backend(value, name) from None
         raise TnetError(f"{name} is not an array: {error}") from None
+    if array.dtype.kind == "V" and backend_of(value) != "numpy":
+        raise _needs_backend(value, name)
     if array.dtype.kind not in "biufcO" or value is None:
         raise WrongTypeError(f"{name} holds {array.dtype}, not numbers. Convert it first.")
     return array
+
+
+def _check_dense(value: Any, name: str) -> None:
+    """Refuse a sparse array, and warn of a mask: NumPy would convert either in silence."""
+    if type(value).__module__.startswith(("scipy.sparse", "sparse.", "jax.experimental.sparse")):
+        mend = "toarray" if hasattr(value, "toarray") else "todense"
+        raise WrongTypeError(f"{name} is sparse, and kernels are dense. Call its .{mend}() first.")
+    if "numpy.ma" in sys.modules and np.ma.isMaskedArray(value) and np.ma.is_masked(value):
+        warnings.warn(
+            f"The mask of {name} is ignored: the values under it count. To leave them out of "
+            "sums, pass its .filled(0).",
+            stacklevel=4,
+        )
+
+
+def _needs_backend(value: Any, name: str) -> TnetError:
+    backend = backend_of(value)
+    return TnetError(
+        f"{name} is a {backend} array that NumPy cannot take: it needs a gradient, is traced, or "
+        f"has a device or a type that NumPy lacks. Pass backend={backend!r} or backend='auto'."
+    )
 
 
 def converted(array: np.ndarray, dtype: np.dtype) -> np.ndarray:
@@ -70,7 +102,7 @@ def computing_dtype(net: Network | Formula, dtype: np.dtype) -> np.dtype:
 
 
 def sizes_from(
-    net: Network | Formula, arrays: Mapping[str, np.ndarray], known: Mapping[str, int]
+    net: Network | Formula, arrays: Mapping[str, Any], known: Mapping[str, int]
 ) -> dict[str, int]:
     """Return `known` with the sizes that the arrays show, which must agree."""
     sizes = dict(known)
@@ -79,10 +111,13 @@ def sizes_from(
         tensor = net.tensors[name]
         if array.ndim != len(tensor.shape):
             raise TnetError(
-                f"{name} has {counted(array.ndim, 'axis', 'axes')}, with shape {array.shape}, but "
-                f"is declared '{tensor}'. Pass an array with {len(tensor.shape)}."
+                f"{name} has {counted(array.ndim, 'axis', 'axes')}, with shape "
+                f"{tuple(array.shape)}, but is declared '{tensor}'. "
+                f"Pass an array with {len(tensor.shape)}."
             )
-        for axis, (size, length) in enumerate(zip(tensor.shape, array.shape, strict=True)):
+        for axis, (size, length) in enumerate(
+            zip(tensor.shape, map(int, array.shape), strict=True)
+        ):
             if isinstance(size, str):
                 witness.setdefault(size, f"axis {axis} of {name}")
                 expected, reason = sizes.setdefault(size, length), f"{size} is, by {witness[size]},"
@@ -98,8 +133,13 @@ def sizes_from(
     return sizes
 
 
-def check_symmetric(tensor: Tensor, array: np.ndarray) -> None:
-    """Refuse an array that lacks its declared symmetry by more than round-off."""
+def symmetry_tolerance(unit: float) -> float:
+    """Return the share of the largest entry that is round-off, where numbers are `unit` apart."""
+    return min(_ROUND_OFF * unit, 1e-2)
+
+
+def check_symmetric(tensor: Tensor, array: np.ndarray, unit: float = 0.0) -> None:
+    """Refuse an array that lacks its declared symmetry by more than round-off, or than `unit`'s."""
     if not array.size:
         return
     slabs = blocks(len(array), max(1, SLAB * len(array) // array.size))
@@ -109,11 +149,13 @@ def check_symmetric(tensor: Tensor, array: np.ndarray) -> None:
         for rows in slabs:
             here, there = array[rows], swapped[rows]
             if array.dtype.kind in "fc":
-                tolerance = _tolerance(array, slabs) if tolerance is None else tolerance
+                tolerance = _tolerance(array, slabs, unit) if tolerance is None else tolerance
                 with np.errstate(invalid="ignore", over="ignore"):
                     if np.abs(here - there).max() <= tolerance:
                         continue
-                    wrong = ~np.isclose(here, there, rtol=0, atol=tolerance, equal_nan=True)
+                    # Part by part, since one of them may be infinite and the other NaN.
+                    alike = partial(np.isclose, rtol=0, atol=tolerance, equal_nan=True)
+                    wrong = ~(alike(here.real, there.real) & alike(here.imag, there.imag))
             else:
                 wrong = here != there
             if wrong.any():
@@ -122,14 +164,14 @@ def check_symmetric(tensor: Tensor, array: np.ndarray) -> None:
                 raise _asymmetry(tensor, array, entry, first, second)
 
 
-def _tolerance(array: np.ndarray, slabs: list[slice]) -> float:
+def _tolerance(array: np.ndarray, slabs: list[slice], unit: float) -> float:
     def largest(slab: np.ndarray) -> float:
         sizes = np.abs(slab)
         top = sizes.max()
         return top if np.isfinite(top) else sizes.max(where=np.isfinite(sizes), initial=0)
 
-    unit = float(np.finfo(array.dtype).eps)
-    return min(_ROUND_OFF * unit, 1e-2) * max(largest(array[rows]) for rows in slabs)
+    unit = unit or float(np.finfo(array.dtype).eps)
+    return symmetry_tolerance(unit) * max(largest(array[rows]) for rows in slabs)
 
 
 def _asymmetry(

@@ -8,6 +8,8 @@ import numpy as np
 
 from tnet.compiler.memory import checked_limit
 from tnet.errors import TnetError
+from tnet.frontend.backends.choice import checked_backend
+from tnet.frontend.backends.kernels import LibraryKernel
 from tnet.frontend.kernels import Kernel
 from tnet.frontend.plans import Plan
 from tnet.frontend.programs import Target
@@ -26,6 +28,8 @@ def compile(
     budget: float = 1.0,
     check_symmetry: bool = True,
     client: Any = None,
+    backend: str = "numpy",
+    strip_exponent: bool = False,
 ) -> Kernel:
     """Compile a network, a formula, or a plan of one, into a kernel.
 
@@ -34,8 +38,7 @@ def compile(
     net : Network, Formula or Plan
         A plan brings its order, sizes, calls and memory limit.
     sizes : mapping from str to int, optional
-        Sizes that the arrays must have. Others come from the arrays, and one plan is kept for
-        each shape.
+        Sizes that the arrays must have. Others come from the arrays, and their plans are kept.
     memory_limit : int or str, optional
         Bytes, or text such as ``"2GB"``, for the intermediates and the result. By default half of
         the memory that is free.
@@ -48,6 +51,11 @@ def compile(
         Check that arrays have the symmetry that is declared for them.
     client : distributed.Client, optional
         Run in blocks on the workers of a Dask cluster.
+    backend : {"numpy", "torch", "jax", "auto"}
+        The library whose arrays the kernel takes and returns; ``"auto"`` follows the arrays.
+    strip_exponent : bool
+        Return each result as ``(mantissa, power)``, which stands for ``mantissa * 10**power``, so
+        that long products neither overflow nor vanish.
 
     Returns
     -------
@@ -81,9 +89,14 @@ def compile(
         sizes={**request.sizes, **checks.checked_sizes(request.network, sizes)},
         calls=request.calls if calls is None else checks.checked_count(calls, "calls"),
     )
-    kernel = Kernel(
-        request, Target(limit, checked_client(client)), check_symmetry, usual_dtype=dtype
-    )
+    if checked_client(client) is not None and (strip_exponent or backend in ("torch", "jax")):
+        raise TnetError(
+            "A Dask client runs plain NumPy kernels only. Drop client=, or else backend= and "
+            "strip_exponent=."
+        )
+    options = request, Target(limit, client), check_symmetry, None, dtype, bool(strip_exponent)
+    plain = checked_backend(backend) == "numpy"
+    kernel = Kernel(*options) if plain else LibraryKernel(*options).on(backend)
     if limit is not None and request.concrete:
         _check_fit(kernel, dtype)
     return kernel

@@ -13,6 +13,9 @@ from tnet.compiler.setting import SMALL, Setting, Strides
 from tnet.errors import TnetError, WrongTypeError
 from tnet.frontend import einsum_arguments as arguments
 from tnet.frontend.arrays import as_array, checked_dtype, converted
+from tnet.frontend.backends.choice import backend_for, checked_backend, is_compiling, library
+from tnet.frontend.backends.kernels import LibraryKernel
+from tnet.frontend.backends.numbered import numbered
 from tnet.frontend.neighbours import program_near
 from tnet.frontend.programs import Program, Target
 from tnet.network.graph import Network, Node
@@ -33,6 +36,7 @@ def einsum(
     order: str | None = "K",
     casting: Any = "safe",
     optimize: Any = True,
+    backend: str = "numpy",
 ) -> Any:
     """Evaluate an Einstein sum as `numpy.einsum` does, by a plan that is kept for later calls.
 
@@ -52,6 +56,8 @@ def einsum(
         The conversions that are allowed, as in `numpy.can_cast`.
     optimize : bool, str or path
         A path is followed. Any other value is accepted and has no effect.
+    backend : {"numpy", "torch", "jax", "auto"}
+        As in `compile`. torch and JAX take no `out`, and ignore `order` and `casting`.
 
     Returns
     -------
@@ -65,7 +71,13 @@ def einsum(
     >>> int(einsum([2, 3], [100], [4], [100], []))
     20
     """
+    if backend != "numpy" and is_compiling():
+        from tnet.frontend.backends import torch_graphs
+
+        return torch_graphs.call(_ON_LIBRARY, "torch", out, dtype, optimize, *operands)
     subscripts, values = arguments.labels_and_arrays(operands)
+    if backend != "numpy" and (chosen := backend_for(checked_backend(backend), values)) != "numpy":
+        return _on_library(chosen, out, dtype, optimize, *operands)
     # Small calls spend their time here, so one that is known costs a look-up and no checks.
     places: dict[int, int] = {}
     copies, arrays, facts = [], [], []
@@ -93,6 +105,29 @@ def einsum(
             _calls.clear()
         _calls[key] = call
     return call.run(arrays) if out is None else call.run_into(arrays, out, casting)
+
+
+def _on_library(backend: str, out: Any, dtype: Any, optimize: Any, *operands: Any) -> Any:
+    if out is not None:
+        raise TnetError(f"out= is for NumPy arrays only. On {backend}, use the result.")
+    subscripts, values = arguments.labels_and_arrays(operands)
+    own, places = library(backend), dict[int, int]()
+    copies = [places.setdefault(id(value), place) for place, value in enumerate(values)]
+    arrays = list(own.converted({f"Operand {p}": values[p] for p in places.values()}).values())
+    shapes = [tuple(map(int, array.shape)) for array in arrays]
+    problem = problem_of(subscripts, shapes, copies, arguments.given_path(optimize, len(values)))
+    arrays = [array if dtype is None else own.as_dtype(array, dtype) for array in arrays]
+    inputs = [a.squeeze() if 1 in shape else a for a, shape in zip(arrays, shapes, strict=True)]
+    result = _library_kernel(problem.request, backend)(*inputs)
+    return result.reshape(problem.shape) if 1 in problem.shape else result
+
+
+_ON_LIBRARY = numbered(_on_library)
+
+
+@lru_cache(maxsize=512)
+def _library_kernel(request: Request, backend: str) -> LibraryKernel:
+    return LibraryKernel(request, _ANYWHERE, check_symmetry=False).on(backend)
 
 
 class Problem(NamedTuple):

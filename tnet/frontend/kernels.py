@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,13 +29,16 @@ _NOMINAL_SIZE = 32  # decides the order in a source that is read before any size
 
 
 @dataclass(frozen=True)
-class _Ready:
+class Ready:
+    """A program for one set of shapes, with the work on bound tensors done."""
+
     program: Program
     sizes: Mapping[str, int]
     run: Callable[..., Any]
 
     @cached_property
     def plan(self) -> Plan:
+        """The plan at those shapes."""
         return self.program.plan_at(self.sizes)
 
 
@@ -44,7 +47,7 @@ class Kernel:
 
     Arrays go by name, or by position in the order of ``network.tensors``. They are never modified,
     and the result is a new array of their common dtype, in whichever memory order was cheapest.
-    A formula with several results gives a tuple.
+    A formula with several results gives a tuple. Kernels can be pickled.
 
     Examples
     --------
@@ -62,21 +65,26 @@ class Kernel:
         check_symmetry: bool,
         bound: Mapping[str, np.ndarray] | None = None,
         usual_dtype: np.dtype | None = None,
+        strip_exponent: bool = False,
     ) -> None:
         self._request, self._target, self._check_symmetry = request, target, check_symmetry
-        self._bound = dict(bound or {})
         self._usual_dtype = np.dtype(np.float64) if usual_dtype is None else usual_dtype
-        tensors = request.network.tensors
-        self._names = tuple(name for name in tensors if name not in self._bound)
+        self._setting = Setting(strip_exponent=strip_exponent)
+        self._tensor_names = tuple(request.network.tensors)
+        # Kernels that are bound from this one share it, as they often meet the same shapes.
+        self._programs: dict[Hashable, tuple[Program, dict[str, int]]] = {}
+        self._hold(bound or {})
+
+    def _hold(self, bound: Mapping[str, Any]) -> None:
+        self._bound, tensors = dict(bound), self.network.tensors
+        self._names = tuple(name for name in tensors if name not in bound)
         self._to_check = [
             (place, tensors[name])
             for place, name in enumerate(self._names)
-            if check_symmetry and tensors[name].symmetric
+            if self._check_symmetry and tensors[name].symmetric
         ]
-        self._ready: dict[Hashable, _Ready] = {}
-        self._latest: _Ready | None = None
-        # Kernels that are bound from this one share it, as they often meet the same shapes.
-        self._programs: dict[Hashable, tuple[Program, dict[str, int]]] = {}
+        self._ready: dict[Hashable, Ready] = {}
+        self._latest: Ready | None = None
 
     def __call__(self, /, *arrays: ArrayLike, **named: ArrayLike) -> Any:
         """Contract the arrays."""
@@ -100,11 +108,18 @@ class Kernel:
         shape, and kept.
         """
         self.check(**arrays)
-        new = {name: np.array(as_array(value, name), order="C") for name, value in arrays.items()}
-        bound = self._bound | new
-        dtype = common_dtype(bound.values()) if bound else self._usual_dtype
-        kernel = Kernel(self._request, self._target, self._check_symmetry, bound, dtype)
-        kernel._programs = self._programs
+        return self._with_bound(self._bound | self._copies(arrays))
+
+    @staticmethod
+    def _copies(arrays: Mapping[str, Any]) -> dict[str, np.ndarray]:
+        return {name: np.array(as_array(value, name), order="C") for name, value in arrays.items()}
+
+    def _with_bound(self, bound: Mapping[str, Any], dtype: np.dtype | None = None) -> Self:
+        kernel = object.__new__(type(self))
+        kernel.__dict__.update(self.__dict__)
+        if bound:
+            kernel._usual_dtype = common_dtype(bound.values()) if dtype is None else dtype
+        kernel._hold(bound)
         return kernel
 
     def check(self, /, **arrays: ArrayLike) -> None:
@@ -129,9 +144,10 @@ class Kernel:
 
     @property
     def source(self) -> str:
-        """The module that the latest call ran. It needs only NumPy and defines ``contract``.
+        """The module that the latest call ran. It defines ``contract``.
 
-        It is right at any sizes, and fastest at those for which it was planned.
+        It needs only its back end. It is right at any sizes, and fastest at those for which it was
+        planned.
         """
         if self._latest:
             return self._latest.program.source
@@ -141,7 +157,8 @@ class Kernel:
         sizes = dict.fromkeys(self.network.size_names, _NOMINAL_SIZE) | sizes
         request = replace(self._request, sizes=sizes, bound=frozenset(self._bound))
         request = replace(request, pack=False, thrifty=False)
-        return program_for(request, self._usual_dtype, Target(checked_limit(float("inf")))).source
+        anywhere = Target(checked_limit(float("inf")))
+        return program_for(request, self._usual_dtype, anywhere, self._setting).source
 
     def _known_sizes(self) -> dict[str, int]:
         return sizes_from(self.network, self._bound, self._request.sizes)
@@ -151,9 +168,9 @@ class Kernel:
 
     def _program(self, sizes: Mapping[str, int], dtype: np.dtype) -> Program:
         request = replace(self._request, sizes=sizes, bound=frozenset(self._bound))
-        return program_for(request, dtype, self._target)
+        return program_for(request, dtype, self._target, self._setting)
 
-    def _prepared(self, given: Sequence[np.ndarray]) -> _Ready:
+    def _prepared(self, given: Sequence[np.ndarray]) -> Ready:
         key = tuple(
             [(a.shape, a.dtype, a.strides) if a.size > SMALL else (a.shape, a.dtype) for a in given]
         )
@@ -161,23 +178,28 @@ class Kernel:
             arrays = self._bound | dict(
                 zip(self._names, map(as_array, given, self._names), strict=True)
             )
-            _warn_of_stars(self.network, arrays)
-            program, sizes = self._program_of(arrays)
-            ready = _Ready(program, sizes, program.start(self._bound, self._target.client))
-            most = _SHAPES_KEPT_WHEN_BOUND if self._bound else _SHAPES_KEPT
-            for oldest in list(self._ready)[: 1 - most]:
-                self._ready.pop(oldest, None)
-            self._ready[key] = ready
+            dtype, setting = common_dtype(arrays.values()), self._setting.on(arrays)
+            warn_of_stars(self.network, dtype)
+            program, sizes = self._program_of(arrays, dtype, setting, frozenset(self._bound))
+            run = program.running.start(self._bound, self._target.client)
+            ready = self._remembered(key, Ready(program, sizes, run))
         return ready
 
-    def _program_of(self, arrays: Mapping[str, np.ndarray]) -> tuple[Program, dict[str, int]]:
-        setting = Setting().on(arrays)
-        key = len(self._bound), setting, *((name, a.shape, a.dtype) for name, a in arrays.items())
+    def _remembered(self, key: Hashable, ready: Ready) -> Ready:
+        most = _SHAPES_KEPT_WHEN_BOUND if self._bound else _SHAPES_KEPT
+        for oldest in list(self._ready)[: 1 - most]:
+            self._ready.pop(oldest, None)
+        self._ready[key] = ready
+        return ready
+
+    def _program_of(
+        self, arrays: Mapping[str, Any], dtype: np.dtype, setting: Setting, bound: frozenset[str]
+    ) -> tuple[Program, dict[str, int]]:
+        key = bound, dtype, setting, *((name, *map(int, a.shape)) for name, a in arrays.items())
         if (found := self._programs.get(key)) is None:
             sizes = sizes_from(self.network, arrays, self._request.sizes)
-            request = replace(self._request, bound=frozenset(self._bound))
+            request = replace(self._request, bound=bound)
             inferred = {name: size for name, size in sizes.items() if name not in request.sizes}
-            dtype = common_dtype(arrays.values())
             found = program_near(request, inferred, dtype, self._target, setting), sizes
             if len(self._programs) >= _SHAPES_KEPT:
                 self._programs.clear()
@@ -210,7 +232,9 @@ class Kernel:
         """Return arrays for the tensors that are left out and that no equation uses."""
         net = Formula.of(self.network)
         unused = set(self._names).difference(given, *(equation.uses for equation in net.equations))
-        arrays = {name: as_array(value, name) for name, value in given.items() if unused}
+        arrays = {
+            n: v if hasattr(v, "shape") else as_array(v, n) for n, v in given.items() if unused
+        }
         sizes: dict[Any, int] = sizes_from(net, self._bound | arrays, self._request.sizes)
         shapes: dict[str, Any] = {
             name: [sizes.get(s, s) for s in net.tensors[name].shape] for name in unused
@@ -226,8 +250,9 @@ class Kernel:
         return f"<tnet kernel {self.network.name}({', '.join(self._names)})>"
 
 
-def _warn_of_stars(net: Network | Formula, arrays: Mapping[str, np.ndarray]) -> None:
-    if net.starred and any(array.dtype.kind == "c" for array in arrays.values()):
+def warn_of_stars(net: Network | Formula, dtype: np.dtype) -> None:
+    """Warn if a star in the text may have been meant to conjugate complex arrays."""
+    if net.starred and dtype.kind == "c":
         name = net.starred[0]
         warnings.warn(
             f"The star after {name}[...] is a product, and conjugates nothing. For the complex "

@@ -19,6 +19,7 @@ from tnet.errors import TnetError
 from tnet.frontend.arrays import MOST_AXES, can_pack, computing_dtype
 from tnet.frontend.plans import Plan
 from tnet.network.formula import Formula
+from tnet.network.simplify import without_empty_terms
 from tnet.planner.find import find_order
 from tnet.planner.request import Request
 
@@ -70,6 +71,8 @@ class Program:
                 f"{MOST_AXES}. Merge or sum some of the output indices."
             )
         dtype = computing_dtype(request.network, dtype)
+        dtype = np.result_type(dtype, 1.0) if setting.strip_exponent else dtype
+        self._options = limit, least_blocks, setting
         order = find_order(replace(request, pack=request.pack and can_pack(dtype)))
         setting = setting.for_dtype(dtype)
         if limit is None:
@@ -86,6 +89,21 @@ class Program:
         """The time of one call with nothing done beforehand."""
         return sum(ticks(self.schedule, op) for op in self.schedule.ops)
 
+    @cached_property
+    def running(self) -> Program:
+        """The program to run: this one, less any terms that sum over nothing.
+
+        Those are 0 even beside a NaN, which no order of products would give.
+        """
+        request = self.schedule.request
+        lengths = (request.extent((index,)) for index in request.index_sizes)
+        if self.dtype.kind not in "fc" or all(lengths):
+            return self
+        formula = without_empty_terms(Formula.of(request.network), request.sizes)
+        return Program(
+            replace(request, network=formula, path=None, outline=None), self.dtype, *self._options
+        )
+
     def fits(self, limit: int | None) -> bool:
         """Tell whether it stays within a memory limit."""
         return limit is None or self.plan.peak_bytes <= room_in(limit)
@@ -99,14 +117,15 @@ class Program:
         return Plan(order, self.dtype, None, replace(self.schedule, request=request))
 
     @cached_property
-    def _module(self) -> dict[str, Any]:
+    def module(self) -> dict[str, Any]:
+        """The names that the source defines."""
         return load_module(self.source)
 
     def start(self, bound: Mapping[str, np.ndarray], client: Any = None) -> Callable[..., Any]:
         """Do the work on the bound arrays; return a function of the others, in network order."""
         request = self.schedule.request
         if client is None or not any(op.loops and not op.hoisted for op in self.schedule.ops):
-            module = self._module
+            module = self.module
         else:
             from tnet.frontend.cluster import Spreader
 

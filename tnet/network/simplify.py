@@ -1,13 +1,13 @@
 """Rewriting equations without changing their values: deltas, like terms, symmetry, inlining."""
 
 import itertools
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
 from tnet.network.canonical import labelling, vertex_of
 from tnet.network.coefficient import ZERO, Coefficient
-from tnet.network.formula import Equation, Groups, Term
+from tnet.network.formula import Equation, Formula, Groups, Term
 from tnet.network.graph import Node
 from tnet.network.tensor import Identity, Tensor
 
@@ -176,3 +176,13 @@ def inlined(equation: Equation, definition: Equation, room: int = 1) -> Equation
             return None
     grown = tidied(replace(equation, terms=tuple(done)))
     return grown if len(grown.terms) <= max(room * _MOST_TERMS, len(equation.terms)) else None
+
+
+def without_empty_terms(formula: Formula, sizes: Mapping[str, int]) -> Formula:
+    """Return the formula less the terms that have an index of size 0."""
+
+    def is_full(term: Term) -> bool:
+        return all(sizes[s] if isinstance(s, str) else s for s in term.index_sizes.values())
+
+    equations = (replace(e, terms=tuple(filter(is_full, e.terms))) for e in formula.equations)
+    return replace(formula, equations=tuple(equations))

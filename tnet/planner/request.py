@@ -98,7 +98,9 @@ class Request:
     def most_nodes(self) -> int:
         """The nodes of the largest term."""
         net = self.network
-        return max(len(term.nodes) for term in (net.terms if isinstance(net, Formula) else [net]))
+        if isinstance(net, Network):
+            return len(net.nodes)
+        return max((len(term.nodes) for term in net.terms), default=0)
 
     @property
     def index_sizes(self) -> Mapping[str, Size]:
