@@ -9,6 +9,7 @@ from importlib.metadata import version
 PARTS = (
     "kernels",
     "everyday",
+    "backends",
     "planner",
     "scale",
     "recovery",

@@ -17,7 +17,7 @@ class Torch:
     def __init__(self):
         import torch
 
-        self.torch, self.array = torch, torch.from_numpy
+        self.torch, self.array, self.jit = torch, torch.from_numpy, lambda function: function
 
     def einsum(self, subscripts, path):
         """Return the call that torch.einsum makes once opt_einsum has given it a path."""
@@ -39,7 +39,7 @@ class Jax:
         import jax
 
         jax.config.update("jax_enable_x64", True)
-        self.jax, self.array = jax, jax.numpy.asarray
+        self.jax, self.array, self.jit = jax, jax.numpy.asarray, jax.jit
 
     def einsum(self, subscripts, path):
         return self.jax.jit(
@@ -54,6 +54,11 @@ class Jax:
         return self.forward(slope, *arrays)
 
 
+def warm_time(call):
+    first, _ = timed(call)  # a slow call hides its compilation
+    return first if first > 2 else min(timed(call)[0] for _ in range(3))
+
+
 def row(library, name, net, sizes, rng, bound=(), mode="forward"):
     plain = random_arrays(net, sizes, rng)
     arrays = {key: library.array(value) for key, value in plain.items()}
@@ -63,13 +68,13 @@ def row(library, name, net, sizes, rng, bound=(), mode="forward"):
     paths.append(tuple(opt_einsum.contract_path(subscripts, *operands)[0]))
     kernel = tnet.compile(net, backend=library.name).bind(**{key: arrays[key] for key in bound})
     rest = [array for key, array in arrays.items() if key not in bound]
-    ours = getattr(library, mode)(kernel, *rest)
+    ours = getattr(library, mode)(kernel if bound else library.jit(kernel), *rest)
     first, _ = timed(ours)
     einsums = [library.einsum(subscripts, list(path)) for path in dict.fromkeys(paths)]
     assert_close(np.asarray(kernel(*rest)), np.asarray(einsums[0](*map(arrays.get, names))))
     peers = [getattr(library, mode)(einsum, *map(arrays.get, names)) for einsum in einsums]
-    peer = min(peers, key=lambda call: min(timed(call)[0] for _ in range(2)))
-    times = best_times({"tnet": ours, "peer": peer}, rounds=2 if timed(peer)[0] > 1 else 10)
+    peer = min(peers, key=warm_time)
+    times = best_times({"tnet": ours, "peer": peer}, rounds=1 if first > 1 else 10)
     cells = map(seconds, (first, times["tnet"], times["peer"]))
     return [library.name, name, *cells, f"{times['peer'] / times['tnet']:.2f}"]
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import linecache
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -135,16 +135,20 @@ class Program:
         tensors = request.network.tensors
         if request.bound:
             return module["bind"](*(bound[name] for name in tensors if name in bound), self.dtype)
-        contract = module["contract"]
-        if not bound:
-            return contract
+        # If any are bound, the memory limit left no room to keep anything between calls.
+        return with_arrays(module["contract"], tensors, bound)
 
-        # The memory limit left no room to keep anything between calls.
-        def apply(*arrays: np.ndarray) -> np.ndarray:
-            rest = iter(arrays)
-            return contract(*(bound[name] if name in bound else next(rest) for name in tensors))
 
-        return apply
+def with_arrays(
+    contract: Callable[..., Any], tensors: Iterable[str], bound: Mapping[str, Any]
+) -> Callable[..., Any]:
+    """Return a function of all the tensors as one of those that are not bound."""
+
+    def apply(*arrays: Any) -> Any:
+        rest = iter(arrays)
+        return contract(*(bound[name] if name in bound else next(rest) for name in tensors))
+
+    return apply if bound else contract
 
 
 cached_program = lru_cache(maxsize=256)(Program)

@@ -283,6 +283,8 @@ class Formula(Expression):
     @property
     def is_product(self) -> bool:
         """Whether it is one plain product, which a `Network` can hold."""
+        if not self.terms:
+            return False
         term, *others = self.terms
         plain = term.coefficient == ONE and not (others or term.averaged or term.has_delta)
         return plain and bool(term.nodes) and not any(node.conjugated for node in term.nodes)

@@ -44,6 +44,8 @@ class Ways:
     def __init__(self, schedule: Schedule, due: Mapping[Axis, int]) -> None:
         self._schedule = schedule
         self._due = due
+        # Other back ends copy the operand that a stack of GEMMs has in common.
+        self._stacks = schedule.setting.backend == "numpy"
 
     def of(self, op: Op) -> Iterator[Way]:
         """Yield the ways of an operation whose inputs are in memory order."""
@@ -147,6 +149,7 @@ class Ways:
         if ref.has_run(inner):
             runs = [run for run in _free_runs(ref, free) if ref.is_matrix(run, inner)]
             runs += [()] * ref.is_matrix((), inner)
+            runs = [run for run in runs if self._stacks or run == free]
             for tail in self._tails(op, max(runs, key=self._schedule.volume)) if runs else ():
                 yield _Matrix((), ref, tail)
         for order in self._orders(free):
@@ -162,7 +165,7 @@ class Ways:
 
         Looping over the rest puts it first in the result. Smaller GEMMs may then save a large copy.
         """
-        if not free or self._schedule.volume(op.axes, op) < _WORTH_LOOPING:
+        if not (free and self._stacks) or self._schedule.volume(op.axes, op) < _WORTH_LOOPING:
             return [free]
         *_, last = (tuple(run) for _, run in groupby(free, self._due.get))
         return list(dict.fromkeys([free, last]))

@@ -3,6 +3,7 @@
 import importlib
 import sys
 from collections.abc import Iterable
+from functools import cache
 from typing import Any
 
 from tnet.errors import TnetError, import_extra, suggestion
@@ -40,6 +41,7 @@ def backend_for(asked: str, values: Iterable[Any]) -> str:
     return found.pop() if found else "numpy"
 
 
+@cache
 def library(backend: str) -> Any:
     """Return our module for the arrays of torch or JAX."""
     import_extra(backend, backend, f"backend={backend!r}")

@@ -1,6 +1,6 @@
 """What a kernel needs to know of JAX arrays. `torch_arrays` has the same functions."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import lru_cache
 from typing import Any
@@ -30,6 +30,12 @@ def _array(value: Any, name: str) -> jax.Array:
             return jnp.asarray(array)
     except TypeError:
         raise TnetError(f"{name} holds {array.dtype}, which JAX lacks. Convert it.") from None
+
+
+def signature(values: Sequence[Any]) -> Hashable:
+    """Return what decides how values are contracted; None unless all are JAX arrays."""
+    facts = [(a.shape, a.dtype, a.weak_type) for a in values if isinstance(a, jax.Array)]
+    return ("jax", *facts) if len(facts) == len(values) else None
 
 
 def as_dtype(array: jax.Array, dtype: Any) -> jax.Array:

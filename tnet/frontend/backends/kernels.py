@@ -12,7 +12,7 @@ from tnet.frontend.arrays import check_symmetric, sizes_from, symmetry_tolerance
 from tnet.frontend.backends.choice import backend_for, backend_of, is_compiling, library
 from tnet.frontend.backends.numbered import numbered
 from tnet.frontend.kernels import Kernel, Ready, warn_of_stars
-from tnet.frontend.programs import Program
+from tnet.frontend.programs import Program, with_arrays
 from tnet.network.tensor import Tensor
 from tnet.planner.request import checked_bound
 
@@ -23,6 +23,7 @@ class LibraryKernel(Kernel):
     _backend: str
     _unbound: "LibraryKernel"
     _number: int
+    _library: Any = None
 
     def on(self, backend: str) -> "LibraryKernel":
         """Set the back end of a new kernel, and return it."""
@@ -32,25 +33,43 @@ class LibraryKernel(Kernel):
 
     def __call__(self, /, *arrays: Any, **named: Any) -> Any:
         """Contract the arrays."""
-        given = self._in_order(arrays, named)
-        values = {**self._bound, **dict(zip(self._names, given, strict=True))}
+        given = self._in_order(arrays, named) if named else arrays
         if is_compiling():
             from tnet.frontend.backends import torch_graphs
 
-            every = [values[name] for name in self._tensor_names]
-            return torch_graphs.call(self._unbound._number, *every)
+            values = self._with_given(given)
+            return torch_graphs.call(
+                self._unbound._number, *[values[n] for n in self._tensor_names]
+            )
+        # Tiny networks spend their time here, so known arrays of the latest library cost a look-up.
+        own = self._library
+        if own is None or (ready := self._ready.get(own.signature(given))) is None:
+            return self._call_anew(given)
+        for place, tensor in self._to_check:
+            _check_symmetric(own, tensor, given[place])
+        self._latest = ready
+        return ready.run(*given)
+
+    def _with_given(self, given: Sequence[Any]) -> dict[str, Any]:
+        return {**self._bound, **dict(zip(self._names, self._in_order(given, {}), strict=True))}
+
+    def _call_anew(self, given: Sequence[Any]) -> Any:
+        values = self._with_given(given)
         if (backend := backend_for(self._backend, values.values())) == "numpy":
             return super().__call__(*given)
-        own = library(backend)
+        own = self._library = library(backend)
         values = own.converted(values)
+        arrays = [values[name] for name in self._names]
+        # Work on a live tensor belongs to the caller's graph, so nothing of it may be kept.
         live = any(own.is_live(values[name]) for name in self._bound)
-        key = backend, live, *[(_shape(a), a.dtype, _device(a, backend)) for a in values.values()]
-        ready = self._ready.get(key) or self._remembered(key, self._readied(backend, values, live))
-        for name, array in values.items():
-            if self._check_symmetry and (live or name not in self._bound):
-                _check_symmetric(own, self.network.tensors[name], array)
-        self._latest = ready
-        return ready.run(values)
+        for name in values if live else self._names:
+            if self._check_symmetry:
+                _check_symmetric(own, self.network.tensors[name], values[name])
+        key = None if live else own.signature(arrays)
+        ready = self._latest = self._ready.get(key) or self._readied(backend, values, live)
+        if key is not None and key not in self._ready:
+            self._remembered(key, ready)
+        return ready.run(*arrays)
 
     def bind(self, /, **arrays: Any) -> Kernel:
         """Fix some tensors, and return a kernel of the others.
@@ -88,40 +107,32 @@ class LibraryKernel(Kernel):
         own = library(backend)
         dtype = own.numpy_dtype(own.common_dtype(*values.values()))
         warn_of_stars(self.network, dtype)
-        # Work on a live tensor is redone in every call, so nothing is gained by doing it first.
         bound = frozenset(() if live else self._bound)
         program, sizes = self._program_of(
             values, dtype, replace(self._setting, backend=backend), bound
         )
-        return Ready(program, sizes, _started(own, program.running, values))
+        return Ready(program, sizes, _started(own, program.running, values, self._names))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_library": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, _number=numbered(self))
 
 
-def _shape(array: Any) -> tuple[int, ...]:
-    return tuple([int(length) for length in array.shape])
-
-
-def _device(array: Any, backend: str) -> Any:
-    return array.device if backend == "torch" else None
-
-
-def _started(own: Any, program: Program, values: Mapping[str, Any]) -> Callable[..., Any]:
-    """Do the work on the bound arrays; return a function of all the arrays by name."""
+def _started(
+    own: Any, program: Program, values: Mapping[str, Any], names: Sequence[str]
+) -> Callable[..., Any]:
+    """Do the work on the bound arrays, and return a function of those that have the `names`."""
     module, request = program.module, program.schedule.request
-    bound = [name for name in request.network.tensors if name in request.bound]
-    rest = [name for name in request.network.tensors if name not in bound]
-    if not bound:
-        return partial(_by_name, own.compiled(module["contract"]), rest)
+    tensors = request.network.tensors
+    bound = {name: values[name] for name in tensors if name not in names}
+    if not request.bound:
+        return with_arrays(own.compiled(module["contract"]), tensors, bound)
     dtype = own.common_dtype(*values.values(), least=least_number(program.schedule))
     with own.outside_traces():
-        held = own.compiled(module["prepare"], len(bound))(*(values[n] for n in bound), dtype)
-    return partial(_by_name, partial(own.compiled(module["apply"], 1), held, dtype), rest)
-
-
-def _by_name(function: Callable, names: Sequence[str], values: Mapping[str, Any]) -> Any:
-    return function(*[values[name] for name in names])
+        held = own.compiled(module["prepare"], len(bound))(*bound.values(), dtype)
+    return partial(own.compiled(module["apply"], 1), held, dtype)
 
 
 def _check_symmetric(own: Any, tensor: Tensor, array: Any) -> None:

@@ -1,6 +1,6 @@
 """What a kernel needs to know of torch tensors. `jax_arrays` has the same functions."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -10,6 +10,8 @@ import torch
 from tnet.compiler.runtimes import torch_helpers
 from tnet.errors import TnetError
 from tnet.frontend.arrays import as_array
+
+_ORDINARY = torch.Tensor, torch.nn.Parameter
 
 common_dtype = torch_helpers.common_dtype
 
@@ -39,6 +41,12 @@ def _tensor(value: Any, name: str) -> torch.Tensor:
         return torch.from_numpy(np.array(array, array.dtype.newbyteorder("="), order="C"))
     except (TypeError, RuntimeError):
         raise TnetError(f"{name} holds {array.dtype}, which torch lacks. Convert it.") from None
+
+
+def signature(values: Sequence[Any]) -> Hashable:
+    """Return what decides how values are contracted; None unless all are ordinary tensors."""
+    facts = [(a.shape, a.dtype, a.device, a.layout) for a in values if type(a) in _ORDINARY]
+    return ("torch", *facts) if len(facts) == len(values) else None
 
 
 def as_dtype(array: torch.Tensor, dtype: Any) -> torch.Tensor:
