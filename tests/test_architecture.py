@@ -1,7 +1,10 @@
 """The rules of docs/architecture.md."""
 
+import ast
 import re
+from functools import cache
 
+import networkx as nx
 import pytest
 
 import tnet
@@ -9,25 +12,56 @@ import tnet_algos
 from tests.examples import ROOT
 
 STAGES = ["network", "planner", "compiler", "frontend", "drawing"]
-SUPPORT = {"errors", "files", "table", "lazy", "cli", "drawing.canvas"}
+SUPPORT = {"errors", "files", "table", "lazy", "cli", "workers", "drawing.canvas"}
 
 
-def imports(folder, indented=False):
-    pattern = rf"^{' *' * indented}(?:from|import) ([\w.]+)"
-    texts = (file.read_text("utf-8") for file in (ROOT / folder).rglob("*.py"))
-    return {name for text in texts for name in re.findall(pattern, text, re.MULTILINE)}
+def modules():
+    files = (file for package in ("tnet", "tnet_algos") for file in (ROOT / package).rglob("*.py"))
+    parts = {file: file.relative_to(ROOT).with_suffix("").parts for file in files}
+    return {".".join(own).removesuffix(".__init__"): file for file, own in parts.items()}
+
+
+@cache
+def import_graph():
+    """Return every import of one of our modules, in functions too. Those for types are `typed`."""
+    graph, files = nx.DiGraph(), modules()
+    for module, file in files.items():
+        tree = ast.parse(file.read_text("utf-8"))
+        guards = [n for n in tree.body if isinstance(n, ast.If) and "TYPE_C" in ast.unparse(n.test)]
+        typed = {node for guard in guards for line in guard.body for node in ast.walk(line)}
+        for node in ast.walk(tree):
+            for alias in node.names if isinstance(node, ast.Import | ast.ImportFrom) else ():
+                home = getattr(node, "module", None)
+                name = f"{home}.{alias.name}" if home else alias.name
+                if (name := name if name in files else home) in files and name != module:
+                    runs = not graph.get_edge_data(module, name, {"typed": True})["typed"]
+                    graph.add_edge(module, name, typed=node in typed and not runs)
+    return graph
+
+
+def imports(package):
+    return {to for one, to in import_graph().edges if f"{one}.".startswith(f"{package}.")}
 
 
 @pytest.mark.parametrize("place", range(len(STAGES) - 1))
 def test_a_stage_imports_only_those_before_it(place):
     later = tuple(f"tnet.{stage}" for stage in STAGES[place + 1 :])
-    assert not [name for name in imports(f"tnet/{STAGES[place]}") if name.startswith(later)]
+    found = imports(f"tnet.{STAGES[place]}")
+    assert found and not [name for name in found if name.startswith(later) or name == "tnet"]
+
+
+def test_there_is_no_import_circle():
+    running = nx.DiGraph(
+        [(a, b) for a, b, typed in import_graph().edges(data="typed") if not typed]
+    )
+    circles = [own for own in nx.strongly_connected_components(running) if len(own) > 1]
+    # A network's methods turn it into its other forms, each of which is built from networks.
+    assert not [own for own in circles if not all(n.startswith("tnet.network.") for n in own)]
 
 
 def test_the_packages_depend_one_way():
-    assert not [name for name in imports("tnet", indented=True) if name.startswith("tnet_algos")]
-    used = {name[5:] for name in imports("tnet_algos", indented=True) if name.startswith("tnet.")}
-    assert used <= SUPPORT
+    assert not [name for name in imports("tnet") if name.startswith("tnet_algos")]
+    assert {name[5:] for name in imports("tnet_algos") if name.startswith("tnet.")} <= SUPPORT
 
 
 def test_the_algorithms_contract_only_through_the_compiler():

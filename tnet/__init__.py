@@ -14,8 +14,9 @@ Examples
 array([6., 6.])
 """
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from tnet import hooks
 from tnet.errors import MemoryLimitError, TnetError
 from tnet.lazy import lazy_names
 
@@ -86,3 +87,12 @@ __all__ = [
 
 def __dir__() -> list[str]:
     return __all__
+
+
+def _with_picture(expression: Any) -> dict[str, Any]:
+    from tnet.drawing.notebook import network_bundle
+
+    return network_bundle(expression)
+
+
+hooks.display = _with_picture

@@ -155,7 +155,7 @@ def cp(
 def _read(file: str, output: str | None, **options: Any) -> tuple[np.ndarray, str]:
     """Check that the output can be written; then return the input, and what it was."""
     from tnet_algos.formats.choice import Wanted
-    from tnet_algos.formats.results import check_result_path
+    from tnet_algos.formats.saving import check_result_path
     from tnet_algos.formats.tensors import load
 
     if output is not None:

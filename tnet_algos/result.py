@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +12,9 @@ from tnet import TnetError
 from tnet.errors import counted
 from tnet.files import PathLike
 from tnet.table import Table
+from tnet_algos import plots
 from tnet_algos.foreign import from_factors
+from tnet_algos.formats.saving import save_result
 from tnet_algos.rounds import Round
 
 if TYPE_CHECKING:
@@ -122,9 +124,7 @@ class Decomposition:
 
     def save(self, path: PathLike) -> None:
         """Write a ``.npz`` or ``.mat`` file, whole or not at all, that `load_result` reads."""
-        from tnet_algos.formats.results import save_result
-
-        save_result(self, path)
+        save_result(asdict(self) | {"converged": self.converged}, path)
 
     def table(self) -> Table:
         """Return the table of the rounds: what each step found, and how long it took."""
@@ -178,8 +178,6 @@ class Decomposition:
             The factors, a panel per axis, or the residual against the rank or the time. By default
             the factors for `cp`; else the rank if that was told from noise, and the time if not.
         """
-        from tnet_algos import plots
-
         if show is None:
             residual = "rank" if self.rank_curve else "time"
             show = "factors" if isinstance(self.factors, list) and ax is None else residual
@@ -187,8 +185,10 @@ class Decomposition:
             return plots.factors(
                 self.weights, self.factors if isinstance(self.factors, list) else [self.factors]
             )
-        if show == "time" or (show == "rank" and self.rank_curve):
-            return (plots.convergence if show == "time" else plots.rank_curve)(self, ax)
+        if show == "time":
+            return plots.convergence(self.rounds, self.tol, ax)
+        if show == "rank" and self.rank_curve:
+            return plots.rank_curve(self.rank_curve, self.rank, ax)
         raise TnetError(
             f"Cannot show {show!r}. Use 'time', 'rank' if that was found, or 'factors' and no ax."
         )

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from distributed import WorkerPlugin, get_worker
 
-from tnet.frontend.programs import load_module
+from tnet.frontend.loading import load_module
 
 _TASKS_AHEAD_PER_THREAD = 2
 

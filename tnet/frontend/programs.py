@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
-import linecache
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -17,6 +15,7 @@ from tnet.compiler.setting import Setting
 from tnet.compiler.timing import ticks
 from tnet.errors import TnetError
 from tnet.frontend.arrays import MOST_AXES, can_pack, computing_dtype
+from tnet.frontend.loading import load_module
 from tnet.frontend.plans import Plan
 from tnet.network.formula import Formula
 from tnet.network.simplify import without_empty_terms
@@ -32,15 +31,6 @@ class Target:
 
     memory_limit: int | None = None
     client: Any = None
-
-
-def load_module(source: str) -> dict[str, Any]:
-    """Run generated source and return its names. Tracebacks can show its lines."""
-    filename = f"<tnet kernel {hashlib.sha256(source.encode()).hexdigest()[:12]}>"
-    linecache.cache[filename] = (len(source), None, source.splitlines(keepends=True), filename)
-    names: dict[str, Any] = {}
-    exec(compile(source, filename, "exec"), names)
-    return names
 
 
 def program_for(

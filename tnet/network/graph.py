@@ -8,6 +8,7 @@ from functools import cached_property
 from numbers import Number
 from typing import TYPE_CHECKING, Any
 
+import tnet.hooks as hooks
 from tnet.errors import TnetError, counted, suggestion
 from tnet.network.tensor import Identity, Size, Tensor, check_name
 
@@ -94,9 +95,7 @@ class Expression:
         return f"tnet.parse({str(self)!r})"
 
     def _repr_mimebundle_(self: Any, **_: Any) -> dict[str, Any]:
-        from tnet.drawing.notebook import network_bundle
-
-        return network_bundle(self)
+        return hooks.display(self)
 
 
 @dataclass(frozen=True, repr=False)

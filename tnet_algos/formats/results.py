@@ -3,66 +3,22 @@
 import json
 import math
 import zipfile
-from dataclasses import asdict, replace
-from pathlib import Path
-from typing import IO, Any
+from dataclasses import replace
+from typing import IO
 
 import numpy as np
-import scipy.io
 
 from tnet import TnetError
-from tnet.errors import printable
-from tnet.files import PathLike, check_writable, write_whole
+from tnet.files import PathLike
 from tnet_algos.formats import matlab, numpy_files
 from tnet_algos.formats.faults import reading
+from tnet_algos.formats.saving import FORMAT_VERSION
 from tnet_algos.formats.streams import head_of, opened
 from tnet_algos.judging.cancellation import cancellation, has_diverged
 from tnet_algos.limits import MOST_ENTRIES
 from tnet_algos.result import Decomposition
 from tnet_algos.rounds import Round, StepRecord
 from tnet_algos.targets.model import Model
-
-FORMAT_VERSION = 2
-
-
-def check_result_path(path: PathLike) -> None:
-    """Refuse a path to which no result can be saved."""
-    if Path(path).suffix.lower() not in (".npz", ".mat"):
-        raise TnetError(f"Cannot save as {printable(path)}. End the name with .npz or .mat.")
-    check_writable(path)
-
-
-def save_result(result: Decomposition, path: PathLike) -> None:
-    """Write a result, whole or not at all."""
-    check_result_path(path)
-    history = {"rounds": [asdict(entry) for entry in result.rounds], "notes": result.notes}
-    fields: dict[str, Any] = {
-        "format_version": FORMAT_VERSION,
-        "weights": result.weights,
-        **_factor_fields(result),
-        "order": result.order,
-        "estimated": result.estimated,
-        "residual": result.residual,
-        "tol": result.tol,
-        "converged": result.converged,
-        "method": result.method,
-        "status": result.status,
-        "agreement": result.agreement,
-        "auto_tol": result.auto_tol,
-        "rank_curve": np.array(result.rank_curve),
-        "history": json.dumps(history),
-    }
-    with write_whole(path) as file:
-        if Path(path).suffix.lower() == ".mat":
-            scipy.io.savemat(file, fields, oned_as="column")
-        else:
-            np.savez(file, **fields)
-
-
-def _factor_fields(result: Decomposition) -> dict[str, np.ndarray]:
-    if isinstance(result.factors, list):
-        return {f"factors_{axis}": factor for axis, factor in enumerate(result.factors)}
-    return {"factors": result.factors}
 
 
 def load_result(path: PathLike) -> Decomposition:

@@ -127,7 +127,7 @@ class Analysis:
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Plot the spectra (extra ``plot``)."""
-        from tnet_algos.plots import spectra
+        from tnet_algos.liftings.plots import spectra
 
         return spectra(self, ax)
 

@@ -195,7 +195,7 @@ class NoiseBound:
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Plot each class's exponent against log n / log d (extra ``plot``)."""
-        from tnet_algos.plots import exponents
+        from tnet_algos.liftings.plots import exponents
 
         return exponents(self, ax)
 

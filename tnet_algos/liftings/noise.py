@@ -83,7 +83,7 @@ class ColouringNorms:
 
     def plot(self) -> Figure:
         """Draw the signal and the largest classes, with their norms at the last size."""
-        from tnet_algos.plots import colouring_gallery
+        from tnet_algos.liftings.plots import colouring_gallery
 
         return colouring_gallery(self)
 

@@ -1,0 +1,38 @@
+"""Writing results. `results.py` reads them, in this version and the earlier ones."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tnet import TnetError
+from tnet.errors import printable
+from tnet.files import PathLike, check_writable, write_whole
+
+FORMAT_VERSION = 2
+
+
+def check_result_path(path: PathLike) -> None:
+    """Refuse a path to which no result can be saved."""
+    if Path(path).suffix.lower() not in (".npz", ".mat"):
+        raise TnetError(f"Cannot save as {printable(path)}. End the name with .npz or .mat.")
+    check_writable(path)
+
+
+def save_result(result: Mapping[str, Any], path: PathLike) -> None:
+    """Write the fields of a result, whole or not at all."""
+    check_result_path(path)
+    fields = {"format_version": FORMAT_VERSION, **result}
+    fields["history"] = json.dumps({name: fields.pop(name) for name in ("rounds", "notes")})
+    fields["rank_curve"] = np.array(fields["rank_curve"])
+    if isinstance(fields["factors"], list):
+        fields |= {f"factors_{axis}": each for axis, each in enumerate(fields.pop("factors"))}
+    with write_whole(path) as file:
+        if Path(path).suffix.lower() == ".mat":
+            import scipy.io
+
+            scipy.io.savemat(file, fields, oned_as="column")
+        else:
+            np.savez(file, **fields)
