@@ -3,8 +3,8 @@
 import re
 from itertools import takewhile
 from numbers import Real
-from pathlib import Path
 
+from tnet.compiler.free_memory import available_bytes
 from tnet.compiler.runtimes.numpy_helpers import SLAB
 from tnet.compiler.schedule import Add, Op, Product, Repack, Schedule, Slice, Store, Transpose
 from tnet.errors import TnetError
@@ -12,7 +12,6 @@ from tnet.errors import TnetError
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _UNITS |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
 _INDEX_BYTES = 8
-_CONTAINER = Path("/sys/fs/cgroup")
 
 
 def lifetimes(schedule: Schedule) -> dict[str, range]:
@@ -122,18 +121,6 @@ def checked_limit(limit: float | str | None) -> int | None:
             f"'512MiB', not {limit!r}."
         )
     return int(min(amount, 2.0**1000))
-
-
-def available_bytes() -> int:
-    """Return the memory that is free now, in the machine and in any container around us."""
-    import psutil
-
-    free: int = psutil.virtual_memory().available
-    try:
-        ceiling = int((_CONTAINER / "memory.max").read_text())
-    except (OSError, ValueError):
-        return free
-    return min(free, max(0, ceiling - psutil.Process().memory_info().rss))
 
 
 def default_limit() -> int:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from tnet.compiler import memory
+from tnet.compiler.free_memory import available_bytes
 from tnet.compiler.lower import lower
 from tnet.compiler.passes.blocking import block, block_if_faster
 from tnet.compiler.passes.layout import choose_layouts
@@ -50,6 +51,11 @@ def room_in(limit: int) -> int:
     return limit - limit // _SPARE
 
 
+def limit_for(peak: int) -> int:
+    """Return a limit with room for so many bytes of arrays."""
+    return peak + peak // (_SPARE - 1) + 1
+
+
 def within_limit(
     order: Order,
     setting: Setting,
@@ -74,7 +80,7 @@ def within_limit(
     peaks = [held(compiled.schedule) for compiled in tried]
     if fitting := [c for c, peak in zip(tried, peaks, strict=True) if peak <= room]:
         return min(fitting, key=lambda compiled: total_ticks(compiled.schedule))
-    needed = min(peaks) + min(peaks) // (_SPARE - 1) + 1
+    needed = limit_for(min(peaks))
     result = memory.format_bytes(itemsize * sum(map(plain.volume, plain.outputs)))
     raise MemoryLimitError(
         f"No schedule fits in {memory.format_bytes(limit)}. The smallest needs {needed:,} bytes "
@@ -95,7 +101,7 @@ def within_available(
     try:
         return within_limit(order, setting, memory.default_limit(), itemsize, least_blocks, plain)
     except MemoryLimitError as error:
-        if error.needed > (free := memory.available_bytes()):
+        if error.needed > (free := available_bytes()):
             raise
         return within_limit(order, setting, free, itemsize, least_blocks, plain)
 
