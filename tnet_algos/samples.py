@@ -10,6 +10,7 @@ import numpy as np
 
 from tnet import TnetError
 from tnet.errors import printable
+from tnet.workers import ready_workers
 from tnet_algos import inputs
 
 MOST_COLUMNS = 8192  # the covariance is held, and its eigenvectors are taken
@@ -69,7 +70,7 @@ class Samples:
         self._held = [] if client is None else self._scattered()
 
     def _scattered(self) -> list[Any]:
-        workers = sorted(self._client.nthreads())
+        workers = sorted(ready_workers(self._client))
         return [
             self._client.scatter(
                 np.asarray(self.array[rows]), workers=[workers[n % len(workers)]], hash=False

@@ -1,4 +1,5 @@
 import gc
+import importlib.util
 import subprocess
 import sys
 import threading
@@ -12,6 +13,7 @@ from distributed.diagnostics.plugin import SchedulerPlugin
 import tnet
 import tnet_algos
 from tests.examples import TREE, arrays_for, assert_contracts
+from tnet import workers
 from tnet.frontend import cluster
 
 NET, SIZES = TREE.applied(symmetric=True), {"d": 12, "n": 16}
@@ -107,3 +109,45 @@ def test_samples_on_two_workers_give_the_local_result(client, rng):
     )
     np.testing.assert_allclose(spread.factors, local.factors, atol=1e-6)
     assert min(tasks_done(client)) > 0
+
+
+def holdings(client):
+    def on_scheduler(dask_scheduler):
+        names = [*dask_scheduler.plugins, *dask_scheduler.worker_plugins]
+        return [name for name in names if "tnet" in name] + list(dask_scheduler.tasks)
+
+    return (
+        client.run_on_scheduler(on_scheduler),
+        shelves(client),
+        client.run(lambda dask_worker: len(dask_worker.data)),
+    )
+
+
+def test_nothing_stays_after_a_client_closes(client, rng):
+    arrays = arrays_for(NET, SIZES, rng)
+    with Client(client.scheduler.address, set_as_default=False) as guest:
+        apply = tnet.compile(NET, client=guest).bind(T=arrays["T"])
+        assert_contracts(apply(V=arrays["V"]), NET, arrays)
+        assert all(shelves(client))
+    deadline, clean = time.monotonic() + 10, ([], [0, 0], dict.fromkeys(client.nthreads(), 0))
+    while holdings(client) != clean and time.monotonic() < deadline:
+        time.sleep(0.05)
+    assert holdings(client) == clean
+    assert apply is not None  # it was not the collector that cleared them
+
+
+def test_a_cluster_that_cannot_work_says_why(rng, monkeypatch):
+    arrays = arrays_for(NET, SIZES, rng)
+    monkeypatch.setattr(workers, "PATIENCE", 0.2)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with (
+        LocalCluster(n_workers=0, processes=False, protocol="tcp://", **options) as local,
+        Client(local) as client,
+    ):
+        with pytest.raises(tnet.TnetError, match="no workers"):
+            tnet.compile(NET, client=client)(**arrays)
+        local.scale(1)
+        client.wait_for_workers(1)
+        monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
+        with pytest.raises(tnet.TnetError, match="not installed on the scheduler"):
+            tnet.compile(NET, client=client)(**arrays)

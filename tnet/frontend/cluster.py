@@ -9,9 +9,10 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from distributed import WorkerPlugin, get_worker
+from distributed import SchedulerPlugin, WorkerPlugin, get_worker
 
 from tnet.frontend.loading import load_module
+from tnet.workers import ready_workers
 
 _TASKS_AHEAD_PER_THREAD = 2
 
@@ -28,6 +29,27 @@ class _Shelf(WorkerPlugin):
         self.block: Any = None
 
 
+class _Janitor(SchedulerPlugin):
+    """Clears a client's shelves when it leaves, however it does, and then goes too."""
+
+    idempotent = True
+
+    def __init__(self, client: str) -> None:
+        self.client, self.name = client, f"tnet-{client}"
+
+    def remove_client(self, scheduler: Any, client: str) -> None:
+        if client == self.client:
+            scheduler.remove_plugin(self.name)
+            for name in [name for name in scheduler.worker_plugins if name.startswith(self.name)]:
+                scheduler.loop.add_callback(_unregister, scheduler, comm=None, name=name)
+
+
+async def _unregister(scheduler: Any, **arguments: Any) -> None:
+    # The shelf, or the whole cluster, may be gone already.
+    with suppress(OSError, RuntimeError, AttributeError, ValueError):
+        await scheduler.unregister_worker_plugin(**arguments)
+
+
 def _run_block(held: str, fresh: str, turn: Sequence[slice]) -> np.ndarray:
     shelves = get_worker().plugins
     source, name, *bound = shelves[held].values
@@ -37,7 +59,7 @@ def _run_block(held: str, fresh: str, turn: Sequence[slice]) -> np.ndarray:
 
 
 def _shelve(client: Any, values: Sequence[Any]) -> str:
-    name = f"tnet-{uuid.uuid4().hex}"
+    name = f"tnet-{client.id}-{uuid.uuid4().hex}"
     try:
         client.register_plugin(_Shelf(values), name=name)
     except OSError:
@@ -48,13 +70,8 @@ def _shelve(client: Any, values: Sequence[Any]) -> str:
 
 def _clear(client: Any, name: str) -> None:
     """Drop a shelf without waiting, as this may be called by the collector in any thread."""
-
-    async def unregister() -> None:
-        with suppress(OSError, RuntimeError, AttributeError):
-            await client.scheduler.unregister_worker_plugin(name=name)
-
     if client.status == "running":
-        client.loop.add_callback(unregister)
+        client.loop.add_callback(_unregister, client.scheduler, name=name)
 
 
 class Spreader:
@@ -73,11 +90,13 @@ class Spreader:
     ) -> Iterator[tuple[Sequence[slice], np.ndarray]]:
         """Yield each turn of the loops with its block, in order, so that sums repeat exactly."""
         client = self._client
+        threads = sum(ready_workers(client).values())
         if name not in self._held:
+            client.register_plugin(_Janitor(client.id))
             self._held[name] = _shelve(client, [self._source, name, *held])
             weakref.finalize(self, _clear, client, self._held[name])
         shelf = _shelve(client, fresh)
-        ahead = _TASKS_AHEAD_PER_THREAD * max(1, sum(client.nthreads().values()))
+        ahead = _TASKS_AHEAD_PER_THREAD * max(1, threads)
         tasks = (
             (turn, client.submit(_run_block, self._held[name], shelf, turn, pure=False))
             for turn in itertools.product(*ranges)
