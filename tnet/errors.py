@@ -22,7 +22,8 @@ class MemoryLimitError(TnetError):
     Attributes
     ----------
     needed : int
-        A limit, in bytes, under which the work would run.
+        A limit, in bytes, under which the work would run, in the type of its arrays or its plan.
+        Where neither has been seen yet, it is for float64 and complex64.
     """
 
     def __init__(self, message: str, needed: int = 0) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tnet.compiler.memory import checked_limit
-from tnet.errors import TnetError
+from tnet.errors import MemoryLimitError, TnetError
 from tnet.frontend.backends.choice import checked_backend
 from tnet.frontend.backends.kernels import LibraryKernel
 from tnet.frontend.kernels import Kernel
@@ -112,7 +112,17 @@ def _check_fit(kernel: Kernel, dtype: np.dtype | None) -> None:
         try:
             kernel._program(kernel._request.sizes, np.dtype(np.float32))
         except TnetError:
-            raise error from None
+            raise _for_any_type(error) from None
+
+
+def _for_any_type(error: TnetError) -> TnetError:
+    if not isinstance(error, MemoryLimitError):
+        return error
+    return MemoryLimitError(
+        f"{error} That is for float64, as no array has been seen; complex128 takes twice as much. "
+        "To state the type, compile a plan: tnet.plan(..., dtype=...).",
+        error.needed,
+    )
 
 
 def checked_client(client: Any) -> Any:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from tnet.compiler import memory, timing
+from tnet.compiler.pipeline import limit_for
 from tnet.errors import MemoryLimitError, TnetError
 from tnet.frontend.arrays import as_array, common_dtype, sizes_from
 from tnet.frontend.compiling import checked_client
@@ -25,6 +26,7 @@ from tnet.frontend.programs import Program, Target, program_for
 from tnet.network.arithmetic import transposed
 from tnet.network.formula import Formula, check_expression
 from tnet.network.graph import Network
+from tnet.planner.find import find_order
 from tnet.planner.packing import LONGEST_GROUP
 from tnet.planner.request import Groups, Request, checked_budget, checked_count
 from tnet.planner.symmetry import Symmetry
@@ -122,14 +124,15 @@ class Operator(LinearOperator):
     def _target(self, beside: int) -> Target:
         """Return the target, with room left for `beside` entries that no kernel counts."""
         limit = self._use.target.memory_limit or memory.default_limit()
-        reserved = beside * self.dtype.itemsize
-        if reserved >= limit:
-            raise MemoryLimitError(
-                f"The operator needs over {memory.format_bytes(reserved)} for its arrays, and the "
-                f"limit is {memory.format_bytes(limit)}. Raise it, or apply fewer vectors at once.",
-                2 * reserved,
-            )
-        return replace(self._use.target, memory_limit=limit - reserved)
+        return replace(self._use.target, memory_limit=max(1, limit - beside * self.dtype.itemsize))
+
+    def _refusal(self, needed: int, beside: int, mend: str) -> MemoryLimitError:
+        needed += beside * self.dtype.itemsize
+        return MemoryLimitError(
+            f"The operator needs {needed:,} bytes ({memory.format_bytes(needed)}), which is over "
+            f"the memory limit. Raise the limit, or {mend}.",
+            needed,
+        )
 
     def _building_program(self) -> Program:
         net, use = self._net, self._use
@@ -139,20 +142,18 @@ class Operator(LinearOperator):
         beside = 2 * use.vectors * sum(self.shape) + copied * math.prod(self.shape)
         target = replace(self._target(beside), client=None)
         mirrored = len(packed) == 2 and self._is_worth_halving()
-        needed = math.prod(self.shape) * self.dtype.itemsize // (1 + mirrored)
         request = Request(
             net, self._sizes, budget=use.budget, packed_output=packed, mirrored=mirrored
         )
+        matrix = math.prod(self.shape) * self.dtype.itemsize // (1 + mirrored)
         try:
-            if needed <= (target.memory_limit or 0):
+            if matrix <= (target.memory_limit or 0):
                 return program_for(request, self.dtype, target)
         except MemoryLimitError as error:
-            needed = error.needed + beside * self.dtype.itemsize
-        raise MemoryLimitError(
-            f"The stored matrix takes {memory.format_bytes(needed)} to build, which is over the "
-            "memory limit. Raise the limit, or pass store=False.",
-            needed,
-        )
+            raise self._refusal(error.needed, beside, "pass store=False") from None
+        # No search is needed to refuse this, and the room of the fastest build is sure to do.
+        unlimited = Plan(find_order(request), self.dtype).peak_bytes
+        raise self._refusal(limit_for(unlimited), beside, "pass store=False")
 
     def _is_worth_halving(self) -> bool:
         net = self._net
@@ -171,18 +172,31 @@ class Operator(LinearOperator):
             packed_output=self._packed(net.rows),
             never_last=list(applied.tensors)[-1],
         )
-        beside = use.vectors * (math.prod(self._columns.shape) + sum(self.shape))
-        return Kernel(request, self._target(beside), check_symmetry=False, bound=self._arrays)
+        return Kernel(request, self._target(self._beside_applying), False, self._arrays)
+
+    @property
+    def _beside_applying(self) -> int:
+        return self._use.vectors * (math.prod(self._columns.shape) + sum(self.shape))
 
     def _applying_program(self) -> Program:
         width = self._apply.network.shape[-1]
-        return self._apply._program({**self._sizes, str(width): self._use.vectors}, self.dtype)
+        with self._applying():
+            return self._apply._program({**self._sizes, str(width): self._use.vectors}, self.dtype)
+
+    @contextmanager
+    def _applying(self) -> Iterator[None]:
+        try:
+            yield
+        except MemoryLimitError as error:
+            mend = "apply fewer vectors at once"
+            raise self._refusal(error.needed, self._beside_applying, mend) from None
 
     def _matmat(self, vectors: np.ndarray) -> np.ndarray:
         vectors = np.asarray(vectors, np.result_type(vectors, self.dtype))
         if self._matrix is not None:
             return self._rows.weighted(self._matrix @ self._columns.weighted(vectors))
-        product = self._apply(self._columns.unpack(vectors))
+        with self._applying():
+            product = self._apply(self._columns.unpack(vectors))
         return self._rows.weighted(product.reshape(self.shape[0], vectors.shape[1]))
 
     def _rmatmat(self, vectors: np.ndarray) -> np.ndarray:

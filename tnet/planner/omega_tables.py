@@ -2,7 +2,8 @@
 
 ``le_gall_urrutia_2018`` is from Le Gall and Urrutia (arXiv:1708.05622). ``best_known_2025`` lays
 the bounds of Vassilevska Williams, Xu, Xu and Zhou (arXiv:2307.07970) and of Alman et al.
-(arXiv:2404.16349) over it. Both follow the transcription in hanlin-ren/matmulexp.
+(arXiv:2404.16349) over it; its row (5.0, 6.156708) is Le Gall's (arXiv:2307.06535). Both follow
+the transcription in hanlin-ren/matmulexp.
 """
 
 DEFAULT_TABLE = "le_gall_urrutia_2018"
