@@ -149,6 +149,12 @@ def test_a_damaged_line_is_never_dropped(tmp_path, seed, damage):
         np.testing.assert_array_equal(found, expected)
 
 
+def test_an_empty_column_of_values_does_not_shift_the_others(tmp_path):
+    (tmp_path / "T.csv").write_text(",x,y,z,count\n0,0,0,0,\n1,0,1,2,\n2,2,1,0,\n")
+    with pytest.raises(tnet.TnetError, match="line 2"):
+        load_tensor(tmp_path / "T.csv")
+
+
 def test_what_cannot_be_told_is_asked(tmp_path):
     (path := tmp_path / "T.csv").write_text("0,1,2,3\n1,0,1,4\n2,1,0,5\n")
     with pytest.raises(tnet.TnetError, match="header"):

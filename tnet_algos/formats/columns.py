@@ -52,7 +52,9 @@ def header_names(header: Row | None, sample: Sequence[Row]) -> list[str] | None:
     if len(names) == len(first.fields) - 1 and (labelled or header.indented or is_header(names)):
         return ["", *names]
     if len(names) != len(first.fields):
-        return names if is_header(names) and len(names) > len(first.fields) else None
+        # The values may all be missing, and the last index must not be taken for them.
+        sure = is_header(names) or (len(names) > 4 and (first.ends_open or not names[0]))
+        return names if sure and len(names) > len(first.fields) else None
     is_label = names[0].lower() in _ROW_NAMES[:2] or (
         names[0].lower() in _ROW_NAMES and labelled and len(names) > 4 and names[1].lower() != "y"
     )
