@@ -68,6 +68,12 @@ def _scatter(block: np.ndarray, origin: np.ndarray) -> np.ndarray:
     return rows.T @ rows
 
 
+def _error_spread(block: np.ndarray, mean: np.ndarray, forth: np.ndarray, order: int) -> np.ndarray:
+    """Return the sum over the rows of their power's unfolding times its transpose."""
+    rows = (block - mean) @ forth.T
+    return rows.T @ (rows * np.square(rows).sum(axis=1, keepdims=True) ** (order - 1))
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """The tensor of the samples, or of one `half` of them, which have the sums `scatter`."""
@@ -128,8 +134,8 @@ class Estimate:
     def whitening(self, dims: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the map to so many leading directions, and back.
 
-        A cumulant's are scaled to unit variance. Its sampling error is then about equal in all of
-        them, and the result does not depend on the units of the columns.
+        A cumulant's are scaled to unit variance, so that the columns' units do not matter, and then
+        so that its sampling error is about equal in all of them.
         """
         if self.kind != "cumulant":
             return self.spectrum[1][:, :dims].T, self.spectrum[1][:, :dims]
@@ -142,7 +148,17 @@ class Estimate:
             values, vectors = values[::-1], vectors[:, ::-1]
         kept = max(1, min(dims, int((values > values[0] * len(values) * 1e-14).sum())))
         scales, vectors = np.sqrt(np.maximum(values[:kept], 1e-300)), vectors[:, :kept]
-        return (vectors / scales).T / units, units[:, None] * vectors * scales
+        return self._evened((vectors / scales).T / units, units[:, None] * vectors * scales)
+
+    def _evened(self, forth: np.ndarray, back: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Shrink the directions in which heavy tails make the sampling error large."""
+        spread = partial(_error_spread, mean=self.mean, forth=forth, order=self.order)
+        values, vectors = np.linalg.eigh(self.samples.total(spread, self.half))
+        if not values[-1] > 0:
+            return forth, back
+        # The root would overshoot, since the weights of the rows shrink with them.
+        scales = np.cbrt(np.maximum(values / values[-1], np.finfo(float).eps ** (1 / self.order)))
+        return (vectors / scales).T @ forth, back @ vectors * scales
 
     def summands(self) -> list[Summand]:
         """Return the mean power of the samples, and what its kind takes from that."""
