@@ -1,14 +1,21 @@
 PYTHON ?= python3
 DEMO := .venv-demo
 DEV := .venv
+# Two processes of one thread each: the tests spend their time in Python, not in BLAS.
+PYTEST := OMP_NUM_THREADS=1 $(DEV)/bin/pytest -n 2
 
-.PHONY: demo test lint notebooks benchmarks
+.PHONY: demo test backends lint notebooks benchmarks
 
 demo: $(DEMO)/installed
 	$(DEMO)/bin/tnet demo
 
 test: $(DEV)/installed
-	$(DEV)/bin/pytest
+	$(PYTEST)
+
+# The tests on torch and JAX, which `make test` skips unless they are installed.
+backends: $(DEV)/installed
+	$(DEV)/bin/pip install --quiet --editable '.[torch,jax]'
+	$(PYTEST) tests/backends "tests/test_docs.py::test_page[backends.md]"
 
 lint: $(DEV)/installed
 	$(DEV)/bin/ruff check .
@@ -19,7 +26,7 @@ lint: $(DEV)/installed
 notebooks: $(DEV)/installed
 	PATH="$(CURDIR)/$(DEV)/bin:$$PATH" pytest --nbmake $(OPTIONS) notebooks
 
-# Add ONLY=kernels (or planner, recovery, measured, general, maps, liftings) for one part.
+# Add ONLY=kernels for one part; docs/benchmarks.md lists them.
 benchmarks: $(DEV)/installed
 	$(DEV)/bin/python -m benchmarks $(ONLY)
 

@@ -36,6 +36,8 @@ def run_commands(code, monkeypatch, capsys):
 def test_page(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text("utf-8"), {}
+    for library in re.findall(r"^import (torch|jax)$", text, re.MULTILINE):
+        pytest.importorskip(library, reason=f"{library} is not installed; `make backends` adds it")
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
         if language == "python":
             exec(code, names)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -37,13 +38,11 @@ class BlockMap:
         """Return the map that has the given blocks, and leaves the other factors alone."""
         return cls(tuple((blocks or {}).get(f, 1.0) for f in range(len(dims))), tuple(dims))
 
-    def __matmul__(self, columns: np.ndarray) -> np.ndarray:
-        parts = np.split(columns, list(itertools.accumulate(self.dims))[:-1])
+    def __matmul__(self, other: Any) -> Any:
+        if isinstance(other, BlockMap):
+            return BlockMap(tuple(map(np.dot, self.blocks, other.blocks)), other.dims)
+        parts = np.split(other, list(itertools.accumulate(self.dims))[:-1])
         return np.concatenate(list(map(np.dot, self.blocks, parts)))
-
-    def after(self, first: BlockMap) -> BlockMap:
-        """Return the map that applies `first`, and then this one."""
-        return BlockMap(tuple(map(np.dot, self.blocks, first.blocks)), first.dims)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +78,8 @@ class Frame:
 
     def then(self, target: Target, forth: dict[int, Block], back: dict[int, Block]) -> Frame:
         """Return the frame of `target`, which is ours with some factors mapped by `forth`."""
-        onward = BlockMap.of(self.target.model.dims, forth).after(self.forth)
-        return Frame(target, onward, self.back.after(BlockMap.of(target.model.dims, back)))
+        onward = BlockMap.of(self.target.model.dims, forth) @ self.forth
+        return Frame(target, onward, self.back @ BlockMap.of(target.model.dims, back))
 
     def moved(self, forth: np.ndarray, back: np.ndarray, factor: int = 0) -> Frame:
         """Return the frame after one more change of a factor's coordinates."""

@@ -218,7 +218,7 @@ def moments(
     Examples
     --------
     >>> import numpy as np, tnet_algos
-    >>> rng = np.random.default_rng(0)
+    >>> rng = np.random.default_rng(1)
     >>> mixing = rng.normal(size=(5, 6))
     >>> X = rng.laplace(size=(200_000, 6)) @ mixing.T
     >>> result = tnet_algos.decompose(moments(X, order=4), rng=0)
