@@ -128,6 +128,15 @@ def ladder_rows(rng):
     yield from versus_peers({"`W` bound, `X` symmetric": lambda: apply(arrays["X"])}, peers)
 
 
+def power_step_row(dim, columns, rng):
+    net, pairs = tnet_algos.network("power_step"), dim * (dim + 1) // 2
+    T, B = random_arrays(net, {"d": dim, "l": columns}, rng, np.float32).values()
+    step = tnet.compile(net).bind(T=T)
+    left, right = rng.random((dim, pairs), np.float32), rng.random((pairs, columns), np.float32)
+    times = best_times({"step": lambda: step(B), "gemm": lambda: left @ right}, rounds=12)
+    return [(dim, columns), *map(seconds, times.values()), f"{times['step'] / times['gemm']:.2f}"]
+
+
 def planned_memory_rows(rng):
     for symmetric in (False, True):
         net = TREE.applied(symmetric=symmetric)
@@ -147,5 +156,7 @@ def main(seed):
     header = ["Run", "Time", "Peak", "Speed-up"]
     print_table("The tree at d=32, n=64", header, tree_rows(rng))
     print_table("A ladder at d=48, n=1024", header, ladder_rows(rng))
+    rows = (power_step_row(*sizes, rng) for sizes in ((100, 1150), (200, 3250)))
+    print_table("`power_step`, bound, in float32", ["(d, l)", "tnet", "Packed GEMM", "Ratio"], rows)
     header = ["`V` symmetric", "Limit", "`plan.peak_bytes`", "Measured"]
     print_table("Planned and measured memory of the tree", header, planned_memory_rows(rng))
