@@ -17,6 +17,10 @@ M[a, e] = T[a, b, c] B[b, r] B[c, r] B[e, r] - 2 delta[a, e] + conj(B)[a, r] B[e
 def test_a_bound_parameter_is_never_stale(torch):
     A, X = torch.eye(3, requires_grad=True), torch.ones(3, 2)
     apply = tnet.compile(CHAIN, backend="torch", calls=100).bind(A=A)
+    apply(X)
+    A.requires_grad_(False)  # as when a layer is frozen for a while
+    apply(X)
+    A.requires_grad_(True)
     for _ in range(3):
         (expected,) = torch.autograd.grad((A @ A @ X).sum(), A)
         A.grad = None

@@ -7,7 +7,7 @@ layout pass, `axes` are in memory order, both where a value is written and where
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 from tnet.compiler.setting import Setting
@@ -279,9 +279,10 @@ class Schedule:
     def swept(self, op: Op, axes: Groups) -> int:
         """Return the entries that an array with these axes has over all runs of an operation."""
         if op.loops and (level := op.loops[0]).mirror:
-            return sum(
-                self._on_stair(level, top, axes) for top in range(self.volume([level.axis[:1]]))
-            )
+            shrinking = tuple([len(axis) for axis in axes if axis[0] in level.mirror])
+            steady = [axis for axis in axes if axis[0] not in level.mirror and axis != level.axis]
+            size, at_once = self.volume([level.axis[:1]]), 1 if level.axis in axes else level.block
+            return self.volume(steady) * _over_stairs(size, len(level.axis), at_once, shrinking)
         again = [
             self.turns(level)
             for level in op.loops
@@ -289,14 +290,12 @@ class Schedule:
         ]
         return self.volume(axes) * math.prod(again)
 
-    def _on_stair(self, level: Level, top: int, axes: Groups) -> int:
-        """Return `swept` for the blocks of half a matrix that have one largest index."""
-        rows = math.comb(top + len(level.axis) - 1, top)
-        lengths = [
-            math.comb(top + len(axis), top)
-            if axis[0] in level.mirror
-            else self.request.extent(axis)
-            for axis in axes
-            if axis != level.axis
-        ]
-        return math.prod(lengths) * (rows if level.axis in axes else -(-rows // level.block))
+
+@lru_cache(maxsize=1024)
+def _over_stairs(size: int, order: int, at_once: int, shrinking: tuple[int, ...]) -> int:
+    """Sum, over the rows of half a matrix, the lengths of packed axes that end at its diagonal."""
+    return sum(
+        -(-math.comb(top + order - 1, top) // at_once)
+        * math.prod(math.comb(top + own, top) for own in shrinking)
+        for top in range(size)
+    )

@@ -138,7 +138,8 @@ def _loop_ticks(schedule: Schedule, op: Op, per_run: int) -> int:
     pace = _VECTOR_LOOP
     for ref in (ref for ref in op.inputs if order[-1] in ref.axes):
         if ref.axes[-1] != order[-1] or ref.gaps.intersection(order[-1:]):
-            far = ref.axes[-1] != order[-1] and schedule.volume(ref.axes, op) > _CACHE
+            tile = schedule.volume(ref.axes[ref.axes.index(order[-1]) :], op)
+            far = ref.axes[-1] != order[-1] and tile > _CACHE
             pace = max(pace, _WORST_SCATTER if far else _SCALAR_LOOP)
     return schedule.swept(op, op.all_axes) * (pace + per_run // max(1, schedule.volume(run, op)))
 

@@ -23,7 +23,8 @@ class LibraryKernel(Kernel):
     _backend: str
     _unbound: "LibraryKernel"
     _number: int
-    _library: Any = None
+    _library: Any = None  # of the latest call
+    _live = False  # work on a bound array belongs to the caller's graph, and may not be kept
 
     def on(self, backend: str) -> "LibraryKernel":
         """Set the back end of a new kernel, and return it."""
@@ -60,13 +61,11 @@ class LibraryKernel(Kernel):
         own = self._library = library(backend)
         values = own.converted(values)
         arrays = [values[name] for name in self._names]
-        # Work on a live tensor belongs to the caller's graph, so nothing of it may be kept.
-        live = any(own.is_live(values[name]) for name in self._bound)
-        for name in values if live else self._names:
+        for name in values if self._live else self._names:
             if self._check_symmetry:
                 _check_symmetric(own, self.network.tensors[name], values[name])
-        key = None if live else own.signature(arrays)
-        ready = self._latest = self._ready.get(key) or self._readied(backend, values, live)
+        key = None if self._live else own.signature(arrays)
+        ready = self._latest = self._ready.get(key) or self._readied(backend, values)
         if key is not None and key not in self._ready:
             self._remembered(key, ready)
         return ready.run(*arrays)
@@ -87,6 +86,7 @@ class LibraryKernel(Kernel):
         dtype = own.numpy_dtype(own.common_dtype(*own.converted(bound).values()))
         kernel = self._with_bound(bound, dtype if bound else self._usual_dtype)
         kernel._setting = replace(self._setting, backend=backend)
+        kernel._live = self._live or any(map(own.is_live, kept.values()))
         return kernel
 
     def check(self, /, **arrays: Any) -> None:
@@ -101,13 +101,13 @@ class LibraryKernel(Kernel):
         for name in arrays if self._check_symmetry else ():
             _check_symmetric(own, self.network.tensors[name], values[name])
 
-    def _readied(self, backend: str, values: Mapping[str, Any], live: bool) -> Ready:
+    def _readied(self, backend: str, values: Mapping[str, Any]) -> Ready:
         if self._target.client is not None:
             raise TnetError("A Dask client runs NumPy kernels only. Drop client= or backend=.")
         own = library(backend)
         dtype = own.numpy_dtype(own.common_dtype(*values.values()))
         warn_of_stars(self.network, dtype)
-        bound = frozenset(() if live else self._bound)
+        bound = frozenset(() if self._live else self._bound)
         program, sizes = self._program_of(
             values, dtype, replace(self._setting, backend=backend), bound
         )
