@@ -20,7 +20,7 @@ PENALTY = 0.1
 _DEAD, _FAINT = 1e-4, 0.03  # columns are dropped below these: between stages, and at the end
 
 _MOST_STEPS = 600
-_USUAL_COLUMNS = 128  # up to which a pace's gain holds; it grows in proportion from there
+_USUAL_COLUMNS = 128  # past which the gain that the first knee must make grows in proportion
 _WATCH_EVERY = 10
 _PARALLEL = 0.99
 _FLOAT32_RANGE = 100  # the largest ratio of ‖T‖ to the weight sought that float32 resolves
@@ -88,6 +88,7 @@ def _descent(
         return value / degree, gradient
 
     start = np.ascontiguousarray(columns / scale)
-    # The loss is a sum over the columns, and so is the noise that float32 leaves in it.
-    gain = pace.gain * max(1, start.shape[1] / _USUAL_COLUMNS)
+    # The first knee moves all the columns, and its gains add up. Later ones remove a few.
+    shared = knee == pace.knees[0] and len(pace.knees) > 1
+    gain = pace.gain * (max(1, start.shape[1] / _USUAL_COLUMNS) if shared else 1)
     return (point * scale for point in descent(objective, start, _MOST_STEPS, gain, pace.window))
