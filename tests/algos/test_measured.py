@@ -122,3 +122,10 @@ def test_an_exact_fit_of_noise_is_not_repeated():
     result = quietly(tensor, rng=0)
     assert sum(entry.residual < 1e-8 for entry in result.rounds) <= 1
     assert result.notes
+
+
+@pytest.mark.parametrize("seed", [0, 1, 4009])
+def test_the_best_single_component_of_a_graph_with_several_clusters(seed):
+    # The best of five parafac runs leaves 0.9078; a lesser cluster leaves 0.9626.
+    result = decompose(data.real_tensors()["karate"], 1, tol="auto", rng=seed)
+    assert result.residual == pytest.approx(0.9078, abs=1e-4)

@@ -72,8 +72,9 @@ def refill(job: Job, frame: Frame, fit: Fit | None, pace: Pace = THOROUGH) -> Fi
         # A column cannot change its sign without vanishing, so it starts with the one that gains.
         new[-1] = np.where(rest.pull(new)[-1] < 0, -1, 1)
     new *= _START_WEIGHT ** (1 / model.degree)
-    if fit is not None:
-        # Noise is spread so thin that the penalty would leave no column on it.
+    if fit is not None or sought == 1:
+        # Noise is spread so thin that the penalty would leave no column on it, and a few columns
+        # may all settle on a lesser component.
         best = strongest_component(rest, job.rng)
         weight = min(weight, max(model.weights(best)[0], weight / count**2))
         new[:, :1] = model.weighted(model.directions(best), _START_WEIGHT)
