@@ -77,7 +77,15 @@ def test_not_converged_is_status_1_and_is_saved(tnet):
     assert tnet_algos.load_result("out.mat").rank == 3
 
 
-def test_ctrl_c_saves_the_best_fit(tnet, monkeypatch):
+@pytest.fixture
+def ctrl_c():
+    """Let Ctrl-C through, which a shell's background jobs ignore."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_saves_the_best_fit(tnet, monkeypatch, ctrl_c):
     end_round = decomposition.Job.end_round
 
     def interrupted(job, fit):
@@ -90,7 +98,7 @@ def test_ctrl_c_saves_the_best_fit(tnet, monkeypatch):
     assert 0 < tnet_algos.load_result("out.npz").residual < 0.5
 
 
-def test_ctrl_c_before_any_fit_spares_an_earlier_result(tnet, monkeypatch):
+def test_ctrl_c_before_any_fit_spares_an_earlier_result(tnet, monkeypatch, ctrl_c):
     assert tnet("decompose T.npy -o out.npz")[0] == 0
     monkeypatch.setattr(decomposition, "automatic", lambda job: signal.raise_signal(signal.SIGINT))
     status, out, _ = tnet("decompose T.npy -o out.npz")
