@@ -212,16 +212,6 @@ class Formula(Expression):
         return self.result.split
 
     @property
-    def rows(self) -> tuple[str, ...]:
-        """The indices left of the bar; all of them if there is no bar."""
-        return self.output[: self.split]
-
-    @property
-    def columns(self) -> tuple[str, ...]:
-        """The indices right of the bar."""
-        return self.output[len(self.rows) :]
-
-    @property
     def has_fractions(self) -> bool:
         """Whether integer arrays can give a result that is not one."""
         return any(term.averaged or not term.coefficient.whole for term in self.terms)

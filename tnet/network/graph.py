@@ -57,9 +57,19 @@ class Node:
 
 
 class Expression:
-    """What networks and formulas share: they add, subtract, scale, and show themselves."""
+    """What networks and formulas share: rows and columns, arithmetic, and showing themselves."""
 
     __array_ufunc__ = None  # so that a NumPy scalar leaves the product to us
+
+    @property
+    def rows(self: Any) -> tuple[str, ...]:
+        """The output indices left of the bar; all of them if there is no bar."""
+        return self.output[: self.split]
+
+    @property
+    def columns(self: Any) -> tuple[str, ...]:
+        """The output indices right of the bar."""
+        return self.output[len(self.rows) :]
 
     def __add__(self: Any, other: Network | Formula) -> Formula:
         from tnet.network.arithmetic import added
@@ -197,16 +207,6 @@ class Network(Expression):
     def shape(self) -> tuple[Size, ...]:
         """The sizes of the output."""
         return tuple(self.index_sizes[index] for index in self.output)
-
-    @property
-    def rows(self) -> tuple[str, ...]:
-        """The output indices left of the bar; all of them if there is no bar."""
-        return self.output[: self.split]
-
-    @property
-    def columns(self) -> tuple[str, ...]:
-        """The output indices right of the bar."""
-        return self.output[len(self.rows) :]
 
     def applied(self, *, symmetric: bool = False) -> Network:
         """Return the network that multiplies this one's flattening by a block of vectors.
