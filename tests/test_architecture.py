@@ -54,9 +54,7 @@ def test_there_is_no_import_circle():
     running = nx.DiGraph(
         [(a, b) for a, b, typed in import_graph().edges(data="typed") if not typed]
     )
-    circles = [own for own in nx.strongly_connected_components(running) if len(own) > 1]
-    # A network's methods turn it into its other forms, each of which is built from networks.
-    assert not [own for own in circles if not all(n.startswith("tnet.network.") for n in own)]
+    assert not [own for own in nx.strongly_connected_components(running) if len(own) > 1]
 
 
 def test_the_packages_depend_one_way():

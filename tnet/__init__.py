@@ -14,11 +14,11 @@ Examples
 array([6., 6.])
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from tnet import hooks
 from tnet.errors import MemoryLimitError, TnetError
-from tnet.lazy import lazy_names
+from tnet.lazy import lazy_function, lazy_names
 
 if TYPE_CHECKING:
     from tnet.drawing.pictures import draw
@@ -89,10 +89,12 @@ def __dir__() -> list[str]:
     return __all__
 
 
-def _with_picture(expression: Any) -> dict[str, Any]:
-    from tnet.drawing.notebook import network_bundle
-
-    return network_bundle(expression)
-
-
-hooks.display = _with_picture
+hooks.added = lazy_function("tnet.network.arithmetic", "added")
+hooks.multiplied = lazy_function("tnet.network.arithmetic", "multiplied")
+hooks.divided = lazy_function("tnet.network.arithmetic", "divided")
+hooks.applied = lazy_function("tnet.network.arithmetic", "applied")
+hooks.multiplied_out = lazy_function("tnet.network.arithmetic", "multiplied_out")
+hooks.to_einsum = lazy_function("tnet.network.subscripts", "to_einsum")
+hooks.to_networkx = lazy_function("tnet.network.nxgraph", "to_networkx")
+hooks.to_builder = lazy_function("tnet.network.builder", "Builder")
+hooks.display = lazy_function("tnet.drawing.notebook", "network_bundle")

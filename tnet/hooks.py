@@ -1,12 +1,25 @@
-"""What an upper stage lends to a lower one, which may not import it. `tnet` fills this in."""
+"""What upper modules lend to networks and formulas, which may not import them.
+
+Each of these builds on networks, and is also offered as a method of one. `tnet` fills them in.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+if TYPE_CHECKING:
+    from tnet.network.builder import Builder
+    from tnet.network.formula import Formula
+    from tnet.network.graph import Network
+    from tnet.network.tensor import Size
 
-def _as_text(expression: Any) -> dict[str, Any]:
-    return {"text/plain": str(expression)}
-
-
-# What Jupyter shows for a network or a formula, by MIME type.
-display: Callable[[Any], dict[str, Any]] = _as_text
+added: Callable[[Network | Formula, Network | Formula], Formula]
+multiplied: Callable[[Network | Formula, Any], Formula]
+divided: Callable[[Network | Formula, Any], Formula]
+applied: Callable[[Formula, bool], Formula]
+multiplied_out: Callable[[Formula], Formula]
+to_einsum: Callable[[Network], tuple[str, list[tuple[Size, ...]]]]
+to_networkx: Callable[[Network], Any]
+to_builder: Callable[[Network], Builder]
+display: Callable[[Network | Formula], dict[str, Any]]  # what Jupyter shows, by MIME type

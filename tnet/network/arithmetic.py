@@ -35,6 +35,16 @@ def scaled(item: Network | Formula, factor: Coefficient) -> Formula:
     return _ending(formula, definitions(formula), replace(formula.result, terms=terms))
 
 
+def multiplied(item: Network | Formula, number: complex) -> Formula:
+    """Return the only result times a Python number."""
+    return scaled(item, coefficient_of(number))
+
+
+def divided(item: Network | Formula, number: complex) -> Formula:
+    """Return the only result over a Python number."""
+    return scaled(item, coefficient_of(1) / coefficient_of(number))
+
+
 def added(first: Network | Formula, second: Network | Formula) -> Formula:
     """Return the sum, axis by axis. Tensors of one name are one tensor."""
     left, right = Formula.of(first), Formula.of(second)

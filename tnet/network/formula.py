@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import tnet.hooks as hooks
 from tnet.errors import TnetError, counted
 from tnet.network.coefficient import ONE, Coefficient
 from tnet.network.graph import Expression, Network, Node, fresh_name, left_side, wrapped
@@ -221,9 +222,7 @@ class Formula(Expression):
 
         The block is the last tensor, as in `Network.applied`.
         """
-        from tnet.network.arithmetic import applied
-
-        return applied(self, symmetric)
+        return hooks.applied(self, symmetric)
 
     def expanded(self) -> Formula:
         """Return the only result as one sum of products, with no definition and no ``sym``.
@@ -235,9 +234,7 @@ class Formula(Expression):
         >>> print(tnet.parse(text).expanded().result)
         t[] = d - x[i] x[i]
         """
-        from tnet.network.arithmetic import multiplied_out
-
-        return multiplied_out(self)
+        return hooks.multiplied_out(self)
 
     @cached_property
     def _sized_terms(self) -> list[tuple[Term, list[str]]]:

@@ -72,28 +72,18 @@ class Expression:
         return self.output[len(self.rows) :]
 
     def __add__(self: Any, other: Network | Formula) -> Formula:
-        from tnet.network.arithmetic import added
-
-        return added(self, other) if isinstance(other, Expression) else NotImplemented
+        return hooks.added(self, other) if isinstance(other, Expression) else NotImplemented
 
     def __radd__(self: Any, other: int) -> Formula:
         return self * 1 if isinstance(other, int) and not other else NotImplemented  # for sum()
 
     def __mul__(self: Any, number: complex) -> Formula:
-        from tnet.network.arithmetic import coefficient_of, scaled
-
-        return (
-            scaled(self, coefficient_of(number)) if isinstance(number, Number) else NotImplemented
-        )
+        return hooks.multiplied(self, number) if isinstance(number, Number) else NotImplemented
 
     __rmul__ = __mul__
 
     def __truediv__(self: Any, number: complex) -> Formula:
-        from tnet.network.arithmetic import coefficient_of, scaled
-
-        if not isinstance(number, Number):
-            return NotImplemented
-        return scaled(self, coefficient_of(1) / coefficient_of(number))
+        return hooks.divided(self, number) if isinstance(number, Number) else NotImplemented
 
     def __neg__(self) -> Formula:
         return self * -1
@@ -234,21 +224,15 @@ class Network(Expression):
 
     def to_einsum(self) -> tuple[str, list[tuple[Size, ...]]]:
         """Return the subscripts and one shape per node, as `from_einsum` takes them."""
-        from tnet.network.subscripts import to_einsum
-
-        return to_einsum(self)
+        return hooks.to_einsum(self)
 
     def to_networkx(self) -> nx.MultiGraph:
         """Return a new graph from which `from_networkx` makes an equal network."""
-        from tnet.network.nxgraph import to_networkx
-
-        return to_networkx(self)
+        return hooks.to_networkx(self)
 
     def to_builder(self) -> Builder:
         """Return a builder that holds this network, ready to be extended."""
-        from tnet.network.builder import Builder
-
-        return Builder(self)
+        return hooks.to_builder(self)
 
     @cached_property
     def graph(self) -> nx.MultiGraph:
