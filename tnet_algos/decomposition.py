@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from tnet import TnetError
 from tnet.errors import suggestion
-from tnet_algos import inputs, limits
-from tnet_algos.algebra import normalised
+from tnet_algos import inputs
+from tnet_algos.arrays import limits
+from tnet_algos.arrays.algebra import normalised
 from tnet_algos.frames import Frame
 from tnet_algos.implicit_tensors import Implicit
 from tnet_algos.job import Job, Resources, Tolerance

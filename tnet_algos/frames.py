@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tnet_algos.algebra import symmetric_part
+from tnet_algos.arrays.algebra import symmetric_part
 from tnet_algos.networks import kernel
 from tnet_algos.targets.dense import Dense
 from tnet_algos.targets.model import Model

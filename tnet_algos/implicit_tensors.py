@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import tnet
-from tnet_algos import inputs, limits
-from tnet_algos.algebra import symmetric_part
+from tnet_algos import inputs
+from tnet_algos.arrays import limits
+from tnet_algos.arrays.algebra import symmetric_part
 from tnet_algos.job import Resources
 from tnet_algos.targets import formulas
 from tnet_algos.targets.formulas import Form

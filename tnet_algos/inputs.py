@@ -12,11 +12,11 @@ import numpy as np
 
 import tnet
 from tnet import TnetError
-from tnet_algos.algebra import symmetric_part
-from tnet_algos.foreign import as_numpy
+from tnet_algos.arrays.algebra import symmetric_part
+from tnet_algos.arrays.foreign import as_numpy
+from tnet_algos.arrays.limits import MOST_ORDER, check_entries
+from tnet_algos.arrays.rounding import Rounding, rounding_of
 from tnet_algos.job import Tolerance
-from tnet_algos.judging.rounding import Rounding, rounding_of
-from tnet_algos.limits import MOST_ORDER, check_entries
 from tnet_algos.targets.model import Model
 
 Seed = int | np.random.Generator | None

@@ -13,7 +13,7 @@ from tnet.errors import counted
 from tnet.files import PathLike
 from tnet.table import Table
 from tnet_algos import plots
-from tnet_algos.foreign import from_factors
+from tnet_algos.arrays.factored import from_factors
 from tnet_algos.formats.saving import save_result
 from tnet_algos.rounds import Round
 

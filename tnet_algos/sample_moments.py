@@ -13,7 +13,8 @@ import numpy as np
 
 import tnet
 from tnet.errors import suggestion
-from tnet_algos import inputs, limits
+from tnet_algos import inputs
+from tnet_algos.arrays import limits
 from tnet_algos.implicit_tensors import Implicit, Written
 from tnet_algos.job import Resources
 from tnet_algos.samples import Samples, checked_samples

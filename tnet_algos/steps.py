@@ -19,8 +19,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tnet import TnetError
-from tnet_algos import frames, inputs, limits
-from tnet_algos.algebra import cubic_form, normalised, sum_of_cubes
+from tnet_algos import frames, inputs
+from tnet_algos.arrays import limits
+from tnet_algos.arrays.algebra import cubic_form, normalised, sum_of_cubes
 from tnet_algos.job import Resources
 from tnet_algos.liftings.definition import DEFAULT_LIFTING, Lifting, LiftingLike
 from tnet_algos.spectral import boost as boosting

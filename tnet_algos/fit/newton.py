@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tnet_algos.algebra import norm
+from tnet_algos.arrays.algebra import norm
 from tnet_algos.targets.model import Model
 from tnet_algos.targets.target import Linear, Target
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tnet_algos.algebra import cubic_form, normalised
+from tnet_algos.arrays.algebra import cubic_form, normalised
 from tnet_algos.networks import kernel
 
 

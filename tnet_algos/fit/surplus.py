@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tnet_algos.algebra import normalised, sum_of_cubes
+from tnet_algos.arrays.algebra import normalised, sum_of_cubes
 from tnet_algos.fit.pencil import from_slices
 from tnet_algos.targets.model import Model
 

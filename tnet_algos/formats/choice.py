@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from tnet import TnetError
 from tnet.errors import printable, suggestion
-from tnet_algos.limits import MOST_ORDER, check_entries
+from tnet_algos.arrays.limits import MOST_ORDER, check_entries
 
 Shape = tuple[int, ...]
 

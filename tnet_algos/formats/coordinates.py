@@ -8,11 +8,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from tnet_algos.arrays.limits import MOST_ORDER
 from tnet_algos.formats.choice import UNFOLDING, Shape, Wanted
 from tnet_algos.formats.columns import Layout, header_names, is_counter, is_header, layout_of
 from tnet_algos.formats.rows import LINES_SAMPLED, Row, Rows
 from tnet_algos.formats.structured import from_entries
-from tnet_algos.limits import MOST_ORDER
 
 _NAME_THEM = "put a header such as i,j,k,value above the entries"
 

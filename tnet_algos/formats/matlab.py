@@ -14,10 +14,10 @@ import scipy.io
 
 from tnet import TnetError
 from tnet.errors import printable
-from tnet_algos.foreign import from_factors
+from tnet_algos.arrays.factored import from_factors
+from tnet_algos.arrays.limits import MOST_ENTRIES
 from tnet_algos.formats.choice import Shape, Wanted
 from tnet_algos.formats.structured import from_entries
-from tnet_algos.limits import MOST_ENTRIES
 
 HEADER_BYTES = 128
 

@@ -14,8 +14,8 @@ from typing import IO, Any
 
 from tnet import TnetError
 from tnet.files import PathLike, open_input
+from tnet_algos.arrays.limits import MOST_ENTRIES, check_entries
 from tnet_algos.formats import hdf5, matlab, numpy_files
-from tnet_algos.limits import MOST_ENTRIES, check_entries
 
 HEAD_BYTES = 4096
 MOST_TEXT_BYTES = 2**28

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tnet import TnetError
-from tnet_algos.foreign import from_factors
+from tnet_algos.arrays.factored import from_factors
 from tnet_algos.formats.choice import Shape, Wanted, described
 from tnet_algos.formats.columns import layout_of
 from tnet_algos.formats.coordinates import entries_of, tensor_of

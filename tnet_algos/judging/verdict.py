@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tnet.errors import counted
+from tnet_algos.arrays.rounding import Rounding
 from tnet_algos.judging.fits import Fit
 from tnet_algos.judging.rank import Reading
-from tnet_algos.judging.rounding import Rounding
 
 STATUSES = ("fitted", "settled", "degenerate", "unfinished")
 AGREED = 0.9  # the cosine from which two fits have found the same component

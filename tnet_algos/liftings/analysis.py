@@ -13,8 +13,9 @@ from scipy.sparse.linalg import aslinearoperator
 
 import tnet
 from tnet.table import Table
-from tnet_algos import inputs, limits
-from tnet_algos.algebra import lengths, normalised, sum_of_cubes
+from tnet_algos import inputs
+from tnet_algos.arrays import limits
+from tnet_algos.arrays.algebra import lengths, normalised, sum_of_cubes
 from tnet_algos.frames import Frame, compress, whiten, without_trace
 from tnet_algos.instances import planted
 from tnet_algos.liftings.bounds import NoiseBound, bound_if_covered

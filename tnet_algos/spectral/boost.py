@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tnet_algos.algebra import distinct, norm, normalised, power_step
+from tnet_algos.arrays.algebra import distinct, norm, normalised, power_step
 from tnet_algos.networks import kernel
 
 _STEPS = {3: 3, 2: 15}  # by the order of the subspace; an ascent on matrices is slower but cheaper

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import tnet
-from tnet_algos.algebra import norm
+from tnet_algos.arrays.algebra import norm
 from tnet_algos.job import Resources
 from tnet_algos.liftings.definition import Lifting
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tnet_algos.algebra import cubic_form, normalised, sum_of_cubes
+from tnet_algos.arrays.algebra import cubic_form, normalised, sum_of_cubes
 from tnet_algos.frames import compress, without_trace
 from tnet_algos.job import Job
 from tnet_algos.judging.fits import Fit, has_stalled

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import tnet
-from tnet_algos.algebra import normalised
+from tnet_algos.arrays.algebra import normalised
 from tnet_algos.job import Resources
 from tnet_algos.liftings.definition import Lifting
 from tnet_algos.networks import kernel

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tnet_algos.algebra import cubic_form, distinct
+from tnet_algos.arrays.algebra import cubic_form, distinct
 from tnet_algos.job import Job
 from tnet_algos.liftings.definition import Lifting
 from tnet_algos.networks import kernel

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 import tnet
-from tnet_algos.algebra import normalised
+from tnet_algos.arrays.algebra import normalised
 from tnet_algos.networks import kernel, network
 from tnet_algos.spectral.truncate import Truncated
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tnet_algos.algebra import norm
+from tnet_algos.arrays.algebra import norm
 from tnet_algos.targets import formulas
 from tnet_algos.targets.formulas import MANY_CALLS, kernel
 from tnet_algos.targets.model import Model

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tnet_algos.algebra import lengths, normalised
+from tnet_algos.arrays.algebra import lengths, normalised
 from tnet_algos.targets import formulas
 from tnet_algos.targets.formulas import MANY_CALLS, Form, kernel
 

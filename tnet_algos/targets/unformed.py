@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from tnet_algos.algebra import norm
+from tnet_algos.arrays.algebra import norm
 from tnet_algos.targets import formulas
 from tnet_algos.targets.formulas import kernel
 from tnet_algos.targets.model import Model

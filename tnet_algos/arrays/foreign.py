@@ -1,15 +1,12 @@
 """Other libraries' tensors as NumPy arrays. None of those libraries is imported here."""
 
-import functools
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from tnet import TnetError
-from tnet_algos.limits import check_entries
-from tnet_algos.targets.dense import Dense
-from tnet_algos.targets.model import Model
+from tnet_algos.arrays.factored import from_factors
+from tnet_algos.arrays.limits import check_entries
 
 
 def as_numpy(value: Any, name: str) -> Any:
@@ -37,13 +34,3 @@ def as_numpy(value: Any, name: str) -> Any:
     return (
         value.toarray() if library == "scipy" else value.todense() if library == "sparse" else value
     )
-
-
-def from_factors(core: np.ndarray, factors: Sequence[np.ndarray]) -> np.ndarray:
-    """Return the tensor of Kruskal weights (r,), or of a Tucker core, with its factors."""
-    shape, axes = tuple(len(factor) for factor in factors), tuple(range(len(factors)))
-    check_entries(shape, "The tensor")
-    if core.ndim == 1:
-        return Model(shape, axes).tensor(np.vstack([factors[0] * core, *factors[1:]]))
-    start = Dense(core, Model(core.shape, axes))
-    return functools.reduce(lambda t, axis: t.in_basis(axis, factors[axis]), axes, start).tensor

@@ -1,0 +1,1 @@
+"""Plain arrays: limits, checks, small operations, and other libraries' tensors."""
