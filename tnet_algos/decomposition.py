@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from tnet import TnetError
 from tnet.errors import suggestion
 from tnet_algos import inputs
-from tnet_algos.arrays import limits
+from tnet_algos.arrays import checks, limits
 from tnet_algos.arrays.algebra import normalised
 from tnet_algos.frames import Frame
 from tnet_algos.implicit_tensors import Implicit
@@ -41,7 +41,7 @@ def decompose(
     lifting: LiftingLike | None = None,
     tol: float | str | None = None,
     symmetrize: bool = False,
-    rng: inputs.Seed = None,
+    rng: checks.Seed = None,
     memory_limit: int | str | None = None,
     client: Any = None,
     progress: Callable[[str], None] | None = None,
@@ -102,7 +102,7 @@ def decompose(
     >>> result.rank, result.converged, tnet_algos.score(result, truth).recovered()
     (14, True, 14)
     """
-    generator, resources = inputs.checked_rng(rng), Resources.checked(memory_limit, client)
+    generator, resources = checks.checked_rng(rng), Resources.checked(memory_limit, client)
     method = "spectral" if method == "auto" and lifting is not None else method
     if isinstance(T, Implicit) and (mask is not None or symmetrize):
         raise TnetError("mask= and symmetrize= are for arrays. Use numpy.asarray(T), or sym(...).")
@@ -130,7 +130,7 @@ def cp(
     symmetric: Iterable[Iterable[int]] | None = None,
     tol: float | str | None = None,
     symmetrize: bool = False,
-    rng: inputs.Seed = None,
+    rng: checks.Seed = None,
     progress: Callable[[str], None] | None = None,
 ) -> Decomposition:
     """Write a tensor of any shape as a sum of outer products: the CP, or PARAFAC, decomposition.
@@ -169,7 +169,7 @@ def cp(
     rank = _checked_rank(rank, is_zero=not checked.scaled.any())
     tolerance, problem = inputs.checked_tol(tol, checked.default_tol), array_problem(checked)
     job = Job(
-        problem.span.target, rank, tolerance, inputs.checked_rng(rng), "auto", progress=progress
+        problem.span.target, rank, tolerance, checks.checked_rng(rng), "auto", progress=progress
     )
     return run_to_result(job, automatic, problem, per_axis=True)
 
@@ -177,7 +177,7 @@ def cp(
 def _checked_rank(rank: int | None, is_zero: bool) -> int | None:
     if rank is None or (rank == 0 and is_zero):
         return rank
-    return inputs.checked_count(rank, "rank", limits.MOST_COMPONENTS)
+    return checks.checked_count(rank, "rank", limits.MOST_COMPONENTS)
 
 
 def spectral_candidates(
@@ -186,7 +186,7 @@ def spectral_candidates(
     *,
     lifting: LiftingLike = DEFAULT_LIFTING,
     symmetrize: bool = False,
-    rng: inputs.Seed = None,
+    rng: checks.Seed = None,
     memory_limit: int | str | None = None,
     client: Any = None,
 ) -> np.ndarray:
@@ -215,10 +215,10 @@ def spectral_candidates(
     """
     checked = inputs.checked_symmetric(T, None, symmetrize)
     _check_cube("spectral", checked.scaled.shape, checked.known is None)
-    rank = inputs.checked_count(rank, "rank", limits.MOST_COMPONENTS)
+    rank = checks.checked_count(rank, "rank", limits.MOST_COMPONENTS)
     resources = Resources.checked(memory_limit, client)
     target, tolerance = Frame.identity(checked.scaled).target, Tolerance(checked.default_tol)
-    job = Job(target, rank, tolerance, inputs.checked_rng(rng), "spectral", resources)
+    job = Job(target, rank, tolerance, checks.checked_rng(rng), "spectral", resources)
     roundable = _roundable(lifting)
     if not target.norm:
         return job.best.columns

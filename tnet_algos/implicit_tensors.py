@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import tnet
-from tnet_algos import inputs
-from tnet_algos.arrays import limits
+from tnet_algos.arrays import checks, limits
 from tnet_algos.arrays.algebra import symmetric_part
 from tnet_algos.job import Resources
 from tnet_algos.targets import formulas
@@ -127,7 +126,7 @@ def implicit(formula: tnet.Network | tnet.Formula | str, /, **arrays: ArrayLike)
             f"Pass one array for each of {', '.join(whole.tensors)}, by name: "
             f"{', '.join(sorted(wrong))} is missing or unknown."
         )
-    checked = {name: inputs.real_array(array, name, finite=True) for name, array in arrays.items()}
+    checked = {name: checks.real_array(array, name, finite=True) for name, array in arrays.items()}
     checked = {name: np.asarray(array, np.float64) for name, array in checked.items()}
     tnet.compile(whole).check(**checked)
     sizes = _sizes(whole, checked)

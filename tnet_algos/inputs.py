@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,11 @@ import numpy as np
 import tnet
 from tnet import TnetError
 from tnet_algos.arrays.algebra import symmetric_part
-from tnet_algos.arrays.foreign import as_numpy
+from tnet_algos.arrays.checks import real_array
 from tnet_algos.arrays.limits import MOST_ORDER, check_entries
 from tnet_algos.arrays.rounding import Rounding, rounding_of
 from tnet_algos.job import Tolerance
 from tnet_algos.targets.model import Model
-
-Seed = int | np.random.Generator | None
 
 FLOAT64_TOL = 1e-8
 # By the bytes per entry: the default tolerance, and the asymmetry that passes as round-off.
@@ -125,33 +123,6 @@ def _known(tensor: Any, mask: Any, shape: tuple[int, ...]) -> np.ndarray | None:
     return known
 
 
-def real_array(value: Any, name: str, finite: bool = False) -> np.ndarray:
-    """Return a value as an array of real numbers, without a copy where it is one."""
-    try:
-        array = np.asarray(as_numpy(value, name))
-        array = array.astype(np.float64) if array.dtype == object else array
-    except TnetError:
-        raise
-    except (TypeError, ValueError, OverflowError) as error:
-        raise TnetError(f"{name} is not an array of real numbers: {error}") from None
-    if array.dtype.kind not in "biufc":
-        raise TnetError(
-            f"{name} holds {array.dtype}, not numbers. To read a file, use load_tensor."
-        )
-    if array.dtype.kind == "c":
-        entry = (np.argwhere(array.imag)[:1].tolist() or [[0] * array.ndim])[0]
-        raise TnetError(
-            f"{name} is complex: {name}{entry} = {array[tuple(entry)] if array.size else 0j}. Only "
-            f"real tensors are decomposed; pass {name}.real if the imaginary part means nothing."
-        )
-    if finite and (
-        np.ma.is_masked(value)
-        or not np.isfinite([array.min(initial=0), array.max(initial=0)]).all()
-    ):
-        raise TnetError(f"{name} has entries that are masked, NaN or infinite. Fill them in.")
-    return array
-
-
 def _check_symmetry(
     original: np.ndarray,
     scaled: np.ndarray,
@@ -181,13 +152,6 @@ def _check_symmetry(
     )
 
 
-def checked_count(value: Any, name: str, most: int) -> int:
-    """Return a positive integer of at most `most`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= int(value) <= most:
-        raise TnetError(f"{name} must be an integer from 1 to {most:,}, not {value!r}.")
-    return int(value)
-
-
 def checked_tol(tol: float | str | None, default: float = FLOAT64_TOL) -> Tolerance:
     """Return the tolerance on the relative residual."""
     if tol is None or (isinstance(tol, str) and tol == "auto"):
@@ -197,13 +161,3 @@ def checked_tol(tol: float | str | None, default: float = FLOAT64_TOL) -> Tolera
             f'tol is a share of T\'s norm, from 0 to below 1 (0.01 is 1%), or "auto", not {tol!r}.'
         )
     return Tolerance(float(tol), stated=True)
-
-
-def checked_rng(rng: Seed) -> np.random.Generator:
-    """Return a generator."""
-    try:
-        return np.random.default_rng(rng)
-    except (TypeError, ValueError):
-        raise TnetError(
-            f"The seed must be a non-negative integer or a numpy.random.Generator, not {rng!r}."
-        ) from None

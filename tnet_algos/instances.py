@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from tnet import TnetError
 from tnet_algos import inputs
-from tnet_algos.arrays import limits
+from tnet_algos.arrays import checks, limits
 from tnet_algos.arrays.algebra import lengths, norm, normalised, symmetric_part
 from tnet_algos.judging.agreement import matching
 from tnet_algos.targets.model import Model
@@ -34,7 +34,7 @@ def planted(
     signed: bool = False,
     spread: float = 1.0,
     noise: float = 0.0,
-    rng: inputs.Seed = None,
+    rng: checks.Seed = None,
 ) -> Planted:
     """Make a tensor from random unit components.
 
@@ -67,11 +67,11 @@ def planted(
     array([4., 2., 1.])
     """
     model = _model(dim, order, symmetric)
-    rank = inputs.checked_count(rank, "rank", limits.MOST_COMPONENTS)
+    rank = checks.checked_count(rank, "rank", limits.MOST_COMPONENTS)
     if not (1 <= spread < math.inf and 0 <= noise < math.inf):
         raise TnetError(f"spread must be at least 1 and noise at least 0, not {spread}, {noise}.")
     # A stream of its own: a decomposition with the same seed must not start from the answer.
-    generator = np.random.default_rng(inputs.checked_rng(rng).integers(2**63, size=2))
+    generator = np.random.default_rng(checks.checked_rng(rng).integers(2**63, size=2))
     groups = model.form.groups
     factors = [normalised(generator.normal(size=(model.shape[g[0]], rank))) for g in groups]
     weights = np.geomspace(spread, 1, rank) * (-1.0 if signed else 1.0) ** np.arange(rank)
@@ -87,13 +87,13 @@ def planted(
 
 def _model(dim: Any, order: int | None, symmetric: Iterable[Iterable[int]] | None) -> Model:
     if isinstance(dim, Sequence):
-        shape = tuple(inputs.checked_count(side, "A side", limits.MOST_ENTRIES) for side in dim)
+        shape = tuple(checks.checked_count(side, "A side", limits.MOST_ENTRIES) for side in dim)
         axes = inputs.checked_axes(shape, symmetric)
     else:
-        axes = (0,) * inputs.checked_count(
+        axes = (0,) * checks.checked_count(
             3 if order is None else order, "order", limits.MOST_ORDER
         )
-        shape = (inputs.checked_count(dim, "dim", limits.MOST_DIM),) * len(axes)
+        shape = (checks.checked_count(dim, "dim", limits.MOST_DIM),) * len(axes)
     if not 3 <= len(shape) <= limits.MOST_ORDER or order not in (None, len(shape)):
         raise TnetError(f"Give a dimension and an order from 3 to 6, or such a shape; not {shape}.")
     limits.check_entries(shape, "The tensor")

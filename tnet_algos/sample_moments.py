@@ -13,8 +13,7 @@ import numpy as np
 
 import tnet
 from tnet.errors import suggestion
-from tnet_algos import inputs
-from tnet_algos.arrays import limits
+from tnet_algos.arrays import checks, limits
 from tnet_algos.implicit_tensors import Implicit, Written
 from tnet_algos.job import Resources
 from tnet_algos.samples import Samples, checked_samples
@@ -230,7 +229,7 @@ def moments(
         raise tnet.TnetError(
             f"Unknown kind {kind!r}.{suggestion(str(kind), ORDERS)} Use one of {', '.join(ORDERS)}."
         )
-    if inputs.checked_count(order, "order", limits.MOST_ORDER) not in ORDERS[kind]:
+    if checks.checked_count(order, "order", limits.MOST_ORDER) not in ORDERS[kind]:
         orders = " or ".join(map(str, ORDERS[kind]))
         raise tnet.TnetError(f"The kind {kind!r} has order {orders}, not {order}. Change either.")
     if variance is not None and not (

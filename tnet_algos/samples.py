@@ -11,7 +11,7 @@ import numpy as np
 from tnet import TnetError
 from tnet.errors import printable
 from tnet.workers import ready_workers
-from tnet_algos import inputs
+from tnet_algos.arrays import checks
 
 MOST_COLUMNS = 8192  # the covariance is held, and its eigenvectors are taken
 
@@ -37,7 +37,7 @@ def checked_samples(table: Any) -> np.ndarray:
         table = table.to_numpy(dtype=np.float64, na_value=np.nan)
     if np.ma.is_masked(table):
         table = np.ma.filled(table.astype(np.float64), np.nan)
-    array = inputs.real_array(table, "X")
+    array = checks.real_array(table, "X")
     if array.ndim != 2 or len(array) < 4 or not 1 <= array.shape[1] <= MOST_COLUMNS:
         raise TnetError(
             f"The samples have shape {array.shape}. Pass a table with a row per sample, at least 4 "

@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 
 from tnet import TnetError
 from tnet_algos import frames, inputs
-from tnet_algos.arrays import limits
+from tnet_algos.arrays import checks, limits
 from tnet_algos.arrays.algebra import cubic_form, normalised, sum_of_cubes
 from tnet_algos.job import Resources
 from tnet_algos.liftings.definition import DEFAULT_LIFTING, Lifting, LiftingLike
@@ -83,7 +83,7 @@ def lift(
     lifting: LiftingLike = DEFAULT_LIFTING,
     *,
     symmetric: bool = True,
-    rng: inputs.Seed = None,
+    rng: checks.Seed = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the top eigenpairs of a lifting of T, by subspace iteration.
 
@@ -109,7 +109,7 @@ def lift(
     >>> values, vectors.shape
     (array([1.]), (1, 1, 1, 1))
     """
-    checked, generator = Lifting.of(lifting), inputs.checked_rng(rng)
+    checked, generator = Lifting.of(lifting), checks.checked_rng(rng)
     checked.check_square("lifted")
     top = lifting_step.lift(
         checked, _cube(T), _rank(rank), generator, Resources(), symmetric=symmetric
@@ -142,7 +142,7 @@ def truncate(
     """
     right = _stack(vectors, "vectors", (4,))
     scales = (
-        np.ones(right.shape[-1]) if values is None else inputs.real_array(values, "values", True)
+        np.ones(right.shape[-1]) if values is None else checks.real_array(values, "values", True)
     )
     if scales.shape != right.shape[-1:]:
         raise TnetError(
@@ -158,7 +158,7 @@ def round(
     excess: ArrayLike | None = None,
     *,
     trials: int | None = None,
-    rng: inputs.Seed = None,
+    rng: checks.Seed = None,
 ) -> np.ndarray:
     """Contract two modes with Gaussian matrices, and take a top direction from each outcome.
 
@@ -181,10 +181,10 @@ def round(
     >>> abs(round(np.ones((1, 1, 1, 1)), trials=2, rng=0))
     array([[1., 1.]])
     """
-    first, generator = _stack(left, "left", (3, 4)), inputs.checked_rng(rng)
+    first, generator = _stack(left, "left", (3, 4)), checks.checked_rng(rng)
     dim = len(first)
     trials = rounding.trial_count(dim, first.shape[-1]) if trials is None else trials
-    trials = inputs.checked_count(trials, "trials", _MOST_TRIALS)
+    trials = checks.checked_count(trials, "trials", _MOST_TRIALS)
     if first.ndim == 3:
         return order_four.round_eigenspace(first, trials, generator)
     second = first if right is None else _stack(right, "right", (4,))
@@ -224,7 +224,7 @@ def boost(
     array([[0.5, 0.5, 0.5, 0.5]])
     """
     start = normalised(_stack(directions, "directions", (2,)))
-    most = start.shape[1] if most is None else inputs.checked_count(most, "most", _MOST_TRIALS)
+    most = start.shape[1] if most is None else checks.checked_count(most, "most", _MOST_TRIALS)
     if T is not None and vectors is None:
         return boosting.boost_on_tensor(_cube(T), start)[:, :most]
     if vectors is None or T is not None:
@@ -267,11 +267,11 @@ def _cube(tensor: ArrayLike) -> np.ndarray:
 
 
 def _rank(rank: int) -> int:
-    return inputs.checked_count(rank, "rank", limits.MOST_COMPONENTS)
+    return checks.checked_count(rank, "rank", limits.MOST_COMPONENTS)
 
 
 def _stack(value: ArrayLike, name: str, orders: tuple[int, ...]) -> np.ndarray:
-    array = inputs.real_array(value, name, finite=True)
+    array = checks.real_array(value, name, finite=True)
     if array.ndim not in orders or len(set(array.shape[:-1])) != 1:
         shapes = " or ".join(f"({'d, ' * (order - 1)}n)" for order in orders)
         raise TnetError(f"{name} has shape {array.shape}. Pass an array of shape {shapes}.")

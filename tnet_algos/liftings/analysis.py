@@ -13,8 +13,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import tnet
 from tnet.table import Table
-from tnet_algos import inputs
-from tnet_algos.arrays import limits
+from tnet_algos.arrays import checks, limits
 from tnet_algos.arrays.algebra import lengths, normalised, sum_of_cubes
 from tnet_algos.frames import Frame, compress, whiten, without_trace
 from tnet_algos.instances import planted
@@ -145,7 +144,7 @@ def analyze(
     rank: int,
     *,
     symmetric: bool = True,
-    rng: inputs.Seed = None,
+    rng: checks.Seed = None,
     memory_limit: int | str | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Analysis:
@@ -176,7 +175,7 @@ def analyze(
     """
     checked = Lifting.of(lifting)
     checked.check_square("analysed")
-    generator = inputs.checked_rng(rng)
+    generator = checks.checked_rng(rng)
     check_analysable(checked, dim, rank, vectors=2 * rank + 3 * _BEYOND_RANK)
     truth = planted(dim, rank, rng=generator)
     arrays = checked.arrays(truth.tensor, generator)
@@ -221,8 +220,8 @@ def analyze(
 
 def check_analysable(lifting: Lifting, dim: int, rank: int, vectors: int) -> None:
     """Refuse sizes at which an eigensolver's `vectors` would not fit."""
-    inputs.checked_count(rank, "rank", limits.MOST_COMPONENTS)
-    if inputs.checked_count(dim, "dim", limits.MOST_DIM) < 2:
+    checks.checked_count(rank, "rank", limits.MOST_COMPONENTS)
+    if checks.checked_count(dim, "dim", limits.MOST_DIM) < 2:
         raise tnet.TnetError("In one dimension all components are alike. Use dim of 2 or more.")
     if (entries := vectors * dim**lifting.half_order) > _MOST_BASIS_ENTRIES:
         raise tnet.TnetError(

@@ -12,7 +12,7 @@ import numpy as np
 
 import tnet
 from tnet.table import Table
-from tnet_algos import inputs
+from tnet_algos.arrays import checks
 from tnet_algos.instances import planted
 from tnet_algos.liftings.analysis import check_analysable
 from tnet_algos.liftings.bounds import NoiseBound, bound_if_covered
@@ -99,7 +99,7 @@ def colouring_norms(
     sizes: Iterable[tuple[int, int]],
     *,
     draws: int = 3,
-    rng: inputs.Seed = None,
+    rng: checks.Seed = None,
     progress: Callable[[str], None] | None = None,
 ) -> ColouringNorms:
     """Measure the spectral norm of each class of colourings, on random unit components.
@@ -127,7 +127,7 @@ def colouring_norms(
     >>> [each.name for each in found.classes], found.norms.shape
     (['aa', 'ab'], (2, 2))
     """
-    checked, generator = Lifting.of(lifting), inputs.checked_rng(rng)
+    checked, generator = Lifting.of(lifting), checks.checked_rng(rng)
     checked.check_square("analysed")
     try:
         pairs = tuple((dim, rank) for dim, rank in sizes)
@@ -137,7 +137,7 @@ def colouring_norms(
         check_analysable(checked, dim, rank, _LANCZOS_VECTORS)
     classes = tuple(colourings(checked.network))
     norms = np.ones((len(classes), len(pairs)))
-    repeats = range(inputs.checked_count(draws, "draws", _MOST_DRAWS))
+    repeats = range(checks.checked_count(draws, "draws", _MOST_DRAWS))
     for (column, (dim, rank)), draw in itertools.product(enumerate(pairs), repeats):
         truth = planted(dim, rank, rng=generator)
         gaussians = checked.arrays(truth.tensor, generator)

@@ -10,7 +10,7 @@ from typing import Any, overload
 import tnet
 from tnet.errors import counted
 from tnet.table import Table
-from tnet_algos import inputs
+from tnet_algos.arrays import checks
 from tnet_algos.decomposition import spectral_candidates
 from tnet_algos.instances import planted
 from tnet_algos.liftings.analysis import PAPER_SCALING
@@ -129,7 +129,7 @@ def search_liftings(
     gaussians: int = 0,
     *,
     measure: tuple[int, int] | None = None,
-    rng: inputs.Seed = None,
+    rng: checks.Seed = None,
     progress: Callable[[str], None] | None = None,
 ) -> LiftingSearch:
     """List every lifting of one size, with its noise threshold and its cost.
@@ -187,7 +187,7 @@ def search_liftings(
     beaten = {(t, c) for t, c in merits if sum(u >= t and e >= c for u, e in merits) > 1}
     found = [replace(e, unbeaten=(e.threshold, -e.cost_exponent) not in beaten) for e in found]
     if measure is not None:
-        generator = inputs.checked_rng(rng)
+        generator = checks.checked_rng(rng)
         truth = planted(*measure, rng=generator)
         for place, each in enumerate(found[:_MEASURED]):
             say(f"measuring lifting {place + 1}")
@@ -202,8 +202,8 @@ def search_liftings(
 
 
 def _check_size(copies: int, order: int, gaussians: int, measure: Any) -> None:
-    inputs.checked_count(copies, "copies", MOST_COPIES)
-    if inputs.checked_count(order, "order", MOST_ORDER) % 2:
+    checks.checked_count(copies, "copies", MOST_COPIES)
+    if checks.checked_count(order, "order", MOST_ORDER) % 2:
         raise tnet.TnetError(f"The order is even, as half of the legs are rows, and not {order}.")
     if not isinstance(gaussians, Integral) or not 0 <= gaussians <= MOST_GAUSSIANS:
         raise tnet.TnetError(f"gaussians must be 0, 1 or {MOST_GAUSSIANS}, not {gaussians!r}.")
