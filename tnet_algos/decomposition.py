@@ -15,8 +15,9 @@ from tnet_algos.arrays import checks, limits
 from tnet_algos.arrays.algebra import normalised
 from tnet_algos.frames import Frame
 from tnet_algos.implicit_tensors import Implicit
-from tnet_algos.job import Job, Resources, Tolerance
+from tnet_algos.job import Job
 from tnet_algos.liftings.definition import DEFAULT_LIFTING, Lifting, LiftingLike
+from tnet_algos.networks.resources import Resources
 from tnet_algos.outcome import run_to_result
 from tnet_algos.problems import array_problem, implicit_problem
 from tnet_algos.result import Decomposition
@@ -25,6 +26,7 @@ from tnet_algos.search.automatic import automatic
 from tnet_algos.search.direct import direct
 from tnet_algos.search.jennrich import jennrich
 from tnet_algos.search.rounds import missing, whitened
+from tnet_algos.search.tolerance import Tolerance, checked_tol
 from tnet_algos.spectral.method import candidates, spectral
 from tnet_algos.spectral.paper import paper
 
@@ -109,7 +111,7 @@ def decompose(
     if isinstance(T, Implicit):
         tol = "auto" if tol is None and isinstance(T, Moments) else tol
         rank = _checked_rank(rank, is_zero=False)
-        inputs.checked_tol(tol)
+        checked_tol(tol)
         run = _method(method, lifting, rank, T.shape, is_whole=True)
         problem = implicit_problem(T, rank, method not in _GENERAL_METHODS, resources, generator)
     else:
@@ -117,7 +119,7 @@ def decompose(
         rank = _checked_rank(rank, is_zero=not checked.scaled.any())
         run = _method(method, lifting, rank, checked.scaled.shape, is_whole=checked.known is None)
         problem = array_problem(checked, as_given=method == "paper")
-    tolerance = inputs.checked_tol(tol, problem.default_tol)
+    tolerance = checked_tol(tol, problem.default_tol)
     job = Job(problem.span.target, rank, tolerance, generator, method, resources, progress)
     return run_to_result(job, run, problem, per_axis=False)
 
@@ -167,7 +169,7 @@ def cp(
     """
     checked = inputs.checked_any(T, mask, symmetric, symmetrize)
     rank = _checked_rank(rank, is_zero=not checked.scaled.any())
-    tolerance, problem = inputs.checked_tol(tol, checked.default_tol), array_problem(checked)
+    tolerance, problem = checked_tol(tol, checked.default_tol), array_problem(checked)
     job = Job(
         problem.span.target, rank, tolerance, checks.checked_rng(rng), "auto", progress=progress
     )

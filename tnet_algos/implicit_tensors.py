@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 import tnet
 from tnet_algos.arrays import checks, limits
 from tnet_algos.arrays.algebra import symmetric_part
-from tnet_algos.job import Resources
+from tnet_algos.networks.resources import Resources
 from tnet_algos.targets import formulas
 from tnet_algos.targets.formulas import Form
 from tnet_algos.targets.unformed import Summand, total

@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,6 @@ from tnet_algos.arrays.algebra import symmetric_part
 from tnet_algos.arrays.checks import real_array
 from tnet_algos.arrays.limits import MOST_ORDER, check_entries
 from tnet_algos.arrays.rounding import Rounding, rounding_of
-from tnet_algos.job import Tolerance
 from tnet_algos.targets.model import Model
 
 FLOAT64_TOL = 1e-8
@@ -150,14 +148,3 @@ def _check_symmetry(
         "(counting from 0). To decompose its symmetric part, pass symmetrize=True (--symmetrize). "
         "For a factor of its own on each axis, use cp (tnet cp)."
     )
-
-
-def checked_tol(tol: float | str | None, default: float = FLOAT64_TOL) -> Tolerance:
-    """Return the tolerance on the relative residual."""
-    if tol is None or (isinstance(tol, str) and tol == "auto"):
-        return Tolerance(default, auto=tol is not None)
-    if not isinstance(tol, Real) or not 0 <= tol < 1:
-        raise TnetError(
-            f'tol is a share of T\'s norm, from 0 to below 1 (0.01 is 1%), or "auto", not {tol!r}.'
-        )
-    return Tolerance(float(tol), stated=True)

@@ -4,54 +4,16 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-import tnet
-from tnet_algos.judging.fits import EXACT, Fit, prefers
+from tnet_algos.judging.fits import Fit, prefers
 from tnet_algos.judging.rank import Reading
-from tnet_algos.networks import network
+from tnet_algos.networks.resources import Resources
 from tnet_algos.rounds import Round, StepRecord
+from tnet_algos.search.tolerance import Tolerance
 from tnet_algos.targets.dense import Dense
 from tnet_algos.targets.target import Target
-
-
-@dataclass(frozen=True)
-class Resources:
-    """Where the lifting may run."""
-
-    memory_limit: int | str | None = None
-    client: Any = None
-
-    @classmethod
-    def checked(cls, memory_limit: int | str | None, client: Any) -> "Resources":
-        """Refuse a bad limit or client now, as the lifting may come late or never."""
-        tnet.compile(network("power_step"), memory_limit=memory_limit, client=client)
-        return cls(memory_limit, client)
-
-
-@dataclass(frozen=True)
-class Tolerance:
-    """The residual that counts as converged.
-
-    `level` is the user's if it is `stated`, and otherwise what T's number format allows. With
-    `auto`, T is known to be inexact.
-    """
-
-    level: float
-    stated: bool = False
-    auto: bool = False
-
-    @property
-    def inexact(self) -> bool:
-        """Whether T is said to hold noise."""
-        return self.auto or (self.level > EXACT and self.stated)
-
-    @property
-    def noise(self) -> float:
-        """The most noise that T is said to hold, or 0 if the level only allows for round-off."""
-        return self.level if self.level > EXACT else 0.0
 
 
 @dataclass

@@ -13,8 +13,8 @@ from tnet_algos.arrays import limits
 from tnet_algos.arrays.rounding import Rounding
 from tnet_algos.frames import Block, Frame, compress
 from tnet_algos.implicit_tensors import Implicit, formed
-from tnet_algos.job import Resources
 from tnet_algos.judging.rank import span_gap
+from tnet_algos.networks.resources import Resources
 from tnet_algos.sample_moments import Moments
 from tnet_algos.targets.dense import Dense, Masked
 from tnet_algos.targets.model import Model

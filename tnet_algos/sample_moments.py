@@ -15,7 +15,7 @@ import tnet
 from tnet.errors import suggestion
 from tnet_algos.arrays import checks, limits
 from tnet_algos.implicit_tensors import Implicit, Written
-from tnet_algos.job import Resources
+from tnet_algos.networks.resources import Resources
 from tnet_algos.samples import Samples, checked_samples
 from tnet_algos.targets import formulas
 from tnet_algos.targets.formulas import Form

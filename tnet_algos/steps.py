@@ -22,8 +22,8 @@ from tnet import TnetError
 from tnet_algos import frames, inputs
 from tnet_algos.arrays import checks, limits
 from tnet_algos.arrays.algebra import cubic_form, normalised, sum_of_cubes
-from tnet_algos.job import Resources
 from tnet_algos.liftings.definition import DEFAULT_LIFTING, Lifting, LiftingLike
+from tnet_algos.networks.resources import Resources
 from tnet_algos.spectral import boost as boosting
 from tnet_algos.spectral import lift as lifting_step
 from tnet_algos.spectral import order_four, rounding

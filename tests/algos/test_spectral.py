@@ -9,8 +9,8 @@ import tnet_algos
 from benchmarks.measure import peak_bytes
 from tests.examples import cubes
 from tnet_algos.frames import compress, whiten, without_trace
-from tnet_algos.job import Resources
 from tnet_algos.liftings.definition import Lifting
+from tnet_algos.networks.resources import Resources
 from tnet_algos.spectral.lift import lift
 from tnet_algos.spectral.order_four import isotropic
 from tnet_algos.spectral.truncate import truncate

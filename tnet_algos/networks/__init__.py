@@ -1,7 +1,7 @@
 """The built-in networks: the ``.tn`` files of this folder, and their kernels."""
 
 from functools import cache
-from importlib import resources
+from importlib.resources import files
 from typing import Any
 
 import tnet
@@ -13,8 +13,8 @@ _APPLIED = "_apply"
 
 def network_names() -> list[str]:
     """Return the names of the built-in networks."""
-    files = (entry.name for entry in resources.files(__name__).iterdir())
-    written = [name.removesuffix(".tn") for name in files if name.endswith(".tn")]
+    names = (entry.name for entry in files(__name__).iterdir())
+    written = [name.removesuffix(".tn") for name in names if name.endswith(".tn")]
     return sorted([*written, *(name + _APPLIED for name in LIFTINGS)])
 
 
@@ -48,7 +48,7 @@ def network(name: str) -> Any:
         )
     if name.removesuffix(_APPLIED) in LIFTINGS and name.endswith(_APPLIED):
         return network(name.removesuffix(_APPLIED)).applied()
-    return tnet.parse(resources.files(__name__).joinpath(f"{name}.tn").read_text("utf-8"))
+    return tnet.parse(files(__name__).joinpath(f"{name}.tn").read_text("utf-8"))
 
 
 @cache

@@ -7,8 +7,8 @@ import numpy as np
 
 import tnet
 from tnet_algos.arrays.algebra import norm
-from tnet_algos.job import Resources
 from tnet_algos.liftings.definition import Lifting
+from tnet_algos.networks.resources import Resources
 
 ITERATIONS = 8
 SPARE_COLUMNS = 20

@@ -7,9 +7,9 @@ import numpy as np
 
 import tnet
 from tnet_algos.arrays.algebra import normalised
-from tnet_algos.job import Resources
 from tnet_algos.liftings.definition import Lifting
 from tnet_algos.networks import kernel
+from tnet_algos.networks.resources import Resources
 from tnet_algos.spectral.rounding import power_iteration, top_directions
 
 _POWER_STEPS = 24
