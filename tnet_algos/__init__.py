@@ -12,6 +12,7 @@ Examples
 from typing import TYPE_CHECKING
 
 from tnet.lazy import lazy_names
+from tnet_algos import aliases
 from tnet_algos.errors import DecompositionWarning, Interrupted
 
 if TYPE_CHECKING:
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from tnet_algos.decomposition import cp, decompose, spectral_candidates
     from tnet_algos.formats.results import load_result
     from tnet_algos.formats.tensors import load_tensor
-    from tnet_algos.implicit_tensors import implicit
     from tnet_algos.instances import planted, score
     from tnet_algos.liftings.analysis import analyze
     from tnet_algos.liftings.bounds import noise_bound
@@ -28,15 +28,16 @@ if TYPE_CHECKING:
     from tnet_algos.liftings.ranking import search_liftings
     from tnet_algos.networks import network
     from tnet_algos.result import Decomposition
-    from tnet_algos.sample_moments import moments
+    from tnet_algos.targets.implicit_tensors import implicit
+    from tnet_algos.targets.sample_moments import moments
 else:
     __getattr__ = lazy_names(
         __name__,
         {
             "decompose": "decomposition",
             "cp": "decomposition",
-            "implicit": "implicit_tensors",
-            "moments": "sample_moments",
+            "implicit": "targets.implicit_tensors",
+            "moments": "targets.sample_moments",
             "spectral_candidates": "decomposition",
             "load_result": "formats.results",
             "load_tensor": "formats.tensors",
@@ -78,3 +79,6 @@ __all__ = [
 
 def __dir__() -> list[str]:
     return __all__
+
+
+aliases.install(__name__)

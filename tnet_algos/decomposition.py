@@ -10,25 +10,25 @@ from numpy.typing import ArrayLike
 
 from tnet import TnetError
 from tnet.errors import suggestion
-from tnet_algos import inputs
 from tnet_algos.arrays import checks, limits
 from tnet_algos.arrays.algebra import normalised
-from tnet_algos.frames import Frame
-from tnet_algos.implicit_tensors import Implicit
-from tnet_algos.job import Job
 from tnet_algos.liftings.definition import DEFAULT_LIFTING, Lifting, LiftingLike
 from tnet_algos.networks.resources import Resources
 from tnet_algos.outcome import run_to_result
-from tnet_algos.problems import array_problem, implicit_problem
 from tnet_algos.result import Decomposition
-from tnet_algos.sample_moments import Moments
 from tnet_algos.search.automatic import automatic
 from tnet_algos.search.direct import direct
 from tnet_algos.search.jennrich import jennrich
+from tnet_algos.search.job import Job
 from tnet_algos.search.rounds import missing, whitened
 from tnet_algos.search.tolerance import Tolerance, checked_tol
 from tnet_algos.spectral.method import candidates, spectral
 from tnet_algos.spectral.paper import paper
+from tnet_algos.targets import inputs
+from tnet_algos.targets.frames import Frame
+from tnet_algos.targets.implicit_tensors import Implicit
+from tnet_algos.targets.problems import array_problem, implicit_problem
+from tnet_algos.targets.sample_moments import Moments
 
 METHODS = ("auto", "spectral", "paper", "direct", "jennrich")
 _GENERAL_METHODS = ("auto", "direct")

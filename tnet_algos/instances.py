@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tnet import TnetError
-from tnet_algos import inputs
 from tnet_algos.arrays import checks, limits
 from tnet_algos.arrays.algebra import lengths, norm, normalised, symmetric_part
 from tnet_algos.judging.agreement import matching
+from tnet_algos.targets import inputs
 from tnet_algos.targets.model import Model
 
 

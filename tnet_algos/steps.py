@@ -19,7 +19,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tnet import TnetError
-from tnet_algos import frames, inputs
 from tnet_algos.arrays import checks, limits
 from tnet_algos.arrays.algebra import cubic_form, normalised, sum_of_cubes
 from tnet_algos.liftings.definition import DEFAULT_LIFTING, Lifting, LiftingLike
@@ -28,6 +27,7 @@ from tnet_algos.spectral import boost as boosting
 from tnet_algos.spectral import lift as lifting_step
 from tnet_algos.spectral import order_four, rounding
 from tnet_algos.spectral import truncate as truncation
+from tnet_algos.targets import frames, inputs
 
 __all__ = ["boost", "lift", "peel", "remove_trace", "round", "truncate", "whiten"]
 

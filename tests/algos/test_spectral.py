@@ -8,12 +8,12 @@ import tnet
 import tnet_algos
 from benchmarks.measure import peak_bytes
 from tests.examples import cubes
-from tnet_algos.frames import compress, whiten, without_trace
 from tnet_algos.liftings.definition import Lifting
 from tnet_algos.networks.resources import Resources
 from tnet_algos.spectral.lift import lift
 from tnet_algos.spectral.order_four import isotropic
 from tnet_algos.spectral.truncate import truncate
+from tnet_algos.targets.frames import compress, whiten, without_trace
 
 
 def test_the_tree_is_the_papers_sum_over_components(rng):

@@ -107,14 +107,6 @@ def _last_above_plateau(strengths: list[float]) -> int:
     return max((rank for rank, s in enumerate(trusted, start=1) if s > least), default=0)
 
 
-def span_gap(gram: np.ndarray) -> int | None:
-    """Return the number of directions before the widest gap in an unfolding's spectrum, if any."""
-    energies = np.maximum(np.linalg.eigvalsh(gram)[::-1], 1e-300)
-    ratios = energies[:-1] / energies[1:]
-    wide = np.flatnonzero((ratios > GAP) & (ratios**3 > ratios.max(initial=0)))
-    return int(wide[-1]) + 1 if len(wide) else None
-
-
 def significant_count(target: Target, columns: np.ndarray, residual: float) -> int:
     """Return how many components are left once those that gain no more than chance are dropped."""
     count, left = columns.shape[1], (residual * target.norm) ** 2

@@ -1,12 +1,11 @@
 """Jennrich's method, for linearly independent components: diagonalise two slices at once."""
 
 from tnet_algos.fit.pencil import from_slices
-from tnet_algos.frames import compress
-from tnet_algos.job import Job
 from tnet_algos.judging.fits import Fit
-from tnet_algos.judging.rank import span_gap
+from tnet_algos.search.job import Job
 from tnet_algos.search.ranks import accept, read
 from tnet_algos.search.rounds import finish
+from tnet_algos.targets.frames import compress, span_gap
 
 _TRIES = 4  # a pair of slices may have two eigenvalues too close to tell apart
 _HOPELESS = 0.3  # a residual from which polishing is not worth its time

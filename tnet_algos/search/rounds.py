@@ -11,13 +11,13 @@ from tnet_algos.fit.penalised import GLANCE, THOROUGH, Pace, settle
 from tnet_algos.fit.single import strongest_component
 from tnet_algos.fit.splitting import with_splits
 from tnet_algos.fit.surplus import flat_triples, merged, with_two_for_three
-from tnet_algos.frames import NEAR_ISOTROPIC, Frame, compress, whiten
-from tnet_algos.job import Job
 from tnet_algos.judging.cancellation import LOST, cancellation
 from tnet_algos.judging.fits import EXACT, Fit
 from tnet_algos.judging.noise import earns_its_place, noise_weight
 from tnet_algos.judging.rank import pruned, significant_count
+from tnet_algos.search.job import Job
 from tnet_algos.targets.dense import Dense
+from tnet_algos.targets.frames import NEAR_ISOTROPIC, Frame, compress, whiten
 from tnet_algos.targets.target import Target
 
 _SPARE = 0.15  # columns beyond those sought, which give the descent room

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from numbers import Real
 
 from tnet import TnetError
-from tnet_algos.inputs import FLOAT64_TOL
 from tnet_algos.judging.fits import EXACT
+from tnet_algos.targets.inputs import FLOAT64_TOL
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,9 @@
 import numpy as np
 
 from tnet_algos.arrays.algebra import cubic_form, normalised, sum_of_cubes
-from tnet_algos.frames import compress, without_trace
-from tnet_algos.job import Job
 from tnet_algos.judging.fits import Fit, has_stalled
 from tnet_algos.liftings.definition import Lifting
+from tnet_algos.search.job import Job
 from tnet_algos.search.ranks import grow_to_rank
 from tnet_algos.search.rounds import fit_jointly, missing, peel, typical_weight, whitened
 from tnet_algos.spectral import order_four
@@ -14,6 +13,7 @@ from tnet_algos.spectral.boost import boost_on_subspace
 from tnet_algos.spectral.lift import lift
 from tnet_algos.spectral.rounding import gaussian_rounding, top_directions, trial_count
 from tnet_algos.spectral.truncate import truncate
+from tnet_algos.targets.frames import compress, without_trace
 
 _MOST_ROUNDS = 12
 _PATIENCE = 2  # rounds in a row that may bring nothing

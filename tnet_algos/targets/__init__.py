@@ -1,1 +1,1 @@
-"""What is fitted: a tensor, and the sums of rank-one terms that may stand for it."""
+"""What is fitted, in which coordinates, and what its noise looks like. Knows no solver."""

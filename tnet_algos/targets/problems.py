@@ -8,16 +8,15 @@ import numpy as np
 
 from tnet import TnetError
 from tnet.errors import counted
-from tnet_algos import inputs
 from tnet_algos.arrays import limits
 from tnet_algos.arrays.rounding import Rounding
-from tnet_algos.frames import Block, Frame, compress
-from tnet_algos.implicit_tensors import Implicit, formed
-from tnet_algos.judging.rank import span_gap
 from tnet_algos.networks.resources import Resources
-from tnet_algos.sample_moments import Moments
+from tnet_algos.targets import inputs
 from tnet_algos.targets.dense import Dense, Masked
+from tnet_algos.targets.frames import Block, Frame, compress, span_gap
+from tnet_algos.targets.implicit_tensors import Implicit, formed
 from tnet_algos.targets.model import Model
+from tnet_algos.targets.sample_moments import Moments
 from tnet_algos.targets.target import Target
 from tnet_algos.targets.unformed import PROBES, Unformed, sketch_of
 

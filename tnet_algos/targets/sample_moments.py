@@ -14,12 +14,12 @@ import numpy as np
 import tnet
 from tnet.errors import suggestion
 from tnet_algos.arrays import checks, limits
-from tnet_algos.implicit_tensors import Implicit, Written
 from tnet_algos.networks.resources import Resources
-from tnet_algos.samples import Samples, checked_samples
 from tnet_algos.targets import formulas
 from tnet_algos.targets.formulas import Form
+from tnet_algos.targets.implicit_tensors import Implicit, Written
 from tnet_algos.targets.model import Model
+from tnet_algos.targets.samples import Samples, checked_samples
 from tnet_algos.targets.unformed import Summand
 
 ORDERS = {"cumulant": (3, 4), "raw": (3, 4, 5, 6), "mixture": (3,)}

@@ -22,6 +22,7 @@ _STEEPEST_STEP = 1e-12  # smaller eigenvalues, relative to the largest, are roun
 _CLEARLY_PRESENT = 1e-10  # likewise, but safely above it
 _LOUDEST_NOISE = 0.05  # as the weight of a component, where a typical one has about 1
 _FREE_STRETCH = 1.3  # times the median stretch: allowed whatever the noise
+_SPECTRAL_GAP = 4.0  # a ratio of neighbouring eigenvalues that noise seldom reaches
 
 Block = np.ndarray | float  # a number stands for that multiple of the identity
 
@@ -152,3 +153,11 @@ def whiten(start: Frame, noise: float = 0.0, within: float = NEAR_ISOTROPIC) -> 
 def without_trace(tensor: np.ndarray) -> np.ndarray:
     """Subtract the three placements of I ⊗ t / (d + 2), where t is the trace."""
     return kernel("without_trace")(T=tensor)
+
+
+def span_gap(gram: np.ndarray) -> int | None:
+    """Return the number of directions before the widest gap in an unfolding's spectrum, if any."""
+    energies = np.maximum(np.linalg.eigvalsh(gram)[::-1], 1e-300)
+    ratios = energies[:-1] / energies[1:]
+    wide = np.flatnonzero((ratios > _SPECTRAL_GAP) & (ratios**3 > ratios.max(initial=0)))
+    return int(wide[-1]) + 1 if len(wide) else None
