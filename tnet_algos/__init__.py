@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from tnet_algos.decomposition import cp, decompose, spectral_candidates
     from tnet_algos.formats.results import load_result
     from tnet_algos.formats.tensors import load_tensor
-    from tnet_algos.instances import planted, score
     from tnet_algos.liftings.analysis import analyze
     from tnet_algos.liftings.bounds import noise_bound
     from tnet_algos.liftings.colouring import colourings
@@ -28,7 +27,9 @@ if TYPE_CHECKING:
     from tnet_algos.liftings.ranking import search_liftings
     from tnet_algos.networks import network
     from tnet_algos.result import Decomposition
+    from tnet_algos.results.scoring import score
     from tnet_algos.targets.implicit_tensors import implicit
+    from tnet_algos.targets.planted import planted
     from tnet_algos.targets.sample_moments import moments
 else:
     __getattr__ = lazy_names(
@@ -41,8 +42,8 @@ else:
             "spectral_candidates": "decomposition",
             "load_result": "formats.results",
             "load_tensor": "formats.tensors",
-            "planted": "instances",
-            "score": "instances",
+            "planted": "targets.planted",
+            "score": "results.scoring",
             "analyze": "liftings.analysis",
             "noise_bound": "liftings.bounds",
             "search_liftings": "liftings.ranking",

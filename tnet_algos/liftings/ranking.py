@@ -12,12 +12,12 @@ from tnet.errors import counted
 from tnet.table import Table
 from tnet_algos.arrays import checks
 from tnet_algos.decomposition import spectral_candidates
-from tnet_algos.instances import planted
 from tnet_algos.liftings.analysis import PAPER_SCALING
 from tnet_algos.liftings.bounds import MODEL, NoiseBound, Threshold, noise_bound
 from tnet_algos.liftings.colouring import MOST_COPIES
 from tnet_algos.liftings.enumeration import Census, graph_of, liftings, network_of
 from tnet_algos.networks import LIFTINGS, network
+from tnet_algos.targets.planted import planted
 
 MOST_ORDER, MOST_GAUSSIANS = 8, 2
 
