@@ -11,7 +11,6 @@ from tnet import TnetError
 from tnet.errors import counted
 from tnet_algos.errors import DecompositionWarning, Interrupted
 from tnet_algos.judging.agreement import agreement, agreement_of_halves
-from tnet_algos.judging.cancellation import SUSPECT, cancellation
 from tnet_algos.judging.noise import noise_level
 from tnet_algos.judging.rank import pruned
 from tnet_algos.judging.verdict import Case, notes_on, status_of
@@ -19,6 +18,7 @@ from tnet_algos.result import Decomposition
 from tnet_algos.search.held_out import with_halves
 from tnet_algos.search.job import Job
 from tnet_algos.search.rounds import at_rest
+from tnet_algos.solvers.cancellation import SUSPECT, cancellation
 from tnet_algos.targets.model import Model
 from tnet_algos.targets.problems import Problem
 from tnet_algos.targets.unformed import Unformed

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tnet_algos.arrays.matching import matching
 from tnet_algos.targets.model import Model
 
 
@@ -23,13 +24,3 @@ def agreement_of_halves(
     rows, matches = matching(cosines)
     found[rows] = np.minimum(agreement(model, first, second)[matches], cosines[rows, matches])
     return found
-
-
-def matching(cosines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the rows and columns of the one-to-one matching with the largest sum."""
-    # Importing SciPy's solver takes longer than a small decomposition, and is seldom needed.
-    if cosines.size and len(set(best := cosines.argmax(axis=1))) == len(cosines):
-        return np.arange(len(cosines)), best
-    from scipy.optimize import linear_sum_assignment
-
-    return linear_sum_assignment(cosines, maximize=True)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tnet_algos.judging.cancellation import cancellation, has_diverged
 from tnet_algos.judging.noise import SIGNIFICANT, freedom, is_white, strength
 from tnet_algos.judging.rank import stands_clear
+from tnet_algos.solvers.cancellation import cancellation, has_diverged
 from tnet_algos.targets.target import Target
 
 EXACT = 1e-8  # a residual below this is round-off, and says nothing about noise

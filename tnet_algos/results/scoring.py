@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from tnet import TnetError
 from tnet_algos.arrays.algebra import lengths, normalised
-from tnet_algos.judging.agreement import matching
+from tnet_algos.arrays.matching import matching
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,10 +1,10 @@
 """Jennrich's method, for linearly independent components: diagonalise two slices at once."""
 
-from tnet_algos.fit.pencil import from_slices
 from tnet_algos.judging.fits import Fit
 from tnet_algos.search.job import Job
 from tnet_algos.search.ranks import accept, read
 from tnet_algos.search.rounds import finish
+from tnet_algos.solvers.pencil import from_slices
 from tnet_algos.targets.frames import compress, span_gap
 
 _TRIES = 4  # a pair of slices may have two eigenvalues too close to tell apart

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from tnet_algos.fit.newton import Point, polish
-from tnet_algos.fit.single import strongest_component
 from tnet_algos.judging.fits import EXACT, Fit, has_stalled
 from tnet_algos.judging.noise import earns_its_place
 from tnet_algos.judging.rank import GAP, Reading, pruned, read_rank
 from tnet_algos.search.job import Job
+from tnet_algos.solvers.newton import Point, polish
+from tnet_algos.solvers.rank_one import strongest_component
 from tnet_algos.targets.target import Target
 
 # One more round on a fit. The flag says that a rough look will do.

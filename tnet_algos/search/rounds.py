@@ -6,16 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from tnet_algos.fit.newton import come_to_rest, cross_valley, polish
-from tnet_algos.fit.penalised import GLANCE, THOROUGH, Pace, settle
-from tnet_algos.fit.single import strongest_component
-from tnet_algos.fit.splitting import with_splits
-from tnet_algos.fit.surplus import flat_triples, merged, with_two_for_three
-from tnet_algos.judging.cancellation import LOST, cancellation
 from tnet_algos.judging.fits import EXACT, Fit
 from tnet_algos.judging.noise import earns_its_place, noise_weight
 from tnet_algos.judging.rank import pruned, significant_count
 from tnet_algos.search.job import Job
+from tnet_algos.solvers.cancellation import LOST, cancellation
+from tnet_algos.solvers.newton import come_to_rest, cross_valley, polish
+from tnet_algos.solvers.penalised import GLANCE, THOROUGH, Pace, settle
+from tnet_algos.solvers.rank_one import strongest_component
+from tnet_algos.solvers.splitting import with_splits
+from tnet_algos.solvers.surplus import flat_triples, merged, with_two_for_three
 from tnet_algos.targets.dense import Dense
 from tnet_algos.targets.frames import NEAR_ISOTROPIC, Frame, compress, whiten
 from tnet_algos.targets.target import Target

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tnet_algos.fit.lbfgs import descent
-from tnet_algos.fit.surplus import merged
+from tnet_algos.solvers.lbfgs import descent
+from tnet_algos.solvers.surplus import merged
 from tnet_algos.targets.model import Model
 from tnet_algos.targets.target import Loss, Target
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tnet_algos.arrays.algebra import normalised, sum_of_cubes
-from tnet_algos.fit.pencil import from_slices
+from tnet_algos.solvers.pencil import from_slices
 from tnet_algos.targets.model import Model
 
 _FLAT = 0.01  # the squared volume spanned by three unit columns, below which they are suspect

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tnet_algos.arrays.algebra import lengths
-from tnet_algos.fit.newton import Point, polish
+from tnet_algos.solvers.newton import Point, polish
 from tnet_algos.targets.dense import LONGEST_GRAM
 from tnet_algos.targets.target import Target
 
