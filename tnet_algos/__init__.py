@@ -18,7 +18,6 @@ from tnet_algos.errors import DecompositionWarning, Interrupted
 if TYPE_CHECKING:
     from tnet_algos import steps
     from tnet_algos.decomposition import cp, decompose, spectral_candidates
-    from tnet_algos.formats.results import load_result
     from tnet_algos.formats.tensors import load_tensor
     from tnet_algos.liftings.analysis import analyze
     from tnet_algos.liftings.bounds import noise_bound
@@ -26,7 +25,8 @@ if TYPE_CHECKING:
     from tnet_algos.liftings.noise import colouring_norms
     from tnet_algos.liftings.ranking import search_liftings
     from tnet_algos.networks import network
-    from tnet_algos.result import Decomposition
+    from tnet_algos.results.decomposition import Decomposition
+    from tnet_algos.results.loading import load_result
     from tnet_algos.results.scoring import score
     from tnet_algos.targets.implicit_tensors import implicit
     from tnet_algos.targets.planted import planted
@@ -40,7 +40,7 @@ else:
             "implicit": "targets.implicit_tensors",
             "moments": "targets.sample_moments",
             "spectral_candidates": "decomposition",
-            "load_result": "formats.results",
+            "load_result": "results.loading",
             "load_tensor": "formats.tensors",
             "planted": "targets.planted",
             "score": "results.scoring",
@@ -51,7 +51,7 @@ else:
             "colourings": "liftings.colouring",
             "colouring_norms": "liftings.noise",
             "network": "networks",
-            "Decomposition": "result",
+            "Decomposition": "results.decomposition",
         },
     )
 

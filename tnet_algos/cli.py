@@ -24,7 +24,7 @@ from tnet_algos.lifting_commands import Dim, Rank, Seed, analyze, bound, integer
 if TYPE_CHECKING:
     import numpy as np
 
-    from tnet_algos.result import Decomposition
+    from tnet_algos.results.decomposition import Decomposition
 
 NOT_CONVERGED = 1
 _CONNECT_SECONDS = 10
@@ -155,8 +155,8 @@ def cp(
 def _read(file: str, output: str | None, **options: Any) -> tuple[np.ndarray, str]:
     """Check that the output can be written; then return the input, and what it was."""
     from tnet_algos.formats.choice import Wanted
-    from tnet_algos.formats.saving import check_result_path
     from tnet_algos.formats.tensors import load
+    from tnet_algos.results.saving import check_result_path
 
     if output is not None:
         check_output(output, file)

@@ -15,7 +15,7 @@ from tnet_algos.arrays.algebra import normalised
 from tnet_algos.liftings.definition import DEFAULT_LIFTING, Lifting, LiftingLike
 from tnet_algos.networks.resources import Resources
 from tnet_algos.outcome import run_to_result
-from tnet_algos.result import Decomposition
+from tnet_algos.results.decomposition import Decomposition
 from tnet_algos.search.automatic import automatic
 from tnet_algos.search.direct import direct
 from tnet_algos.search.jennrich import jennrich

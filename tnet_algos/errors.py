@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from tnet_algos.result import Decomposition
+    from tnet_algos.results.decomposition import Decomposition
 
 
 class DecompositionWarning(UserWarning):

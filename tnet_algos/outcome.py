@@ -13,8 +13,8 @@ from tnet_algos.errors import DecompositionWarning, Interrupted
 from tnet_algos.judging.agreement import agreement, agreement_of_halves
 from tnet_algos.judging.noise import noise_level
 from tnet_algos.judging.rank import pruned
-from tnet_algos.judging.verdict import Case, notes_on, status_of
-from tnet_algos.result import Decomposition
+from tnet_algos.results.decomposition import Decomposition
+from tnet_algos.results.notes import Case, notes_on, status_of
 from tnet_algos.search.held_out import with_halves
 from tnet_algos.search.job import Job
 from tnet_algos.search.rounds import at_rest

@@ -1,1 +1,1 @@
-"""Reading tensors, and writing and reading results."""
+"""Files to arrays. Knows nothing of fitting."""

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tnet.errors import counted
-from tnet_algos.plots import axes, new_figure
+from tnet_algos.arrays.figures import axes, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tnet.errors import import_extra
-from tnet_algos.rounds import Round
+from tnet_algos.arrays.figures import axes, new_figure
+from tnet_algos.results.rounds import Round
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,21 +18,6 @@ if TYPE_CHECKING:
 _MOST_LINES = 10
 _RANKS_BEYOND = 10
 _FLOOR = 1e-16
-
-
-def new_figure(width: float, height: float) -> Figure:
-    """Return an empty figure, of a size in inches."""
-    import_extra("matplotlib", "plot", "Plotting")
-    from tnet.drawing.canvas import Picture
-
-    return Picture(width, height)
-
-
-def axes(ax: Axes | None) -> Axes:
-    """Return the given axes or new ones, without a frame."""
-    ax = ax or new_figure(7.2, 3.6).add_subplot()
-    ax.spines[["top", "right"]].set_visible(False)
-    return ax
 
 
 def convergence(rounds: Sequence[Round], tol: float, ax: Axes | None) -> Figure:

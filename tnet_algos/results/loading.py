@@ -13,10 +13,10 @@ from tnet.files import PathLike
 from tnet_algos.arrays.limits import MOST_ENTRIES
 from tnet_algos.formats import matlab, numpy_files
 from tnet_algos.formats.faults import reading
-from tnet_algos.formats.saving import FORMAT_VERSION
 from tnet_algos.formats.streams import head_of, opened
-from tnet_algos.result import Decomposition
-from tnet_algos.rounds import Round, StepRecord
+from tnet_algos.results.decomposition import Decomposition
+from tnet_algos.results.rounds import Round, StepRecord
+from tnet_algos.results.saving import FORMAT_VERSION
 from tnet_algos.solvers.cancellation import cancellation, has_diverged
 from tnet_algos.targets.model import Model
 

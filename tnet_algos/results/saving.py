@@ -1,4 +1,4 @@
-"""Writing results. `results.py` reads them, in this version and the earlier ones."""
+"""Writing results. `loading.py` reads them, in this version and the earlier ones."""
 
 import json
 from collections.abc import Mapping

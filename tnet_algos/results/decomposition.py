@@ -12,10 +12,10 @@ from tnet import TnetError
 from tnet.errors import counted
 from tnet.files import PathLike
 from tnet.table import Table
-from tnet_algos import plots
 from tnet_algos.arrays.factored import from_factors
-from tnet_algos.formats.saving import save_result
-from tnet_algos.rounds import Round
+from tnet_algos.results import plots
+from tnet_algos.results.rounds import Round
+from tnet_algos.results.saving import save_result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
