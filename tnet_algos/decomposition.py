@@ -16,12 +16,12 @@ from tnet_algos.liftings.definition import DEFAULT_LIFTING, Lifting, LiftingLike
 from tnet_algos.networks.resources import Resources
 from tnet_algos.outcome import run_to_result
 from tnet_algos.results.decomposition import Decomposition
-from tnet_algos.search.automatic import automatic
-from tnet_algos.search.direct import direct
-from tnet_algos.search.jennrich import jennrich
-from tnet_algos.search.job import Job
-from tnet_algos.search.rounds import missing, whitened
-from tnet_algos.search.tolerance import Tolerance, checked_tol
+from tnet_algos.selection.automatic import automatic
+from tnet_algos.selection.direct import direct
+from tnet_algos.selection.jennrich import jennrich
+from tnet_algos.selection.job import Job
+from tnet_algos.selection.rounds import missing, whitened
+from tnet_algos.selection.tolerance import Tolerance, checked_tol
 from tnet_algos.spectral.method import candidates, spectral
 from tnet_algos.spectral.paper import paper
 from tnet_algos.targets import inputs

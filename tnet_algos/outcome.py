@@ -10,14 +10,14 @@ import numpy as np
 from tnet import TnetError
 from tnet.errors import counted
 from tnet_algos.errors import DecompositionWarning, Interrupted
-from tnet_algos.judging.agreement import agreement, agreement_of_halves
-from tnet_algos.judging.noise import noise_level
-from tnet_algos.judging.rank import pruned
 from tnet_algos.results.decomposition import Decomposition
 from tnet_algos.results.notes import Case, notes_on, status_of
-from tnet_algos.search.held_out import with_halves
-from tnet_algos.search.job import Job
-from tnet_algos.search.rounds import at_rest
+from tnet_algos.selection.agreement import agreement, agreement_of_halves
+from tnet_algos.selection.held_out import with_halves
+from tnet_algos.selection.job import Job
+from tnet_algos.selection.noise import noise_level
+from tnet_algos.selection.reading import pruned
+from tnet_algos.selection.rounds import at_rest
 from tnet_algos.solvers.cancellation import SUSPECT, cancellation
 from tnet_algos.targets.model import Model
 from tnet_algos.targets.problems import Problem

@@ -7,8 +7,8 @@ import numpy as np
 
 from tnet.errors import counted
 from tnet_algos.arrays.rounding import Rounding
-from tnet_algos.judging.fits import Fit
-from tnet_algos.judging.rank import Reading
+from tnet_algos.selection.fits import Fit
+from tnet_algos.selection.reading import Reading
 
 STATUSES = ("fitted", "settled", "degenerate", "unfinished")
 AGREED = 0.9  # the cosine from which two fits have found the same component

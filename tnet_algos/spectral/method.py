@@ -3,11 +3,11 @@
 import numpy as np
 
 from tnet_algos.arrays.algebra import cubic_form, normalised, sum_of_cubes
-from tnet_algos.judging.fits import Fit, has_stalled
 from tnet_algos.liftings.definition import Lifting
-from tnet_algos.search.job import Job
-from tnet_algos.search.ranks import grow_to_rank
-from tnet_algos.search.rounds import fit_jointly, missing, peel, typical_weight, whitened
+from tnet_algos.selection.fits import Fit, has_stalled
+from tnet_algos.selection.job import Job
+from tnet_algos.selection.ranks import grow_to_rank
+from tnet_algos.selection.rounds import fit_jointly, missing, peel, typical_weight, whitened
 from tnet_algos.spectral import order_four
 from tnet_algos.spectral.boost import boost_on_subspace
 from tnet_algos.spectral.lift import lift

@@ -7,8 +7,8 @@ import numpy as np
 from tnet_algos.arrays.algebra import cubic_form, distinct
 from tnet_algos.liftings.definition import Lifting
 from tnet_algos.networks import kernel
-from tnet_algos.search.job import Job
-from tnet_algos.search.rounds import typical_weight
+from tnet_algos.selection.job import Job
+from tnet_algos.selection.rounds import typical_weight
 from tnet_algos.spectral.boost import boost_on_tensor
 from tnet_algos.spectral.lift import Eigenspace, lift
 from tnet_algos.spectral.rounding import gaussian_rounding, trial_count

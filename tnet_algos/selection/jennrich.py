@@ -1,9 +1,9 @@
 """Jennrich's method, for linearly independent components: diagonalise two slices at once."""
 
-from tnet_algos.judging.fits import Fit
-from tnet_algos.search.job import Job
-from tnet_algos.search.ranks import accept, read
-from tnet_algos.search.rounds import finish
+from tnet_algos.selection.fits import Fit
+from tnet_algos.selection.job import Job
+from tnet_algos.selection.ranks import accept, read
+from tnet_algos.selection.rounds import finish
 from tnet_algos.solvers.pencil import from_slices
 from tnet_algos.targets.frames import compress, span_gap
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tnet_algos.judging.fits import Fit, prefers
-from tnet_algos.judging.rank import Reading
 from tnet_algos.networks.resources import Resources
 from tnet_algos.results.rounds import Round, StepRecord
-from tnet_algos.search.tolerance import Tolerance
+from tnet_algos.selection.fits import Fit, prefers
+from tnet_algos.selection.reading import Reading
+from tnet_algos.selection.tolerance import Tolerance
 from tnet_algos.targets.dense import Dense
 from tnet_algos.targets.target import Target
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from tnet_algos.judging.fits import EXACT, Fit, has_stalled
-from tnet_algos.judging.noise import earns_its_place
-from tnet_algos.judging.rank import GAP, Reading, pruned, read_rank
-from tnet_algos.search.job import Job
+from tnet_algos.selection.fits import EXACT, Fit, has_stalled
+from tnet_algos.selection.job import Job
+from tnet_algos.selection.noise import earns_its_place
+from tnet_algos.selection.reading import GAP, Reading, pruned, read_rank
 from tnet_algos.solvers.newton import Point, polish
 from tnet_algos.solvers.rank_one import strongest_component
 from tnet_algos.targets.target import Target

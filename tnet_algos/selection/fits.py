@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tnet_algos.judging.noise import SIGNIFICANT, freedom, is_white, strength
-from tnet_algos.judging.rank import stands_clear
+from tnet_algos.selection.noise import SIGNIFICANT, freedom, is_white, strength
+from tnet_algos.selection.reading import stands_clear
 from tnet_algos.solvers.cancellation import cancellation, has_diverged
 from tnet_algos.targets.target import Target
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from tnet_algos.judging.rank import Reading, eliminations, pruned
-from tnet_algos.search.job import Job
-from tnet_algos.search.rounds import at_rest
+from tnet_algos.selection.job import Job
+from tnet_algos.selection.reading import Reading, eliminations, pruned
+from tnet_algos.selection.rounds import at_rest
 from tnet_algos.solvers.newton import polish
 from tnet_algos.targets.target import Target
 

@@ -5,12 +5,12 @@ import itertools
 import math
 from dataclasses import replace
 
-from tnet_algos.judging.agreement import agreement
-from tnet_algos.judging.fits import Fit, has_stalled, leaves_only_noise, same_minimum
-from tnet_algos.judging.noise import is_white, noise_level
-from tnet_algos.search.job import Job
-from tnet_algos.search.ranks import grow_to_rank
-from tnet_algos.search.rounds import at_rest, refill, whitened
+from tnet_algos.selection.agreement import agreement
+from tnet_algos.selection.fits import Fit, has_stalled, leaves_only_noise, same_minimum
+from tnet_algos.selection.job import Job
+from tnet_algos.selection.noise import is_white, noise_level
+from tnet_algos.selection.ranks import grow_to_rank
+from tnet_algos.selection.rounds import at_rest, refill, whitened
 from tnet_algos.solvers.penalised import BRISK, GLANCE, THOROUGH
 from tnet_algos.targets.frames import Frame
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from numbers import Real
 
 from tnet import TnetError
-from tnet_algos.judging.fits import EXACT
+from tnet_algos.selection.fits import EXACT
 from tnet_algos.targets.inputs import FLOAT64_TOL
 
 

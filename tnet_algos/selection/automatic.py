@@ -3,11 +3,11 @@
 from contextlib import suppress
 
 import tnet
-from tnet_algos.judging.fits import same_minimum
 from tnet_algos.liftings.definition import DEFAULT_LIFTING, Lifting
-from tnet_algos.search.direct import direct, is_clear
-from tnet_algos.search.jennrich import first_try
-from tnet_algos.search.job import Job
+from tnet_algos.selection.direct import direct, is_clear
+from tnet_algos.selection.fits import same_minimum
+from tnet_algos.selection.jennrich import first_try
+from tnet_algos.selection.job import Job
 from tnet_algos.spectral.method import spectral
 from tnet_algos.targets.dense import Dense
 

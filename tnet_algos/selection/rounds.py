@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from tnet_algos.judging.fits import EXACT, Fit
-from tnet_algos.judging.noise import earns_its_place, noise_weight
-from tnet_algos.judging.rank import pruned, significant_count
-from tnet_algos.search.job import Job
+from tnet_algos.selection.fits import EXACT, Fit
+from tnet_algos.selection.job import Job
+from tnet_algos.selection.noise import earns_its_place, noise_weight
+from tnet_algos.selection.reading import pruned, significant_count
 from tnet_algos.solvers.cancellation import LOST, cancellation
 from tnet_algos.solvers.newton import come_to_rest, cross_valley, polish
 from tnet_algos.solvers.penalised import GLANCE, THOROUGH, Pace, settle

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tnet_algos.judging.noise import CHANCE, SIGNIFICANT, freedom, is_white, strength
+from tnet_algos.selection.noise import CHANCE, SIGNIFICANT, freedom, is_white, strength
 from tnet_algos.targets.target import Target
 
 GAP = 4.0  # the ratio of gains that makes a gap; within sampling error they seldom pass 3
