@@ -19,7 +19,7 @@ import tnet
 import tnet_algos
 from tnet.cli import Json, MemoryLimit, check_output, make_app, option, progress, run
 from tnet.errors import import_extra, printable
-from tnet_algos.lifting_commands import Dim, Rank, Seed, analyze, bound, integers, search
+from tnet_algos.cli.liftings import Dim, Rank, Seed, analyze, bound, integers, search
 
 if TYPE_CHECKING:
     import numpy as np
