@@ -19,11 +19,11 @@ if TYPE_CHECKING:
     from tnet_algos import steps
     from tnet_algos.decomposition import cp, decompose, spectral_candidates
     from tnet_algos.formats.tensors import load_tensor
+    from tnet_algos.lifting_search import search_liftings
     from tnet_algos.liftings.analysis import analyze
     from tnet_algos.liftings.bounds import noise_bound
     from tnet_algos.liftings.colouring import colourings
     from tnet_algos.liftings.noise import colouring_norms
-    from tnet_algos.liftings.ranking import search_liftings
     from tnet_algos.networks import network
     from tnet_algos.results.decomposition import Decomposition
     from tnet_algos.results.loading import load_result
@@ -46,7 +46,7 @@ else:
             "score": "results.scoring",
             "analyze": "liftings.analysis",
             "noise_bound": "liftings.bounds",
-            "search_liftings": "liftings.ranking",
+            "search_liftings": "lifting_search",
             "steps": "steps",
             "colourings": "liftings.colouring",
             "colouring_norms": "liftings.noise",

@@ -4,25 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from numbers import Integral
 from typing import Any, overload
 
 import tnet
 from tnet.errors import counted
 from tnet.table import Table
-from tnet_algos.arrays import checks
-from tnet_algos.decomposition import spectral_candidates
 from tnet_algos.liftings.analysis import PAPER_SCALING
 from tnet_algos.liftings.bounds import MODEL, NoiseBound, Threshold, noise_bound
-from tnet_algos.liftings.colouring import MOST_COPIES
 from tnet_algos.liftings.enumeration import Census, graph_of, liftings, network_of
 from tnet_algos.networks import LIFTINGS, network
-from tnet_algos.targets.planted import planted
 
-MOST_ORDER, MOST_GAUSSIANS = 8, 2
-
-_MEASURED = 5  # of the best
-_FOUND = 0.9  # the correlation from which a component counts
 _MOST_ROWS = 25
 
 
@@ -123,47 +114,11 @@ class LiftingSearch(Sequence[FoundLifting]):
         return self.table()._repr_html_()
 
 
-def search_liftings(
-    copies: int,
-    order: int,
-    gaussians: int = 0,
-    *,
-    measure: tuple[int, int] | None = None,
-    rng: checks.Seed = None,
-    progress: Callable[[str], None] | None = None,
-) -> LiftingSearch:
-    """List every lifting of one size, with its noise threshold and its cost.
-
-    Liftings are connected and have no loops. They count as one if they differ only by an
-    isomorphism, by the order of the legs within a side, or by transposition.
-
-    Parameters
-    ----------
-    copies : int
-        The exact number of copies of T, at most 8.
-    order : int
-        The dangling legs, half of them rows: 2, 4, 6 or 8.
-    gaussians : int
-        The independent Gaussian vectors, at most 2, each on one leg.
-    measure : (int, int), optional
-        A dimension and a rank at which to try the best five, for order 4 or 6.
-    rng, progress
-        As in `decompose`. Only measuring is random.
-
-    Returns
-    -------
-    sequence
-        Best first. Each has a ``network``, a ``threshold``, a ``cost_exponent``, its ``name`` if it
-        is built in, and whether it is ``unbeaten``. It prints as a table.
-
-    Examples
-    --------
-    >>> found = search_liftings(copies=3, order=4, gaussians=1)
-    >>> len(found), found[0].name, found[0].threshold
-    (4, 'hsss', Fraction(4, 3))
-    """
-    _check_size(copies, order, gaussians, measure)
-    say, built_in = progress or (lambda _: None), Census()
+def ranked_liftings(
+    copies: int, order: int, gaussians: int, say: Callable[[str], None]
+) -> list[FoundLifting]:
+    """Return every lifting of one size, the best first, and `say` how far the work is."""
+    built_in = Census()
     for name in LIFTINGS:
         built_in.add(graph_of(network(name)), name)
     say("listing the liftings")
@@ -185,32 +140,4 @@ def search_liftings(
     )
     merits = {(each.threshold, -each.cost_exponent) for each in found}
     beaten = {(t, c) for t, c in merits if sum(u >= t and e >= c for u, e in merits) > 1}
-    found = [replace(e, unbeaten=(e.threshold, -e.cost_exponent) not in beaten) for e in found]
-    if measure is not None:
-        generator = checks.checked_rng(rng)
-        truth = planted(*measure, rng=generator)
-        for place, each in enumerate(found[:_MEASURED]):
-            say(f"measuring lifting {place + 1}")
-            vectors = spectral_candidates(
-                truth.tensor, measure[1], lifting=each.network, rng=generator
-            )
-            best = abs(vectors.T @ truth.factors).max(axis=0, initial=0)
-            found[place] = replace(each, found=float((best > _FOUND).mean()))
-    size = f"{counted(copies, 'copy', 'copies')} of T, order {order} and "
-    size += counted(gaussians, "Gaussian")
-    return LiftingSearch(tuple(found), size, measure)
-
-
-def _check_size(copies: int, order: int, gaussians: int, measure: Any) -> None:
-    checks.checked_count(copies, "copies", MOST_COPIES)
-    if checks.checked_count(order, "order", MOST_ORDER) % 2:
-        raise tnet.TnetError(f"The order is even, as half of the legs are rows, and not {order}.")
-    if not isinstance(gaussians, Integral) or not 0 <= gaussians <= MOST_GAUSSIANS:
-        raise tnet.TnetError(f"gaussians must be 0, 1 or {MOST_GAUSSIANS}, not {gaussians!r}.")
-    if measure is not None and not (
-        isinstance(measure, Sequence) and len(measure) == 2 and order in (4, 6)
-    ):
-        raise tnet.TnetError(
-            "measure is a dimension and a rank, as in (16, 24), and needs order 4 or 6, for which "
-            "there are roundings."
-        )
+    return [replace(e, unbeaten=(e.threshold, -e.cost_exponent) not in beaten) for e in found]
