@@ -93,10 +93,10 @@ def _upright(model: Model, directions: np.ndarray) -> np.ndarray:
 
 def _residual(problem: Problem, columns: np.ndarray) -> float:
     whole = problem.whole
-    rest, size = whole.less(columns), whole.norm
+    rest, size = whole.minus(columns), whole.norm
     if isinstance(whole, Unformed):
         # What the fit explains is known exactly, so only the rest need be estimated.
-        size = math.sqrt(max(rest.norm**2 - rest.energy, 0))
+        size = math.sqrt(max(rest.norm**2 - rest.squared_norm, 0))
     return size and rest.norm / size
 
 

@@ -47,9 +47,9 @@ def test_derivatives_equal_finite_differences(axes, masked, rng):
     def gradient(at):
         return target.loss(1, np.float64)(at)[1]
 
-    fall = slope(lambda at: target.less(at).norm ** 2 / 2)
+    fall = slope(lambda at: target.minus(at).norm ** 2 / 2)
     assert np.vdot(gradient(columns), change) == pytest.approx(fall, rel=1e-6)
-    hessian = target.normal(columns)(change) - target.less(columns).bend(columns)(change)
+    hessian = target.normal_matrix(columns)(change) - target.minus(columns).hessian(columns)(change)
     np.testing.assert_allclose(hessian, slope(gradient), rtol=1e-5, atol=1e-5)
 
 

@@ -99,7 +99,7 @@ def is_clear(job: Job, fit: Fit) -> bool:
         return fit.residual <= job.tol.level and leaves_only_noise(fit, job.target)
     # A faint rest that is not white may be the trace of a wrong turn in fitting an exact tensor.
     doubtful = not (job.tol.auto or job.tol.stated) and job.tol.level < fit.residual < _FAINT_REST
-    return not doubtful or is_white(job.target.less(fit.columns))
+    return not doubtful or is_white(job.target.minus(fit.columns))
 
 
 def _is_trusted(job: Job, starts: list[Fit]) -> bool:

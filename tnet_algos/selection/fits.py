@@ -80,7 +80,7 @@ def leaves_only_noise(fit: Fit, target: Target) -> bool:
         return True
     # With less freedom, chance takes so large a share of the rest that it hides real components.
     telling = freedom(target, fit.count) > 2 * SIGNIFICANT * target.model.parameters
-    return telling and is_white(target.less(fit.columns))
+    return telling and is_white(target.minus(fit.columns))
 
 
 def has_stalled(fit: Fit, previous: Fit | None) -> bool:

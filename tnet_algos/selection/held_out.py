@@ -9,7 +9,7 @@ import numpy as np
 from tnet_algos.selection.job import Job
 from tnet_algos.selection.reading import Reading, eliminations, pruned
 from tnet_algos.selection.rounds import at_rest
-from tnet_algos.solvers.newton import polish
+from tnet_algos.solvers.newton import gauss_newton
 from tnet_algos.targets.target import Target
 
 
@@ -27,7 +27,7 @@ def with_halves(run: Callable[[Job], None], halves: Sequence[Target], job: Job) 
         return
     run(job)
     if job.best.count == columns.shape[1]:
-        job.end_round(at_rest(job, job.fit_of(*polish(job.target, columns))))
+        job.end_round(at_rest(job, job.fit_of(*gauss_newton(job.target, columns))))
     job.halves = (
         columns,
         _fitted(run, replace(job, rank=job.best.count), halves[1], "second half").best.columns,
@@ -49,7 +49,10 @@ def _best_held_out(job: Job, unseen: Target) -> tuple[np.ndarray, np.ndarray]:
     """Return the job's columns that best explain the `unseen` half, and its rest at each rank."""
     model, widest = job.target.model, (job.widest or job.best).columns
     units = model.directions(widest)
-    inner, overlaps = (unseen.pull(units) * units).sum(axis=0) / model.degree, model.overlaps(units)
+    inner, overlaps = (
+        (unseen.gradient(units) * units).sum(axis=0) / model.degree,
+        model.overlaps(units),
+    )
     path = [model.weights(widest), *(weights for _, weights in eliminations(job.target, widest))]
     # These hold the directions still, and so only show where to look.
     rough = [unseen.norm**2 - 2 * w @ inner + w @ overlaps @ w for w in path[::-1]]
@@ -62,8 +65,8 @@ def _best_held_out(job: Job, unseen: Target) -> tuple[np.ndarray, np.ndarray]:
         return score * np.exp(rank * model.parameters / unseen.free_entries)
 
     def consider(columns: np.ndarray) -> None:
-        columns = polish(job.target, columns).columns
-        score, rank = unseen.less(columns).norm, columns.shape[1]
+        columns = gauss_newton(job.target, columns).columns
+        score, rank = unseen.minus(columns).norm, columns.shape[1]
         if rank not in fits or score < fits[rank][0]:
             fits[rank] = score, columns
 

@@ -37,7 +37,7 @@ def diagonalised(job: Job, most: int | None, *, quick: bool) -> Fit:
         tally.found = frame.dim
     with job.step("diagonalise") as tally:
         starts = [from_slices(frame.tensor, job.rng) for _ in range(_TRIES)]
-        left, place = min((frame.target.less(s).norm, place) for place, s in enumerate(starts))
+        left, place = min((frame.target.minus(s).norm, place) for place, s in enumerate(starts))
         tally.found = frame.dim
     if quick and left > _HOPELESS * frame.target.norm:
         return job.end_round(job.fit_of(frame.back @ starts[place]))

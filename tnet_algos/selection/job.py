@@ -67,7 +67,9 @@ class Job:
 
     def fit_of(self, columns: np.ndarray, rest: Target | None = None, at_rest: bool = False) -> Fit:
         """Return the columns as a fit. `rest` is what they leave of the target, if known."""
-        return Fit.of(self.target, columns, rest or self.target.less(columns), self.method, at_rest)
+        return Fit.of(
+            self.target, columns, rest or self.target.minus(columns), self.method, at_rest
+        )
 
     def prefers(self, fit: Fit, other: Fit) -> bool:
         """Tell whether `fit` is the better answer."""

@@ -9,8 +9,8 @@ from tnet_algos.selection.fits import EXACT, Fit, has_stalled
 from tnet_algos.selection.job import Job
 from tnet_algos.selection.noise import earns_its_place
 from tnet_algos.selection.reading import GAP, Reading, pruned, read_rank
-from tnet_algos.solvers.newton import Point, polish
-from tnet_algos.solvers.rank_one import strongest_component
+from tnet_algos.solvers.newton import Point, gauss_newton
+from tnet_algos.solvers.rank_one import best_rank_one
 from tnet_algos.targets.target import Target
 
 # One more round on a fit. The flag says that a rough look will do.
@@ -45,8 +45,8 @@ def grow_to_rank(job: Job, grow: Grow, fit: Fit | None = None) -> Fit:
 def read(job: Job, fit: Fit) -> Reading:
     """Return the rank that a fit suggests."""
     with job.step("judge"):
-        rest = job.target.less(fit.columns)
-        next_gain = rest.model.weights(strongest_component(rest, job.rng))[0] ** 2
+        rest = job.target.minus(fit.columns)
+        next_gain = rest.model.weights(best_rank_one(rest, job.rng))[0] ** 2
         while True:
             refuted = [rank for rank, columns in job.gaps.items() if columns is None]
             reading = read_rank(job.target, fit.columns, rest, next_gain, refuted)
@@ -65,19 +65,19 @@ def _before_gap(job: Job, columns: np.ndarray) -> np.ndarray | None:
     turning. Such are the halves of a component that noise has split, which stand before the gap.
     """
     target = job.target
-    point = polish(target, columns)
-    more = polish(target, np.hstack([point.columns, strongest_component(point.rest, job.rng)]))
-    plateau = point.rest.norm**2 - more.rest.norm**2
+    point = gauss_newton(target, columns)
+    more = gauss_newton(target, np.hstack([point.columns, best_rank_one(point.residual, job.rng)]))
+    plateau = point.residual.norm**2 - more.residual.norm**2
     for _ in range(min(_MOST_HALVES + 1, columns.shape[1])):
         fewer = _one_fewer(target, point)
-        if (gain := fewer.rest.norm**2 - point.rest.norm**2) > GAP * plateau:
+        if (gain := fewer.residual.norm**2 - point.residual.norm**2) > GAP * plateau:
             return point.columns
         point, plateau = fewer, max(plateau, gain)
     return None
 
 
 def _one_fewer(target: Target, point: Point) -> Point:
-    return polish(target, pruned(target, point.columns, point.columns.shape[1] - 1))
+    return gauss_newton(target, pruned(target, point.columns, point.columns.shape[1] - 1))
 
 
 def accept(job: Job, fit: Fit, reading: Reading) -> Fit:
@@ -90,7 +90,7 @@ def accept(job: Job, fit: Fit, reading: Reading) -> Fit:
     elif not (tol.auto or tol.stated or reading.marked):
         return fit
     with job.step("prune") as tally:
-        kept = job.fit_of(*_earning(job, polish(job.target, columns)))
+        kept = job.fit_of(*_earning(job, gauss_newton(job.target, columns)))
         tally.found = kept.count
     job.best, job.rank, job.reading = job.end_round(kept), kept.count, reading
     return kept
@@ -100,8 +100,8 @@ def _earning(job: Job, point: Point) -> Point:
     """Drop columns that gain no more than chance once the others are free to turn."""
     while count := point.columns.shape[1]:
         fewer = _one_fewer(job.target, point)
-        needed = job.tol.stated and fewer.rest.norm > job.tol.level * job.target.norm
-        if needed or earns_its_place(job.target, count, fewer.rest.norm, point.rest.norm):
+        needed = job.tol.stated and fewer.residual.norm > job.tol.level * job.target.norm
+        if needed or earns_its_place(job.target, count, fewer.residual.norm, point.residual.norm):
             break
         point = fewer
     return point
@@ -112,8 +112,8 @@ def _within(job: Job, fit: Fit, reading: Reading) -> np.ndarray:
     low, high, columns = reading.rank - 1, fit.count, fit.columns
     while high - low > 1:
         middle = (low + high) // 2
-        point = polish(job.target, pruned(job.target, columns, middle))
-        if point.rest.norm <= job.tol.level * job.target.norm:
+        point = gauss_newton(job.target, pruned(job.target, columns, middle))
+        if point.residual.norm <= job.tol.level * job.target.norm:
             high, columns = middle, point.columns
         else:
             low = middle

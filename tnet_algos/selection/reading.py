@@ -91,7 +91,7 @@ def read_rank(
         if (
             drops[rank]
             and quiet
-            and is_white(rest if rank == len(own) else target.less(first(rank)))
+            and is_white(rest if rank == len(own) else target.minus(first(rank)))
         ):
             return Reading(first(rank), residuals, rank in gaps, white=True)
     sharpest = max(range(1, fading + 1), key=drops.__getitem__, default=0)

@@ -11,9 +11,9 @@ from tnet_algos.selection.job import Job
 from tnet_algos.selection.noise import earns_its_place, noise_weight
 from tnet_algos.selection.reading import pruned, significant_count
 from tnet_algos.solvers.cancellation import LOST, cancellation
-from tnet_algos.solvers.newton import come_to_rest, cross_valley, polish
-from tnet_algos.solvers.penalised import GLANCE, THOROUGH, Pace, settle
-from tnet_algos.solvers.rank_one import strongest_component
+from tnet_algos.solvers.newton import gauss_newton, newton, undamped_gauss_newton
+from tnet_algos.solvers.penalised import GLANCE, THOROUGH, Annealing, penalised_descent
+from tnet_algos.solvers.rank_one import best_rank_one
 from tnet_algos.solvers.splitting import with_splits
 from tnet_algos.solvers.surplus import flat_triples, merged, with_two_for_three
 from tnet_algos.targets.dense import Dense
@@ -42,7 +42,7 @@ def peel(frame: Frame, fit: Fit | None) -> tuple[np.ndarray, Target]:
     if fit is None:
         return np.zeros((frame.target.model.height, 0)), frame.target
     columns = frame.forth @ fit.columns
-    return columns, frame.target.less(columns)
+    return columns, frame.target.minus(columns)
 
 
 def missing(job: Job, frame: Frame, found: int) -> int:
@@ -59,31 +59,31 @@ def typical_weight(size: float, count: int) -> float:
     return max(size, np.finfo(float).eps) / math.sqrt(count)
 
 
-def refill(job: Job, frame: Frame, fit: Fit | None, pace: Pace = THOROUGH) -> Fit:
+def refill(job: Job, frame: Frame, fit: Fit | None, annealing: Annealing = THOROUGH) -> Fit:
     """Add random columns at the scale of what `fit` misses, and make a round of them."""
     model = frame.target.model
     columns, rest = peel(frame, fit)
     sought = missing(job, frame, columns.shape[1])
-    sought = min(sought, model.side) if pace is GLANCE else sought
+    sought = min(sought, model.side) if annealing is GLANCE else sought
     count = sought + 2 + math.ceil(_SPARE * sought)
     weight = typical_weight(rest.norm, sought if fit is None else count)
     new = model.random(count, job.rng)
     if model.form.signed:
         # A column cannot change its sign without vanishing, so it starts with the one that gains.
-        new[-1] = np.where(rest.pull(new)[-1] < 0, -1, 1)
+        new[-1] = np.where(rest.gradient(new)[-1] < 0, -1, 1)
     new *= _START_WEIGHT ** (1 / model.degree)
     if fit is not None or sought == 1:
         # Noise is spread so thin that the penalty would leave no column on it, and a few columns
         # may all settle on a lesser component.
-        best = strongest_component(rest, job.rng)
+        best = best_rank_one(rest, job.rng)
         weight = min(weight, max(model.weights(best)[0], weight / count**2))
         new[:, :1] = model.weighted(model.directions(best), _START_WEIGHT)
     columns = np.hstack([columns, new * weight ** (1 / model.degree)])
-    return _split(job, frame, fit_jointly(job, frame, columns, weight, pace))
+    return _split(job, frame, fit_jointly(job, frame, columns, weight, annealing))
 
 
 def fit_jointly(
-    job: Job, frame: Frame, columns: np.ndarray, weight: float, pace: Pace = THOROUGH
+    job: Job, frame: Frame, columns: np.ndarray, weight: float, annealing: Annealing = THOROUGH
 ) -> Fit:
     """Fit columns in `frame` to the job's target, and end the round.
 
@@ -95,7 +95,9 @@ def fit_jointly(
 
     with job.step("fit") as tally:
         columns = pruned(
-            frame.target, settle(frame.target, columns, weight, pace, remember), job.rank
+            frame.target,
+            penalised_descent(frame.target, columns, weight, annealing, remember),
+            job.rank,
         )
         tally.found = columns.shape[1]
     return finish(job, frame, columns)
@@ -126,16 +128,16 @@ def at_rest(job: Job, fit: Fit) -> Fit:
         return bool(cancellation(target.model, columns, target.norm).max() > LOST)
 
     with job.step("settle") as tally:
-        point, reached = come_to_rest(target, fit.columns, is_lost)
+        point, reached = newton(target, fit.columns, is_lost)
         tally.found = fit.count
     return job.end_round(replace(job.fit_of(*point, reached), method=fit.method))
 
 
 def _polished(job: Job, frame: Frame, columns: np.ndarray) -> Fit:
-    point = cross_valley(frame.target, polish(frame.target, columns))
+    point = undamped_gauss_newton(frame.target, gauss_newton(frame.target, columns))
     # The frame is better conditioned, but it distorts noise: the original has the last word.
     if frame.target is not job.target:
-        point = polish(job.target, frame.back @ point.columns)
+        point = gauss_newton(job.target, frame.back @ point.columns)
     return job.fit_of(*point)
 
 
@@ -158,7 +160,7 @@ def _without_noise(job: Job, fit: Fit) -> Fit:
     count = significant_count(job.target, columns, max(fit.residual, EXACT))
     if count == fit.count:
         return fit
-    fewer = job.fit_of(*polish(job.target, pruned(job.target, columns, count)))
+    fewer = job.fit_of(*gauss_newton(job.target, pruned(job.target, columns, count)))
     return fewer if job.prefers(fewer, fit) else fit
 
 

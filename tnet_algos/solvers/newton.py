@@ -27,18 +27,18 @@ class Point(NamedTuple):
     """Columns, and the `rest` of the target that they leave."""
 
     columns: np.ndarray
-    rest: Target
+    residual: Target
 
 
-def polish(target: Target, columns: np.ndarray) -> Point:
+def gauss_newton(target: Target, columns: np.ndarray) -> Point:
     """Take Gauss-Newton steps to an exact fit, or until they stall."""
-    point, boldness, idle = Point(columns, target.less(columns)), 1.0, 0
+    point, boldness, idle = Point(columns, target.minus(columns)), 1.0, 0
     for _ in range(_MOST_STEPS if columns.size else 0):
-        error = point.rest.norm / target.norm
+        error = point.residual.norm / target.norm
         if error <= _ROUND_OFF or idle >= _MOST_IDLE_STEPS:
             break
         trial, _ = _step(target, point, max(min(error, 0.1) / boldness, 1e-12))
-        ratio = trial.rest.norm / point.rest.norm
+        ratio = trial.residual.norm / point.residual.norm
         idle = 0 if ratio < 1 - _STALL else idle + 1
         # Outside a valley, a step that gains next to nothing has reached the noise.
         if 1 - _STALL**2 < ratio < 1 and not target.model.has_close_pair(trial.columns):
@@ -50,7 +50,7 @@ def polish(target: Target, columns: np.ndarray) -> Point:
     return point
 
 
-def come_to_rest(
+def newton(
     target: Target, columns: np.ndarray, is_lost: Callable[[np.ndarray], bool]
 ) -> tuple[Point, bool]:
     """Take Newton steps to a stationary point, and tell whether it was reached.
@@ -58,10 +58,10 @@ def come_to_rest(
     Gauss-Newton leaves out the curvature of the residual, and so crawls where that is large. The
     descent is given up at columns that `is_lost`.
     """
-    point, previous = Point(columns, target.less(columns)), math.inf
-    damping = min(point.rest.norm / target.norm, 0.1) ** 1.5
+    point, previous = Point(columns, target.minus(columns)), math.inf
+    damping = min(point.residual.norm / target.norm, 0.1) ** 1.5
     for _ in range(2 * _MOST_STEPS):
-        error = point.rest.norm
+        error = point.residual.norm
         if error <= _ROUND_OFF * target.norm or not columns.size:
             return point, True
         bent = error > _NEARLY_EXACT * target.norm
@@ -69,15 +69,20 @@ def come_to_rest(
         # Near a minimum each step squares the last. Where they do not, a negligible one will do.
         crawling = previous / 10 < promise < _NEGLIGIBLE * error**2
         if crawling or promise <= 10 * _ROUND_OFF * error * target.norm:
-            return min(point, trial, key=lambda each: each.rest.energy), True
-        if point.rest.energy - trial.rest.energy < promise and trial.rest.norm < target.norm:
+            return min(point, trial, key=lambda each: each.residual.squared_norm), True
+        if (
+            point.residual.squared_norm - trial.residual.squared_norm < promise
+            and trial.residual.norm < target.norm
+        ):
             # The step has left a curved valley on a tangent; a cautious one returns to its floor.
             trial = min(
                 trial,
                 _step(target, trial, math.sqrt(damping))[0],
-                key=lambda each: each.rest.energy,
+                key=lambda each: each.residual.squared_norm,
             )
-        trust = min(max(point.rest.energy - trial.rest.energy, 0) / (2 * promise), 1)
+        trust = min(
+            max(point.residual.squared_norm - trial.residual.squared_norm, 0) / (2 * promise), 1
+        )
         if trust:
             point, previous = trial, promise
         if is_lost(point.columns):
@@ -86,24 +91,24 @@ def come_to_rest(
     return point, False
 
 
-def cross_valley(target: Target, point: Point) -> Point:
-    """Go on from where `polish` stalls between close columns, and return the best point met.
+def undamped_gauss_newton(target: Target, point: Point) -> Point:
+    """Go on from where `gauss_newton` stalls between close columns, and return the best point met.
 
     How two close columns share their weight hardly changes the residual, so the way to the fit is
     a narrow, curved valley. Undamped steps cut across its bends: each may rise, and the next falls.
     """
-    if not _ROUND_OFF < point.rest.norm / target.norm < _NEARLY_EXACT:
+    if not _ROUND_OFF < point.residual.norm / target.norm < _NEARLY_EXACT:
         return point
     if not target.model.has_close_pair(point.columns):
         return point
     best, idle = point, 0
     for _ in range(_MOST_STEPS):
-        damping = max((point.rest.norm / target.norm) ** 2, 1e-15)
+        damping = max((point.residual.norm / target.norm) ** 2, 1e-15)
         point, _ = _step(target, point, damping, fine=True)
-        idle = 0 if point.rest.norm < best.rest.norm / 2 else idle + 1
-        best = point if point.rest.norm < best.rest.norm else best
-        reached = best.rest.norm <= _ROUND_OFF * target.norm
-        if reached or idle > 2 * _MOST_IDLE_STEPS or not point.rest.norm < target.norm:
+        idle = 0 if point.residual.norm < best.residual.norm / 2 else idle + 1
+        best = point if point.residual.norm < best.residual.norm else best
+        reached = best.residual.norm <= _ROUND_OFF * target.norm
+        if reached or idle > 2 * _MOST_IDLE_STEPS or not point.residual.norm < target.norm:
             break
     return best
 
@@ -120,7 +125,7 @@ def _step(
         model.directions(point.columns),
         np.maximum(model.weights(point.columns), 1e-90),
     )
-    downhill = point.rest.pull(units)
+    downhill = point.residual.gradient(units)
     if not (size := norm(downhill)):
         return point, 0.0
     inverses = _block_inverses(model, units, damping)
@@ -128,7 +133,10 @@ def _step(
     rough = not fine and max(inverse.diagonal().max() for inverse in inverses) < 30
     dtype = np.float32 if rough else np.float64
     inverses = [inverse.astype(dtype) for inverse in inverses]
-    normal, bend = target.normal(units.astype(dtype)), point.rest.bend(units) if bent else None
+    normal, bend = (
+        target.normal_matrix(units.astype(dtype)),
+        point.residual.hessian(units) if bent else None,
+    )
     shift = model.degree * damping
 
     def hessian(change: np.ndarray) -> np.ndarray:
@@ -144,7 +152,7 @@ def _step(
     change = size * _solve(hessian, eased, (downhill / size).astype(dtype), accuracy, steps)
     promise = float(np.vdot(change, downhill + shift * change)) / 2
     columns = model.weighted(units + change / weights, weights)
-    return Point(columns, target.less(columns)), promise
+    return Point(columns, target.minus(columns)), promise
 
 
 def _block_inverses(model: Model, units: np.ndarray, damping: float) -> list[np.ndarray]:

@@ -26,7 +26,7 @@ _PARALLEL = 0.99
 _FLOAT32_RANGE = 100  # the largest ratio of ‖T‖ to the weight sought that float32 resolves
 
 
-class Pace(NamedTuple):
+class Annealing(NamedTuple):
     """The knees in turn, each until `window` steps gain less than `gain` each."""
 
     knees: tuple[float, ...]
@@ -34,16 +34,16 @@ class Pace(NamedTuple):
     window: int
 
 
-THOROUGH = Pace((10.0, 0.5, 0.1), 1e-4, 8)
-BRISK = Pace((1.0,), 2e-3, 4)  # enough to reach a wide basin
-GLANCE = Pace((1.0,), 2e-2, 3)  # enough to see whether there is one
+THOROUGH = Annealing((10.0, 0.5, 0.1), 1e-4, 8)
+BRISK = Annealing((1.0,), 2e-3, 4)  # enough to reach a wide basin
+GLANCE = Annealing((1.0,), 2e-2, 3)  # enough to see whether there is one
 
 
-def settle(
+def penalised_descent(
     target: Target,
     columns: np.ndarray,
     weight: float,
-    pace: Pace,
+    annealing: Annealing,
     watch: Callable[[np.ndarray], None],
 ) -> np.ndarray:
     """Return the columns that survive, and show them to `watch` now and then on the way.
@@ -54,13 +54,13 @@ def settle(
     dtype = np.float32 if target.norm < _FLOAT32_RANGE * weight else np.float64
     loss, unit = target.loss(weight, dtype), weight ** (1 / model.degree)
     columns = (model.balanced(columns) / unit).astype(dtype)
-    for knee in pace.knees:
+    for knee in annealing.knees:
         start = columns = columns[:, model.weights(columns) > _DEAD]
         if not start.size:
             break
         # A trial step may overshoot float32; the line search then rejects it.
         with np.errstate(over="ignore", invalid="ignore", under="ignore"):
-            for step, columns in enumerate(_descent(model, loss, start, knee, pace), start=1):
+            for step, columns in enumerate(_descent(model, loss, start, knee, annealing), start=1):
                 if step % _WATCH_EVERY == 0:
                     watch(columns * unit)
         columns = merged(model, columns, _PARALLEL)
@@ -68,7 +68,7 @@ def settle(
 
 
 def _descent(
-    model: Model, loss: Loss, columns: np.ndarray, knee: float, pace: Pace
+    model: Model, loss: Loss, columns: np.ndarray, knee: float, annealing: Annealing
 ) -> Iterator[np.ndarray]:
     degree = model.degree
     # The curvature along a column grows with its weight; this evens it out.
@@ -89,6 +89,8 @@ def _descent(
 
     start = np.ascontiguousarray(columns / scale)
     # The first knee moves all the columns, and its gains add up. Later ones remove a few.
-    shared = knee == pace.knees[0] and len(pace.knees) > 1
-    gain = pace.gain * (max(1, start.shape[1] / _USUAL_COLUMNS) if shared else 1)
-    return (point * scale for point in descent(objective, start, _MOST_STEPS, gain, pace.window))
+    shared = knee == annealing.knees[0] and len(annealing.knees) > 1
+    gain = annealing.gain * (max(1, start.shape[1] / _USUAL_COLUMNS) if shared else 1)
+    return (
+        point * scale for point in descent(objective, start, _MOST_STEPS, gain, annealing.window)
+    )

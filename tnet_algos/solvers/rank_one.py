@@ -7,16 +7,16 @@ from tnet_algos.targets.target import Target
 _STARTS, _STEPS = 16, 12  # enough to come within a few percent of the best weight in noise
 
 
-def strongest_component(target: Target, rng: np.random.Generator) -> np.ndarray:
+def best_rank_one(target: Target, rng: np.random.Generator) -> np.ndarray:
     """Return one column that explains about as much of the target as any can."""
     model = target.model
     shares = np.repeat(model.powers, model.dims)[:, None]
     directions = model.random(_STARTS, rng)
     for _ in range(_STEPS):
-        pull = target.pull(directions)
-        weights = (pull * directions).sum(axis=0) / model.degree
+        gradient = target.gradient(directions)
+        weights = (gradient * directions).sum(axis=0) / model.degree
         best = np.abs(weights).argmax(keepdims=True)
         column = model.weighted(directions[:, best], weights[best])
         # Keeping half of the old direction stops the iteration from cycling.
-        directions = model.directions(pull / shares + directions * weights / 2)
+        directions = model.directions(gradient / shares + directions * weights / 2)
     return column

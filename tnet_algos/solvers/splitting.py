@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tnet_algos.arrays.algebra import lengths
-from tnet_algos.solvers.newton import Point, polish
+from tnet_algos.solvers.newton import Point, gauss_newton
 from tnet_algos.targets.dense import LONGEST_GRAM
 from tnet_algos.targets.target import Target
 
@@ -29,7 +29,7 @@ def with_splits(
     if residual > _NEARLY_FITTED or target.model.height > LONGEST_GRAM:
         return None
     model = target.model
-    start = point = Point(columns, target.less(columns))
+    start = point = Point(columns, target.minus(columns))
     for _ in range(columns.shape[1]):
         kept = point.columns
         if kept.shape[1] == most:
@@ -37,12 +37,13 @@ def with_splits(
         # A split can regain no more than the rest, so the column that makes room must be weaker.
         if (
             not kept.size
-            or model.weights(point.columns).sum() - model.weights(kept).sum() > 10 * point.rest.norm
+            or model.weights(point.columns).sum() - model.weights(kept).sum()
+            > 10 * point.residual.norm
         ):
             break
-        trial = polish(target, _with_one_split(kept, point.rest))
-        share, halves = trial.rest.norm / point.rest.norm, trial.columns[:, -2:]
-        earned = earns(trial.columns.shape[1], point.rest.norm, trial.rest.norm)
+        trial = gauss_newton(target, _with_one_split(kept, point.residual))
+        share, halves = trial.residual.norm / point.residual.norm, trial.columns[:, -2:]
+        earned = earns(trial.columns.shape[1], point.residual.norm, trial.residual.norm)
         if share > _SPLIT_HELPS or not earned or model.cosines(halves, halves).min() < _STILL_CLOSE:
             break
         point = trial
@@ -60,10 +61,10 @@ def _with_one_split(columns: np.ndarray, rest: Target) -> np.ndarray:
     model = rest.model
     units, weights = model.directions(columns), model.weights(columns)
     # Two steps of the power method, from a neighbour, show which Hessian is largest.
-    bend = rest.bend(units)
+    bend = rest.hessian(units)
     place = int(lengths(bend(bend(np.roll(units, 1, axis=1)))).argmax())
     copies = np.repeat(units[:, [place]], model.height, axis=1)
-    values, vectors = np.linalg.eigh(rest.bend(copies)(np.eye(model.height)))
+    values, vectors = np.linalg.eigh(rest.hessian(copies)(np.eye(model.height)))
     offset = vectors[:, -1:] * math.sqrt(
         abs(values[-1]) / (2 * math.comb(model.degree, 2) * weights[place])
     )

@@ -33,7 +33,7 @@ def paper(job: Job, lifting: Lifting, rank: int) -> None:
     idle = 0
     for _ in range(_EXTRA_ROUNDS + 2 * math.ceil(math.log2(rank))):
         missing = rank - found.shape[1]
-        unit = typical_weight(job.target.less(_weighted(tensor, found)).norm, missing)
+        unit = typical_weight(job.target.minus(_weighted(tensor, found)).norm, missing)
         with job.step("truncate"):
             truncated = truncate(lifted.vectors * (lifted.values / unit**power), lifted.vectors)
         with job.step("round") as tally:

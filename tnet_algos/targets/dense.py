@@ -28,34 +28,36 @@ class Dense:
         return norm(self.tensor)
 
     @property
-    def energy(self) -> float:
+    def squared_norm(self) -> float:
         return self.norm**2
 
     @cached_property
     def heaviest(self) -> float:
         tops = (np.linalg.eigvalsh(gram)[-1] for gram in self.grams.values())
-        return math.sqrt(max(min(tops, default=self.energy), 0))
+        return math.sqrt(max(min(tops, default=self.squared_norm), 0))
 
     @property
     def free_entries(self) -> int:
         return self.model.free_entries
 
-    def less(self, columns: np.ndarray) -> "Dense":
-        rest = self.model.tensor(columns)
-        return Dense(np.subtract(self.tensor, rest, out=rest), self.model)
+    def minus(self, columns: np.ndarray) -> "Dense":
+        residual = self.model.tensor(columns)
+        return Dense(np.subtract(self.tensor, residual, out=residual), self.model)
 
-    def pull(self, columns: np.ndarray) -> np.ndarray:
+    def gradient(self, columns: np.ndarray) -> np.ndarray:
         model = self.model
-        return model.stacked(kernel(formulas.pull, model.form)(self.tensor, *model.arrays(columns)))
+        return model.stacked(
+            kernel(formulas.gradient, model.form)(self.tensor, *model.arrays(columns))
+        )
 
-    def bend(self, columns: np.ndarray) -> Linear:
+    def hessian(self, columns: np.ndarray) -> Linear:
         model = self.model
-        hessian = kernel(formulas.bend, model.form, calls=MANY_CALLS)
+        hessian = kernel(formulas.hessian, model.form, calls=MANY_CALLS)
         bound = hessian.bind(T=self.tensor, **model.named("B", columns))
         return lambda change: model.stacked(bound(*model.arrays(change)))
 
-    def normal(self, columns: np.ndarray) -> Linear:
-        return self.model.normal(columns)
+    def normal_matrix(self, columns: np.ndarray) -> Linear:
+        return self.model.normal_matrix(columns)
 
     def loss(self, unit: float, dtype: type) -> Loss:
         with_gradient = kernel(formulas.loss, self.model.form, calls=MANY_CALLS)
@@ -105,7 +107,7 @@ class Masked:
         return norm(self.tensor) / math.sqrt(self.share)
 
     @property
-    def energy(self) -> float:
+    def squared_norm(self) -> float:
         return self.norm**2
 
     @property
@@ -116,20 +118,20 @@ class Masked:
     def free_entries(self) -> int:
         return math.ceil(self.share * self.model.free_entries)
 
-    def less(self, columns: np.ndarray) -> "Masked":
+    def minus(self, columns: np.ndarray) -> "Masked":
         return replace(self, tensor=self.tensor - self.known * self.model.tensor(columns))
 
-    def pull(self, columns: np.ndarray) -> np.ndarray:
-        return self._weighted.pull(columns)
+    def gradient(self, columns: np.ndarray) -> np.ndarray:
+        return self._weighted.gradient(columns)
 
-    def bend(self, columns: np.ndarray) -> Linear:
-        return self._weighted.bend(columns)
+    def hessian(self, columns: np.ndarray) -> Linear:
+        return self._weighted.hessian(columns)
 
-    def normal(self, columns: np.ndarray) -> Linear:
+    def normal_matrix(self, columns: np.ndarray) -> Linear:
         model, weights = self.model, self._weights(columns.dtype)
         factors = model.named("B", columns)
         forth = kernel(formulas.tangent, model.form, calls=MANY_CALLS).bind(**factors)
-        back = kernel(formulas.pull, model.form, calls=MANY_CALLS).bind(**factors)
+        back = kernel(formulas.gradient, model.form, calls=MANY_CALLS).bind(**factors)
         return lambda change: model.stacked(back(weights * forth(*model.arrays(change))))
 
     def loss(self, unit: float, dtype: type) -> Loss:

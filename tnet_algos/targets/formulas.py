@@ -123,7 +123,7 @@ def self_overlap(form: Form) -> tnet.Formula:
     return tnet.grad(written, form.names(), value=True)
 
 
-def normal(form: Form) -> tnet.Formula:
+def normal_matrix(form: Form) -> tnet.Formula:
     """Return JᵀJ V, for the derivative J of M: the gradient by A of ⟨M(A), J V⟩, at A = B."""
     grams = [*form.grams("G", "A", "B"), *form.grams("H", "A", "V")]
     equation = f"inner[] = {form.derivative(lambda factor: form.overlap('A', 'B', factor))}"
@@ -139,7 +139,7 @@ def tangent(form: Form) -> tnet.Network | tnet.Formula:
     )
 
 
-def pull(form: Form, source: str = "") -> tnet.Formula:
+def gradient(form: Form, source: str = "") -> tnet.Formula:
     """Return the gradients of ⟨T, M⟩. `source` is the text that defines T, if it is no array."""
     equation = f"inner[] = T[{form.legs}] {form.components()}"
     return tnet.grad(
@@ -147,7 +147,7 @@ def pull(form: Form, source: str = "") -> tnet.Formula:
     )
 
 
-def bend(form: Form, source: str = "") -> tnet.Formula:
+def hessian(form: Form, source: str = "") -> tnet.Formula:
     """Return the Hessian of ⟨T, M⟩ times V."""
     equation = f"inner[] = T[{form.legs}] ({form.derivative(form.components)})"
     return tnet.grad(

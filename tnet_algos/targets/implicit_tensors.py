@@ -44,11 +44,11 @@ class Implicit:
         entries = self.shape[0] ** len(self.shape)
         if not _SMALL < entries <= limits.MOST_ENTRIES:
             return entries <= _SMALL
-        pull = formulas.pull(Form((0,) * len(self.shape)), self._source)
+        gradient = formulas.gradient(Form((0,) * len(self.shape)), self._source)
         held = {f"{name}_": array for name, array in self._arrays.items()}
-        sizes = {"n": columns, **_sizes(pull, held)}
+        sizes = {"n": columns, **_sizes(gradient, held)}
         # As float16, the plan is not packed, and so shows T at its full size.
-        plan = tnet.plan(pull, sizes, bound=held, calls=_CALLS_OF_A_FIT, dtype=np.float16)
+        plan = tnet.plan(gradient, sizes, bound=held, calls=_CALLS_OF_A_FIT, dtype=np.float16)
         return any(step.once and step.memory(**sizes) >= entries for step in plan.steps)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:

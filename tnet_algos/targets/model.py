@@ -144,9 +144,9 @@ class Model:
             return np.zeros(self.shape)
         return kernel(formulas.sum_of_components, self.form)(**self.named("B", columns))
 
-    def normal(self, columns: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    def normal_matrix(self, columns: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """Return JᵀJ, where J is the derivative of `tensor`."""
-        product = kernel(formulas.normal, self.form, calls=MANY_CALLS)
+        product = kernel(formulas.normal_matrix, self.form, calls=MANY_CALLS)
         bound = product.bind(**self.named("A", columns), **self.named("B", columns))
         return lambda change: self.stacked(bound(*self.arrays(change)))
 

@@ -23,7 +23,7 @@ class Target(Protocol):
         """The root of the sum of squares, estimated where not all entries are at hand."""
 
     @property
-    def energy(self) -> float:
+    def squared_norm(self) -> float:
         """The squared norm up to a constant: its differences among rests of one T are exact."""
 
     @property
@@ -34,16 +34,16 @@ class Target(Protocol):
     def free_entries(self) -> int:
         """The number of independent entries that are known."""
 
-    def less(self, columns: np.ndarray) -> "Target":
+    def minus(self, columns: np.ndarray) -> "Target":
         """Return what the components leave unexplained."""
 
-    def pull(self, columns: np.ndarray) -> np.ndarray:
+    def gradient(self, columns: np.ndarray) -> np.ndarray:
         """Return the gradient of ⟨T, M(B)⟩."""
 
-    def bend(self, columns: np.ndarray) -> Linear:
+    def hessian(self, columns: np.ndarray) -> Linear:
         """Return the Hessian of ⟨T, M(B)⟩."""
 
-    def normal(self, columns: np.ndarray) -> Linear:
+    def normal_matrix(self, columns: np.ndarray) -> Linear:
         """Return JᵀJ, where J is the derivative of M."""
 
     def loss(self, unit: float, dtype: type) -> Loss:

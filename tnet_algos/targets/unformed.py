@@ -66,9 +66,9 @@ class Unformed:
         return norm(self.sketch) / math.sqrt(PROBES)
 
     @cached_property
-    def energy(self) -> float:
+    def squared_norm(self) -> float:
         # ‖T − M‖² − ‖T‖² is −2⟨T − M, M⟩ − ‖M‖².
-        inner = np.vdot(self.pull(self.taken), self.taken) / self.model.degree
+        inner = np.vdot(self.gradient(self.taken), self.taken) / self.model.degree
         return float(-2 * inner - self.model.overlaps(self.taken).sum())
 
     @cached_property
@@ -79,7 +79,7 @@ class Unformed:
     def free_entries(self) -> int:
         return self.model.free_entries
 
-    def less(self, columns: np.ndarray) -> Unformed:
+    def minus(self, columns: np.ndarray) -> Unformed:
         sketch = self.sketch - sketch_of([Components(self.model, columns)], self.probes)
         return replace(self, sketch=sketch, taken=np.hstack([self.taken, columns]))
 
@@ -91,22 +91,27 @@ class Unformed:
             **arrays,
         )
 
-    def pull(self, columns: np.ndarray) -> np.ndarray:
-        return self._total(formulas.pull, **self.model.named("B", columns))
+    def gradient(self, columns: np.ndarray) -> np.ndarray:
+        return self._total(formulas.gradient, **self.model.named("B", columns))
 
-    def bend(self, columns: np.ndarray) -> Linear:
+    def hessian(self, columns: np.ndarray) -> Linear:
         factors = self.model.named("B", columns)
-        return lambda change: self._total(formulas.bend, **factors, **self.model.named("V", change))
+        return lambda change: self._total(
+            formulas.hessian, **factors, **self.model.named("V", change)
+        )
 
-    def normal(self, columns: np.ndarray) -> Linear:
-        return self.model.normal(columns)
+    def normal_matrix(self, columns: np.ndarray) -> Linear:
+        return self.model.normal_matrix(columns)
 
     def loss(self, unit: float, dtype: type) -> Loss:
         own = self.model.as_loss(kernel(formulas.self_overlap, self.model.form))
 
         def loss(columns: np.ndarray) -> tuple[float, np.ndarray]:
-            (value, gradient), pull = own(columns), self.pull(columns.astype(np.float64)) / unit
-            return value - np.vdot(pull, columns) / self.model.degree, (gradient - pull).astype(
+            (value, gradient), inner = (
+                own(columns),
+                self.gradient(columns.astype(np.float64)) / unit,
+            )
+            return value - np.vdot(inner, columns) / self.model.degree, (gradient - inner).astype(
                 dtype
             )
 
