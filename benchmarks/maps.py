@@ -6,7 +6,7 @@ import tnet
 from benchmarks.measure import print_table
 from benchmarks.recovery import als_factors
 from tnet_algos import DecompositionWarning, decompose, planted, score
-from tnet_algos.arrays.algebra import highest_unique_rank
+from tnet_algos.targets.model import Model
 
 DIMS = (8, 16, 24)
 RANKS_PER_DIM = (0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5)
@@ -30,7 +30,7 @@ def recovers(method, dim, rank, seed):
 def row(method, dim, seed):
     cells, failures = [], 0
     for rank in (round(ratio * dim) for ratio in RANKS_PER_DIM):
-        if rank > highest_unique_rank(dim):
+        if rank > Model.symmetric(dim).highest_unique_rank:
             cells.append("·")
         elif failures == 2:
             cells.append("")

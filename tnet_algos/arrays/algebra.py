@@ -25,13 +25,20 @@ def cubic_form(tensor: np.ndarray, columns: np.ndarray) -> np.ndarray:
 
 def symmetric_part(tensor: np.ndarray, groups: Iterable[Sequence[int]] | None = None) -> np.ndarray:
     """Return the mean over all orders of the axes, or of those within each group."""
-    for group in [range(tensor.ndim)] if groups is None else groups:
-        # The mean over k axes is that over k - 1, with the last swapped into each place.
+    groups = [range(tensor.ndim)] if groups is None else list(groups)
+    total, orders = sum_over_orders(tensor, groups), (math.factorial(len(g)) for g in groups)
+    return total if total is tensor else np.divide(total, math.prod(orders), out=total)
+
+
+def sum_over_orders(tensor: np.ndarray, groups: Iterable[Sequence[int]]) -> np.ndarray:
+    """Return the sum over all orders of the axes within each group."""
+    for group in groups:
+        # The sum over k axes is that over k - 1, with the last swapped into each place.
         for count in range(1, len(group)):
             total = tensor.copy()
             for axis in group[:count]:
                 total += tensor.swapaxes(axis, group[count])
-            tensor = np.divide(total, count + 1, out=total)
+            tensor = total
     return tensor
 
 

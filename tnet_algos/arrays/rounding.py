@@ -7,6 +7,7 @@ import numpy as np
 _SAMPLED = 4096  # entries
 _MOST_DIGITS = 12  # more cannot be told from float64's own
 _COARSEST = 1e-2  # beyond this share of the norm, round numbers are the data and not its print
+_FEWEST_LEVELS = 16  # with fewer, the values are discrete by nature
 
 
 @dataclass(frozen=True)
@@ -37,3 +38,19 @@ def rounding_of(tensor: np.ndarray) -> Rounding | None:
                 found.append(Rounding(f"{digits} {kind}", error))
                 break
     return max((r for r in found if r.error < _COARSEST), key=lambda r: r.error, default=None)
+
+
+def lattice_step(values: np.ndarray) -> float:
+    """Return the step of the lattice to which the larger values were rounded, or 0 if none shows.
+
+    With a fixed number of significant digits, those values hold nearly all of the error.
+    """
+    sizes = np.abs(values)
+    gaps = np.diff(np.unique(values[sizes >= np.median(sizes)]).astype(np.float64))
+    if len(gaps) < _FEWEST_LEVELS:
+        return 0.0
+    multiples = gaps / gaps.min()
+    # Values that are not on a lattice leave remainders that are spread evenly from 0 to 1/2.
+    return (
+        float(gaps.min()) if np.quantile(np.abs(multiples - multiples.round()), 0.75) < 0.1 else 0
+    )
