@@ -12,6 +12,18 @@ import tnet_algos
 from tests.examples import ROOT
 
 STAGES = ["network", "planner", "compiler", "frontend", "drawing"]
+ROOMS = [
+    "networks",
+    "arrays",
+    "formats",
+    "targets",
+    "solvers",
+    "liftings",
+    "spectral",
+    "selection",
+    "results",
+]
+ENTRY_POINTS = {"decomposition", "lifting_search", "steps", "running", "errors", "aliases"}
 SUPPORT = {"errors", "files", "table", "lazy", "cli", "workers", "drawing.canvas"}
 
 
@@ -48,6 +60,25 @@ def test_a_stage_imports_only_those_before_it(place):
     later = tuple(f"tnet.{stage}" for stage in STAGES[place + 1 :])
     found = imports(f"tnet.{STAGES[place]}")
     assert found and not [name for name in found if name.startswith(later) or name == "tnet"]
+
+
+@pytest.mark.parametrize("place", range(len(ROOMS)))
+def test_a_room_imports_only_those_before_it(place):
+    found = {name for name in imports(f"tnet_algos.{ROOMS[place]}") if "tnet_algos" in name}
+    assert {name.partition(".")[2].partition(".")[0] for name in found} <= set(ROOMS[: place + 1])
+
+
+def test_only_the_entry_points_are_outside_the_rooms():
+    tops = {name.split(".")[1] for name in modules() if name.startswith("tnet_algos.")}
+    assert tops == {*ROOMS, *ENTRY_POINTS, "cli", "__main__"}
+
+
+def test_released_module_paths_still_lead_to_their_names():
+    from tnet_algos.frames import Frame
+    from tnet_algos.job import Resources
+
+    assert Frame.identity(tnet_algos.planted(3, 2, rng=0).tensor).dim == 3
+    assert Resources().client is None
 
 
 def test_there_is_no_import_circle():

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import tnet_algos
-from tnet_algos import cli, decomposition
+from tnet_algos import cli, decomposition, running
 
 NEW_LIFTING = """
 tensor S[m, m, m] symmetric
@@ -86,13 +86,13 @@ def ctrl_c():
 
 
 def test_ctrl_c_saves_the_best_fit(tnet, monkeypatch, ctrl_c):
-    end_round = decomposition.Job.end_round
+    end_round = running.Log._end_round
 
-    def interrupted(job, fit):
-        end_round(job, fit)
+    def interrupted(log, fit):
+        end_round(log, fit)
         signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(decomposition.Job, "end_round", interrupted)
+    monkeypatch.setattr(running.Log, "_end_round", interrupted)
     status, _, err = tnet("decompose T.npy --rank 11 -o out.npz")
     assert (status, "interrupted" in err) == (1, True)
     assert 0 < tnet_algos.load_result("out.npz").residual < 0.5
@@ -100,16 +100,16 @@ def test_ctrl_c_saves_the_best_fit(tnet, monkeypatch, ctrl_c):
 
 def test_ctrl_c_before_any_fit_spares_an_earlier_result(tnet, monkeypatch, ctrl_c):
     assert tnet("decompose T.npy -o out.npz")[0] == 0
-    monkeypatch.setattr(decomposition, "automatic", lambda job: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr(decomposition, "automatic", lambda *_: signal.raise_signal(signal.SIGINT))
     status, out, _ = tnet("decompose T.npy -o out.npz")
     assert (status, "out.npz is unchanged" in out) == (1, True)
     assert tnet_algos.load_result("out.npz").rank == 12
 
 
-def test_a_finished_run_that_finds_nothing_is_still_written(tnet, monkeypatch):
+def test_a_finished_run_that_finds_nothing_is_still_written(tnet):
     assert tnet("decompose T.npy -o out.npz")[0] == 0
-    monkeypatch.setattr(decomposition, "automatic", lambda job: None)
-    assert tnet("decompose T.npy -o out.npz")[0] == 1
+    np.save("T.npy", np.random.default_rng(0).normal(size=(20, 20, 20)))
+    assert tnet("decompose T.npy --symmetrize -o out.npz")[0] == 1
     assert tnet_algos.load_result("out.npz").rank == 0
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,21 +15,23 @@ from tnet_algos.arrays import checks, limits
 from tnet_algos.arrays.algebra import normalised
 from tnet_algos.liftings.definition import DEFAULT_LIFTING, Lifting, LiftingLike
 from tnet_algos.networks.resources import Resources
-from tnet_algos.outcome import run_to_result
 from tnet_algos.results.decomposition import Decomposition
-from tnet_algos.selection.automatic import automatic
-from tnet_algos.selection.direct import direct
+from tnet_algos.running import Log, run_to_result
+from tnet_algos.selection.answer import Answer
+from tnet_algos.selection.automatic import automatic, direct
 from tnet_algos.selection.jennrich import jennrich
-from tnet_algos.selection.job import Job
+from tnet_algos.selection.lifted import as_printed, spectral
 from tnet_algos.selection.rounds import missing, whitened
-from tnet_algos.selection.tolerance import Tolerance, checked_tol
-from tnet_algos.spectral.method import candidates, spectral
-from tnet_algos.spectral.paper import paper
+from tnet_algos.selection.task import Task, Tolerance
+from tnet_algos.solvers.progress import Search
+from tnet_algos.spectral.candidates import candidates
 from tnet_algos.targets import inputs
+from tnet_algos.targets.formula_problems import formula_problem
 from tnet_algos.targets.frames import Frame
 from tnet_algos.targets.implicit_tensors import Implicit
-from tnet_algos.targets.problems import array_problem, implicit_problem
+from tnet_algos.targets.problems import array_problem
 from tnet_algos.targets.sample_moments import Moments
+from tnet_algos.targets.sample_problems import sample_problem
 
 METHODS = ("auto", "spectral", "paper", "direct", "jennrich")
 _GENERAL_METHODS = ("auto", "direct")
@@ -111,17 +114,22 @@ def decompose(
     if isinstance(T, Implicit):
         tol = "auto" if tol is None and isinstance(T, Moments) else tol
         rank = _checked_rank(rank, is_zero=False)
-        checked_tol(tol)
+        Tolerance.checked(tol)
         run = _method(method, lifting, rank, T.shape, is_whole=True)
-        problem = implicit_problem(T, rank, method not in _GENERAL_METHODS, resources, generator)
+        if must_form := method not in _GENERAL_METHODS:
+            limits.check_entries(T.shape, "This method needs the whole tensor, which")
+        if isinstance(T, Moments):
+            problem = sample_problem(T, rank, must_form, resources, generator)
+        else:
+            problem = formula_problem(T, rank, must_form, resources, generator)
     else:
         checked = inputs.checked_symmetric(T, mask, symmetrize)
         rank = _checked_rank(rank, is_zero=not checked.scaled.any())
         run = _method(method, lifting, rank, checked.scaled.shape, is_whole=checked.known is None)
         problem = array_problem(checked, as_given=method == "paper")
-    tolerance = checked_tol(tol, problem.default_tol)
-    job = Job(problem.span.target, rank, tolerance, generator, method, resources, progress)
-    return run_to_result(job, run, problem, per_axis=False)
+    tolerance = Tolerance.checked(tol, problem.default_tol)
+    task = Task(problem.span.target, problem.noise, rank, tolerance, generator, resources)
+    return run_to_result(problem, task, method, run, progress, per_axis=False)
 
 
 def cp(
@@ -169,11 +177,10 @@ def cp(
     """
     checked = inputs.checked_any(T, mask, symmetric, symmetrize)
     rank = _checked_rank(rank, is_zero=not checked.scaled.any())
-    tolerance, problem = checked_tol(tol, checked.default_tol), array_problem(checked)
-    job = Job(
-        problem.span.target, rank, tolerance, checks.checked_rng(rng), "auto", progress=progress
-    )
-    return run_to_result(job, automatic, problem, per_axis=True)
+    tolerance, problem = Tolerance.checked(tol, checked.default_tol), array_problem(checked)
+    task = Task(problem.span.target, problem.noise, rank, tolerance, checks.checked_rng(rng))
+    run = partial(automatic, checked.model.side)
+    return run_to_result(problem, task, "auto", run, progress, per_axis=True)
 
 
 def _checked_rank(rank: int | None, is_zero: bool) -> int | None:
@@ -220,12 +227,13 @@ def spectral_candidates(
     rank = checks.checked_count(rank, "rank", limits.MOST_COMPONENTS)
     resources = Resources.checked(memory_limit, client)
     target, tolerance = Frame.identity(checked.scaled).target, Tolerance(checked.default_tol)
-    job = Job(target, rank, tolerance, checks.checked_rng(rng), "spectral", resources)
+    task = Task(target, None, rank, tolerance, checks.checked_rng(rng), resources)
     roundable = _roundable(lifting)
     if not target.norm:
-        return job.best.columns
-    frame = whitened(job)
-    return normalised(frame.back @ candidates(job, roundable, frame.tensor, missing(job, frame, 0)))
+        return np.zeros((target.model.side, 0))
+    frame = whitened(task)
+    search = candidates(roundable, frame.tensor, missing(frame, rank, 0), task.rng, resources)
+    return normalised(frame.back @ Log(task, "spectral").follow(search))
 
 
 def _roundable(lifting: LiftingLike | None) -> Lifting:
@@ -240,7 +248,7 @@ def _method(
     rank: int | None,
     shape: tuple[int, ...],
     is_whole: bool,
-) -> Callable[[Job], None]:
+) -> Callable[[Task], Search[Answer]]:
     """Return what runs a method, having checked that it suits the other arguments."""
     if method not in METHODS:
         raise TnetError(
@@ -250,8 +258,7 @@ def _method(
     if method not in _GENERAL_METHODS:
         _check_cube(method, shape, is_whole)
     if method == "spectral":
-        chosen = _roundable(lifting)
-        return lambda job: spectral(job, chosen)
+        return partial(spectral, _roundable(lifting))
     if method == "paper":
         chosen = _roundable(lifting)
         if rank is None:
@@ -261,7 +268,7 @@ def _method(
                 "The paper's algorithm rounds order-6 liftings of T alone. "
                 "Use method='spectral' for this one."
             )
-        return lambda job: paper(job, chosen, missing(job, Frame.identity(job.target), 0))
+        return partial(as_printed, chosen)
     if lifting is not None:
         raise TnetError(f"The {method} method uses no lifting. Drop it, or use method='spectral'.")
     if method == "jennrich" and (rank or 0) > shape[0]:
@@ -269,7 +276,9 @@ def _method(
             f"Jennrich's method finds at most d = {shape[0]} components, not {rank}. "
             "Use method='auto' or 'direct'."
         )
-    return {"auto": automatic, "direct": direct, "jennrich": jennrich}[method]
+    if method == "auto":
+        return partial(automatic, shape[0])
+    return jennrich if method == "jennrich" else direct
 
 
 def _check_cube(method: str, shape: tuple[int, ...], is_whole: bool) -> None:

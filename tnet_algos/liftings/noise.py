@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LANCZOS_VECTORS = 25
-_MOST_DRAWS = 1000
+MOST_DRAWS = 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -137,7 +137,7 @@ def colouring_norms(
         check_analysable(checked, dim, rank, _LANCZOS_VECTORS)
     classes = tuple(colourings(checked.network))
     norms = np.ones((len(classes), len(pairs)))
-    repeats = range(checks.checked_count(draws, "draws", _MOST_DRAWS))
+    repeats = range(checks.checked_count(draws, "draws", MOST_DRAWS))
     for (column, (dim, rank)), draw in itertools.product(enumerate(pairs), repeats):
         truth = planted(dim, rank, rng=generator)
         gaussians = checked.arrays(truth.tensor, generator)

@@ -6,119 +6,207 @@ from dataclasses import dataclass
 import numpy as np
 
 from tnet.errors import counted
-from tnet_algos.arrays.rounding import Rounding
-from tnet_algos.selection.fits import Fit
-from tnet_algos.selection.reading import Reading
+from tnet_algos.results.decomposition import Decomposition
+from tnet_algos.selection.diagnosis import Diagnosis
+from tnet_algos.selection.significance import MARGIN
+from tnet_algos.selection.task import Task
+from tnet_algos.solvers.cancellation import SUSPECT
+from tnet_algos.solvers.fit import Fit
+from tnet_algos.targets.model import Model
+from tnet_algos.targets.noise import EntryNoise
+from tnet_algos.targets.problems import Problem, listed
 
-STATUSES = ("fitted", "settled", "degenerate", "unfinished")
-AGREED = 0.9  # the cosine from which two fits have found the same component
-
-_MOST_NAMED = 8  # columns
+_AGREED = 0.9  # the cosine from which two fits have found the same component
+_SEE_CURVE = 'See result.plot(show="rank")'
 
 
 @dataclass(frozen=True)
 class Case:
-    """What a verdict rests on.
+    """What the notes rest on. The result has the fit's columns in this `order`, as `directions`."""
 
-    `rank` is the one that was given, and `reading` how it was found if none was. `tol` is None for
-    "auto". `most_unique` is the limit of uniqueness in the `span` of the components, in words.
-    """
+    problem: Problem
+    task: Task
+    diagnosis: Diagnosis
+    result: Decomposition
+    order: np.ndarray
+    directions: np.ndarray
 
-    fit: Fit
-    rank: int | None
-    tol: float | None
-    reading: Reading | None
-    cancelling: np.ndarray
-    agreement: np.ndarray
-    most_unique: int
-    span: str
-    rounding: Rounding | None
+    @property
+    def fit(self) -> Fit:
+        """The fit, in the coordinates in which it was made."""
+        return self.diagnosis.answer.fit
+
+    @property
+    def has_structure_left(self) -> bool:
+        """Whether one more component would pass the test."""
+        return self.diagnosis.next is not None and self.diagnosis.next.is_significant
+
+    def named(self, columns: np.ndarray) -> str:
+        """Return some of the fit's columns in words, by their places in the result."""
+        return _named(np.flatnonzero(np.isin(self.order, columns)))
 
 
-def status_of(fit: Fit, tol: float) -> str:
-    """Return one of `STATUSES`."""
+def status_of(fit: Fit, residual: float, tol: float) -> str:
+    """Return "degenerate", "fitted", "settled" or "unfinished"."""
     if fit.degenerate:
         return "degenerate"
-    return "fitted" if fit.residual <= tol else "settled" if fit.stationary else "unfinished"
+    return (
+        "fitted" if residual <= tol else "settled" if fit.stationary or fit.exact else "unfinished"
+    )
 
 
 def notes_on(case: Case) -> Iterator[str]:
     """Yield what a user should know before trusting the fit."""
-    fit, rank = case.fit, case.rank
-    within = case.tol is None or fit.residual <= case.tol
-    if fit.degenerate:
+    result, tol = case.result, case.task.tol
+    if case.fit.degenerate:
         yield _on_cancelling(case)
-    elif case.tol is not None and not within:
+    elif not result.converged:
+        above = "" if tol.auto else f", above tol = {tol.level:g}"
         yield (
-            f"Not converged: the best fit has {counted(fit.count, 'component')} and residual "
-            f"{fit.residual:.2e}, above tol = {case.tol:g}. {_advice(case)}"
+            f"Not converged: the best fit has {counted(result.rank, 'component')} and residual "
+            f"{result.residual:.2e}{above}. {_advice(case)}"
         )
-    elif not fit.stationary and case.tol is None:
-        yield f"Not converged: the fit has residual {fit.residual:.2e}. {_advice(case)}"
-    elif rank is not None and fit.count < rank:
-        yield (
-            f"The rank is lower than the {rank} given: T is fitted within tol by "
-            f"{counted(fit.count, 'component')}, and only those are returned."
+    elif note := _on_rank(case):
+        yield note
+    if note := _on_count(case) or (None if case.fit.degenerate else _on_components(case)):
+        yield note
+
+
+def _on_rank(case: Case) -> str | None:
+    """Return the note on the rank of a converged fit, if it needs one."""
+    rank, given, choice = case.result.rank, case.task.rank, case.diagnosis.answer.choice
+    following = case.diagnosis.next
+    if given is not None and rank < given and case.result.status == "fitted":
+        return (
+            f"The rank is lower than the {given} given: T is fitted within tol by "
+            f"{counted(rank, 'component')}, and only those are returned."
         )
-    elif case.tol is None and case.reading and not (case.reading.marked and fit.count):
-        yield (
-            f"T has no clear rank: the residual falls without a break, and {fit.count} is where "
-            "its fall slows most. See result.plot(), and give the rank that suits your purpose."
-            if fit.count
-            else "No component stands out from the noise. For a best approximation, give its rank."
+    if following is not None and following.is_significant:
+        times = f"{following.ratio:.3g}" if following.ratio < 999 else "over 999"
+        opening = (
+            f"Structure remains in the residual: one more component would gain {times} times "
+            "what it would on noise."
         )
+        if choice is None:
+            return f"{opening} Raise the rank, or leave it out, unless an approximation will do."
+        return (
+            f"{opening} T is not exactly a sum of few components, and {rank} is the last rank that "
+            f"stands out. {_SEE_CURVE}, and give a higher rank if you need a closer fit."
+        )
+    if case.diagnosis.hides_components:
+        return (
+            "Structure remains in the residual: no one component stands out from it, but it is "
+            "more regular than noise. T has further weak components, or its noise is not "
+            "independent. Try a higher rank, and see whether the first components stay."
+        )
+    if given is not None and rank < given:
+        return f"The rank is lower than the {given} given: no more than {rank} could be found in T."
+    if choice is None:
+        return None
+    if not rank:
+        return "No component stands out from the noise. For a best approximation, give its rank."
+    for other, evidence in ((rank - 1, choice.last), (rank + 1, following)):
+        if evidence is not None and evidence.is_close:
+            return (
+                f"The rank was a close call between {min(rank, other)} and {max(rank, other)}: the "
+                f"last of those gains {evidence.ratio:.2f} times what it would on noise, and "
+                f"{MARGIN} is needed. {_SEE_CURVE}, and compare the fit with rank={other}."
+            )
+    if choice.significant > rank:
+        return (
+            f"The rank was a close call: {choice.significant} components passed the test, but "
+            f"{rank} is the last rank that stands out. {_SEE_CURVE}, and try a higher rank."
+        )
+    return None
+
+
+def _on_count(case: Case) -> str | None:
+    """Return the note that there are too many components for their span, or for what is known."""
+    result, target, whole = case.result, case.task.target, case.problem.whole.model
     # What a converged fit has found matters; otherwise, what was asked for.
-    if (count := fit.count if within else rank or fit.count) > case.most_unique:
-        yield (
-            f"Rank {count} is too high for a unique decomposition in {case.span}, where the limit "
-            f"is {case.most_unique}. Other components fit T just as well."
-            + (' If T is measured, pass tol="auto" or a rank.' if rank is None and case.tol else "")
+    shape, count = whole.shape, result.rank if result.converged else case.task.rank or result.rank
+    if result.converged and result.rank:
+        dims = [int(np.linalg.matrix_rank(f)) for f in target.model.factors(case.fit.columns)]
+        shape = tuple(dims[factor] for factor in whole.axes)
+    most = Model(shape, whole.axes).highest_unique_rank
+    span = f"a span of {' × '.join(map(str, shape))}"
+    span = counted(shape[0], "dimension") if len(set(whole.axes)) == 1 else span
+    by_entries = max(1, (target.free_entries - 1) // target.model.parameters)
+    if by_entries < most and target.free_entries < target.model.free_entries:
+        most, span = by_entries, f"{target.free_entries:,} known entries"
+    if count <= most:
+        return None
+    return (
+        f"Rank {count} is too high for a unique decomposition in {span}, where the limit "
+        f"is {most}. Other components fit T just as well."
+        + ' If T is measured, pass tol="auto" or a rank.'
+        * (case.task.rank is None and not case.task.tol.auto)
+    )
+
+
+def _on_components(case: Case) -> str | None:
+    """Return the note on components that should not be read one by one, if there are any."""
+    diagnosis, model = case.diagnosis, case.problem.whole.model
+    if count := diagnosis.insignificant:
+        return (
+            f"{count} of the {counted(case.result.rank, 'component')} gain{'s' * (count == 1)} no "
+            "more than one would on noise. Lower the rank, or leave it out to have it found."
         )
-    elif not fit.degenerate and len(unsure := np.flatnonzero(case.agreement < AGREED)):
-        yield (
-            f"An independent fit did not find {_named(unsure)} (cosine below {AGREED}), so the "
+    if len(diagnosis.undetermined):
+        return (
+            f"The components are not unique: {case.named(diagnosis.undetermined)} can turn with no "
+            f"change in the fit{' beyond its noise' * (diagnosis.next is not None)}, as when two "
+            "share a vector on one axis. Read only their sum, or add data that tell them apart."
+        )
+    if len(unsure := np.flatnonzero(case.result.agreement < _AGREED)):
+        return (
+            f"An independent fit did not find {_named(unsure)} (cosine below {_AGREED}), so the "
             "data may not determine them. See result.agreement; a lower rank is steadier."
         )
+    lone = np.flatnonzero(model.is_one_entry(case.directions))
+    is_measured = isinstance(case.task.noise, EntryNoise) and case.result.status == "settled"
+    if is_measured and 0 < len(lone) < case.result.rank:
+        peaks = [int(np.abs(f[:, lone[0]]).argmax()) for f in model.factors(case.directions)]
+        return (
+            f"A single entry carries each of {_named(lone)}, as T{[peaks[f] for f in model.axes]} "
+            "does the first. If such entries are outliers, mark them as unknown with mask=."
+        )
+    return None
 
 
 def _advice(case: Case) -> str:
-    fit = case.fit
-    if fit.method == "paper":
+    if case.result.method == "paper":
         return "As printed, the algorithm needs nearly orthonormal components: try 'spectral'."
-    if case.rounding and fit.residual <= 2 * case.rounding.error:
+    rounding = case.problem.rounding()
+    if rounding and case.result.residual <= 2 * rounding.error:
         return (
-            f"That residual is the error of rounding T to {case.rounding.digits}, so the fit is as "
+            f"That residual is the error of rounding T to {rounding.digits}, so the fit is as "
             'exact as the data. Pass tol="auto" (--tol auto) to accept it.'
         )
-    if not fit.stationary:
-        return "It had not come to rest when the effort ran out. Try another seed, or a lower rank."
-    if case.rank is None:
-        rest = (
-            "looks like noise" if case.reading and case.reading.marked else "is beyond this method"
-        )
+    if case.result.status == "unfinished":
+        return "It was not stationary when the effort ran out. Try another seed, or a lower rank."
+    residual = "Structure remains in" if case.has_structure_left else "Only noise shows in"
+    if case.task.rank is None:
         return (
-            f'The rest {rest}. If T is measured, pass tol="auto" (--tol auto) to accept this fit. '
-            "If it is exact and has weaker components, give their total as rank (--rank)."
+            f'{residual} the residual. If T is measured, pass tol="auto" (--tol auto) to accept '
+            "this fit. If it is exact and has more components, give their total as rank (--rank)."
         )
     return (
-        "It is a least-squares fit at this rank, with nothing left to gain nearby. If T is "
-        'measured, or an approximation is what you want, pass tol="auto" (--tol auto) or state the '
-        "level with tol. If T is exact, leave out the rank to have it found."
+        f"It is a least-squares fit at this rank. {residual} the residual. If T is measured, or an "
+        'approximation is what you want, pass tol="auto" (--tol auto) or state the level with tol. '
+        "If T is exact, leave out the rank to have it found."
     )
 
 
 def _on_cancelling(case: Case) -> str:
-    fit = case.fit
-    opening = "Degenerate" if case.tol is not None and fit.residual <= case.tol else "Not converged"
+    fit, opening = case.fit, "Degenerate" if case.result.converged else "Not converged"
+    columns = case.named(np.flatnonzero(fit.cancellation > SUSPECT))
     return (
-        f"{opening}: {_named(case.cancelling)} grow and cancel, with weights up to "
-        f"{fit.cancellation:.3g} times their sum. T seems to have no best fit of rank {fit.count}: "
-        "such columns would grow without end, and mean nothing one by one. Try a rank that is one "
-        "lower or one higher."
+        f"{opening}: {columns} grow and cancel, with weights up to {fit.cancellation.max():.3g} "
+        f"times their sum. T seems to have no best fit of rank {fit.rank}: such columns would grow "
+        "without end, and mean nothing one by one. Try a rank that is one lower or one higher."
     )
 
 
 def _named(columns: np.ndarray) -> str:
-    listed = ", ".join(map(str, columns[:_MOST_NAMED]))
-    more = f" and {len(columns) - _MOST_NAMED} more" if len(columns) > _MOST_NAMED else ""
-    return f"column{'s' * (len(columns) > 1)} {listed}{more}"
+    return f"column{'s' * (len(columns) > 1)} {listed(columns)}"

@@ -1,44 +1,54 @@
 """Jennrich's method, for linearly independent components: diagonalise two slices at once."""
 
-from tnet_algos.selection.fits import Fit
-from tnet_algos.selection.job import Job
-from tnet_algos.selection.ranks import accept, read
-from tnet_algos.selection.rounds import finish
+from tnet_algos.selection.agreement import MOSTLY_FITTED, is_better
+from tnet_algos.selection.answer import Answer
+from tnet_algos.selection.ranks import rank_within
+from tnet_algos.selection.rounds import finish, refine_to_stationarity
+from tnet_algos.selection.task import Task
+from tnet_algos.solvers.fit import Fit
 from tnet_algos.solvers.pencil import from_slices
+from tnet_algos.solvers.progress import Found, Method, Search, Step
 from tnet_algos.targets.frames import compress, span_gap
 
 _TRIES = 4  # a pair of slices may have two eigenvalues too close to tell apart
-_HOPELESS = 0.3  # a residual from which polishing is not worth its time
 
 
-def jennrich(job: Job) -> None:
-    """Decompose by eigenvectors, then polish. Without a rank, drop what is noise."""
-    for most in dict.fromkeys([job.rank, job.rank or span_gap(job.dense.grams[0])]):
+def jennrich(task: Task) -> Search[Answer]:
+    """Return the best fit from eigenvectors. Without a rank, drop what is noise."""
+    yield Method("jennrich")
+    best = None
+    for most in dict.fromkeys([task.rank, task.rank or span_gap(task.dense.spectra[0][0])]):
         for _ in range(_TRIES):
-            if diagonalised(job, most, quick=False).exact:
-                return
-    if job.rank is None:
-        accept(job, job.best, read(job, job.best))
+            fit = yield from _diagonalised(task, most, quick=False)
+            if fit.exact:
+                return Answer(fit, "jennrich")
+            best = fit if best is None or is_better(task, fit, best) else best
+    assert best is not None
+    if task.rank is None:
+        return (yield from rank_within(task, "jennrich", best, None))
+    return Answer((yield from refine_to_stationarity(best)), "jennrich")
 
 
-def first_try(job: Job) -> Fit | None:
+def first_try(task: Task) -> Search[Fit | None]:
     """Return a fit by one try of the method, unless that shows no promise."""
-    for most in dict.fromkeys([job.rank or span_gap(job.dense.grams[0]), job.rank]):
-        fit = diagonalised(job, most, quick=True)
-        if fit.exact or (most is not None and fit.residual < _HOPELESS and not fit.degenerate):
+    yield Method("jennrich")
+    for most in dict.fromkeys([task.rank or span_gap(task.dense.spectra[0][0]), task.rank]):
+        fit = yield from _diagonalised(task, most, quick=True)
+        if fit.exact or (most is not None and fit.error < MOSTLY_FITTED and not fit.degenerate):
             return fit
     return None
 
 
-def diagonalised(job: Job, most: int | None, *, quick: bool) -> Fit:
-    """Make one round in at `most` so many dimensions. With `quick`, polish only a good start."""
-    with job.step("compress") as tally:
-        frame = compress(job.dense, job.tol.noise * (most is None), most)
-        tally.found = frame.dim
-    with job.step("diagonalise") as tally:
-        starts = [from_slices(frame.tensor, job.rng) for _ in range(_TRIES)]
-        left, place = min((frame.target.minus(s).norm, place) for place, s in enumerate(starts))
-        tally.found = frame.dim
-    if quick and left > _HOPELESS * frame.target.norm:
-        return job.end_round(job.fit_of(frame.back @ starts[place]))
-    return finish(job, frame, starts[place])
+def _diagonalised(task: Task, most: int | None, *, quick: bool) -> Search[Fit]:
+    """Return one round's fit in at `most` so many dimensions; if `quick`, a bad one as it is."""
+    yield Step("compress")
+    frame = compress(task.dense, task.tol.noise * (most is None), most)
+    yield Found(frame.dim)
+    yield Step("diagonalise")
+    starts = (Fit.of(frame.target, from_slices(frame.tensor, task.rng)) for _ in range(_TRIES))
+    start = min(starts, key=lambda each: each.error)
+    yield Found(frame.dim)
+    if quick and start.error > MOSTLY_FITTED:
+        yield (fit := Fit.of(task.target, frame.back @ start.columns))
+        return fit
+    return (yield from finish(task, frame, start.columns))

@@ -1,176 +1,150 @@
-"""One round: add columns for what a fit misses, fit all of them together, and polish."""
+"""One round: add columns for what a fit misses, fit all of them together, and refine."""
 
 import math
-from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from tnet_algos.selection.fits import EXACT, Fit
-from tnet_algos.selection.job import Job
-from tnet_algos.selection.noise import earns_its_place, noise_weight
-from tnet_algos.selection.reading import pruned, significant_count
-from tnet_algos.solvers.cancellation import LOST, cancellation
+from tnet_algos.selection.agreement import is_better
+from tnet_algos.selection.significance import MARGIN, chance_gain, evidence_for, freedom
+from tnet_algos.selection.task import Task
+from tnet_algos.solvers.cancellation import LOST
+from tnet_algos.solvers.elimination import count_above, pruned
+from tnet_algos.solvers.fit import Fit
 from tnet_algos.solvers.newton import gauss_newton, newton, undamped_gauss_newton
-from tnet_algos.solvers.penalised import GLANCE, THOROUGH, Annealing, penalised_descent
+from tnet_algos.solvers.penalised import THOROUGH, Annealing, penalised_descent, typical_weight
+from tnet_algos.solvers.progress import Draft, Found, Search, Step
 from tnet_algos.solvers.rank_one import best_rank_one
-from tnet_algos.solvers.splitting import with_splits
-from tnet_algos.solvers.surplus import flat_triples, merged, with_two_for_three
+from tnet_algos.solvers.splitting import with_one_split
 from tnet_algos.targets.dense import Dense
 from tnet_algos.targets.frames import NEAR_ISOTROPIC, Frame, compress, whiten
-from tnet_algos.targets.target import Target
+from tnet_algos.targets.noise import GROUND_STATE
 
+ROUGHLY_ISOTROPIC = 1.5  # the fit needs less whitening than the lifting does
+
+_NEARLY_FITTED = 0.02  # a residual that close components alone could leave
 _SPARE = 0.15  # columns beyond those sought, which give the descent room
-_START_WEIGHT = 0.064
-_IDENTICAL = 0.9999
-_MOST_TRIPLES = 4  # that are tried in vain before the rest are taken for true components
+_START_WEIGHT = 0.064  # of the typical weight
 
 
 def whitened(
-    job: Job, within: float = NEAR_ISOTROPIC, noise: float | None = None, most: int | None = None
+    task: Task, within: float = NEAR_ISOTROPIC, noise: float | None = None, most: int | None = None
 ) -> Frame:
     """Return the target in at `most` so many dimensions, whitened as far as its noise allows."""
-    if not isinstance(job.target, Dense):
-        return Frame.identity(job.target)
-    noise = job.tol.noise if noise is None else noise
-    plain = compress(job.target, noise, most)
-    return whiten(plain, noise_weight(job.target, noise, plain.target.model.parameters), within)
+    target = task.target
+    if not isinstance(target, Dense):
+        return Frame.identity(target)
+    noise = task.tol.noise if noise is None else noise
+    plain = compress(target, noise, most)
+    share = GROUND_STATE * plain.target.model.parameters / target.free_entries
+    return whiten(plain, noise * target.norm * math.sqrt(share), within)
 
 
-def peel(frame: Frame, fit: Fit | None) -> tuple[np.ndarray, Target]:
-    """Return a fit's columns in `frame`, and what they leave unexplained there."""
-    if fit is None:
-        return np.zeros((frame.target.model.height, 0)), frame.target
-    columns = frame.forth @ fit.columns
-    return columns, frame.target.minus(columns)
+def whitened_for(task: Task, fit: Fit) -> Frame:
+    """Return the target in the span of a fit's rank, whitened as far as its residual allows."""
+    noise = min(fit.error / math.sqrt(freedom(task.target, fit.rank)), 1)
+    return whitened(task, ROUGHLY_ISOTROPIC, noise, fit.rank)
 
 
-def missing(job: Job, frame: Frame, found: int) -> int:
+def in_frame(frame: Frame, fit: Fit) -> Fit:
+    """Return a fit in other coordinates."""
+    if frame.target is fit.target:
+        return fit
+    return Fit.of(frame.target, frame.forth @ fit.columns) if fit.rank else Fit.empty(frame.target)
+
+
+def missing(frame: Frame, wanted: int, found: int) -> int:
     """Return how many components to look for next; at least one."""
-    model = frame.target.model
-    # Almost every tensor is a sum of about this many, so more are never needed.
-    enough = math.ceil(model.free_entries / model.parameters) + 2
-    wanted = job.rank or max(2 * model.side, found + max(model.side, found // 2))
-    return max(1, min(wanted, enough) - found)
+    return max(1, min(wanted, frame.target.model.sufficient_rank) - found)
 
 
-def typical_weight(size: float, count: int) -> float:
-    """Return the weight of each of `count` nearly orthogonal components, of that `size` in all."""
-    return max(size, np.finfo(float).eps) / math.sqrt(count)
-
-
-def refill(job: Job, frame: Frame, fit: Fit | None, annealing: Annealing = THOROUGH) -> Fit:
-    """Add random columns at the scale of what `fit` misses, and make a round of them."""
-    model = frame.target.model
-    columns, rest = peel(frame, fit)
-    sought = missing(job, frame, columns.shape[1])
-    sought = min(sought, model.side) if annealing is GLANCE else sought
+def refill(
+    task: Task, frame: Frame, fit: Fit, wanted: int, annealing: Annealing = THOROUGH
+) -> Search[Fit]:
+    """Return the fit after a round that adds random columns, at the scale of its residual."""
+    model, inner = frame.target.model, in_frame(frame, fit)
+    sought = missing(frame, wanted, fit.rank)
     count = sought + 2 + math.ceil(_SPARE * sought)
-    weight = typical_weight(rest.norm, sought if fit is None else count)
-    new = model.random(count, job.rng)
+    weight = typical_weight(inner.residual.norm, count if fit.rank else sought)
+    new = model.random(count, task.rng)
     if model.form.signed:
         # A column cannot change its sign without vanishing, so it starts with the one that gains.
-        new[-1] = np.where(rest.gradient(new)[-1] < 0, -1, 1)
+        new[-1] = np.where(inner.residual.gradient(new)[-1] < 0, -1, 1)
     new *= _START_WEIGHT ** (1 / model.degree)
-    if fit is not None or sought == 1:
+    if fit.rank or sought == 1:
         # Noise is spread so thin that the penalty would leave no column on it, and a few columns
         # may all settle on a lesser component.
-        best = best_rank_one(rest, job.rng)
+        best = best_rank_one(inner.residual, task.rng)
         weight = min(weight, max(model.weights(best)[0], weight / count**2))
         new[:, :1] = model.weighted(model.directions(best), _START_WEIGHT)
-    columns = np.hstack([columns, new * weight ** (1 / model.degree)])
-    return _split(job, frame, fit_jointly(job, frame, columns, weight, annealing))
+    columns = np.hstack([inner.columns, new * weight ** (1 / model.degree)])
+    fit = yield from fit_jointly(task, frame, columns, weight, annealing)
+    # The penalty takes two close components for one, and leaves the fit a column short.
+    while (
+        0 < fit.rank < wanted
+        and fit.error < _NEARLY_FITTED
+        and not task.tol.inexact
+        and not fit.exact
+    ):
+        yield Step("split")
+        inner = in_frame(frame, fit)
+        larger = refined(task, frame, with_one_split(inner.columns, inner.residual, task.rng))
+        if not (
+            model.has_close_pair(frame.forth @ larger.columns[:, -2:])
+            and evidence_for(task, fit, larger, 1).is_significant
+        ):
+            break
+        yield Found(larger.rank)
+        yield (fit := larger)
+    return fit
 
 
 def fit_jointly(
-    job: Job, frame: Frame, columns: np.ndarray, weight: float, annealing: Annealing = THOROUGH
-) -> Fit:
-    """Fit columns in `frame` to the job's target, and end the round.
-
-    `weight` is typical of the components that the new columns are meant for.
-    """
-
-    def remember(columns: np.ndarray) -> None:
-        job.latest = frame.back @ columns
-
-    with job.step("fit") as tally:
-        columns = pruned(
-            frame.target,
-            penalised_descent(frame.target, columns, weight, annealing, remember),
-            job.rank,
-        )
-        tally.found = columns.shape[1]
-    return finish(job, frame, columns)
+    task: Task, frame: Frame, columns: np.ndarray, weight: float, annealing: Annealing = THOROUGH
+) -> Search[Fit]:
+    """Return the fit from columns in `frame`. `weight` is typical of those still sought."""
+    yield Step("fit")
+    for latest in penalised_descent(frame.target, columns, weight, annealing):
+        yield Draft(frame, latest)
+    columns = pruned(frame.target.model, latest, task.rank)
+    yield Found(columns.shape[1])
+    return (yield from finish(task, frame, columns))
 
 
-def finish(job: Job, frame: Frame, columns: np.ndarray) -> Fit:
-    """Polish columns, drop those that the fit does not need, and end the round."""
-    with job.step("polish") as tally:
-        job.latest = frame.back @ columns
-        fit = _polished(job, frame, columns)
-        job.latest = fit.columns
-        if fit.residual <= max(job.tol.level, EXACT) and (
-            job.rank or not job.tol.stated or fit.exact
-        ):
-            fit = _without_surplus(job, frame, fit)
-        tally.found = fit.count
-    return job.end_round(fit)
+def finish(task: Task, frame: Frame, columns: np.ndarray) -> Search[Fit]:
+    """Return the refined fit of columns in `frame`, less needless ones, and end the round."""
+    yield Draft(frame, columns)
+    yield Step("polish")
+    fit = refined(task, frame, columns)
+    if fit.exact or (task.tol.is_met(fit.error) and (task.rank or not task.tol.stated)):
+        fit = _without_faint(task, fit)
+    yield Found(fit.rank)
+    yield fit
+    return fit
 
 
-def at_rest(job: Job, fit: Fit) -> Fit:
+def refine_to_stationarity(fit: Fit) -> Search[Fit]:
     """Return the stationary point that a fit is near, or where it was seen to diverge."""
-    if fit.stationary or fit.cancellation > LOST:
+    if fit.stationary or fit.exact or fit.cancellation.max(initial=1) > LOST:
         return fit
-    target = job.target
-
-    def is_lost(columns: np.ndarray) -> bool:
-        job.latest = columns
-        return bool(cancellation(target.model, columns, target.norm).max() > LOST)
-
-    with job.step("settle") as tally:
-        point, reached = newton(target, fit.columns, is_lost)
-        tally.found = fit.count
-    return job.end_round(replace(job.fit_of(*point, reached), method=fit.method))
+    yield Step("settle")
+    fit = newton(fit)
+    fit = fit if fit.stationary else undamped_gauss_newton(fit)
+    yield Found(fit.rank)
+    yield fit
+    return fit
 
 
-def _polished(job: Job, frame: Frame, columns: np.ndarray) -> Fit:
-    point = undamped_gauss_newton(frame.target, gauss_newton(frame.target, columns))
+def refined(task: Task, frame: Frame, columns: np.ndarray) -> Fit:
+    """Return the fit after Gauss-Newton steps from columns in `frame`."""
+    fit = undamped_gauss_newton(gauss_newton(frame.target, columns))
     # The frame is better conditioned, but it distorts noise: the original has the last word.
-    if frame.target is not job.target:
-        point = gauss_newton(job.target, frame.back @ point.columns)
-    return job.fit_of(*point)
+    return fit if fit.target is task.target else gauss_newton(task.target, frame.back @ fit.columns)
 
 
-def _split(job: Job, frame: Frame, fit: Fit) -> Fit:
-    """Split columns that stand for two close components, where the fit is short of `tol`."""
-    if fit.residual <= max(job.tol.level, EXACT):
+def _without_faint(task: Task, fit: Fit) -> Fit:
+    """Return a fit less repeated and faint columns, if it is as good without them."""
+    model, columns = task.target.model, fit.columns
+    if (rank := count_above(model, columns, MARGIN * chance_gain(task, fit))) == fit.rank:
         return fit
-    with job.step("split") as tally:
-        earns = partial(earns_its_place, frame.target)
-        columns = with_splits(
-            frame.target, frame.forth @ fit.columns, fit.residual, job.rank, earns
-        )
-        tally.found = None if columns is None else columns.shape[1]
-    return fit if columns is None else finish(job, frame, columns)
-
-
-def _without_noise(job: Job, fit: Fit) -> Fit:
-    """Drop repeats and columns that gain no more than chance, if the fit holds without them."""
-    columns = merged(job.target.model, fit.columns, _IDENTICAL)
-    count = significant_count(job.target, columns, max(fit.residual, EXACT))
-    if count == fit.count:
-        return fit
-    fewer = job.fit_of(*gauss_newton(job.target, pruned(job.target, columns, count)))
-    return fewer if job.prefers(fewer, fit) else fit
-
-
-def _without_surplus(job: Job, frame: Frame, fit: Fit) -> Fit:
-    """Drop faint and needless columns, for as long as the fit is as good without them."""
-    while True:
-        fit = _without_noise(job, fit)
-        columns = frame.forth @ fit.columns
-        triples = flat_triples(columns)[:_MOST_TRIPLES] if frame.target.model.is_cube else []
-        trials = (_polished(job, frame, with_two_for_three(columns, t, job.rng)) for t in triples)
-        if (fewer := next((trial for trial in trials if job.prefers(trial, fit)), None)) is None:
-            return fit
-        fit = fewer
+    fewer = gauss_newton(task.target, pruned(model, columns, rank))
+    return fewer if is_better(task, fewer, fit) else fit

@@ -5,13 +5,14 @@ and cancelling. At high rank its minimum spreads the weight over the spare colum
 knee lifts it from strong columns and leaves it on weak ones, which then shrink to nothing.
 """
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from tnet_algos.arrays.algebra import normalised
 from tnet_algos.solvers.lbfgs import descent
-from tnet_algos.solvers.surplus import merged
 from tnet_algos.targets.model import Model
 from tnet_algos.targets.target import Loss, Target
 
@@ -21,8 +22,7 @@ _DEAD, _FAINT = 1e-4, 0.03  # columns are dropped below these: between stages, a
 
 _MOST_STEPS = 600
 _USUAL_COLUMNS = 128  # past which the gain that the first knee must make grows in proportion
-_WATCH_EVERY = 10
-_PARALLEL = 0.99
+PARALLEL = 0.99  # the cosine from which the penalty takes two columns for one
 _FLOAT32_RANGE = 100  # the largest ratio of ‖T‖ to the weight sought that float32 resolves
 
 
@@ -39,14 +39,15 @@ BRISK = Annealing((1.0,), 2e-3, 4)  # enough to reach a wide basin
 GLANCE = Annealing((1.0,), 2e-2, 3)  # enough to see whether there is one
 
 
+def typical_weight(size: float, count: int) -> float:
+    """Return the weight of each of `count` nearly orthogonal components, of that `size` in all."""
+    return max(size, np.finfo(float).eps) / math.sqrt(count)
+
+
 def penalised_descent(
-    target: Target,
-    columns: np.ndarray,
-    weight: float,
-    annealing: Annealing,
-    watch: Callable[[np.ndarray], None],
-) -> np.ndarray:
-    """Return the columns that survive, and show them to `watch` now and then on the way.
+    target: Target, columns: np.ndarray, weight: float, annealing: Annealing
+) -> Iterator[np.ndarray]:
+    """Yield the columns after each step, and last of all those that survive.
 
     `weight` is typical of the components still sought.
     """
@@ -55,16 +56,14 @@ def penalised_descent(
     loss, unit = target.loss(weight, dtype), weight ** (1 / model.degree)
     columns = (model.balanced(columns) / unit).astype(dtype)
     for knee in annealing.knees:
-        start = columns = columns[:, model.weights(columns) > _DEAD]
-        if not start.size:
+        columns = columns[:, model.weights(columns) > _DEAD]
+        if not columns.size:
             break
-        # A trial step may overshoot float32; the line search then rejects it.
-        with np.errstate(over="ignore", invalid="ignore", under="ignore"):
-            for step, columns in enumerate(_descent(model, loss, start, knee, annealing), start=1):
-                if step % _WATCH_EVERY == 0:
-                    watch(columns * unit)
-        columns = merged(model, columns, _PARALLEL)
-    return columns[:, model.weights(columns) > _FAINT].astype(np.float64) * unit
+        points = _descent(model, loss, columns, knee, annealing)
+        for columns in points:
+            yield columns * unit
+        columns = _merged(model, columns)
+    yield columns[:, model.weights(columns) > _FAINT].astype(np.float64) * unit
 
 
 def _descent(
@@ -75,6 +74,8 @@ def _descent(
     scale = np.maximum(model.weights(columns), 1) ** (1 / degree - 1)
     shares = np.repeat(np.divide(model.powers, degree), model.dims).astype(columns.dtype)
 
+    # A trial step may overshoot float32; the line search then rejects it.
+    @np.errstate(over="ignore", invalid="ignore", under="ignore")
     def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
         B = point * scale
         value, gradient = loss(B)
@@ -94,3 +95,21 @@ def _descent(
     return (
         point * scale for point in descent(objective, start, _MOST_STEPS, gain, annealing.window)
     )
+
+
+def _merged(model: Model, columns: np.ndarray) -> np.ndarray:
+    """Return the columns with parallel ones added up, as the penalty cannot tell them from one."""
+    columns = columns[:, np.argsort(-model.weights(columns), kind="stable")]
+    directions, weights = model.directions(columns), model.weights(columns)
+    for first, second in np.argwhere(np.triu(model.cosines(columns, columns), 1) > PARALLEL):
+        if weights[first] and weights[second]:
+            added = weights[second]
+            for matrix, power in zip(model.factors(directions), model.powers, strict=True):
+                sign = np.sign(matrix[:, first] @ matrix[:, second])
+                mean = (
+                    abs(weights[first]) * matrix[:, first]
+                    + sign * weights[second] * matrix[:, second]
+                )
+                matrix[:, first], added = normalised(mean), added * sign**power
+            weights[first], weights[second] = weights[first] + added, 0
+    return model.weighted(directions, weights)[:, weights != 0]

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from tnet_algos.solvers.fit import SAME
 from tnet_algos.targets.target import Target
 
-_STARTS, _STEPS = 16, 12  # enough to come within a few percent of the best weight in noise
+_STARTS, POWER_STEPS = 16, 12  # enough to come within a few percent of the best weight in noise
 
 
 def best_rank_one(target: Target, rng: np.random.Generator) -> np.ndarray:
@@ -12,11 +13,14 @@ def best_rank_one(target: Target, rng: np.random.Generator) -> np.ndarray:
     model = target.model
     shares = np.repeat(model.powers, model.dims)[:, None]
     directions = model.random(_STARTS, rng)
-    for _ in range(_STEPS):
+    for steps_left in reversed(range(POWER_STEPS)):
         gradient = target.gradient(directions)
         weights = (gradient * directions).sum(axis=0) / model.degree
-        best = np.abs(weights).argmax(keepdims=True)
-        column = model.weighted(directions[:, best], weights[best])
+        sizes = np.abs(weights)
+        # Once most starts have the best weight, it is that of a strong component.
+        if not steps_left or 2 * np.count_nonzero(sizes > (1 - SAME) * sizes.max()) > _STARTS:
+            break
         # Keeping half of the old direction stops the iteration from cycling.
-        directions = model.directions(gradient / shares + directions * weights / 2)
-    return column
+        directions = model.directions(gradient / shares + directions * (weights / 2))
+    best = sizes.argmax(keepdims=True)
+    return model.weighted(directions[:, best], weights[best])

@@ -7,12 +7,15 @@ import numpy as np
 from tnet_algos.arrays.algebra import cubic_form, distinct
 from tnet_algos.liftings.definition import Lifting
 from tnet_algos.networks import kernel
-from tnet_algos.selection.job import Job
-from tnet_algos.selection.rounds import typical_weight
+from tnet_algos.networks.resources import Resources
+from tnet_algos.solvers.fit import Fit
+from tnet_algos.solvers.penalised import typical_weight
+from tnet_algos.solvers.progress import Found, Search, Step
 from tnet_algos.spectral.boost import boost_on_tensor
 from tnet_algos.spectral.lift import Eigenspace, lift
 from tnet_algos.spectral.rounding import gaussian_rounding, trial_count
 from tnet_algos.spectral.truncate import truncate
+from tnet_algos.targets.dense import Dense
 
 _ACCEPTED = 0.9  # the paper's 1 − 1/polylog(n), as a share of the weight
 _SAME_COMPONENT = 0.99
@@ -20,36 +23,45 @@ _EXTRA_ROUNDS = 4
 _PATIENCE = 2  # rounds in a row that may find nothing
 
 
-def paper(job: Job, lifting: Lifting, rank: int) -> None:
-    """Lift once; then truncate, round, boost and peel, O(log n) times.
+def paper(
+    lifting: Lifting,
+    target: Dense,
+    rank: int,
+    tol: float,
+    rng: np.random.Generator,
+    resources: Resources,
+) -> Search[Fit]:
+    """Return what is found by lifting once, then truncating, rounding, boosting and peeling.
 
     The paper's components have weight 1. Here the unit is the typical weight of those still sought.
     """
-    tensor, power = job.dense.tensor, lifting.degree
-    with job.step("lift") as tally:
-        lifted = lift(lifting, tensor, rank, job.rng, job.resources, symmetric=False)
-        tally.found = len(lifted.values)
-    found = np.zeros((len(tensor), 0))
-    idle = 0
+    tensor, power = target.tensor, lifting.degree
+    yield Step("lift")
+    lifted = lift(lifting, tensor, rank, rng, resources, symmetric=False)
+    yield Found(len(lifted.values))
+    fit, idle = Fit.empty(target), 0
+    found = fit.columns
     for _ in range(_EXTRA_ROUNDS + 2 * math.ceil(math.log2(rank))):
-        missing = rank - found.shape[1]
-        unit = typical_weight(job.target.minus(_weighted(tensor, found)).norm, missing)
-        with job.step("truncate"):
-            truncated = truncate(lifted.vectors * (lifted.values / unit**power), lifted.vectors)
-        with job.step("round") as tally:
-            rough = gaussian_rounding(truncated, trial_count(len(tensor), missing), job.rng)
-            rough = _accepted(tensor, rough, _ACCEPTED * unit, found, missing)
-            tally.found = rough.shape[1]
-        with job.step("boost") as tally:
-            new = _accepted(tensor, boost_on_tensor(tensor, rough), 0, found, missing)
-            found, tally.found = np.hstack([found, new]), new.shape[1]
-        with job.step("peel"):
-            lifted = _peeled(lifted, new, cubic_form(tensor, new) ** power, rank - found.shape[1])
+        missing = rank - fit.rank
+        unit = typical_weight(fit.residual.norm, missing)
+        yield Step("truncate")
+        truncated = truncate(lifted.vectors * (lifted.values / unit**power), lifted.vectors)
+        yield Step("round")
+        rough = gaussian_rounding(truncated, trial_count(len(tensor), missing), rng)
+        rough = _accepted(tensor, rough, _ACCEPTED * unit, found, missing)
+        yield Found(rough.shape[1])
+        yield Step("boost")
+        new = _accepted(tensor, boost_on_tensor(tensor, rough), 0, found, missing)
+        found = np.hstack([found, new])
+        yield Found(new.shape[1])
+        yield Step("peel")
+        lifted = _peeled(lifted, new, cubic_form(tensor, new) ** power, rank - found.shape[1])
         # The method has no fit that could improve on what it found, so that stands as the result.
-        job.best = job.end_round(job.fit_of(_weighted(tensor, found)))
+        yield (fit := Fit.of(target, _weighted(tensor, found)))
         idle = 0 if new.size else idle + 1
-        if job.best.residual <= job.tol.level or found.shape[1] == rank or idle == _PATIENCE:
-            return
+        if fit.error <= tol or fit.rank == rank or idle == _PATIENCE:
+            break
+    return fit
 
 
 def _weighted(tensor: np.ndarray, directions: np.ndarray) -> np.ndarray:

@@ -13,6 +13,8 @@ from tnet_algos.targets.model import Model
 from tnet_algos.targets.target import Linear, Loss
 
 LONGEST_GRAM = 2048  # the eigenvectors of a longer axis cost more than they save
+_CLEARLY_PRESENT = 1e-10  # an eigenvalue, over the largest, that is safely above round-off
+CHEAP_GRAM = 400  # the side at which one costs about as much as a search for one component
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +32,6 @@ class Dense:
     @property
     def squared_norm(self) -> float:
         return self.norm**2
-
-    @cached_property
-    def heaviest(self) -> float:
-        tops = (np.linalg.eigvalsh(gram)[-1] for gram in self.grams.values())
-        return math.sqrt(max(min(tops, default=self.squared_norm), 0))
 
     @property
     def free_entries(self) -> int:
@@ -63,19 +60,32 @@ class Dense:
         with_gradient = kernel(formulas.loss, self.model.form, calls=MANY_CALLS)
         return self.model.as_loss(with_gradient.bind(T=(self.tensor / unit).astype(dtype)))
 
-    @cached_property
-    def grams(self) -> dict[int, np.ndarray]:
-        """By factor: the unfolding along one of its axes, times its transpose."""
-        return {factor: self.gram(factor) for factor in self.short_factors}
-
     @property
-    def short_factors(self) -> list[int]:
-        """The factors with an axis that is short enough for its Gram matrix."""
-        dims = self.model.dims[: len(self.model.form.groups)]
-        return [factor for factor, dim in enumerate(dims) if dim <= LONGEST_GRAM]
+    def slice_correlation(self) -> float:
+        """The sum of squares off the diagonal of `gram`, averaged over the axes that are cheap."""
+        grams = [self.gram(factor) for factor in self.model.short_factors(CHEAP_GRAM)]
+        return sum(norm(gram) ** 2 - norm(gram.diagonal()) ** 2 for gram in grams) / max(
+            len(grams), 1
+        )
+
+    @cached_property
+    def spectra(self) -> dict[int, tuple[np.ndarray, np.ndarray]]:
+        """By factor: the eigenvalues of its Gram matrix in rising order, and their vectors."""
+        factors = self.model.short_factors(LONGEST_GRAM)
+        return {factor: self._spectrum(factor) for factor in factors}
+
+    def _spectrum(self, factor: int) -> tuple[np.ndarray, np.ndarray]:
+        squares, basis = np.linalg.eigh(self.gram(factor))
+        if squares[0] >= _CLEARLY_PRESENT * squares[-1]:
+            return squares, basis
+        # Squaring has cost half the digits, and they are needed to tell small from absent.
+        unfolding = np.moveaxis(self.tensor, self.model.axes.index(factor), -1)
+        triangle = np.linalg.qr(unfolding.reshape(-1, len(basis)), mode="r")
+        _, values, rows = np.linalg.svd(triangle, full_matrices=False)
+        return values[::-1] ** 2, rows[::-1].T
 
     def gram(self, factor: int) -> np.ndarray:
-        """Return one of `grams`."""
+        """Return the unfolding along one of a factor's axes, times its transpose."""
         return kernel(formulas.gram, self.model.form, factor)(self.tensor)
 
     def in_basis(self, factor: int, matrix: np.ndarray) -> "Dense":
@@ -111,8 +121,9 @@ class Masked:
         return self.norm**2
 
     @property
-    def heaviest(self) -> float:
-        return self._weighted.heaviest
+    def slice_correlation(self) -> float:
+        """As in `Dense`."""
+        return self._weighted.slice_correlation
 
     @property
     def free_entries(self) -> int:

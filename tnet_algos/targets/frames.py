@@ -11,7 +11,7 @@ import numpy as np
 
 from tnet_algos.arrays.algebra import symmetric_part
 from tnet_algos.networks import kernel
-from tnet_algos.targets.dense import Dense
+from tnet_algos.targets.dense import LONGEST_GRAM, Dense
 from tnet_algos.targets.model import Model
 from tnet_algos.targets.target import Target
 
@@ -19,7 +19,6 @@ NEAR_ISOTROPIC = 1.05  # the ratio of the unfolding's extreme squared singular v
 
 _MOST_WHITENINGS = 30
 _STEEPEST_STEP = 1e-12  # smaller eigenvalues, relative to the largest, are round-off
-_CLEARLY_PRESENT = 1e-10  # likewise, but safely above it
 _LOUDEST_NOISE = 0.05  # as the weight of a component, where a typical one has about 1
 _FREE_STRETCH = 1.3  # times the median stretch: allowed whatever the noise
 _SPECTRAL_GAP = 4.0  # a ratio of neighbouring eigenvalues that noise seldom reaches
@@ -98,17 +97,12 @@ def compress(source: np.ndarray | Dense, tol: float, most: int | None = None) ->
     """Restrict to the unfoldings' spans, less directions that noise of level `tol` explains."""
     frame = whole = Frame.identity(source)
     model = whole.target.model
-    for factor, gram in whole.dense.grams.items():
-        dim, (energies, basis) = len(gram), np.linalg.eigh(gram)
-        if energies[0] < _CLEARLY_PRESENT * energies[-1]:
-            # Squaring has cost half the digits, and they are needed to tell small from absent.
-            unfolding = np.moveaxis(whole.tensor, model.axes.index(factor), -1).reshape(-1, dim)
-            _, values, rows = np.linalg.svd(np.linalg.qr(unfolding, mode="r"), full_matrices=False)
-            energies, basis = values[::-1] ** 2, rows[::-1].T
+    for factor, (squares, basis) in whole.dense.spectra.items():
+        dim = len(basis)
         # Noise spreads evenly, up to the edge of the Marchenko-Pastur law.
         edge = (1 + np.sqrt(dim / model.unfolding_width(factor))) ** 2
-        floor = max(tol, dim * np.finfo(float).eps) ** 2 * energies.sum() / dim * edge
-        if (kept := max(1, min(int((energies > floor).sum()), most or dim))) < dim:
+        floor = max(tol, dim * np.finfo(float).eps) ** 2 * squares.sum() / dim * edge
+        if (kept := max(1, min(int((squares > floor).sum()), most or dim))) < dim:
             frame = frame.moved(basis[:, -kept:].T, basis[:, -kept:], factor)
     return frame
 
@@ -122,19 +116,19 @@ def whiten(start: Frame, noise: float = 0.0, within: float = NEAR_ISOTROPIC) -> 
     model = start.target.model
     noise *= np.sqrt(start.dim) / start.target.norm
     frame = start.scaled(start.dim)
-    stretches = {f: (np.eye(model.dims[f]),) * 2 for f in start.dense.short_factors}
+    stretches = {f: (np.eye(model.dims[f]),) * 2 for f in model.short_factors(LONGEST_GRAM)}
     for _ in range(_MOST_WHITENINGS):
         before = frame
         for factor, (stretch, inverse) in stretches.items():
-            energies, basis = np.linalg.eigh(frame.dense.gram(factor))
-            if energies[-1] <= within * energies[0]:
+            squares, basis = np.linalg.eigh(frame.dense.gram(factor))
+            if squares[-1] <= within * squares[0]:
                 continue
             power = model.powers[factor]
-            step = np.maximum(energies / energies[-1], _STEEPEST_STEP) ** (-1 / (power + 1))
+            step = np.maximum(squares / squares[-1], _STEEPEST_STEP) ** (-1 / (power + 1))
             step /= np.exp(np.log(step).mean())
             # Only the stretch matters, not a rotation after it: keep the symmetric polar factor.
             _, sizes, axes = np.linalg.svd((basis * step).T @ stretch)
-            sizes *= (start.dim / energies.sum()) ** (0.5 / power)
+            sizes *= (start.dim / squares.sum()) ** (0.5 / power)
             if noise:
                 cap = (_LOUDEST_NOISE / noise) ** (1 / len(model.shape))
                 sizes = np.minimum(sizes, max(cap, _FREE_STRETCH * np.median(sizes)))
@@ -155,9 +149,9 @@ def without_trace(tensor: np.ndarray) -> np.ndarray:
     return kernel("without_trace")(T=tensor)
 
 
-def span_gap(gram: np.ndarray) -> int | None:
-    """Return the number of directions before the widest gap in an unfolding's spectrum, if any."""
-    energies = np.maximum(np.linalg.eigvalsh(gram)[::-1], 1e-300)
-    ratios = energies[:-1] / energies[1:]
+def span_gap(squares: np.ndarray) -> int | None:
+    """Return the number of directions before the last wide gap in a spectrum, if it has one."""
+    squares = np.maximum(np.sort(squares)[::-1], 1e-300)
+    ratios = squares[:-1] / squares[1:]
     wide = np.flatnonzero((ratios > _SPECTRAL_GAP) & (ratios**3 > ratios.max(initial=0)))
     return int(wide[-1]) + 1 if len(wide) else None

@@ -89,6 +89,11 @@ class Model:
         return math.prod(math.comb(dim + power - 1, power) for dim, power in sides)
 
     @property
+    def sufficient_rank(self) -> int:
+        """A rank at which almost every tensor has an exact fit, so that more is never needed."""
+        return math.ceil(self.free_entries / self.parameters) + 2
+
+    @property
     def highest_unique_rank(self) -> int:
         """The rank up to which generic components are determined by their tensor."""
         if len(self.form.groups) == 1 and (len(self.shape), self.side) in _UNIQUE_UP_TO:
@@ -103,6 +108,10 @@ class Model:
         ranks = range(2, sum(self.shape))
         spare = (sum(min(dim, r) - 1 for dim in self.shape) + 1 - 2 * r for r in ranks)
         return max(1, counted, 1 + len(list(itertools.takewhile(lambda s: s >= 0, spare))))
+
+    def short_factors(self, longest: int) -> list[int]:
+        """Return the factors that have an axis, and one of at most that length."""
+        return [f for f, group in enumerate(self.form.groups) if self.shape[group[0]] <= longest]
 
     def unfolding_width(self, factor: int) -> float:
         """Return the independent columns of the unfolding along one of a factor's axes."""
@@ -187,6 +196,12 @@ class Model:
         """Return, for each column and each other, the least absolute cosine of their vectors."""
         mine, theirs = (self.factors(self.directions(each)) for each in (columns, others))
         return np.minimum.reduce([np.abs(a.T @ b) for a, b in zip(mine, theirs, strict=True)])
+
+    def is_one_entry(self, columns: np.ndarray) -> np.ndarray:
+        """Tell of each component whether nearly all of it lies in a single entry."""
+        sides = zip(self.factors(self.directions(columns)), self.powers, strict=True)
+        peaks = np.prod([np.abs(matrix).max(axis=0) ** power for matrix, power in sides], axis=0)
+        return peaks > _CLOSE
 
     def has_close_pair(self, columns: np.ndarray) -> bool:
         """Tell whether two components are so alike that their shares of the weight hardly show."""

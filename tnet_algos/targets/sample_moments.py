@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from numbers import Real
 from typing import Any
@@ -41,21 +41,18 @@ class Moments(Implicit):
         super().__init__(tnet.Formula.of(tnet.parse(_power(order))), {"X": array}, array.shape[1])
         self._kind, self._variance = kind, variance
 
-    def _estimates(self, resources: Resources, rank: int | None) -> list[Estimate]:
-        """Return the estimates from all the samples, and from each half."""
-        samples = Samples(self._arrays["X"], resources.client)
-        # Sums about a point in the data keep their digits when the mean is large.
-        origin = np.asarray(samples.array[0], np.float64)
-        halves = [samples.total(partial(_scatter, origin=origin), half) for half in (0, 1)]
-        estimate = partial(Estimate, samples, len(self.shape), self._kind, origin)
-        variance = self._variance
-        if self._kind == "mixture" and variance is None:
-            variance = estimate(0.0, halves[0] + halves[1], None).noise_variance(rank)
-        sums = zip([halves[0] + halves[1], *halves], (None, 0, 1), strict=True)
-        return [estimate(variance or 0.0, scatter, half) for scatter, half in sums]
+    def _samples(self, resources: Resources) -> Samples:
+        return Samples.of(self._arrays["X"], resources.client)
+
+    def _estimate(self, samples: Samples, rank: int | None) -> Estimate:
+        """Return the estimate from these samples, finding a mixture's variance if need be."""
+        estimate = Estimate.of(samples, len(self.shape), self._kind, self._variance or 0.0)
+        if self._kind == "mixture" and self._variance is None:
+            return replace(estimate, variance=estimate.noise_variance(rank))
+        return estimate
 
     def _summands(self, resources: Resources) -> Sequence[Summand]:
-        return self._estimates(resources, None)[0].summands()
+        return self._estimate(self._samples(resources), None).summands()
 
     def __repr__(self) -> str:
         return f"<{self._kind} moment of {len(self._arrays['X']):,} samples, of shape {self.shape}>"
@@ -68,39 +65,40 @@ def _scatter(block: np.ndarray, origin: np.ndarray) -> np.ndarray:
     return rows.T @ rows
 
 
-def _error_spread(block: np.ndarray, mean: np.ndarray, forth: np.ndarray, order: int) -> np.ndarray:
-    """Return the sum over the rows of their power's unfolding times its transpose."""
-    rows = (block - mean) @ forth.T
-    return rows.T @ (rows * np.square(rows).sum(axis=1, keepdims=True) ** (order - 1))
-
-
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """The tensor of the samples, or of one `half` of them, which have the sums `scatter`."""
+    """The moment of one `order` and `kind` that some `samples` give."""
 
     samples: Samples
     order: int
     kind: str
-    origin: np.ndarray
     variance: float
-    scatter: np.ndarray
-    half: int | None
+    mean: np.ndarray
+    covariance: np.ndarray
 
-    @property
-    def count(self) -> int:
-        """The number of samples."""
-        return int(self.scatter[0, 0])
+    @classmethod
+    def of(cls, samples: Samples, order: int, kind: str, variance: float) -> Estimate:
+        """Return the estimate, having summed the samples' mean and covariance."""
+        # Sums about a point in the data keep their digits when the mean is large.
+        origin = samples.rows(np.flatnonzero(samples.kept)[:1])[0]
+        sums = samples.total(partial(_scatter, origin=origin)) / samples.count
+        offset = sums[0, 1:]
+        covariance = sums[1:, 1:] - np.outer(offset, offset)
+        return cls(samples, order, kind, variance, origin + offset, covariance)
 
-    @cached_property
-    def mean(self) -> np.ndarray:
-        """Their mean."""
-        return self.origin + self.scatter[0, 1:] / self.count
+    def on(self, samples: Samples) -> Estimate:
+        """Return the same moment of other samples."""
+        return self.of(samples, self.order, self.kind, self.variance)
 
-    @property
-    def covariance(self) -> np.ndarray:
-        """Their covariance."""
-        offset = self.mean - self.origin
-        return self.scatter[1:, 1:] / self.count - np.outer(offset, offset)
+    def in_basis(self, basis: np.ndarray) -> Estimate:
+        """Return the moment of the rows times a matrix, which is orthonormal for a mixture."""
+        origin = self.mean if self.kind == "cumulant" else None
+        return replace(
+            self,
+            samples=self.samples.mapped(basis, origin),
+            mean=basis @ self.mean if origin is None else np.zeros(len(basis)),
+            covariance=basis @ self.covariance @ basis.T,
+        )
 
     @cached_property
     def spectrum(self) -> tuple[np.ndarray, np.ndarray]:
@@ -115,10 +113,11 @@ class Estimate:
         values, left = self.spectrum[0], np.arange(len(self.mean), 0, -1)
         floors = np.cumsum(values[::-1])[::-1] / left
         # The largest eigenvalue of white samples, and the scale on which it varies (Johnstone).
-        root = math.sqrt(self.count) + np.sqrt(left)
-        edge = root**2 + _EDGE_ROOM * root * (self.count**-0.5 + left**-0.5) ** (1 / 3)
+        count = self.samples.count
+        root = math.sqrt(count) + np.sqrt(left)
+        edge = root**2 + _EDGE_ROOM * root * (count**-0.5 + left**-0.5) ** (1 / 3)
         absent = values <= values[0] * len(values) * np.finfo(float).eps
-        return int((absent | (values <= floors * edge / self.count)).argmax())
+        return int((absent | (values <= floors * edge / count)).argmax())
 
     def noise_variance(self, rank: int | None) -> float:
         """Return the variance of a spherical mixture's noise, from the directions with no mean."""
@@ -130,35 +129,6 @@ class Estimate:
                 "(--variance)."
             )
         return float(self.spectrum[0][self.spikes if rank is None else rank :].mean())
-
-    def whitening(self, dims: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the map to so many leading directions, and back.
-
-        A cumulant's are scaled to unit variance, so that the columns' units do not matter, and then
-        so that its sampling error is about equal in all of them.
-        """
-        if self.kind != "cumulant":
-            return self.spectrum[1][:, :dims].T, self.spectrum[1][:, :dims]
-        units, (values, vectors) = np.ones(len(self.mean)), self.spectrum
-        if dims == len(units):
-            # Correlations keep the digits that columns in very different units would lose.
-            spreads = np.sqrt(np.maximum(self.covariance.diagonal(), 0))
-            units = np.where(spreads > 0, spreads, 1)
-            values, vectors = np.linalg.eigh(self.covariance / np.outer(units, units))
-            values, vectors = values[::-1], vectors[:, ::-1]
-        kept = max(1, min(dims, int((values > values[0] * len(values) * 1e-14).sum())))
-        scales, vectors = np.sqrt(np.maximum(values[:kept], 1e-300)), vectors[:, :kept]
-        return self._evened((vectors / scales).T / units, units[:, None] * vectors * scales)
-
-    def _evened(self, forth: np.ndarray, back: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Shrink the directions in which heavy tails make the sampling error large."""
-        spread = partial(_error_spread, mean=self.mean, forth=forth, order=self.order)
-        values, vectors = np.linalg.eigh(self.samples.total(spread, self.half))
-        if not values[-1] > 0:
-            return forth, back
-        # The root would overshoot, since the weights of the rows shrink with them.
-        scales = np.cbrt(np.maximum(values / values[-1], np.finfo(float).eps ** (1 / self.order)))
-        return (vectors / scales).T @ forth, back @ vectors * scales
 
     def summands(self) -> list[Summand]:
         """Return the mean power of the samples, and what its kind takes from that."""
@@ -176,7 +146,7 @@ class Estimate:
         """See `Summand`."""
         centre = self.mean if self.kind == "cumulant" else None
         job = partial(_of_block, write, more, self.order, centre, arrays)
-        return self.samples.total(job, self.half) / self.count
+        return self.samples.total(job) / self.samples.count
 
 
 def _of_block(

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,16 @@ from tnet import TnetError
 from tnet.errors import printable
 from tnet.workers import ready_workers
 from tnet_algos.arrays import checks
+from tnet_algos.arrays.rounding import lattice_step
 
 MOST_COLUMNS = 8192  # the covariance is held, and its eigenvectors are taken
 
 _BLOCK_ENTRIES = 2**22
-_FEWEST_BLOCKS = 8  # so that a few workers all have some
-# The halves take turns, in runs. Neighbours in a recording are alike and must stay together, but
+_FEWEST_SPREAD_BLOCKS = 8  # so that a few workers all have some
+# Groups are made of runs of rows. Neighbours in a recording are alike and must stay together, but
 # the runs are short enough to share out the classes of a sorted table.
-_RUNS = 512
+_RUNS = 256
+_ROWS_INSPECTED = 2**14  # enough for some neighbouring values at up to seven digits
 
 
 def checked_samples(table: Any) -> np.ndarray:
@@ -54,54 +57,104 @@ def checked_samples(table: Any) -> np.ndarray:
     return array
 
 
-def _blocks(array: np.ndarray) -> Iterator[slice]:
-    length = max(
-        1, min(_BLOCK_ENTRIES // array.shape[1], max(-(-len(array) // _FEWEST_BLOCKS), 1024))
-    )
+def _blocks(array: np.ndarray, fewest: int = 1) -> Iterator[slice]:
+    length = max(1, min(_BLOCK_ENTRIES // array.shape[1], max(-(-len(array) // fewest), 1024)))
     return (slice(start, min(start + length, len(array))) for start in range(0, len(array), length))
 
 
+@dataclass(frozen=True, eq=False)
 class Samples:
-    """Sums functions of the rows. With a Dask client, each block is sent to a worker once."""
+    """The rows of an `array` that are `kept`, less `origin` and times `basis` where given.
 
-    def __init__(self, array: np.ndarray, client: Any = None) -> None:
-        self.array, self._client = array, client
-        self._rows = list(_blocks(array))
-        self._held = [] if client is None else self._scattered()
+    With a Dask client, each block is `held` by a worker.
+    """
 
-    def _scattered(self) -> list[Any]:
-        workers = sorted(ready_workers(self._client))
-        return [
-            self._client.scatter(
-                np.asarray(self.array[rows]), workers=[workers[n % len(workers)]], hash=False
-            )
-            for n, rows in enumerate(self._rows)
+    array: np.ndarray
+    kept: np.ndarray
+    blocks: list[slice]
+    client: Any = None
+    held: list[Any] = field(default_factory=list)
+    origin: np.ndarray | None = None
+    basis: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, array: np.ndarray, client: Any = None) -> Samples:
+        """Return all the rows, having sent each block to a worker if there is a client."""
+        kept = np.ones(len(array), bool)
+        if client is None:
+            return cls(array, kept, list(_blocks(array)))
+        workers, blocks = sorted(ready_workers(client)), list(_blocks(array, _FEWEST_SPREAD_BLOCKS))
+        held = [
+            client.scatter(np.asarray(array[rows]), workers=[workers[n % len(workers)]], hash=False)
+            for n, rows in enumerate(blocks)
         ]
+        return cls(array, kept, blocks, client, held)
 
-    def total(self, function: Callable[[np.ndarray], Any], half: int | None) -> Any:
-        """Return the sum of a function over the blocks, in order; of one `half` of their rows."""
-        run = max(1, len(self.array) // _RUNS)
-        jobs = [_OnHalf(function, half, rows.start, run) for rows in self._rows]
-        if self._client is None:
-            parts = (job(self.array[rows]) for job, rows in zip(jobs, self._rows, strict=True))
-        else:
-            pairs = zip(jobs, self._held, strict=True)
-            futures = [self._client.submit(job, block, pure=False) for job, block in pairs]
-            parts = (futures.pop(0).result() for _ in jobs)
-        found = None
-        for part in (part for part in parts if part is not None):
-            found = part if found is None else np.add(found, part, out=found)
-        return found
+    @property
+    def count(self) -> int:
+        """The number of rows that are kept."""
+        return int(np.count_nonzero(self.kept))
+
+    def mapped(self, basis: np.ndarray, origin: np.ndarray | None) -> Samples:
+        """Return the array's rows x as basis · (x − origin)."""
+        return replace(self, origin=origin, basis=basis)
+
+    def without(self, rows: np.ndarray) -> Samples:
+        """Return the same, less the rows with these numbers."""
+        kept = self.kept.copy()
+        kept[rows] = False
+        return replace(self, kept=kept)
+
+    def groups(self, count: int, rng: np.random.Generator) -> list[Samples]:
+        """Deal runs of rows at random into at most `count` groups of equal size."""
+        count = min(count, self.count // 2)
+        runs = min(_RUNS, self.count) // count * count
+        labels = np.full(len(self.array), -1)
+        labels[self.kept] = (rng.permutation(runs) % count)[
+            np.arange(self.count) * runs // self.count
+        ]
+        return [replace(self, kept=labels == label) for label in range(count)]
+
+    def rows(self, numbers: np.ndarray | slice) -> np.ndarray:
+        """Return a few rows by their numbers in the array, whether they are kept or not."""
+        return _mapped(self.array[numbers], self.origin, self.basis)
+
+    def rounding_variances(self) -> np.ndarray:
+        """Return the variance that rounding has added to each column of the array."""
+        most = min(_ROWS_INSPECTED, _BLOCK_ENTRIES // self.array.shape[1])
+        some = np.asarray(self.array[:: -(-len(self.array) // most)], np.float64)
+        steps = np.array([lattice_step(column) for column in some.T])
+        if self.array.dtype.kind == "f":
+            steps = np.maximum(steps, np.finfo(self.array.dtype).eps * np.abs(some).mean(axis=0))
+        return steps**2 / 12
+
+    def each(self, function: Callable[[np.ndarray], Any]) -> Iterator[Any]:
+        """Yield a function of the kept rows of each block that has any, in order."""
+        jobs = {
+            place: partial(_on_rows, function, self.kept[rows], self.origin, self.basis)
+            for place, rows in enumerate(self.blocks)
+            if self.kept[rows].any()
+        }
+        if self.client is None:
+            return (job(self.array[self.blocks[place]]) for place, job in jobs.items())
+        futures = [self.client.submit(job, self.held[at], pure=False) for at, job in jobs.items()]
+        return (futures.pop(0).result() for _ in jobs)
+
+    def total(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """Return the sum of a function over the blocks."""
+        return reduce(lambda found, part: np.add(found, part, out=found), self.each(function))
 
 
-@dataclass(frozen=True)
-class _OnHalf:
-    function: Callable[[np.ndarray], Any]
-    half: int | None
-    start: int
-    run: int
+def _on_rows(
+    function: Callable[[np.ndarray], Any],
+    kept: np.ndarray,
+    origin: np.ndarray | None,
+    basis: np.ndarray | None,
+    block: np.ndarray,
+) -> Any:
+    return function(_mapped(block if kept.all() else block[kept], origin, basis))
 
-    def __call__(self, block: np.ndarray) -> Any:
-        if self.half is not None:
-            block = block[(self.start + np.arange(len(block))) // self.run % 2 == self.half]
-        return self.function(np.asarray(block, np.float64)) if len(block) else None
+
+def _mapped(rows: np.ndarray, origin: np.ndarray | None, basis: np.ndarray | None) -> np.ndarray:
+    rows = np.asarray(rows, np.float64) if origin is None else rows - origin
+    return rows if basis is None else rows @ basis.T

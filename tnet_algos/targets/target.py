@@ -1,4 +1,4 @@
-"""What the fit and the judging ask of a tensor. M(B) is the sum of the components B."""
+"""What solvers and tests ask of a tensor. M(B) is the sum of the components B."""
 
 from collections.abc import Callable
 from typing import Protocol
@@ -24,11 +24,7 @@ class Target(Protocol):
 
     @property
     def squared_norm(self) -> float:
-        """The squared norm up to a constant: its differences among rests of one T are exact."""
-
-    @property
-    def heaviest(self) -> float:
-        """A bound on the weight of any single component: the top singular value of an unfolding."""
+        """The squared norm up to a constant: its differences among residuals of one T are exact."""
 
     @property
     def free_entries(self) -> int:

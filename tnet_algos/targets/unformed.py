@@ -71,10 +71,6 @@ class Unformed:
         inner = np.vdot(self.gradient(self.taken), self.taken) / self.model.degree
         return float(-2 * inner - self.model.overlaps(self.taken).sum())
 
-    @cached_property
-    def heaviest(self) -> float:
-        return float(np.linalg.norm(self.sketch, 2)) / math.sqrt(PROBES)
-
     @property
     def free_entries(self) -> int:
         return self.model.free_entries
@@ -116,6 +112,17 @@ class Unformed:
             )
 
         return loss
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """A `Summand` that is a multiple of a sum of others."""
+
+    summands: Sequence[Summand]
+    factor: float
+
+    def evaluate(self, write: Callable[..., Any], *more: int, **arrays: np.ndarray) -> Any:
+        return self.factor * total(self.summands, write, *more, **arrays)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,72 @@
+"""Putting a diagnosed fit in the user's terms: their coordinates, scale and order."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tnet import TnetError
+from tnet_algos.results.decomposition import Decomposition
+from tnet_algos.results.notes import Case, notes_on, status_of
+from tnet_algos.results.rounds import Round
+from tnet_algos.selection.diagnosis import Diagnosis
+from tnet_algos.selection.significance import freedom
+from tnet_algos.selection.task import Task
+from tnet_algos.targets.model import Model
+from tnet_algos.targets.problems import Problem
+from tnet_algos.targets.unformed import Unformed
+
+
+def assembled(
+    problem: Problem, task: Task, diagnosis: Diagnosis, rounds: Sequence[Round], per_axis: bool
+) -> Decomposition:
+    """Return the result, with its notes. With `per_axis`, each axis gets a matrix of factors."""
+    model, tol, answer = problem.whole.model, task.tol, diagnosis.answer
+    found = problem.span.back @ answer.fit.columns
+    weights = model.weights(found)
+    order = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
+    weights = weights[order]
+    if len(weights) and math.frexp(weights[0])[1] + problem.exponent > np.finfo(float).maxexp:
+        raise TnetError("A weight is too large for float64. Scale T down, and the weights back up.")
+    directions = _upright(model, model.directions(found[:, order]))
+    residual = _residual(problem, model.weighted(directions, weights))
+    # The fit has absorbed some of the noise.
+    level = min(1.0, residual / math.sqrt(freedom(task.target, len(order))))
+    factors = model.factors(directions)
+    result = Decomposition(
+        np.ldexp(weights * (factors[-1][0] if model.form.signed else 1), problem.exponent),
+        [factors[factor].copy() for factor in model.axes] if per_axis else factors[0],
+        residual,
+        max(level, tol.level) if tol.auto else tol.level,
+        answer.method,
+        tuple(rounds),
+        status=status_of(answer.fit, residual, tol.level),
+        agreement=diagnosis.agreement[order],
+        auto_tol=tol.auto,
+        rank_curve=() if answer.choice is None else answer.choice.curve,
+        order=len(model.shape),
+        estimated=isinstance(problem.whole, Unformed),
+    )
+    case = Case(problem, task, diagnosis, result, order, directions)
+    return replace(result, notes=(*problem.notes, *notes_on(case)))
+
+
+def _upright(model: Model, directions: np.ndarray) -> np.ndarray:
+    """Give vectors a sum that is not negative. The first odd factor keeps the component's sign."""
+    factors = model.factors(directions)
+    keeper = next(factor for factor, power in enumerate(model.powers) if power % 2)
+    for factor in set(range(len(factors))) - {keeper}:
+        signs = np.where(factors[factor].sum(axis=0) < 0, -1, 1)
+        factors[factor] *= signs
+        factors[keeper] *= signs ** model.powers[factor]
+    return directions
+
+
+def _residual(problem: Problem, columns: np.ndarray) -> float:
+    whole = problem.whole
+    residual, size = whole.minus(columns), whole.norm
+    if isinstance(whole, Unformed):
+        # What the fit explains is known exactly, so only the residual need be estimated.
+        size = math.sqrt(max(residual.norm**2 - residual.squared_norm, 0))
+    return size and residual.norm / size

@@ -1,0 +1,115 @@
+"""What can be said against an answer: the tests that its notes rest on."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tnet_algos.selection.agreement import agreement
+from tnet_algos.selection.answer import Answer, extended
+from tnet_algos.selection.significance import (
+    FEW_DRAWS,
+    MARGIN,
+    Evidence,
+    fit_to_draw,
+    loose_columns,
+)
+from tnet_algos.selection.task import Task
+from tnet_algos.selection.wide_fits import hidden_structure
+from tnet_algos.solvers.conditioning import undetermined
+from tnet_algos.solvers.elimination import count_above
+from tnet_algos.solvers.fit import NEARLY_EXACT, Fit
+from tnet_algos.solvers.newton import gauss_newton
+from tnet_algos.solvers.progress import Found, Search, Step
+from tnet_algos.targets.dense import Dense
+from tnet_algos.targets.frames import compress, whiten
+from tnet_algos.targets.noise import SamplingNoise
+from tnet_algos.targets.unformed import Unformed
+
+_MOST_TRIED = 6  # columns whose loss the others fail to make up, before all are taken for needed
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """The findings on an `answer`.
+
+    `next` is the evidence for one more component, if the fit is inexact. `insignificant` counts the
+    components that gain no more than noise would, and `undetermined` lists those that can move.
+    `hides_components` says that the residual holds components that pass for noise one by one.
+    """
+
+    answer: Answer
+    agreement: np.ndarray
+    next: Evidence | None
+    insignificant: int
+    undetermined: np.ndarray
+    hides_components: bool = False
+
+    @classmethod
+    def none(cls, answer: Answer) -> "Diagnosis":
+        """Return an answer that was not examined."""
+        return cls(answer, np.full(answer.fit.rank, np.nan), None, 0, np.zeros(0, int))
+
+
+def diagnosed(task: Task, answer: Answer) -> Search[Diagnosis]:
+    """Return the findings on an answer, with those tests run that its search has not."""
+    if answer.method == "paper":
+        return Diagnosis.none(answer)
+    if answer.fit.exact:
+        fit, loose = yield from _without_surplus(task, answer.fit)
+        answer = replace(answer, fit=fit)
+        return Diagnosis(answer, _agreement(task, answer), None, 0, loose)
+    yield Step("test")
+    fit, insignificant = answer.fit, 0
+    evidence = (answer.extension or extended(task, fit)).evidence
+    if task.rank and not evidence.is_significant and math.isfinite(evidence.chance):
+        least = MARGIN * evidence.chance
+        insignificant = fit.rank - count_above(task.target.model, fit.columns, least)
+    loose = loose_columns(task, fit, evidence)
+    looks = (hidden_structure(task, fit) > evidence.chance**2 / 2 for _ in range(FEW_DRAWS))
+    hides = not evidence.is_significant and all(looks)
+    return Diagnosis(answer, _agreement(task, answer), evidence, insignificant, loose, hides)
+
+
+def _without_surplus(task: Task, fit: Fit) -> Search[tuple[Fit, np.ndarray]]:
+    """Return an exact fit less the columns that others can replace, and those that can still move.
+
+    Two components are also a sum of three from their span, in many ways. So a needless column can
+    hide only among columns that are not determined.
+    """
+    while len(loose := undetermined(fit, 0.0, task.rng)) > 1 and not isinstance(
+        fit.target, Unformed
+    ):
+        yield Step("prune")
+        if (fewer := _with_one_fewer(fit, loose)) is None:
+            break
+        yield Found(fewer.rank)
+        yield (fit := fewer)
+    return fit, loose
+
+
+def _with_one_fewer(fit: Fit, loose: np.ndarray) -> Fit | None:
+    """Return an exact fit in which the sum of the `loose` columns has one column less, if any."""
+    model, columns = fit.target.model, fit.columns[:, loose]
+    # Columns that share a span are close, and far easier to move once that is whitened.
+    frame = whiten(compress(Dense(model.tensor(columns), model), NEARLY_EXACT))
+    others, inner = np.delete(fit.columns, loose, axis=1), frame.forth @ columns
+    for place in np.argsort(model.weights(columns))[:_MOST_TRIED]:
+        part = gauss_newton(frame.target, np.delete(inner, place, axis=1))
+        whole = gauss_newton(fit.target, np.hstack([others, frame.back @ part.columns]))
+        if whole.exact:
+            return whole
+    return None
+
+
+def _agreement(task: Task, answer: Answer) -> np.ndarray:
+    fit = answer.fit
+    if isinstance(task.noise, SamplingNoise) and fit.rank:
+        # Two halves of the samples differ from the whole by one draw, in opposite directions.
+        draw, model = task.noise.draw(task.rng), task.target.model
+        opposite = Fit(fit.target, model.weighted(fit.columns, -1.0), fit.residual)
+        halves = [fit_to_draw(each, draw).columns for each in (fit, opposite)]
+        return np.minimum(model.cosines(*halves).diagonal(), 1)
+    if answer.independent_fit is None:
+        return np.full(fit.rank, np.nan)
+    return agreement(fit, answer.independent_fit)

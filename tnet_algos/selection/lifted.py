@@ -1,0 +1,67 @@
+"""The methods that lift: the spectral one's rounds, and the paper's as printed."""
+
+import numpy as np
+
+from tnet_algos.liftings.definition import Lifting
+from tnet_algos.selection.agreement import PATIENCE, has_stalled, is_better
+from tnet_algos.selection.answer import Answer
+from tnet_algos.selection.ranks import rank_within
+from tnet_algos.selection.rounds import (
+    fit_jointly,
+    in_frame,
+    missing,
+    refine_to_stationarity,
+    whitened,
+)
+from tnet_algos.selection.starts import leaves_little
+from tnet_algos.selection.task import Task
+from tnet_algos.solvers.fit import Fit
+from tnet_algos.solvers.penalised import typical_weight
+from tnet_algos.solvers.progress import Method, Search, Step
+from tnet_algos.spectral.candidates import candidates
+from tnet_algos.spectral.paper import paper
+from tnet_algos.targets.dense import Dense
+from tnet_algos.targets.frames import Frame
+
+_START_WEIGHT = 0.5  # of the typical weight
+_SPARE = 2  # candidates beyond those missing, in later rounds, as some kept columns may be wrong
+
+
+def spectral(lifting: Lifting, task: Task) -> Search[Answer]:
+    """Return the best fit of rounds that lift, round and boost the residual, and then fit."""
+    yield Method("spectral")
+    yield Step("whiten")
+    frame = whitened(task)
+
+    def widen(fit: Fit, wanted: int) -> Search[Fit]:
+        yield Step("peel")
+        inner = in_frame(frame, fit)
+        residual = inner.residual
+        assert isinstance(residual, Dense)
+        sought = missing(frame, wanted, fit.rank) + _SPARE * bool(fit.rank)
+        weight = typical_weight(residual.norm, sought)
+        found = yield from candidates(lifting, residual.tensor, sought, task.rng, task.resources)
+        columns = np.hstack([inner.columns, found * np.cbrt(_START_WEIGHT * weight)])
+        return (yield from fit_jointly(task, frame, columns, weight))
+
+    fit = best = Fit.empty(task.target)
+    if task.rank is None:
+        return (yield from rank_within(task, "spectral", fit, widen))
+    idle = 0
+    while idle < PATIENCE:
+        fit = yield from widen(fit, task.rank)
+        improves = not best.rank or is_better(task, fit, best)
+        idle = 0 if improves and not has_stalled(fit, best) else idle + 1
+        best = fit if improves else best
+        if fit.exact or (fit.rank == task.rank and leaves_little(task, fit)):
+            break
+    return Answer((yield from refine_to_stationarity(best)), "spectral")
+
+
+def as_printed(lifting: Lifting, task: Task) -> Search[Answer]:
+    """Return what the paper's algorithm finds. It has no fit, and is shown as it is."""
+    assert task.rank is not None
+    yield Method("paper")
+    rank = missing(Frame.identity(task.target), task.rank, 0)
+    fit = yield from paper(lifting, task.dense, rank, task.tol.level, task.rng, task.resources)
+    return Answer(fit, "paper")

@@ -1,0 +1,93 @@
+"""Backward selection: dropping the components that fail the test, or that only trail an elbow."""
+
+import numpy as np
+
+from tnet_algos.selection.answer import Growth
+from tnet_algos.selection.rank_curve import SHARP
+from tnet_algos.selection.rounds import refined, whitened_for
+from tnet_algos.selection.significance import CLOSE, GAP, MARGIN, chance_gain, evidence_for, freedom
+from tnet_algos.selection.task import Task
+from tnet_algos.solvers.cancellation import ALIKE
+from tnet_algos.solvers.elimination import count_above, pruned
+from tnet_algos.solvers.fit import Fit
+from tnet_algos.solvers.newton import newton
+from tnet_algos.solvers.progress import Found, Search, Step
+from tnet_algos.targets.dense import Dense
+
+
+def significant_part(task: Task, growth: Growth) -> Search[Growth]:
+    """Return a fit less the components that the others can replace, and the test of its last.
+
+    A stated tolerance keeps those that it needs.
+    """
+    if growth.last is not None:
+        return growth
+    yield Step("prune")
+    fit, tol, last = growth.fit, task.tol, None
+    curve = growth.curve.with_eliminations(fit)
+    # What gains little even while the others are held still is likely to go, and is tried at once.
+    faint = MARGIN * chance_gain(task, fit) * freedom(task.target, fit.rank)
+    stride = max(fit.rank - count_above(task.target.model, fit.columns, faint), 1)
+    while fit.rank and tol.allows(fit.error):
+        smaller = curve.refitted(fit, fit.rank - stride)
+        evidence = evidence_for(task, smaller, fit)
+        if stride == 1 and evidence.is_significant and _may_crawl(smaller):
+            second = _second_try(task, smaller, fit, evidence.ratio < SHARP)
+            if second.loss - fit.loss < evidence.gain / CLOSE:
+                smaller, evidence = second, evidence_for(task, second, fit)
+        curve = curve.with_fit(smaller)
+        if not evidence.is_significant and tol.allows(smaller.error):
+            fit = smaller
+            stride = max(min(2 * stride, fit.rank // 4), 1) if evidence.ratio < 1 else 1
+        elif not (stride := stride // 2):
+            last = evidence if evidence.is_significant else None
+            break
+    yield Found(fit.rank)
+    yield fit
+    return Growth(fit, curve, last, growth.extension if fit is growth.fit else None)
+
+
+def _may_crawl(fit: Fit) -> bool:
+    """Tell whether components are so alike that Gauss-Newton may have stalled far too early."""
+    overlaps = fit.target.model.overlaps(fit.target.model.directions(fit.columns))
+    return bool(np.abs(np.triu(overlaps, 1)).max(initial=0) > ALIKE)
+
+
+def _second_try(task: Task, smaller: Fit, larger: Fit, is_worth_newton: bool) -> Fit:
+    """Return another fit of the smaller rank: in whitened coordinates, where there are any."""
+    if not isinstance(task.target, Dense):
+        return newton(smaller) if is_worth_newton else smaller
+    frame = whitened_for(task, larger)
+    columns = pruned(frame.target.model, frame.forth @ larger.columns, smaller.rank)
+    return refined(task, frame, columns)
+
+
+def before_tail(task: Task, part: Growth, is_cut_short: bool) -> Search[Growth]:
+    """Return the fit at the last sharp drop in the gains, if what follows only tapers into noise.
+
+    What is not multilinear in measured data, or not independent in its noise, gives a tail of weak
+    components, which the test cuts off at no particular place. A tail is long or ends in a close
+    call, and starts far nearer to the noise than to the drop. A lone weak component is kept.
+    """
+    fit, curve, last, _ = part
+    fits = {fit.rank: fit}
+    while last and last.ratio < SHARP and (curve.has_elbow or curve.tapers()):
+        if (drop := curve.last_sharp_drop(fit.rank)) is None or drop.rank == fit.rank:
+            break
+        if unchecked := {drop.rank - 1, drop.rank, drop.rank + 1} - fits.keys():
+            # Eliminations overrate a component that the others could replace by turning.
+            yield Step("prune")
+            for rank in sorted(unchecked):
+                fits[rank] = curve.refitted(fit, rank)
+                curve = curve.with_fit(fits[rank])
+            continue
+        head = fits[drop.rank]
+        height = evidence_for(task, head, fits[drop.rank + 1]).ratio
+        is_long = is_cut_short or last.is_close or fit.rank - drop.rank > GAP
+        is_tail = curve.tapers() or drop.factor > height ** (2 if is_long else 6)
+        if not (is_tail and task.tol.allows(head.error)):
+            break
+        yield Found(head.rank)
+        yield head
+        return Growth(head, curve)
+    return part._replace(curve=curve)

@@ -1,0 +1,90 @@
+"""What is fitted when a tensor is given by a formula."""
+
+import numpy as np
+
+from tnet import TnetError
+from tnet_algos.networks.resources import Resources
+from tnet_algos.targets import inputs
+from tnet_algos.targets.frames import Frame, span_gap
+from tnet_algos.targets.implicit_tensors import Implicit, formed
+from tnet_algos.targets.model import Model
+from tnet_algos.targets.noise import EntryNoise
+from tnet_algos.targets.problems import Problem, array_problem
+from tnet_algos.targets.target import Target
+from tnet_algos.targets.unformed import PROBES, Unformed, sketch_of
+
+_CORE_ENTRIES = 2**24  # the most in a projection
+_REFINEMENTS = 2  # of a subspace; each squares the share of noise in it
+_ASYMMETRY = 1e-6
+
+
+def formula_problem(
+    tensor: Implicit,
+    rank: int | None,
+    must_form: bool,
+    resources: Resources,
+    rng: np.random.Generator,
+) -> Problem:
+    """Return the problem of a formula: formed, projected, or left as it is."""
+    model = Model.symmetric(tensor.shape[0], len(tensor.shape))
+    summands = tensor._summands(resources)
+    if must_form or tensor._is_worth_forming(rank or model.side):
+        return array_problem(inputs.checked_symmetric(formed(summands), None, symmetrize=False))
+    whole = Unformed.of(summands, model, rng)
+    _check_sketch(whole, rng)
+    if not whole.norm or (rank or 0) > widest_core(model):
+        return Problem(whole, Frame.identity(whole), None)
+    basis, notes = _leading_subspace(whole, rank, rng)
+    span = projected(whole, formed(summands, basis.T), basis.T, basis)
+    return Problem(whole, span, EntryNoise(), notes=notes)
+
+
+def widest_core(model: Model) -> int:
+    """Return the most directions on which a tensor is projected."""
+    return min(int(_CORE_ENTRIES ** (1 / len(model.shape)) + 1e-9), model.side)
+
+
+def projected(whole: Target, core: np.ndarray, forth: np.ndarray, back: np.ndarray) -> Frame:
+    """Return the frame of a symmetric `core`, which is `whole` with `forth` on every axis."""
+    return Frame.identity(whole).then(Frame.identity(core).target, {0: forth}, {0: back})
+
+
+def _check_sketch(whole: Unformed, rng: np.random.Generator) -> None:
+    """Refuse a formula whose value changes with the order of its axes."""
+    vectors = list(rng.normal(size=(len(whole.model.shape), whole.model.side, 2)))
+    orders = vectors, [*vectors[1:], vectors[0]], [vectors[1], vectors[0], *vectors[2:]]
+    values = [(order[0] * sketch_of(whole.summands, order[1:])).sum(axis=0) for order in orders]
+    if not np.isfinite(whole.norm):
+        raise TnetError("The formula's value overflows. Scale its arrays down.")
+    if np.ptp(values, axis=0).max() > _ASYMMETRY * whole.norm:
+        raise TnetError(
+            "The formula's result is not symmetric. Put sym(...) around its right side."
+        )
+
+
+def _leading_subspace(
+    whole: Unformed, rank: int | None, rng: np.random.Generator
+) -> tuple[np.ndarray, list[str]]:
+    """Return a basis of the components' span, by probing the tensor within its last estimate."""
+    model = whole.model
+    width = min(max(PROBES, 2 * (rank or 0)), model.side)
+    basis, values = rng.normal(size=(model.side, width)), np.ones(width)
+    for _ in range(_REFINEMENTS + 1):
+        # A gentle weighting leads away from noise, and keeps weak components in sight.
+        within = basis * (values / values[0]) ** (0.25 / len(model.shape))
+        probes = within @ rng.normal(size=(len(model.shape) - 1, width, width))
+        basis, values, _ = np.linalg.svd(
+            sketch_of(whole.summands, list(probes)), full_matrices=False
+        )
+    present = int((values > values[0] * 1e-12).sum())
+    found = present if present < len(values) else span_gap(values**2)
+    dims = min(rank or found or len(values) // 2, present, widest_core(model))
+    return basis[:, :dims], [] if rank or found == dims else [on_projection(dims, model)]
+
+
+def on_projection(dims: int, model: Model) -> str:
+    """Return the note that only some directions were searched."""
+    return (
+        f"The tensor is too large to form, and shows no clear span. Only its {dims} leading "
+        f"directions of {model.side} were searched; give the rank to set their number."
+    )
