@@ -40,17 +40,23 @@ def rounding_of(tensor: np.ndarray) -> Rounding | None:
     return max((r for r in found if r.error < _COARSEST), key=lambda r: r.error, default=None)
 
 
-def lattice_step(values: np.ndarray) -> float:
-    """Return the step of the lattice to which the larger values were rounded, or 0 if none shows.
+def rounding_variance(values: np.ndarray) -> float:
+    """Return the variance that rounding has added to some values, or 0 if they show none.
 
-    With a fixed number of significant digits, those values hold nearly all of the error.
+    Each decade is taken by itself, as a fixed number of digits gives it a step of its own.
     """
-    sizes = np.abs(values)
-    gaps = np.diff(np.unique(values[sizes >= np.median(sizes)]).astype(np.float64))
+    decades = np.floor(np.log10(np.abs(values[values != 0])))
+    parts = [values[values != 0][decades == decade] for decade in np.unique(decades)]
+    steps = np.array([_lattice_step(part) for part in parts])
+    counts = np.array([len(part) for part in parts]) * (steps > 0)
+    return float(counts @ steps**2 / max(counts.sum(), 1) / 12)
+
+
+def _lattice_step(values: np.ndarray) -> float:
+    gaps = np.diff(np.unique(values))
     if len(gaps) < _FEWEST_LEVELS:
         return 0.0
     multiples = gaps / gaps.min()
     # Values that are not on a lattice leave remainders that are spread evenly from 0 to 1/2.
-    return (
-        float(gaps.min()) if np.quantile(np.abs(multiples - multiples.round()), 0.75) < 0.1 else 0
-    )
+    remainders = np.abs(multiples - multiples.round())
+    return float(gaps.min()) if np.mean(remainders < 0.1) > 0.75 else 0.0

@@ -90,8 +90,8 @@ def _on_rank(case: Case) -> str | None:
         if choice is None:
             return f"{opening} Raise the rank, or leave it out, unless an approximation will do."
         return (
-            f"{opening} T is not exactly a sum of few components, and {rank} is the last rank that "
-            f"stands out. {_SEE_CURVE}, and give a higher rank if you need a closer fit."
+            f"{opening} T is not exactly a sum of few components, and {rank} is the rank that "
+            f"stands out most. {_SEE_CURVE}, and give a higher rank if you need a closer fit."
         )
     if case.diagnosis.hides_components:
         return (

@@ -40,7 +40,8 @@ def grown(task: Task, fit: Fit, curve: RankCurve, widen: Widen | None = None) ->
     while stalls < PATIENCE and not fit.exact and fit.rank < most_components(task):
         yield Step("test")
         outlook = _Outlook(task, fit, growth.curve)
-        if may_go_wide and outlook.needs_wide_fit():
+        tapers = growth.curve.tapers() and (task.tol.auto or growth.curve.has_elbow)
+        if may_go_wide and not tapers and outlook.needs_wide_fit():
             curve = outlook.curve if task.tol.auto else growth.curve
             if wide := (yield from resolved(task, fit, curve, widen)):
                 growth, fit = wide, wide.fit
@@ -50,8 +51,8 @@ def grown(task: Task, fit: Fit, curve: RankCurve, widen: Widen | None = None) ->
         extension, curve = outlook.extension, outlook.curve
         misses = 0 if extension.evidence.is_significant else misses + 1
         goes_on = not misses or outlook.deserves_a_try(misses)
-        is_tail = task.tol.auto and curve.has_elbow and not may_go_wide
-        if is_tail or not (goes_on or outlook.is_owed):
+        is_tail = tapers or (curve.has_elbow and not may_go_wide)
+        if (is_tail or not goes_on) and not outlook.is_owed:
             return Growth(fit, curve, growth.last, extension)
         previous, sought = fit, max(math.floor(outlook.hidden), fit.rank // 4)
         if goes_on and widen is None and sought <= 1:
@@ -68,8 +69,6 @@ def grown(task: Task, fit: Fit, curve: RankCurve, widen: Widen | None = None) ->
             if clear := count_above(model, fit.columns, GAP * chance_gain(task, fit)):
                 yield Significant(pruned(model, fit.columns, clear))
         growth = Growth(fit, curve.with_eliminations(fit))
-        if growth.curve.tapers() and not outlook.is_owed:
-            break
     return growth
 
 
@@ -119,10 +118,15 @@ class _Outlook:
         target, tol, several = self.task.target, self.task.tol, self.hidden >= 2
         if self.is_owed:
             return False
+        has_elbow = self.fit.rank > 1 and self.curve.has_elbow
+        if has_elbow and not tol.auto:
+            # The weak components of an exact tensor take ever more of what is left; a tail, less.
+            is_over = self.extension.evidence.is_significant or self.curve.tapers(shortest=2)
+            return self.hidden > 1 / GAP and not is_over
         # Wide rounds are also the quickest way to an exact fit, if they are cheap.
         if several and not tol.inexact and target.free_entries * target.model.side < _CHEAP_ROUND:
             return True
-        if self.extension.evidence.is_significant or self.curve.has_elbow:
+        if has_elbow or self.extension.evidence.is_significant:
             return several and self.extension.evidence.ratio < GAP
         return self.hidden > 1 / GAP or target.free_entries < _SMALL
 

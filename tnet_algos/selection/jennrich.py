@@ -4,6 +4,7 @@ from tnet_algos.selection.agreement import MOSTLY_FITTED, is_better
 from tnet_algos.selection.answer import Answer
 from tnet_algos.selection.ranks import rank_within
 from tnet_algos.selection.rounds import finish, refine_to_stationarity
+from tnet_algos.selection.significance import is_conclusive
 from tnet_algos.selection.task import Task
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.solvers.pencil import from_slices
@@ -20,7 +21,7 @@ def jennrich(task: Task) -> Search[Answer]:
     for most in dict.fromkeys([task.rank, task.rank or span_gap(task.dense.spectra[0][0])]):
         for _ in range(_TRIES):
             fit = yield from _diagonalised(task, most, quick=False)
-            if fit.exact:
+            if fit.exact and (task.rank or is_conclusive(task, fit)):
                 return Answer(fit, "jennrich")
             best = fit if best is None or is_better(task, fit, best) else best
     assert best is not None

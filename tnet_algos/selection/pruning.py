@@ -70,9 +70,10 @@ def before_tail(task: Task, part: Growth, is_cut_short: bool) -> Search[Growth]:
     call, and starts far nearer to the noise than to the drop. A lone weak component is kept.
     """
     fit, curve, last, _ = part
-    fits = {fit.rank: fit}
-    while last and last.ratio < SHARP and (curve.has_elbow or curve.tapers()):
-        if (drop := curve.last_sharp_drop(fit.rank)) is None or drop.rank == fit.rank:
+    fits, has_no_end = {fit.rank: fit}, is_cut_short and curve.tapers()
+    while last and last.ratio < SHARP and (curve.has_elbow or has_no_end):
+        drop = curve.clearest_drop(fit.rank)
+        if drop.rank == fit.rank or not (drop.factor > SHARP or has_no_end):
             break
         if unchecked := {drop.rank - 1, drop.rank, drop.rank + 1} - fits.keys():
             # Eliminations overrate a component that the others could replace by turning.
@@ -84,7 +85,7 @@ def before_tail(task: Task, part: Growth, is_cut_short: bool) -> Search[Growth]:
         head = fits[drop.rank]
         height = evidence_for(task, head, fits[drop.rank + 1]).ratio
         is_long = is_cut_short or last.is_close or fit.rank - drop.rank > GAP
-        is_tail = curve.tapers() or drop.factor > height ** (2 if is_long else 6)
+        is_tail = has_no_end or drop.factor > height ** (2 if is_long else 6)
         if not (is_tail and task.tol.allows(head.error)):
             break
         yield Found(head.rank)

@@ -87,10 +87,15 @@ class RankCurve:
         """Whether the gains drop sharply, and not only after the first component: the mean."""
         return (drop := self.last_sharp_drop()) is not None and drop.rank > 1
 
-    def tapers(self) -> bool:
-        """Tell whether a long tail follows a sharp drop, and takes ever less of what is left."""
-        last, drop = len(self.squares) - 1, self.last_sharp_drop()
-        if drop is None or last - drop.rank < max(_LONG_TAIL, drop.rank):
+    def clearest_drop(self, most: int) -> Drop:
+        """Return the last sharp drop up to a rank, or else the largest."""
+        drops = drops_in(-np.diff(self.squares))[:most]
+        return self.last_sharp_drop(most) or Drop(int(drops.argmax()) + 1, float(drops.max()))
+
+    def tapers(self, shortest: int = _LONG_TAIL) -> bool:
+        """Tell whether the curve ends in a long tail, which takes ever less of what is left."""
+        first, last = (self.last_sharp_drop() or Drop(1, 1)).rank, len(self.squares) - 1
+        if last - first < max(shortest, first):
             return False
-        logs = np.log(self.squares[[drop.rank, (drop.rank + last) // 2, last]] + 1e-300)
+        logs = np.log(self.squares[[first, (first + last) // 2, last]] + 1e-300)
         return bool(logs[0] - logs[1] > MARGIN * (logs[1] - logs[2]))

@@ -31,7 +31,7 @@ def direct_rank(task: Task, first: Fit | None = None) -> Search[Answer]:
     """
     growth = yield from grown(task, first or Fit.empty(task.target), RankCurve.of(task.target))
     answers: dict[int, Answer] = {}
-    ceiling, stride = most_components(task), 1
+    ceiling = most_components(task)
     while True:
         chosen, choice = yield from _chosen(task, growth)
         if choice is None:
@@ -44,7 +44,8 @@ def direct_rank(task: Task, first: Fit | None = None) -> Search[Answer]:
         is_open = is_new and choice.significant == rank and not chosen.is_cut_short
         if best.degenerate and task.tol.auto and best.rank > 1:
             # This rank has no best fit, so the most that can be told is a lower one.
-            ceiling, stride = max(best.rank - stride, 1), 2 * stride
+            is_first = ceiling == most_components(task)
+            ceiling = best.rank - 1 if is_first else curve.clearest_drop(best.rank - 1).rank
             growth = Growth(curve.refitted(best, ceiling), curve)
         elif is_open and extension and extension.evidence.is_significant and rank < ceiling:
             growth = yield from grown(task, extension.fit, curve)

@@ -80,9 +80,9 @@ def chance_gain(task: Task, fit: Fit) -> float:
 
 
 def loose_columns(task: Task, fit: Fit, evidence: Evidence) -> np.ndarray:
-    """Return the columns that could turn by a right angle for what a component gains by chance."""
+    """Return the columns that could turn by a radian for what a component gains by chance."""
     chance = evidence.chance if math.isfinite(evidence.chance) else 0.0
-    return undetermined(fit, chance / (math.pi / 2) ** 2, task.rng)
+    return undetermined(fit, chance, task.rng)
 
 
 def fit_to_draw(fit: Fit, draw: Target) -> Fit:
@@ -109,8 +109,8 @@ def is_saturated(fit: Fit) -> bool:
 
 def is_conclusive(task: Task, fit: Fit) -> bool:
     """Tell whether a fit is exact, with too few components for noise to have been fitted too."""
-    # Samples show their noise even where no entry is left over, so they can still be tested.
-    needs_test = isinstance(task.noise, SamplingNoise) and is_saturated(fit)
+    # The moment of a few rows is exactly their sum, so samples are always tested.
+    needs_test = isinstance(task.noise, SamplingNoise)
     return fit.exact and fit.rank <= most_unique(task.target) and not needs_test
 
 

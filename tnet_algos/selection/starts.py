@@ -78,7 +78,8 @@ def best_of_starts(
     """Return the best fit at the task's rank.
 
     `first` is a promising fit, which counts as a start, and `extension` its test if that is known.
-    Unless it `insists` on the rank, the search ends as soon as two starts give no bounded fit.
+    Unless it `insists` on the rank, two starts will do if they meet the tolerance, or give no
+    bounded fit of an inexact tensor.
     """
     assert task.rank is not None
     # A few components span few dimensions; the others give a start room to differ.
@@ -88,7 +89,8 @@ def best_of_starts(
     numbers = itertools.count(1)
     # Under too high a rank, a brisk first start can share a few components among more columns.
     while not (now.best.exact and (now.second or now.best.rank == task.rank)):
-        if now.second and now.best.degenerate and task.tol.auto and not insists:
+        needs_no_more = task.tol.auto if now.best.degenerate else task.tol.is_met(now.best.error)
+        if now.second and needs_no_more and not insists:
             break
         is_spent, fit = now.idle >= _patience(task), None
         if now.extension is None and (now.repeats > 1 or is_spent):

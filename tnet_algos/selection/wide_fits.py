@@ -99,7 +99,7 @@ def resolved(task: Task, fit: Fit, curve: RankCurve, widen: Widen | None) -> Sea
             is_wanted = is_conclusive(task, wide) or not task.tol.inexact
             return Growth(wide, curve.with_eliminations(wide)) if is_wanted else None
         yield Step("test")
-        chance = chance_gain(task, wide)
+        own, chance = curve.with_eliminations(wide), chance_gain(task, wide)
         if not (task.tol.inexact or has_stalled(wide, previous)):
             following = model.weights(best_rank_one(wide.residual, task.rng))[0] ** 2
             if following > MARGIN * chance:
@@ -107,14 +107,13 @@ def resolved(task: Task, fit: Fit, curve: RankCurve, widen: Widen | None) -> Sea
         gains = [step.gain for step in eliminations(model, wide.columns)][::-1]
         drops = drops_in(np.r_[gains, chance])[fit.rank :]
         if drops.max(initial=0) > (GAP if is_glance else MARGIN):
-            own = curve.with_eliminations(wide)
             part = own.refitted(wide, fit.rank + int(drops.argmax()) + 1)
             last = evidence_for(task, own.refitted(part, part.rank - 1), part)
             # A slice that is far noisier than the others is a sum of components too, in many ways.
             if last.ratio > MARGIN**2 and len(loose_columns(task, part, last)) < part.rank / 2:
                 yield Significant(part.columns)
                 return Growth(part, own.with_fit(part), last)
-        if is_glance or wide.rank <= previous.rank:
+        if is_glance or wide.rank <= previous.rank or (task.tol.auto and own.tapers()):
             break
         # Columns in bulk gain more than one does on noise, so a round must do better than that.
         needed = 1 if hidden_structure(task, wide) else MARGIN**2

@@ -13,7 +13,7 @@ from tnet import TnetError
 from tnet.errors import printable
 from tnet.workers import ready_workers
 from tnet_algos.arrays import checks
-from tnet_algos.arrays.rounding import lattice_step
+from tnet_algos.arrays.rounding import rounding_variance
 
 MOST_COLUMNS = 8192  # the covariance is held, and its eigenvectors are taken
 
@@ -107,7 +107,8 @@ class Samples:
 
     def groups(self, count: int, rng: np.random.Generator) -> list[Samples]:
         """Deal runs of rows at random into at most `count` groups of equal size."""
-        count = min(count, self.count // 2)
+        # A cumulant of very few rows is far too small, as their own mean is taken out.
+        count = max(min(count, self.count // count), 2)
         runs = min(_RUNS, self.count) // count * count
         labels = np.full(len(self.array), -1)
         labels[self.kept] = (rng.permutation(runs) % count)[
@@ -123,10 +124,9 @@ class Samples:
         """Return the variance that rounding has added to each column of the array."""
         most = min(_ROWS_INSPECTED, _BLOCK_ENTRIES // self.array.shape[1])
         some = np.asarray(self.array[:: -(-len(self.array) // most)], np.float64)
-        steps = np.array([lattice_step(column) for column in some.T])
-        if self.array.dtype.kind == "f":
-            steps = np.maximum(steps, np.finfo(self.array.dtype).eps * np.abs(some).mean(axis=0))
-        return steps**2 / 12
+        stored = np.finfo(self.array.dtype).eps if self.array.dtype.kind == "f" else 0.0
+        printed = [rounding_variance(column) for column in some.T]
+        return np.maximum(printed, np.square(stored * np.abs(some).mean(axis=0)) / 12)
 
     def each(self, function: Callable[[np.ndarray], Any]) -> Iterator[Any]:
         """Yield a function of the kept rows of each block that has any, in order."""
