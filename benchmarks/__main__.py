@@ -14,6 +14,7 @@ PARTS = (
     "scale",
     "recovery",
     "measured",
+    "ordinary",
     "general",
     "liftings",
     "maps",

@@ -58,7 +58,7 @@ def decompose(
     T : array_like of shape (d, d, d), or with up to six such axes
         Real and symmetric; also from `moments` or `implicit`. For any other tensor, see `cp`.
     rank : int, optional
-        The most components to return. By default it is found.
+        The most components to return. By default it is found, by a test against T's own noise.
     mask : array_like of bool, optional
         True where an entry is known, as in TensorLy; a masked array says the same. An entry is
         known if one of its mirror images is. The residual is over the known entries.
@@ -92,7 +92,8 @@ def decompose(
     Warns
     -----
     DecompositionWarning
-        If the fit did not converge, cancels, has fewer components than `rank`, or is not unique.
+        If the fit did not converge, leaves structure in the residual, has fewer components than
+        `rank` or is not unique, if the rank was a close call, or if outlying samples were left out.
 
     References
     ----------

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 
 class DecompositionWarning(UserWarning):
-    """The fit did not converge, cancels, has fewer components than asked for, or is not unique."""
+    """The fit did not converge, or its rank or components are in doubt. See the result's notes."""
 
 
 class Interrupted(KeyboardInterrupt):
@@ -18,7 +18,7 @@ class Interrupted(KeyboardInterrupt):
     Attributes
     ----------
     result : Decomposition
-        The best fit until then.
+        The best fit until then. With no rank given, the last that had passed the test of rank.
     """
 
     def __init__(self, result: Decomposition) -> None:

@@ -49,7 +49,11 @@ def rounding_variance(values: np.ndarray) -> float:
     parts = [values[values != 0][decades == decade] for decade in np.unique(decades)]
     steps = np.array([_lattice_step(part) for part in parts])
     counts = np.array([len(part) for part in parts]) * (steps > 0)
-    return float(counts @ steps**2 / max(counts.sum(), 1) / 12)
+    if counts.any():
+        return float(counts @ steps**2 / counts.sum() / 12)
+    # Values that are few by nature show no lattice, but they still show their digits.
+    printed = rounding_of(values)
+    return 0.0 if printed is None else float(printed.error**2 * np.mean(values**2))
 
 
 def _lattice_step(values: np.ndarray) -> float:

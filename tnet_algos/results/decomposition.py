@@ -52,12 +52,12 @@ class Decomposition:
         none of these.
     agreement : ndarray of shape (n,)
         Each component's cosine with its match in an independent fit; NaN if none was made. With
-        samples, the cosine between its matches in the fits to two halves.
+        samples, the cosine between its two refits to opposite draws of the sampling error.
     auto_tol : bool
         Whether ``tol="auto"`` was given.
     rank_curve : tuple of float
         Where the rank was told from noise, the least residual that was seen at rank 0, 1, 2, ...
-        With samples, that on the half that was held out.
+        With samples, it is measured in the coordinates of the fit.
     order : int
         The number of T's axes.
     estimated : bool

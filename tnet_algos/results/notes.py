@@ -112,10 +112,10 @@ def _on_rank(case: Case) -> str | None:
                 f"last of those gains {evidence.ratio:.2f} times what it would on noise, and "
                 f"{MARGIN} is needed. {_SEE_CURVE}, and compare the fit with rank={other}."
             )
-    if choice.significant > rank:
+    if choice.reached > rank:
         return (
-            f"The rank was a close call: {choice.significant} components passed the test, but "
-            f"{rank} is the last rank that stands out. {_SEE_CURVE}, and try a higher rank."
+            f"The rank was a close call: weak components go on to rank {choice.reached}, but "
+            f"{rank} is the rank that stands out most. {_SEE_CURVE}, and try a higher rank."
         )
     return None
 
@@ -149,14 +149,15 @@ def _on_components(case: Case) -> str | None:
     diagnosis, model = case.diagnosis, case.problem.whole.model
     if count := diagnosis.insignificant:
         return (
-            f"{count} of the {counted(case.result.rank, 'component')} gain{'s' * (count == 1)} no "
-            "more than one would on noise. Lower the rank, or leave it out to have it found."
+            f"The fit has {counted(count, 'component')} that noise alone could give. "
+            "Lower the rank, or leave it out to have it found."
         )
     if len(diagnosis.undetermined):
         return (
             f"The components are not unique: {case.named(diagnosis.undetermined)} can turn with no "
             f"change in the fit{' beyond its noise' * (diagnosis.next is not None)}, as when two "
-            "share a vector on one axis. Read only their sum, or add data that tell them apart."
+            "share a vector on one axis. Do not read such columns one by one, or add data that "
+            "tell them apart."
         )
     if len(unsure := np.flatnonzero(case.result.agreement < _AGREED)):
         return (
@@ -168,8 +169,9 @@ def _on_components(case: Case) -> str | None:
     if is_measured and 0 < len(lone) < case.result.rank:
         peaks = [int(np.abs(f[:, lone[0]]).argmax()) for f in model.factors(case.directions)]
         return (
-            f"A single entry carries each of {_named(lone)}, as T{[peaks[f] for f in model.axes]} "
-            "does the first. If such entries are outliers, mark them as unknown with mask=."
+            f"A single entry carries a component, in {_named(lone)}: the largest is "
+            f"T{[peaks[f] for f in model.axes]}. If that is an outlier, mark it as unknown with "
+            "mask=, or as NaN with --missing nan."
         )
     return None
 

@@ -23,17 +23,16 @@ class Extension:
 
 
 class Growth(NamedTuple):
-    """A `fit` and the `curve` up to it; if known, the tests of its `last` and of one more."""
+    """A `fit` and the `curve` up to it; if known, the tests of its `last` and of one more.
+
+    It `is_cut_short` if it ended in a tail of weak components, of which there seem to be more.
+    """
 
     fit: Fit
     curve: RankCurve
     last: Evidence | None = None
     extension: Extension | None = None
-
-    @property
-    def is_cut_short(self) -> bool:
-        """Whether it ended in a tail of weak components, although one more would pass the test."""
-        return self.extension is not None and self.extension.evidence.is_significant
+    is_cut_short: bool = False
 
 
 @dataclass(frozen=True)
@@ -41,12 +40,12 @@ class RankChoice:
     """How a rank was found.
 
     `curve` has the least relative residual that was seen at each rank, and `last` the evidence for
-    the weakest component. `significant` is the rank that the test reached, which may be higher.
+    the weakest component. `reached` is the rank at which the test stopped, which may be higher.
     """
 
     curve: tuple[float, ...]
     last: Evidence | None
-    significant: int
+    reached: int
 
 
 @dataclass(frozen=True)

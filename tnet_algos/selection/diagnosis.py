@@ -12,7 +12,6 @@ from tnet_algos.selection.significance import (
     MARGIN,
     Evidence,
     fit_to_draw,
-    loose_columns,
 )
 from tnet_algos.selection.task import Task
 from tnet_algos.selection.wide_fits import hidden_structure
@@ -62,10 +61,10 @@ def diagnosed(task: Task, answer: Answer) -> Search[Diagnosis]:
     yield Step("test")
     fit, insignificant = answer.fit, 0
     evidence = (answer.extension or extended(task, fit)).evidence
-    if task.rank and not evidence.is_significant and math.isfinite(evidence.chance):
-        least = MARGIN * evidence.chance
-        insignificant = fit.rank - count_above(task.target.model, fit.columns, least)
-    loose = loose_columns(task, fit, evidence)
+    chance = evidence.chance if math.isfinite(evidence.chance) else 0.0
+    if task.rank and not evidence.is_significant:
+        insignificant = fit.rank - count_above(task.target.model, fit.columns, MARGIN * chance)
+    loose = undetermined(fit, chance / MARGIN, task.rng)
     looks = (hidden_structure(task, fit) > evidence.chance**2 / 2 for _ in range(FEW_DRAWS))
     hides = not evidence.is_significant and all(looks)
     return Diagnosis(answer, _agreement(task, answer), evidence, insignificant, loose, hides)
@@ -77,9 +76,8 @@ def _without_surplus(task: Task, fit: Fit) -> Search[tuple[Fit, np.ndarray]]:
     Two components are also a sum of three from their span, in many ways. So a needless column can
     hide only among columns that are not determined.
     """
-    while len(loose := undetermined(fit, 0.0, task.rng)) > 1 and not isinstance(
-        fit.target, Unformed
-    ):
+    is_formed = not isinstance(fit.target, Unformed)
+    while len(loose := undetermined(fit, 0.0, task.rng)) > 1 and is_formed:
         yield Step("prune")
         if (fewer := _with_one_fewer(fit, loose)) is None:
             break

@@ -13,6 +13,7 @@ from tnet_algos.selection.rounds import finish
 from tnet_algos.selection.significance import (
     FEW_DRAWS,
     GAP,
+    MARGIN,
     chance_gain,
     is_conclusive,
     most_components,
@@ -50,10 +51,10 @@ def grown(task: Task, fit: Fit, curve: RankCurve, widen: Widen | None = None) ->
             yield Step("test")
         extension, curve = outlook.extension, outlook.curve
         misses = 0 if extension.evidence.is_significant else misses + 1
-        goes_on = not misses or outlook.deserves_a_try(misses)
+        goes_on = (not misses or outlook.deserves_a_try(misses)) and not outlook.is_overfit
         is_tail = tapers or (curve.has_elbow and not may_go_wide)
         if (is_tail or not goes_on) and not outlook.is_owed:
-            return Growth(fit, curve, growth.last, extension)
+            return Growth(fit, curve, growth.last, extension, goes_on or outlook.hidden >= 2)
         previous, sought = fit, max(math.floor(outlook.hidden), fit.rank // 4)
         if goes_on and widen is None and sought <= 1:
             fit = yield from _accepted(task, extension)
@@ -104,6 +105,13 @@ class _Outlook:
         """Whether the tolerance asks for more, and has the last word over the test."""
         tol, is_small = self.task.tol, self.task.target.free_entries < _SMALL
         return (tol.stated or (is_small and not tol.auto)) and not tol.is_met(self.fit.error)
+
+    @property
+    def is_overfit(self) -> bool:
+        """Whether columns are to spare already. One more may then gain by their settling alone."""
+        model, least = self.task.target.model, MARGIN * self.extension.evidence.chance
+        has_spare = count_above(model, self.fit.columns, least) < self.fit.rank - 1
+        return has_spare and self.hidden < 1 / GAP and math.isfinite(least)
 
     def deserves_a_try(self, misses: int) -> bool:
         """Tell whether to add a component that has failed the test, as so many have in a row."""

@@ -10,7 +10,7 @@ from tnet_algos.selection.task import Task
 from tnet_algos.solvers.cancellation import ALIKE
 from tnet_algos.solvers.elimination import count_above, pruned
 from tnet_algos.solvers.fit import Fit
-from tnet_algos.solvers.newton import newton
+from tnet_algos.solvers.newton import gauss_newton
 from tnet_algos.solvers.progress import Found, Search, Step
 from tnet_algos.targets.dense import Dense
 
@@ -32,7 +32,7 @@ def significant_part(task: Task, growth: Growth) -> Search[Growth]:
         smaller = curve.refitted(fit, fit.rank - stride)
         evidence = evidence_for(task, smaller, fit)
         if stride == 1 and evidence.is_significant and _may_crawl(smaller):
-            second = _second_try(task, smaller, fit, evidence.ratio < SHARP)
+            second = _second_try(task, smaller, fit)
             if second.loss - fit.loss < evidence.gain / CLOSE:
                 smaller, evidence = second, evidence_for(task, second, fit)
         curve = curve.with_fit(smaller)
@@ -44,7 +44,8 @@ def significant_part(task: Task, growth: Growth) -> Search[Growth]:
             break
     yield Found(fit.rank)
     yield fit
-    return Growth(fit, curve, last, growth.extension if fit is growth.fit else None)
+    extension = growth.extension if fit is growth.fit else None
+    return Growth(fit, curve, last, extension, growth.is_cut_short)
 
 
 def _may_crawl(fit: Fit) -> bool:
@@ -53,27 +54,27 @@ def _may_crawl(fit: Fit) -> bool:
     return bool(np.abs(np.triu(overlaps, 1)).max(initial=0) > ALIKE)
 
 
-def _second_try(task: Task, smaller: Fit, larger: Fit, is_worth_newton: bool) -> Fit:
+def _second_try(task: Task, smaller: Fit, larger: Fit) -> Fit:
     """Return another fit of the smaller rank: in whitened coordinates, where there are any."""
     if not isinstance(task.target, Dense):
-        return newton(smaller) if is_worth_newton else smaller
+        return gauss_newton(task.target, smaller.columns)
     frame = whitened_for(task, larger)
     columns = pruned(frame.target.model, frame.forth @ larger.columns, smaller.rank)
     return refined(task, frame, columns)
 
 
-def before_tail(task: Task, part: Growth, is_cut_short: bool) -> Search[Growth]:
-    """Return the fit at the last sharp drop in the gains, if what follows only tapers into noise.
+def before_tail(task: Task, growth: Growth) -> Search[Growth]:
+    """Return the fit at the clearest drop in the gains, if what follows only tapers into noise.
 
     What is not multilinear in measured data, or not independent in its noise, gives a tail of weak
     components, which the test cuts off at no particular place. A tail is long or ends in a close
     call, and starts far nearer to the noise than to the drop. A lone weak component is kept.
     """
-    fit, curve, last, _ = part
-    fits, has_no_end = {fit.rank: fit}, is_cut_short and curve.tapers()
-    while last and last.ratio < SHARP and (curve.has_elbow or has_no_end):
+    fit, curve, last, _, is_cut_short = growth
+    fits, is_endless = {fit.rank: fit}, is_cut_short and curve.tapers()
+    while is_endless or (last and last.ratio < SHARP and curve.has_elbow):
         drop = curve.clearest_drop(fit.rank)
-        if drop.rank == fit.rank or not (drop.factor > SHARP or has_no_end):
+        if drop.rank == fit.rank or not (drop.factor > SHARP or is_endless):
             break
         if unchecked := {drop.rank - 1, drop.rank, drop.rank + 1} - fits.keys():
             # Eliminations overrate a component that the others could replace by turning.
@@ -84,11 +85,11 @@ def before_tail(task: Task, part: Growth, is_cut_short: bool) -> Search[Growth]:
             continue
         head = fits[drop.rank]
         height = evidence_for(task, head, fits[drop.rank + 1]).ratio
-        is_long = is_cut_short or last.is_close or fit.rank - drop.rank > GAP
-        is_tail = has_no_end or drop.factor > height ** (2 if is_long else 6)
+        is_long = is_cut_short or (last and last.is_close) or fit.rank - drop.rank > GAP
+        is_tail = is_endless or drop.factor > height ** (2 if is_long else 6)
         if not (is_tail and task.tol.allows(head.error)):
             break
         yield Found(head.rank)
         yield head
-        return Growth(head, curve)
-    return part._replace(curve=curve)
+        return Growth(head, curve, is_cut_short=True)
+    return growth._replace(curve=curve)

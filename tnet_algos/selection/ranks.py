@@ -41,7 +41,7 @@ def direct_rank(task: Task, first: Fit | None = None) -> Search[Answer]:
             answers[rank] = yield from _confirmed(task, chosen)
         answer = answers[rank]
         best, extension, curve = answer.fit, answer.extension, chosen.curve.with_fit(answer.fit)
-        is_open = is_new and choice.significant == rank and not chosen.is_cut_short
+        is_open = is_new and not chosen.is_cut_short
         if best.degenerate and task.tol.auto and best.rank > 1:
             # This rank has no best fit, so the most that can be told is a lower one.
             is_first = ceiling == most_components(task)
@@ -70,13 +70,14 @@ def _chosen(task: Task, growth: Growth) -> Search[tuple[Growth, RankChoice | Non
     """Return the fit at the rank that the test gives, and how; or an exact fit, and None."""
     if is_conclusive(task, growth.fit):
         return growth, None
-    part = yield from significant_part(task, growth)
+    is_endless = growth.is_cut_short and growth.curve.tapers()
+    part = growth if is_endless else (yield from significant_part(task, growth))
     # Enough columns fit any tensor exactly. They are the answer unless T is plainly noisy.
     spare = task.target.free_entries / task.target.model.parameters - part.fit.rank
     is_plain = part.last is not None and part.last.ratio > GAP and spare >= _LEAST_SPARE
     if growth.fit.exact and not (task.tol.inexact or is_plain):
         return growth, None
-    head = yield from before_tail(task, part, growth.is_cut_short)
+    head = yield from before_tail(task, part)
     yield Significant(head.fit.columns)
     return head, RankChoice((), head.last, part.fit.rank)
 

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from tnet_algos.selection.task import Task
-from tnet_algos.solvers.conditioning import undetermined
 from tnet_algos.solvers.fit import EXACT, Fit
 from tnet_algos.solvers.newton import gauss_newton
 from tnet_algos.solvers.rank_one import best_rank_one
@@ -77,12 +76,6 @@ def chance_gain(task: Task, fit: Fit) -> float:
     if fit.error <= EXACT:
         return (EXACT * task.target.norm) ** 2
     return evidence_for(task, fit, fit, most_draws=1).chance
-
-
-def loose_columns(task: Task, fit: Fit, evidence: Evidence) -> np.ndarray:
-    """Return the columns that could turn by a radian for what a component gains by chance."""
-    chance = evidence.chance if math.isfinite(evidence.chance) else 0.0
-    return undetermined(fit, chance, task.rng)
 
 
 def fit_to_draw(fit: Fit, draw: Target) -> Fit:

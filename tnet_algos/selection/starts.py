@@ -22,9 +22,9 @@ from tnet_algos.selection.rounds import (
     whitened,
     whitened_for,
 )
-from tnet_algos.selection.significance import GAP, MARGIN
+from tnet_algos.selection.significance import GAP, MARGIN, chance_gain
 from tnet_algos.selection.task import Task
-from tnet_algos.solvers.elimination import eliminations, pruned
+from tnet_algos.solvers.elimination import count_above, eliminations, pruned
 from tnet_algos.solvers.fit import SAME, Fit
 from tnet_algos.solvers.newton import gauss_newton
 from tnet_algos.solvers.penalised import BRISK, THOROUGH
@@ -78,8 +78,7 @@ def best_of_starts(
     """Return the best fit at the task's rank.
 
     `first` is a promising fit, which counts as a start, and `extension` its test if that is known.
-    Unless it `insists` on the rank, two starts will do if they meet the tolerance, or give no
-    bounded fit of an inexact tensor.
+    Unless it `insists` on the rank, the search ends where the best fit makes that rank moot.
     """
     assert task.rank is not None
     # A few components span few dimensions; the others give a start room to differ.
@@ -89,8 +88,7 @@ def best_of_starts(
     numbers = itertools.count(1)
     # Under too high a rank, a brisk first start can share a few components among more columns.
     while not (now.best.exact and (now.second or now.best.rank == task.rank)):
-        needs_no_more = task.tol.auto if now.best.degenerate else task.tol.is_met(now.best.error)
-        if now.second and needs_no_more and not insists:
+        if not insists and now.second and _rank_is_moot(task, now):
             break
         is_spent, fit = now.idle >= _patience(task), None
         if now.extension is None and (now.repeats > 1 or is_spent):
@@ -111,6 +109,21 @@ def best_of_starts(
         if bounded.loss - best.loss < extension.evidence.chance and not bounded.degenerate:
             return Answer(bounded, "direct", best)
     return Answer(best, "direct", None if best.exact else now.second, now.repeats > 1, extension)
+
+
+def _rank_is_moot(task: Task, now: _Standings) -> bool:
+    """Tell whether the best fit cancels, meets the tolerance, or is new and has a spare column."""
+    best = now.best
+    if best.degenerate:
+        return task.tol.auto
+    if task.tol.is_met(best.error):
+        return True
+    is_new = not now.idle
+    return (
+        is_new
+        and count_above(task.target.model, best.columns, MARGIN * chance_gain(task, best))
+        < best.rank
+    )
 
 
 def _is_outrun(fit: Fit, best: Fit) -> bool:

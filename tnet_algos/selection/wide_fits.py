@@ -11,7 +11,7 @@ import numpy as np
 
 from tnet_algos.selection.agreement import has_stalled
 from tnet_algos.selection.answer import Growth
-from tnet_algos.selection.rank_curve import RankCurve, drops_in
+from tnet_algos.selection.rank_curve import SHARP, RankCurve, drops_in
 from tnet_algos.selection.rounds import ROUGHLY_ISOTROPIC, refill, whitened
 from tnet_algos.selection.significance import (
     CLOSE,
@@ -22,10 +22,10 @@ from tnet_algos.selection.significance import (
     fit_to_draw,
     freedom,
     is_conclusive,
-    loose_columns,
     most_components,
 )
 from tnet_algos.selection.task import Task
+from tnet_algos.solvers.conditioning import undetermined
 from tnet_algos.solvers.elimination import eliminations
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.solvers.penalised import GLANCE
@@ -88,7 +88,7 @@ def resolved(task: Task, fit: Fit, curve: RankCurve, widen: Widen | None) -> Sea
     """
     # Behind an elbow, alike slices mostly mean noise that is not independent, so a glance will do.
     is_glance = task.tol.auto and curve.has_elbow and widen is None
-    model, wide = task.target.model, fit
+    model, wide, share = task.target.model, fit, 0.0
     while wide.rank < most_components(task):
         previous, wanted = wide, min(wide_rank(wide), most_components(task))
         if is_glance:
@@ -110,10 +110,17 @@ def resolved(task: Task, fit: Fit, curve: RankCurve, widen: Widen | None) -> Sea
             part = own.refitted(wide, fit.rank + int(drops.argmax()) + 1)
             last = evidence_for(task, own.refitted(part, part.rank - 1), part)
             # A slice that is far noisier than the others is a sum of components too, in many ways.
-            if last.ratio > MARGIN**2 and len(loose_columns(task, part, last)) < part.rank / 2:
+            if (
+                last.ratio > MARGIN**2
+                and 2 * len(undetermined(part, last.chance / SHARP, task.rng)) < part.rank
+            ):
                 yield Significant(part.columns)
                 return Growth(part, own.with_fit(part), last)
-        if is_glance or wide.rank <= previous.rank or (task.tol.auto and own.tapers()):
+        if is_glance or wide.rank <= previous.rank:
+            break
+        # Towards the end of the components each takes more of what is left; in a tail, less.
+        earlier, share = share, math.log(previous.error / wide.error) / (wide.rank - previous.rank)
+        if task.tol.auto and (earlier > MARGIN * share or own.tapers()):
             break
         # Columns in bulk gain more than one does on noise, so a round must do better than that.
         needed = 1 if hidden_structure(task, wide) else MARGIN**2

@@ -13,6 +13,7 @@ from tnet_algos.targets.sample_moments import Estimate
 from tnet_algos.targets.unformed import Summand, total
 
 _ABOVE_ROUNDING = 4  # times the variance of the columns' rounding, below which a direction is empty
+_COARSEST = 0.05  # of a column's variance; no rounding that can be seen leaves that much
 _EVENINGS = 2  # steps towards equal errors; most of the way, and each is a pass over the rows
 _PURSUED, _PURSUIT_STEPS = 8, 15  # directions at first; steps, each of which cubes their error
 _STANDS_OUT = 2  # times chance; a direction that does is tested again in the fit
@@ -47,8 +48,10 @@ def sphered(estimate: Estimate, dims: int) -> Basis:
         units = np.where(spreads > 0, spreads, 1)
         values, vectors = np.linalg.eigh(estimate.covariance / np.outer(units, units))
         values, vectors = values[::-1], vectors[:, ::-1]
-    rounding = (estimate.samples.rounding_variances() / units**2) @ np.square(vectors)
-    present = values > np.maximum(_ABOVE_ROUNDING * rounding, values[0] * len(values) * 1e-14)
+    present = values > values[0] * len(values) * 1e-14
+    if values[dims - 1] < _COARSEST * values.mean():
+        rounding = (estimate.samples.rounding_variances() / units**2) @ np.square(vectors)
+        present &= values > _ABOVE_ROUNDING * rounding
     present[0], present[dims:] = True, False
     scales, vectors = np.sqrt(np.maximum(values[present], 1e-300)), vectors[:, present]
     return Basis((vectors / scales).T / units, units[:, None] * vectors * scales)

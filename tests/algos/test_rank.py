@@ -1,0 +1,166 @@
+"""The test of rank, and the notes that keep a wrong answer from being silent."""
+
+import numpy as np
+import pytest
+
+import tnet_algos
+from benchmarks import ordinary_data as ordinary
+from tests.examples import cubes, shared_file
+from tnet_algos import DecompositionWarning, Interrupted, cp, decompose, moments, planted, score
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def from_factors(*factors):
+    return np.einsum("ir,jr,kr->ijk", *factors)
+
+
+def with_noise(tensor, share, rng):
+    return tensor + share * np.sqrt(np.mean(tensor**2)) * rng.normal(size=tensor.shape)
+
+
+def mixed(sources, dim, rng):
+    mixing = rng.normal(size=(dim, sources.shape[1]))
+    return sources @ mixing.T, mixing
+
+
+@pytest.mark.parametrize("make", [ordinary.array_case, ordinary.sample_case])
+@pytest.mark.parametrize("seed", range(6))
+def test_ordinary_data_is_right_or_has_a_note(make, seed):
+    case = make(seed)
+    result = ordinary.fitted(case)
+    assert ordinary.recovers(case, result) or result.notes or not ordinary.is_determined(case)
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng, shape: rng.normal(size=shape),
+        lambda rng, shape: rng.standard_t(3, shape),
+        lambda rng, shape: rng.poisson(0.3, shape) - 0.3,
+        lambda rng, shape: rng.normal(size=shape) * np.exp(rng.normal(size=shape[-1])),
+    ],
+    ids=["normal", "heavy tails", "sparse", "by slice"],
+)
+@pytest.mark.parametrize("shape", [(16, 16, 16), (100, 8, 3)])
+def test_noise_alone_has_rank_zero(draw, shape, rng):
+    with pytest.warns(DecompositionWarning, match="No component"):
+        assert cp(draw(rng, shape), tol="auto", rng=rng).rank == 0
+
+
+def test_a_rank_above_every_side_is_told_from_noise():
+    truth = planted((8, 9, 10), 14, noise=0.02, rng=0)
+    result = cp(truth.tensor, tol="auto", rng=0)
+    assert result.rank == 14 and score(result, truth).correlations.min() > 0.99
+
+
+def test_a_weak_group_is_found_behind_a_strong_one(rng):
+    factors = [ordinary.unit(rng.normal(size=(side, 11))) for side in (14, 15, 16)]
+    tensor = from_factors(factors[0] * np.r_[[100] * 3, [1] * 8], *factors[1:])
+    result = cp(with_noise(tensor, 2e-4, rng), tol="auto", rng=0)
+    assert result.rank == 11 and score(result, factors).correlations.min() > 0.99
+
+
+@pytest.mark.filterwarnings("ignore:The rank was a close call")
+def test_sparse_counts(rng):
+    factors = rng.exponential(size=(3, 30, 3))
+    means = from_factors(*factors)
+    result = cp(rng.poisson(0.3 * means / means.mean()), tol="auto", rng=0)
+    assert result.rank == 3 and score(result, list(factors)).correlations.min() > 0.95
+
+
+def test_a_diagonal_tensor_is_not_taken_for_outliers(rng):
+    result = cp(with_noise(cubes(np.eye(8)), 0.01, rng), tol="auto", rng=0)
+    assert result.rank == score(result, np.eye(8)).recovered(0.01) == 8
+
+
+def test_an_outlying_entry_is_named_and_costs_no_component(rng):
+    truth = planted((12, 13, 14), 3, noise=0.05, rng=0)
+    tensor = truth.tensor.copy()
+    tensor[3, 4, 5] += 10
+    with pytest.warns(DecompositionWarning, match=r"single entry .* T\[3, 4, 5\]"):
+        result = cp(tensor, tol="auto", rng=0)
+    assert score(result, truth).correlations.min() > 0.99
+
+
+@pytest.mark.parametrize("axes", [(0, 1, 2), (2, 1, 0)])
+def test_the_three_amino_acids_are_found(axes):
+    tensor = tnet_algos.load_tensor(shared_file("formats/ttb_aminoacids.mat")).transpose(axes)
+    with pytest.warns(DecompositionWarning, match=r'Structure remains.*plot\(show="rank"\)'):
+        result = cp(tensor, tol="auto", rng=0)
+    assert (result.rank, round(result.residual, 3), result.converged) == (3, 0.025, True)
+    assert result.plot(show="rank").axes[0].get_xlabel() == "rank"
+
+
+@pytest.mark.parametrize(("rank", "note"), [(3, "Structure remains"), (5, "that noise alone")])
+def test_a_wrong_rank_that_is_given_gets_a_note(rank, note):
+    tensor = planted((20, 21, 22), 4, noise=0.05, rng=0).tensor
+    with pytest.warns(DecompositionWarning, match=note):
+        assert cp(tensor, rank, tol="auto", rng=0).rank == rank
+
+
+@pytest.mark.parametrize("noise", [0, 0.01])
+@pytest.mark.parametrize("rank", [4, None])
+def test_components_that_share_a_vector_are_named(noise, rank, rng):
+    factors = [ordinary.unit(rng.normal(size=(side, 4))) for side in (9, 10, 11)]
+    factors[0][:, 3] = factors[0][:, 2]
+    tensor = with_noise(from_factors(factors[0] * [40, 30, 2, 1], *factors[1:]), noise / 10, rng)
+    with pytest.warns(DecompositionWarning, match="not unique: columns 2, 3 "):
+        assert cp(tensor, rank, tol="auto" if noise else None, rng=0).rank == 4
+
+
+def test_an_interruption_keeps_only_what_has_passed_the_test():
+    truth, seen = planted((20, 20, 20), 6, spread=30, noise=0.01, rng=0), []
+    cp(truth.tensor, tol="auto", rng=0, progress=seen.append)
+    ranks = []
+    for last in range(0, len(seen), 2):
+        steps = iter(range(last))
+
+        def interrupt(_, steps=steps):
+            if next(steps, None) is None:
+                raise KeyboardInterrupt
+
+        with pytest.raises(Interrupted) as caught:
+            cp(truth.tensor, tol="auto", rng=0, progress=interrupt)
+        assert not caught.value.result.converged
+        ranks.append(caught.value.result.rank)
+    assert ranks == sorted(ranks) and (ranks[0], ranks[-1]) == (0, 6)
+
+
+@pytest.mark.parametrize("rank", [4, None])
+def test_outlying_rows_are_named_and_cost_no_source(rank, rng):
+    X, mixing = mixed(rng.laplace(size=(20_000, 4)), 4, rng)
+    X[[17, 9000], [1, 2]] += [300, -9999]
+    with pytest.warns(DecompositionWarning, match=r"2 rows of the samples \(at 17, 9000,"):
+        result = decompose(moments(X, order=4), rank, rng=0)
+    assert result.rank == 4 and score(result, mixing).correlations.min() > 0.99
+
+
+@pytest.mark.parametrize("written", ["%.2f", "%.5g"])
+def test_the_rounding_of_a_table_with_totals_is_no_source(written, rng):
+    sources = np.c_[rng.laplace(size=(20_000, 2)), rng.uniform(-2, 2, 20_000)]
+    X, mixing = mixed(sources, 6, rng)
+    X, mixing = np.c_[X, X.sum(axis=1)], np.r_[mixing, [mixing.sum(axis=0)]]
+    result = decompose(moments(np.char.mod(written, X).astype(float), order=4), rng=0)
+    assert result.rank == 3 and score(result, mixing).correlations.min() > 0.99
+    assert sorted(np.sign(result.weights)) == [-1, 1, 1]
+
+
+def test_a_few_sources_among_many_white_columns(rng):
+    X = rng.normal(size=(30_000, 70))
+    X[:, :2] = rng.laplace(size=(30_000, 2)) / 2**0.5
+    rotation = np.linalg.qr(rng.normal(size=(70, 70)))[0]
+    result = decompose(moments(X @ rotation.T, order=4), rng=0)
+    assert result.rank == 2 and score(result, rotation[:, :2]).correlations.min() > 0.98
+
+
+def test_repeated_rows_are_no_evidence(rng):
+    with pytest.warns(DecompositionWarning, match="No component"):
+        assert decompose(moments(np.repeat(rng.normal(size=(3000, 6)), 10, 0)), rng=0).rank == 0
+
+
+def test_a_table_that_is_sorted_by_class(rng):
+    means = 3 * rng.normal(size=(12, 5))
+    X = np.repeat(means.T, 4000, axis=0) + rng.normal(size=(20_000, 12))
+    result = decompose(moments(X, kind="mixture"), rng=0)
+    assert result.rank == 5 and score(result, means).correlations.min() > 0.99
