@@ -27,7 +27,7 @@ from tnet_algos.selection.significance import (
 from tnet_algos.selection.task import Task
 from tnet_algos.solvers.conditioning import undetermined
 from tnet_algos.solvers.elimination import eliminations
-from tnet_algos.solvers.fit import Fit
+from tnet_algos.solvers.fit import EXACT, Fit
 from tnet_algos.solvers.penalised import GLANCE
 from tnet_algos.solvers.progress import Search, Significant, Step
 from tnet_algos.solvers.rank_one import best_rank_one
@@ -119,7 +119,10 @@ def resolved(task: Task, fit: Fit, curve: RankCurve, widen: Widen | None) -> Sea
         if is_glance or wide.rank <= previous.rank:
             break
         # Towards the end of the components each takes more of what is left; in a tail, less.
-        earlier, share = share, math.log(previous.error / wide.error) / (wide.rank - previous.rank)
+        earlier, share = (
+            share,
+            math.log(previous.error / max(wide.error, EXACT)) / (wide.rank - previous.rank),
+        )
         if task.tol.auto and (earlier > MARGIN * share or own.tapers()):
             break
         # Columns in bulk gain more than one does on noise, so a round must do better than that.
