@@ -164,3 +164,10 @@ def test_a_table_that_is_sorted_by_class(rng):
     X = np.repeat(means.T, 4000, axis=0) + rng.normal(size=(20_000, 12))
     result = decompose(moments(X, kind="mixture"), rng=0)
     assert result.rank == 5 and score(result, means).correlations.min() > 0.99
+
+
+def test_a_few_strong_sources_above_the_noise_of_many_sensors(rng):
+    # These sources have no excess kurtosis, by which to find them among all directions.
+    X, mixing = mixed(1.0 * (rng.random((6000, 4)) < 0.21), 200, rng)
+    result = decompose(moments(X + 0.1 * rng.normal(size=X.shape)), rng=0)
+    assert result.rank == 4 and score(result, mixing).correlations.min() > 0.99

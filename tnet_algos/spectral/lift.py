@@ -81,7 +81,7 @@ def subspace_iteration(
 def _orthonormal(block: np.ndarray) -> np.ndarray:
     """Orthonormalise through the Gram matrix where that is safe, as it is all GEMMs."""
     wide = block.astype(np.float64, copy=False)
-    energies, rotation = np.linalg.eigh(wide.T @ wide)
-    if energies[0] <= 1e-6 * energies[-1]:
+    squares, rotation = np.linalg.eigh(wide.T @ wide)
+    if squares[0] <= 1e-6 * squares[-1]:
         return np.linalg.qr(block)[0]
-    return (wide @ (rotation / np.sqrt(energies))).astype(block.dtype, copy=False)
+    return (wide @ (rotation / np.sqrt(squares))).astype(block.dtype, copy=False)

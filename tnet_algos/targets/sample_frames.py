@@ -88,7 +88,11 @@ def least_gaussian(
     """
     values, vectors = _tail_spectrum(estimate, basis, 1)
     starts = vectors[:, np.argsort(-np.abs(values - np.median(values)))]
-    count, most = max(_PURSUED, 2 * (rank or 0)), min(most, len(starts))
+    most = min(most, len(starts))
+    # Strong sources also show as a few principal directions, which come first in the basis.
+    spikes = estimate.spikes if 2 * estimate.spikes <= most else 0
+    starts = np.hstack([np.eye(len(starts), spikes), starts])
+    count = max(_PURSUED, 2 * (rank or 0), 2 * spikes)
     power_step = partial(_power_step, Model.symmetric(len(estimate.mean), estimate.order), basis)
     summands = estimate.summands()
     while True:
