@@ -8,7 +8,7 @@ import numpy as np
 
 from tnet_algos.selection.agreement import PATIENCE, has_stalled
 from tnet_algos.selection.answer import Extension, Growth, extended
-from tnet_algos.selection.rank_curve import RankCurve
+from tnet_algos.selection.rank_curve import LONG_TAIL, RankCurve
 from tnet_algos.selection.rounds import finish
 from tnet_algos.selection.significance import (
     FEW_DRAWS,
@@ -55,7 +55,7 @@ def grown(task: Task, fit: Fit, curve: RankCurve, widen: Widen | None = None) ->
         is_tail = tapers or (curve.has_elbow and not may_go_wide)
         if (is_tail or not goes_on) and not outlook.is_owed:
             return Growth(fit, curve, growth.last, extension, goes_on or outlook.hidden >= 2)
-        previous, sought = fit, max(math.floor(outlook.hidden), fit.rank // 4)
+        previous, sought = fit, outlook.sought
         if goes_on and widen is None and sought <= 1:
             fit = yield from _accepted(task, extension)
         else:
@@ -99,6 +99,13 @@ class _Outlook:
     @property
     def curve(self) -> RankCurve:
         return self.curve_so_far.with_fit(self.extension.fit)
+
+    @property
+    def sought(self) -> int:
+        """How many components to add at once. Random columns beyond those would fit noise."""
+        is_long_way = self.hidden >= 1 and self.fit.rank >= LONG_TAIL
+        in_bulk = self.extension.evidence.is_significant and is_long_way
+        return max(math.floor(self.hidden), self.fit.rank // 4 * in_bulk)
 
     @property
     def is_owed(self) -> bool:

@@ -67,8 +67,8 @@ def before_tail(task: Task, growth: Growth) -> Search[Growth]:
     """Return the fit at the clearest drop in the gains, if what follows only tapers into noise.
 
     What is not multilinear in measured data, or not independent in its noise, gives a tail of weak
-    components, which the test cuts off at no particular place. A tail is long or ends in a close
-    call, and starts far nearer to the noise than to the drop. A lone weak component is kept.
+    components, which the test cuts off at no particular place. A tail fades slowly or ends in a
+    close call, and starts far nearer to the noise than to the drop. Few weak components are kept.
     """
     fit, curve, last, _, is_cut_short = growth
     fits, is_endless = {fit.rank: fit}, is_cut_short and curve.tapers()
@@ -85,7 +85,8 @@ def before_tail(task: Task, growth: Growth) -> Search[Growth]:
             continue
         head = fits[drop.rank]
         height = evidence_for(task, head, fits[drop.rank + 1]).ratio
-        is_long = is_cut_short or (last and last.is_close) or fit.rank - drop.rank > GAP
+        fades = fit.rank - drop.rank > GAP and curve.slowing(drop.rank, fit.rank) > 1
+        is_long = is_cut_short or (last and last.is_close) or fades
         is_tail = is_endless or drop.factor > height ** (2 if is_long else 6)
         if not (is_tail and task.tol.allows(head.error)):
             break

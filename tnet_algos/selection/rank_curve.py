@@ -15,7 +15,7 @@ from tnet_algos.solvers.newton import gauss_newton
 from tnet_algos.targets.target import Target
 
 SHARP = GAP**2  # within a tail, one gain is seldom more than six times the next
-_LONG_TAIL = 16  # components past an elbow, after which falling shares are taken to go on falling
+LONG_TAIL = 16  # components, after which a trend in their gains is taken to go on
 
 
 def drops_in(gains: np.ndarray) -> np.ndarray:
@@ -92,10 +92,12 @@ class RankCurve:
         drops = drops_in(-np.diff(self.squares))[:most]
         return self.last_sharp_drop(most) or Drop(int(drops.argmax()) + 1, float(drops.max()))
 
-    def tapers(self, shortest: int = _LONG_TAIL) -> bool:
+    def tapers(self, shortest: int = LONG_TAIL) -> bool:
         """Tell whether the curve ends in a long tail, which takes ever less of what is left."""
         first, last = (self.last_sharp_drop() or Drop(1, 1)).rank, len(self.squares) - 1
-        if last - first < max(shortest, first):
-            return False
+        return last - first >= max(shortest, first) and self.slowing(first, last) > MARGIN
+
+    def slowing(self, first: int, last: int) -> float:
+        """Return how much faster the residual falls in the first half of some ranks than after."""
         logs = np.log(self.squares[[first, (first + last) // 2, last]] + 1e-300)
-        return bool(logs[0] - logs[1] > MARGIN * (logs[1] - logs[2]))
+        return float((logs[0] - logs[1]) / max(logs[1] - logs[2], 1e-300))
