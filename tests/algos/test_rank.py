@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from sklearn.datasets import load_digits
 
 import tnet_algos
 from benchmarks import ordinary_data as ordinary
@@ -107,6 +108,12 @@ def test_components_that_share_a_vector_are_named(noise, rank, rng):
     tensor = with_noise(from_factors(factors[0] * [40, 30, 2, 1], *factors[1:]), noise / 10, rng)
     with pytest.warns(DecompositionWarning, match="not unique: columns 2, 3 "):
         assert cp(tensor, rank, tol="auto" if noise else None, rng=0).rank == 4
+
+
+def test_an_exact_fit_of_alike_components_keeps_no_spare_column():
+    images = load_digits().data[:128].T
+    result = decompose(cubes(images), rng=0)
+    assert result.rank == score(result, images).recovered() == 128
 
 
 def test_an_interruption_keeps_only_what_has_passed_the_test():

@@ -77,13 +77,29 @@ def _without_surplus(task: Task, fit: Fit) -> Search[tuple[Fit, np.ndarray]]:
     hide only among columns that are not determined.
     """
     is_formed = not isinstance(fit.target, Unformed)
-    while len(loose := undetermined(fit, 0.0, task.rng)) > 1 and is_formed:
+    while len(loose := undetermined(_sphered(fit), 0.0, task.rng)) > 1 and is_formed:
         yield Step("prune")
         if (fewer := _with_one_fewer(fit, loose)) is None:
             break
         yield Found(fewer.rank)
         yield (fit := fewer)
     return fit, loose
+
+
+def _sphered(fit: Fit) -> Fit:
+    """Return a fit's columns in coordinates where each factor's are spread evenly.
+
+    With all entries known, that keeps which of them can move, and the solves converge far sooner.
+    """
+    model = fit.target.model
+    if not isinstance(fit.target, Dense) or not fit.rank:
+        return fit
+    factors = model.factors(model.directions(fit.columns))
+    for factor in factors[: len(model.form.groups)]:
+        left, values, right = np.linalg.svd(factor, full_matrices=False)
+        factor[:] = (left * (values > NEARLY_EXACT * values[0])) @ right
+    weight = fit.target.norm / fit.rank
+    return replace(fit, columns=model.weighted(model.directions(np.vstack(factors)), weight))
 
 
 def _with_one_fewer(fit: Fit, loose: np.ndarray) -> Fit | None:

@@ -85,7 +85,7 @@ def before_tail(task: Task, growth: Growth) -> Search[Growth]:
             continue
         head = fits[drop.rank]
         height = evidence_for(task, head, fits[drop.rank + 1]).ratio
-        fades = fit.rank - drop.rank > GAP and curve.slowing(drop.rank, fit.rank) > 1
+        fades = fit.rank - drop.rank > GAP and curve.share(fit.rank) < curve.share(drop.rank + 1)
         is_long = is_cut_short or (last and last.is_close) or fades
         is_tail = is_endless or drop.factor > height ** (2 if is_long else 6)
         if not (is_tail and task.tol.allows(head.error)):

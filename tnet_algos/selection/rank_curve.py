@@ -95,9 +95,11 @@ class RankCurve:
     def tapers(self, shortest: int = LONG_TAIL) -> bool:
         """Tell whether the curve ends in a long tail, which takes ever less of what is left."""
         first, last = (self.last_sharp_drop() or Drop(1, 1)).rank, len(self.squares) - 1
-        return last - first >= max(shortest, first) and self.slowing(first, last) > MARGIN
-
-    def slowing(self, first: int, last: int) -> float:
-        """Return how much faster the residual falls in the first half of some ranks than after."""
+        if last - first < max(shortest, first):
+            return False
         logs = np.log(self.squares[[first, (first + last) // 2, last]] + 1e-300)
-        return float((logs[0] - logs[1]) / max(logs[1] - logs[2], 1e-300))
+        return bool(logs[0] - logs[1] > MARGIN * (logs[1] - logs[2]))
+
+    def share(self, rank: int) -> float:
+        """Return the share of the squared residual before it that the component at a rank takes."""
+        return float(1 - self.squares[rank] / max(self.squares[rank - 1], 1e-300))
