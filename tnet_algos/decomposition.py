@@ -56,12 +56,14 @@ def decompose(
     Parameters
     ----------
     T : array_like of shape (d, d, d), or with up to six such axes
-        Real and symmetric; also from `moments` or `implicit`. For any other tensor, see `cp`.
+        Real and symmetric; also from `moments` or `implicit`, or labelled as for `cp`, which takes
+        any other tensor.
     rank : int, optional
         The most components to return. By default it is found, by a test against T's own noise.
     mask : array_like of bool, optional
         True where an entry is known, as in TensorLy; a masked array says the same. An entry is
-        known if one of its mirror images is. The residual is over the known entries.
+        known if one of its mirror images is. The residual is over the known entries. A labelled
+        mask is matched with T by names and labels, and a plain one is broadcast.
     method : {"auto", "spectral", "paper", "direct", "jennrich"}
         ``"auto"`` tries the cheapest first; docs/decomposition.md compares them. All but it and
         ``"direct"`` need a whole tensor of order 3.
@@ -149,7 +151,9 @@ def cp(
     Parameters
     ----------
     T : array_like with 3 to 6 axes
-        Real, with at most 2^27 entries.
+        Real, with at most 2^27 entries. An ``xarray.DataArray``, a ``pandas.Series`` with a
+        MultiIndex or a table from `load_table` gives the result its ``labels``; in those, NaN
+        means unknown.
     rank : int, optional
         The most components to return, which may be above every side. By default it is found.
     symmetric : sequence of sequences of int, optional

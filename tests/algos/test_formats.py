@@ -262,7 +262,9 @@ def test_results_load_again(tmp_path, name, tensor):
     assert loaded.factors.shape == result.factors.shape
 
 
-@pytest.mark.parametrize("name", [f"version_{n}.{kind}" for n in (1, 2) for kind in ("npz", "mat")])
+@pytest.mark.parametrize(
+    "name", [f"version_{n}.{kind}" for n in (1, 2, 3) for kind in ("npz", "mat")]
+)
 def test_results_of_every_released_version_open(name):
     result = load_result(ROOT / "tests" / "data" / name)
     np.testing.assert_allclose(result.reconstruct(), np.ones((4, 4, 4)))
@@ -272,7 +274,7 @@ def test_results_of_every_released_version_open(name):
 
 
 def test_a_later_version_is_refused(path):
-    write_npz(path, {"format_version": 3})
+    write_npz(path, {"format_version": 4})
     with pytest.raises(tnet.TnetError, match="Upgrade tnet"):
         load_result(path)
 

@@ -123,7 +123,7 @@ def test_an_unknown_slice_is_named():
         (lambda: decompose(np.ones((2,) * 4), method="spectral"), "order 3 only"),
         (lambda: cp(np.ones((2,) * 7)), "3 to 6 axes"),
         (lambda: cp(np.ones((2, 3, 4)), symmetric=[(0, 1)]), "sizes 2 and 3"),
-        (lambda: cp(np.ones((2, 2, 2)), mask=np.ones((2, 2))), "T's shape"),
+        (lambda: cp(np.ones((2, 2, 2)), mask=np.ones((2, 3))), "T's shape"),
         (lambda: cp(np.broadcast_to(0.0, (999,) * 4)), "The limit is"),
         (lambda: moments(pd.DataFrame({"a": range(9), "who": list("abcdefghi")})), "'who'"),
         (

@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
+from datetime import datetime
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -50,7 +51,8 @@ Missing = Annotated[
     str | None, option(metavar="nan|unlisted", text="The entries that are unknown.")
 ]
 Output = Annotated[
-    str | None, option("--output", "-o", metavar="FILE", text="Save as .npz or .mat.")
+    str | None,
+    option("--output", "-o", metavar="FILE", text="Save as .npz or .mat; or loadings as .csv."),
 ]
 
 app = make_app(lambda name: tnet_algos.network(name))
@@ -156,20 +158,21 @@ def _read(file: str, output: str | None, **options: Any) -> tuple[np.ndarray, st
     """Check that the output can be written; then return the input, and what it was."""
     from tnet_algos.formats.choice import Wanted
     from tnet_algos.formats.tensors import load
-    from tnet_algos.results.saving import check_result_path
+    from tnet_algos.results.saving import checked_suffix
 
     if output is not None:
         check_output(output, file)
-        check_result_path(output)
+        checked_suffix(output)
     with progress("reading"):
         array, facts = load(file, Wanted(**options))
     return array, f"Read {printable(file, 200)}: {facts}."
 
 
 def _report(result: Decomposition, read: str, saved: str, as_json: bool) -> None:
-    print(
-        json.dumps(_as_dict(result) | {"read": read}) if as_json else f"{result}\n\n{read}\n{saved}"
-    )
+    if as_json:
+        print(json.dumps(_as_dict(result) | {"read": read}, default=datetime.isoformat))
+    else:
+        print(f"{result}\n\n{read}\n{saved}")
     _finish(result)
 
 

@@ -47,6 +47,7 @@ def assembled(
         rank_curve=() if answer.choice is None else answer.choice.curve,
         order=len(model.shape),
         estimated=isinstance(problem.whole, Unformed),
+        labels={name: list(own) for name, own in problem.labels.items()},
     )
     case = Case(problem, task, diagnosis, result, order, directions)
     return replace(result, notes=(*problem.notes, *notes_on(case)))

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tnet import TnetError
-from tnet.errors import counted
-from tnet.files import PathLike
+from tnet.errors import counted, import_extra
+from tnet.files import PathLike, write_whole
 from tnet.table import Table
 from tnet_algos.arrays.factored import from_factors
-from tnet_algos.results import plots
+from tnet_algos.results import loadings, plots
 from tnet_algos.results.rounds import Round
-from tnet_algos.results.saving import save_result
+from tnet_algos.results.saving import checked_suffix, save_result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,6 +62,9 @@ class Decomposition:
         The number of T's axes.
     estimated : bool
         Whether `residual` is an estimate, good to about a tenth, as T was never formed.
+    labels : dict
+        The name of each of T's axes, in their order, with the list of its labels; empty if T had
+        none. From `moments` of a table it has one entry: the names of the columns.
 
     Examples
     --------
@@ -85,6 +88,7 @@ class Decomposition:
     rank_curve: tuple[float, ...] = ()
     order: int = 3
     estimated: bool = False
+    labels: dict[str, list[Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not self.status:
@@ -109,6 +113,10 @@ class Decomposition:
     def _per_axis(self) -> list[np.ndarray]:
         return self.factors if isinstance(self.factors, list) else [self.factors] * self.order
 
+    @property
+    def _matrices(self) -> list[np.ndarray]:
+        return self.factors if isinstance(self.factors, list) else [self.factors]
+
     def reconstruct(self) -> np.ndarray:
         """Return the fitted tensor, in T's shape."""
         return from_factors(self.weights, self._per_axis)
@@ -122,9 +130,41 @@ class Decomposition:
         factors = [tensorly.tensor(factor) for factor in self._per_axis]
         return tensorly.cp_tensor.CPTensor((tensorly.tensor(self.weights), factors))
 
+    def to_frame(self) -> Any:
+        """Return the loadings as a ``pandas.DataFrame`` (extra ``tables``).
+
+        It has a row per axis, label and component, with the ``loading`` and the ``weight``.
+
+        Examples
+        --------
+        >>> import numpy as np, tnet_algos, xarray
+        >>> labels = {"site": ["north"], "species": ["ash", "oak"], "year": [2020]}
+        >>> tnet_algos.cp(xarray.DataArray([[[3], [4]]], labels), rng=0).to_frame()
+              axis  label  component  loading  weight
+        0     site  north          0      1.0     5.0
+        1  species    ash          0      0.6     5.0
+        2  species    oak          0      0.8     5.0
+        3     year   2020          0      1.0     5.0
+        """
+        pandas = import_extra("pandas", "tables", "to_frame")
+        rows = np.array(list(self._loading_rows()), object).reshape(-1, len(loadings.COLUMNS))
+        # Built as objects, so that one axis's whole numbers do not turn into another's floats.
+        return pandas.DataFrame(rows, columns=loadings.COLUMNS).infer_objects()
+
+    def _loading_rows(self) -> Iterator[tuple[Any, ...]]:
+        matrices = self._per_axis if self.labels else self._matrices
+        return loadings.loading_rows(self.weights, matrices, self.labels)
+
     def save(self, path: PathLike) -> None:
-        """Write a ``.npz`` or ``.mat`` file, whole or not at all, that `load_result` reads."""
-        save_result(asdict(self) | {"converged": self.converged}, path)
+        """Write a file, whole or not at all.
+
+        A ``.npz`` or ``.mat`` file holds the whole result, and `load_result` reads it. A ``.csv``
+        file holds the table of `to_frame`, for a spreadsheet.
+        """
+        if checked_suffix(path) != ".csv":
+            return save_result(asdict(self) | {"converged": self.converged}, path)
+        with write_whole(path) as file:
+            loadings.write_csv(self._loading_rows(), file)
 
     def table(self) -> Table:
         """Return the table of the rounds: what each step found, and how long it took."""
@@ -147,6 +187,7 @@ class Decomposition:
         )
         if isinstance(self.factors, list):
             where = f"of shape {' × '.join(str(len(factor)) for factor in self.factors)}"
+            where += f" ({' × '.join(self.labels)})" * bool(self.labels)
         residual = f"{self.residual:.1e}" + " (estimated)" * self.estimated
         title = [
             f"{counted(self.rank, 'component')} {where} by the {self.method} method: "
@@ -182,9 +223,7 @@ class Decomposition:
             residual = "rank" if self.rank_curve else "time"
             show = "factors" if isinstance(self.factors, list) and ax is None else residual
         if show == "factors" and ax is None:
-            return plots.factors(
-                self.weights, self.factors if isinstance(self.factors, list) else [self.factors]
-            )
+            return plots.factors(self.weights, self._matrices, self.labels)
         if show == "time":
             return plots.convergence(self.rounds, self.tol, ax)
         if show == "rank" and self.rank_curve:

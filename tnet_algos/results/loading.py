@@ -4,6 +4,7 @@ import json
 import math
 import zipfile
 from dataclasses import replace
+from datetime import datetime
 from typing import IO
 
 import numpy as np
@@ -49,7 +50,10 @@ def load_result(path: PathLike) -> Decomposition:
         elif matlab.is_matlab(head):
             fields = matlab.variables(file)
         if "format_version" not in fields:
-            raise TnetError("it is not a saved result. For a tensor, use load_tensor.")
+            raise TnetError(
+                "it is not a saved result in .npz or .mat. For a tensor, use load_tensor; for a "
+                "table of loadings, pandas.read_csv."
+            )
         if (version := fields["format_version"].item()) not in _READERS:
             raise TnetError(
                 f"it has format version {version!r}, and this tnet reads up to version "
@@ -89,7 +93,18 @@ def _from_version_2(fields: dict[str, np.ndarray]) -> Decomposition:
     )
 
 
-_READERS = {1: _from_version_1, 2: _from_version_2}
+def _from_version_3(fields: dict[str, np.ndarray]) -> Decomposition:
+    result = _from_version_2(fields)
+    axes = json.loads(
+        fields["labels"].item(), object_hook=lambda tag: datetime.fromisoformat(tag["datetime"])
+    )
+    for (name, own), matrix in zip(axes, result._per_axis, strict=False):
+        if len(own) != len(matrix):
+            raise ValueError(f"{len(own)} labels for the {len(matrix)} slices of {name}")
+    return replace(result, labels=dict(axes))
+
+
+_READERS = {1: _from_version_1, 2: _from_version_2, 3: _from_version_3}
 
 
 def _common_part(fields: dict[str, np.ndarray]) -> Decomposition:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tnet.errors import counted
+from tnet_algos.arrays.labels import entry_text, listed
 from tnet_algos.results.decomposition import Decomposition
 from tnet_algos.selection.diagnosis import Diagnosis
 from tnet_algos.selection.significance import MARGIN
@@ -14,7 +15,7 @@ from tnet_algos.solvers.cancellation import SUSPECT
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.targets.model import Model
 from tnet_algos.targets.noise import EntryNoise
-from tnet_algos.targets.problems import Problem, listed
+from tnet_algos.targets.problems import Problem
 
 _AGREED = 0.9  # the cosine from which two fits have found the same component
 _SEE_CURVE = 'See result.plot(show="rank")'
@@ -168,10 +169,10 @@ def _on_components(case: Case) -> str | None:
     is_measured = isinstance(case.task.noise, EntryNoise) and case.result.status == "settled"
     if is_measured and 0 < len(lone) < case.result.rank:
         peaks = [int(np.abs(f[:, lone[0]]).argmax()) for f in model.factors(case.directions)]
+        entry = entry_text([peaks[f] for f in model.axes], case.problem.labels)
         return (
-            f"A single entry carries a component, in {_named(lone)}: the largest is "
-            f"T{[peaks[f] for f in model.axes]}. If that is an outlier, mark it as unknown with "
-            "mask=, or as NaN with --missing nan."
+            f"A single entry carries a component, in {_named(lone)}: the largest is T{entry}. If "
+            "that is an outlier, mark it as unknown with mask=, or as NaN with --missing nan."
         )
     return None
 

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from datetime import datetime
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tnet.errors import printable
 from tnet_algos.arrays.figures import axes, new_figure
+from tnet_algos.arrays.labels import Labels, label_text
 from tnet_algos.results.rounds import Round
 
 if TYPE_CHECKING:
@@ -18,6 +21,10 @@ if TYPE_CHECKING:
 _MOST_LINES = 10
 _RANKS_BEYOND = 10
 _FLOOR = 1e-16
+# What fits under one panel: slanted labels, the length of each, and characters side by side.
+_MOST_TICKS, _LONGEST_TICK, _LEVEL_CHARACTERS = 16, 20, 32
+_AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}  # a label's $ is no formula
+_SLANTED: dict[str, Any] = {"rotation": 60, "ha": "right", "rotation_mode": "anchor"}
 
 
 def convergence(rounds: Sequence[Round], tol: float, ax: Axes | None) -> Figure:
@@ -53,18 +60,46 @@ def rank_curve(curve: Sequence[float], rank: int, ax: Axes | None) -> Figure:
     return ax.figure.figure
 
 
-def factors(weights: np.ndarray, matrices: list[np.ndarray]) -> Figure:
-    """Plot the heaviest components' vectors, with a panel per matrix."""
+def factors(weights: np.ndarray, matrices: list[np.ndarray], labels: Labels) -> Figure:
+    """Plot the largest components' vectors, with a panel per matrix."""
     across = 2 if len(matrices) == 4 else min(len(matrices), 3)
     down = math.ceil(len(matrices) / across)
-    figure = new_figure(max(3.3 * across, 5.5) + 1.6, 2.8 * down)
-    for axis, matrix in enumerate(matrices):
+    figure = new_figure(max(3.3 * across, 5.5) + 1.6, (3.5 if labels else 2.8) * down)
+    named = list(labels.items()) or [
+        (f"index on axis {axis}" if len(matrices) > 1 else "index", range(len(matrix)))
+        for axis, matrix in enumerate(matrices)
+    ]
+    for axis, (matrix, (name, own)) in enumerate(zip(matrices, named, strict=False)):
         ax = axes(figure.add_subplot(down, across, axis + 1))
-        lines = ax.plot(matrix[:, :_MOST_LINES], marker="." * (len(matrix) <= 30), linewidth=1.2)
+        places = _places_along(ax, own)
+        order = np.argsort(places, kind="stable")
+        marker = "." * (len(matrix) <= 30)
+        lines = ax.plot(places[order], matrix[order, :_MOST_LINES], marker=marker, linewidth=1.2)
         ax.axhline(0, color="grey", linewidth=0.5)
-        ax.set(xlabel=f"index on axis {axis}" if len(matrices) > 1 else "index")
-        ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    labels = [f"{place}: {weight:.3g}" for place, weight in enumerate(weights[:_MOST_LINES])]
+        ax.set_xlabel(printable(name, 2 * _LONGEST_TICK), **_AS_TEXT)
+    legend = [f"{place}: {weight:.3g}" for place, weight in enumerate(weights[:_MOST_LINES])]
     title = "weights" if len(weights) <= _MOST_LINES else f"weights\n(of {len(weights)})"
-    figure.legend(lines, labels, loc="outside right upper", frameon=False, title=title)
+    figure.legend(lines, legend, loc="outside right upper", frameon=False, title=title)
+    figure.align_xlabels()
     return figure
+
+
+def _places_along(ax: Axes, labels: Sequence[Any]) -> np.ndarray:
+    """Mark an axis with its labels, and return where each stands: numbers and dates to scale."""
+    kinds = set(map(type, labels))
+    if kinds == {datetime} and len({label.tzinfo is None for label in labels}) == 1:
+        from matplotlib import dates
+
+        locator = dates.AutoDateLocator(labels[0].tzinfo, minticks=3, maxticks=6)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, labels[0].tzinfo))
+        return dates.date2num(labels)
+    if kinds <= {int, float}:
+        ax.locator_params("x", integer=kinds == {int})
+        ax.ticklabel_format(axis="x", useOffset=False)
+        return np.array(labels, float)
+    ticks = range(0, len(labels), math.ceil(len(labels) / _MOST_TICKS))
+    texts = [printable(label_text(labels[tick]), _LONGEST_TICK) for tick in ticks]
+    slanted = len(texts) * max(map(len, texts)) > _LEVEL_CHARACTERS
+    ax.set_xticks(ticks, texts, fontsize="small", **_AS_TEXT, **(_SLANTED if slanted else {}))
+    return np.arange(len(labels))

@@ -11,21 +11,24 @@ from tnet import TnetError
 from tnet.errors import printable
 from tnet.files import PathLike, check_writable, write_whole
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
-def check_result_path(path: PathLike) -> None:
-    """Refuse a path to which no result can be saved."""
-    if Path(path).suffix.lower() not in (".npz", ".mat"):
-        raise TnetError(f"Cannot save as {printable(path)}. End the name with .npz or .mat.")
+def checked_suffix(path: PathLike) -> str:
+    """Return the ending of a path, having refused one to which no result can be saved."""
+    if (suffix := Path(path).suffix.lower()) not in (".npz", ".mat", ".csv"):
+        raise TnetError(f"Cannot save as {printable(path)}. End the name with .npz, .mat or .csv.")
     check_writable(path)
+    return suffix
 
 
 def save_result(result: Mapping[str, Any], path: PathLike) -> None:
-    """Write the fields of a result, whole or not at all."""
-    check_result_path(path)
+    """Write the fields of a result as ``.npz`` or ``.mat``, whole or not at all."""
     fields = {"format_version": FORMAT_VERSION, **result}
     fields["history"] = json.dumps({name: fields.pop(name) for name in ("rounds", "notes")})
+    fields["labels"] = json.dumps(
+        list(fields["labels"].items()), default=lambda date: {"datetime": date.isoformat()}
+    )
     fields["rank_curve"] = np.array(fields["rank_curve"])
     if isinstance(fields["factors"], list):
         fields |= {f"factors_{axis}": each for axis, each in enumerate(fields.pop("factors"))}

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,7 +13,10 @@ import numpy as np
 import tnet
 from tnet import TnetError
 from tnet_algos.arrays.algebra import symmetric_part
+from tnet_algos.arrays.alignment import aligned_mask, with_shared_labels
 from tnet_algos.arrays.checks import real_array
+from tnet_algos.arrays.foreign_labels import as_labelled
+from tnet_algos.arrays.labels import Labels, entry_text
 from tnet_algos.arrays.limits import MOST_ORDER, check_entries
 from tnet_algos.arrays.rounding import Rounding, rounding_of
 from tnet_algos.targets.model import Model
@@ -36,29 +40,35 @@ class CheckedTensor:
     exponent: int
     default_tol: float
     rounding: Callable[[], Rounding | None]
+    labels: Labels
 
 
 def checked_symmetric(tensor: Any, mask: Any, symmetrize: bool) -> CheckedTensor:
     """Return a symmetric float64 copy whose largest entry is near 1."""
-    array = real_array(tensor, "T")
+    array, labels = _masked(tensor, mask)
+    array, labels = with_shared_labels(array, labels, [range(array.ndim)])
     if not 3 <= array.ndim <= MOST_ORDER or len(set(array.shape)) != 1 or not array.size:
         raise TnetError(
             f"T has shape {array.shape}, but a symmetric tensor has shape (d, d, d), or up to "
             f"{MOST_ORDER} such axes, with d at least 1. For axes of any lengths, use cp (tnet cp)."
         )
-    return _checked(tensor, array, Model.symmetric(len(array), array.ndim), mask, symmetrize)
+    return _checked(array, labels, Model.symmetric(len(array), array.ndim), symmetrize)
 
 
 def checked_any(tensor: Any, mask: Any, groups: Any, symmetrize: bool) -> CheckedTensor:
     """Return the same for a tensor that is symmetric within some groups of axes."""
-    array = real_array(tensor, "T")
+    array, labels = _masked(tensor, mask)
     if not 3 <= array.ndim <= MOST_ORDER or not array.size:
         raise TnetError(
             f"T has shape {array.shape}, but cp takes 3 to {MOST_ORDER} axes, none of them empty. "
             "For a matrix, use numpy.linalg.svd; merge any further axes by reshaping."
         )
+    # The groups are read before their sizes are compared, as sharing labels may even those out.
+    axes = checked_axes((1,) * array.ndim, groups)
+    shared = Model((1,) * array.ndim, axes).form.groups
+    array, labels = with_shared_labels(array, labels, shared)
     return _checked(
-        tensor, array, Model(array.shape, checked_axes(array.shape, groups)), mask, symmetrize
+        array, labels, Model(array.shape, checked_axes(array.shape, shared)), symmetrize
     )
 
 
@@ -73,21 +83,52 @@ def checked_axes(
     return tuple(map(sorted(set(leaders)).index, leaders))
 
 
-def _checked(
-    given: Any, original: np.ndarray, model: Model, mask: Any, symmetrize: bool
-) -> CheckedTensor:
-    check_entries(original.shape, "T")
+def _masked(tensor: Any, mask: Any) -> tuple[np.ndarray, Labels]:
+    """Return T, as a masked array if any entry is unknown, and its labels."""
+    labelled = as_labelled(tensor, "T")
+    array = real_array(tensor if labelled is None else labelled.values, "T")
+    check_entries(array.shape, "T")
+    labels = {} if labelled is None else labelled.labels
+    unknown = np.ma.getmask(tensor) if isinstance(tensor, np.ma.MaskedArray) else np.False_
+    if labelled is not None:
+        unknown = np.isnan(array)
+    if mask is not None:
+        unknown = unknown | ~_known(mask, array.shape, labels)
+    if unknown.all() and array.size:
+        raise TnetError("No entry of T is known. A mask is True where an entry is known.")
+    return np.ma.masked_array(array, unknown) if unknown.any() else array, labels
+
+
+def _known(mask: Any, shape: tuple[int, ...], labels: Labels) -> np.ndarray:
+    named = as_labelled(mask, "mask")
+    if named is None:
+        flags = real_array(mask, "mask")
+    else:
+        flags = aligned_mask(named, labels) if labels else np.nan_to_num(named.values)
+    with suppress(ValueError):
+        if ((flags == 0) | (flags == 1)).all():
+            return np.broadcast_to(flags.astype(bool), shape)
+    raise TnetError(
+        f"mask must have T's shape {shape} or broadcast to it, with True or 1 where an entry is "
+        f"known and False or 0 elsewhere. It has shape {flags.shape}, and holds {flags.dtype}."
+    )
+
+
+def _checked(given: np.ndarray, labels: Labels, model: Model, symmetrize: bool) -> CheckedTensor:
+    original = np.asarray(given)
+    known = ~np.ma.getmaskarray(given) if np.ma.is_masked(given) else None
     width = min(original.dtype.itemsize, 8) if original.dtype.kind == "f" else 8
     with np.errstate(over="ignore"):
         array = original.astype(np.float64, order="C")
-    if (known := _known(given, mask, array.shape)) is not None:
+    if known is not None:
         array[~known] = 0
     largest = max(array.max(), -array.min())
     if not math.isfinite(largest):
         entry = np.argwhere(~np.isfinite(array))[0].tolist()
         raise TnetError(
-            f"T{entry} is {array[tuple(entry)]}. Every entry that is known must be finite. If NaN "
-            "means unknown, pass mask=~numpy.isnan(T) or a masked array (--missing nan)."
+            f"T{entry_text(entry, labels)} is {array[tuple(entry)]}. Every entry that is known "
+            "must be finite. If NaN means unknown, pass mask=~numpy.isnan(T) or a masked array "
+            "(--missing nan)."
         )
     # A power of two scales exactly, and keeps squares and cubes in range.
     exponent, groups = math.frexp(largest)[1], model.form.groups
@@ -99,26 +140,11 @@ def _checked(
         share = symmetric_part(known.astype(np.float64), groups)
         even = symmetric_part(scaled, groups) / np.where(share > 0, share, 1)
     if not symmetrize and even is not scaled:
-        _check_symmetry(original, scaled, even, known, groups, _ROUND_OFF[width])
+        _check_symmetry(original, scaled, even, known, groups, _ROUND_OFF[width], labels)
     known = None if known is None or (share > 0).all() else share > 0
     return CheckedTensor(
-        even, model, known, exponent, _TOLERANCE[width], partial(rounding_of, original)
+        even, model, known, exponent, _TOLERANCE[width], partial(rounding_of, original), labels
     )
-
-
-def _known(tensor: Any, mask: Any, shape: tuple[int, ...]) -> np.ndarray | None:
-    known = ~np.ma.getmaskarray(tensor) if isinstance(tensor, np.ma.MaskedArray) else None
-    if mask is not None:
-        flags = real_array(mask, "mask")
-        if flags.shape != shape or not ((flags == 0) | (flags == 1)).all():
-            raise TnetError(
-                f"mask must have T's shape {shape}, with True or 1 where an entry is known and "
-                f"False or 0 elsewhere. This one has shape {flags.shape}, and holds {flags.dtype}."
-            )
-        known = flags.astype(bool) if known is None else known & flags.astype(bool)
-    if known is not None and not known.any():
-        raise TnetError("No entry of T is known. A mask is True where an entry is known.")
-    return known
 
 
 def _check_symmetry(
@@ -128,6 +154,7 @@ def _check_symmetry(
     known: np.ndarray | None,
     groups: list[list[int]],
     round_off: float,
+    labels: Labels,
 ) -> None:
     gaps = np.abs(np.subtract(scaled, even, out=scaled), out=scaled)
     gaps *= True if known is None else known
@@ -144,7 +171,8 @@ def _check_symmetry(
         key=lambda m: abs(float(original[m]) - float(value)),
     )
     raise TnetError(
-        f"T is not symmetric: T{entry} = {value} but T{list(mirror)} = {original[mirror]} "
-        "(counting from 0). To decompose its symmetric part, pass symmetrize=True (--symmetrize). "
-        "For a factor of its own on each axis, use cp (tnet cp)."
+        f"T is not symmetric: T{entry_text(entry, labels)} = {value} but "
+        f"T{entry_text(mirror, labels)} = {original[mirror]}{' (counting from 0)' * (not labels)}. "
+        "To decompose its symmetric part, pass symmetrize=True (--symmetrize). For a factor of its "
+        "own on each axis, use cp (tnet cp)."
     )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tnet.errors import counted
+from tnet_algos.arrays.labels import Labels, listed, quoted
 from tnet_algos.arrays.rounding import Rounding
 from tnet_algos.targets import inputs
 from tnet_algos.targets.dense import Dense, Masked
@@ -15,14 +16,12 @@ from tnet_algos.targets.model import Model
 from tnet_algos.targets.noise import EntryNoise, Noise
 from tnet_algos.targets.target import Target
 
-_MOST_LISTED = 16
-
 
 @dataclass(frozen=True)
 class Problem:
     """The user's tensor is `whole` · 2^`exponent`, and `span` is the part of it that is fitted.
 
-    `noise` draws the noise of that part. `notes` say what was left out.
+    `noise` draws the noise of that part. `notes` say what was left out. `labels` are the user's.
     """
 
     whole: Target
@@ -32,6 +31,7 @@ class Problem:
     default_tol: float = inputs.FLOAT64_TOL
     rounding: Callable[[], Rounding | None] = lambda: None
     notes: list[str] = field(default_factory=list)
+    labels: Labels = field(default_factory=dict)
 
 
 def array_problem(checked: inputs.CheckedTensor, as_given: bool = False) -> Problem:
@@ -44,9 +44,16 @@ def array_problem(checked: inputs.CheckedTensor, as_given: bool = False) -> Prob
         noise = EntryNoise(_tall_factors(span))
     else:
         whole = Masked(checked.scaled, model, known, float(known.mean()))
-        span, notes = _known_slices(whole)
+        span, notes = _known_slices(whole, checked.labels)
     return Problem(
-        whole, span, noise, checked.exponent, checked.default_tol, checked.rounding, notes
+        whole,
+        span,
+        noise,
+        checked.exponent,
+        checked.default_tol,
+        checked.rounding,
+        notes,
+        checked.labels,
     )
 
 
@@ -60,7 +67,7 @@ def _tall_factors(span: Frame) -> dict[int, np.ndarray]:
     }
 
 
-def _known_slices(whole: Masked) -> tuple[Frame, list[str]]:
+def _known_slices(whole: Masked, labels: Labels) -> tuple[Frame, list[str]]:
     """Leave out the slices of which nothing is known."""
     model, axes = whole.model, range(whole.known.ndim)
     seen: list[Any] = [
@@ -71,11 +78,7 @@ def _known_slices(whole: Masked) -> tuple[Frame, list[str]]:
     for factor, (axis, *_) in enumerate(model.form.groups):
         if len(empty := np.flatnonzero(~seen[axis])):
             forth[factor] = np.equal.outer(np.flatnonzero(seen[axis]), range(len(seen[axis]))) * 1.0
-            notes.append(
-                f"Nothing is known of {counted(len(empty), 'slice')} on axis {axis} "
-                f"(at {listed(empty)}, counting from 0). The factors are 0 there, which says "
-                "nothing of the truth."
-            )
+            notes.append(_on_empty_slices(axis, empty, labels))
     if not forth:
         return Frame.identity(whole), notes
     known = whole.known[np.ix_(*seen)]
@@ -87,7 +90,12 @@ def _known_slices(whole: Masked) -> tuple[Frame, list[str]]:
     ), notes
 
 
-def listed(places: np.ndarray) -> str:
-    """Return the first of some numbers, for a note."""
-    more = len(places) - _MOST_LISTED
-    return ", ".join(map(str, places[:_MOST_LISTED])) + f" and {more} more" * (more > 0)
+def _on_empty_slices(axis: int, places: np.ndarray, labels: Labels) -> str:
+    where = f"axis {axis} (at {listed(places)}, counting from 0)"
+    if labels:
+        name, own = list(labels.items())[axis]
+        where = f"the axis {quoted(name)} (at {listed([own[place] for place in places])})"
+    return (
+        f"Nothing is known of {counted(len(places), 'slice')} on {where}. The factors are 0 there, "
+        "which says nothing of the truth."
+    )

@@ -14,6 +14,7 @@ import numpy as np
 import tnet
 from tnet.errors import suggestion
 from tnet_algos.arrays import checks, limits
+from tnet_algos.arrays.labels import Labelled
 from tnet_algos.networks.resources import Resources
 from tnet_algos.targets import formulas
 from tnet_algos.targets.formulas import Form
@@ -37,9 +38,9 @@ def _power(order: int) -> str:
 class Moments(Implicit):
     """A moment or cumulant of samples. Made by `moments`."""
 
-    def __init__(self, array: np.ndarray, order: int, kind: str, variance: float | None) -> None:
-        super().__init__(tnet.Formula.of(tnet.parse(_power(order))), {"X": array}, array.shape[1])
-        self._kind, self._variance = kind, variance
+    def __init__(self, X: Labelled, order: int, kind: str, variance: float | None) -> None:
+        super().__init__(tnet.Formula.of(tnet.parse(_power(order))), {"X": X.values}, X.shape[1])
+        self._kind, self._variance, self._labels = kind, variance, X.labels
 
     def _samples(self, resources: Resources) -> Samples:
         return Samples.of(self._arrays["X"], resources.client)
@@ -171,6 +172,7 @@ def moments(
     ----------
     X : array_like, memory map or data frame of shape (samples, d)
         Real and finite, with d at most 8,192. An array is not copied: leave it unchanged.
+        A frame's column names become the result's ``labels``.
     order : int
         3 or 4; up to 6 for a raw moment, and 3 for a mixture.
     kind : {"cumulant", "raw", "mixture"}

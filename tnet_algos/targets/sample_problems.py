@@ -7,6 +7,7 @@ import numpy as np
 
 from tnet import TnetError
 from tnet.errors import counted
+from tnet_algos.arrays.labels import Labels, listed
 from tnet_algos.networks.resources import Resources
 from tnet_algos.targets import sample_frames
 from tnet_algos.targets.dense import Dense
@@ -16,9 +17,10 @@ from tnet_algos.targets.implicit_tensors import formed
 from tnet_algos.targets.model import Model
 from tnet_algos.targets.noise import SamplingNoise
 from tnet_algos.targets.outliers import outlying_rows
-from tnet_algos.targets.problems import Problem, listed
+from tnet_algos.targets.problems import Problem
 from tnet_algos.targets.sample_frames import Basis
 from tnet_algos.targets.sample_moments import Estimate, Moments
+from tnet_algos.targets.samples import how_counted
 from tnet_algos.targets.target import Target
 from tnet_algos.targets.unformed import Scaled, Summand, Unformed
 
@@ -47,11 +49,15 @@ def sample_problem(
     is_small = math.prod(model.shape) * _GROUPS <= _HELD_ENTRIES or (rank or 0) > model.side
     is_formed = must_form or (is_small and tensor._is_worth_forming(rank or model.side))
     estimate = _screened(tensor, rank, is_formed, resources)
-    notes = [_on_outliers(rows)] if len(rows := np.flatnonzero(~estimate.samples.kept)) else []
+    rows = np.flatnonzero(~estimate.samples.kept)
+    notes = [_on_outliers(rows, tensor._labels)] if len(rows) else []
+    labels = dict(list(tensor._labels.items())[1:])  # the rows' are no part of a moment
     if not is_formed and (rank or 0) > widest_core(model):
         whole: Target = _checked(Unformed.of(estimate.summands(), model, rng))
         parts = [Unformed.of(each, model, rng) for each in _of_groups(estimate, 2, rng)]
-        return Problem(whole, Frame.identity(whole), SamplingNoise(parts), notes=notes)
+        return Problem(
+            whole, Frame.identity(whole), SamplingNoise(parts), notes=notes, labels=labels
+        )
     span = _Span(_leading(estimate, model.side)) if is_formed else _span(estimate, model, rank, rng)
     basis = (
         sample_frames.evened(estimate, span.basis) if estimate.kind == "cumulant" else span.basis
@@ -69,7 +75,8 @@ def sample_problem(
     stretch = np.linalg.norm(basis.forth @ span.basis.back, -2) ** (2 * estimate.order)
     noise = SamplingNoise(list(map(_dense, _of_groups(inner, count, rng))), span.floor * stretch)
     notes += [on_projection(core.model.side, model)] * span.is_cut_short
-    return Problem(whole, projected(_checked(whole), core.tensor, *basis), noise, notes=notes)
+    frame = projected(_checked(whole), core.tensor, *basis)
+    return Problem(whole, frame, noise, notes=notes, labels=labels)
 
 
 def _checked(whole: Target) -> Target:
@@ -128,9 +135,10 @@ def _span(estimate: Estimate, model: Model, rank: int | None, rng: np.random.Gen
     return _Span(_leading(estimate, min(found, most)), 0.0, not rank and most < found)
 
 
-def _on_outliers(rows: np.ndarray) -> str:
+def _on_outliers(rows: np.ndarray, labels: Labels) -> str:
     return (
-        f"{counted(len(rows), 'row')} of the samples (at {listed(rows)}, counting from 0) would "
-        f"carry a component alone, far beyond all others, and {'were' if rows[1:].size else 'was'} "
-        "left out. Check for a slip or a code for a missing value, and mend or drop such rows."
+        f"{counted(len(rows), 'row')} of the samples (at {listed(rows)}, "
+        f"{how_counted(rows, labels)}) would carry a component alone, far beyond all others, and "
+        f"{'were' if rows[1:].size else 'was'} left out. Check for a slip or a code for a missing "
+        "value, and mend or drop such rows."
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from typing import Any
@@ -13,6 +13,8 @@ from tnet import TnetError
 from tnet.errors import printable
 from tnet.workers import ready_workers
 from tnet_algos.arrays import checks
+from tnet_algos.arrays.foreign_labels import as_labelled
+from tnet_algos.arrays.labels import Labelled, Labels, distinct_names, listed, plain_label, quoted
 from tnet_algos.arrays.rounding import rounding_variance
 
 MOST_COLUMNS = 8192  # the covariance is held, and its eigenvectors are taken
@@ -25,19 +27,12 @@ _RUNS = 256
 _ROWS_INSPECTED = 2**14  # enough for some neighbouring values at up to seven digits
 
 
-def checked_samples(table: Any) -> np.ndarray:
-    """Return samples as an array of shape (N, d), without a copy where they already are one."""
-    names = [str(name) for name in getattr(table, "columns", ())]
-    for place, kind in enumerate(
-        getattr(table, "dtypes", ()) if hasattr(table, "iloc") and names else ()
-    ):
-        if getattr(kind, "kind", "O") not in "biuf":
-            raise TnetError(
-                f"The column {printable(names[place], 60)!r} holds {kind}, not numbers. "
-                "Drop it, or convert it."
-            )
-    if hasattr(table, "iloc"):
-        table = table.to_numpy(dtype=np.float64, na_value=np.nan)
+def checked_samples(table: Any) -> Labelled:
+    """Return samples of shape (N, d), without a copy where they already are an array."""
+    if hasattr(table, "iloc") and hasattr(table, "columns"):
+        table = _from_frame(table)
+    labelled = None if hasattr(table, "iloc") else as_labelled(table, "X")
+    table, labels = (table, {}) if labelled is None else (labelled.values, labelled.labels)
     if np.ma.is_masked(table):
         table = np.ma.filled(table.astype(np.float64), np.nan)
     array = checks.real_array(table, "X")
@@ -49,12 +44,34 @@ def checked_samples(table: Any) -> np.ndarray:
     for rows in _blocks(array):
         if not (finite := np.isfinite(array[rows])).all():
             row, column = np.argwhere(~finite)[0] + (rows.start, 0)
-            name = repr(printable(names[column], 60)) if names else column
+            name = quoted(list(labels.values())[1][column]) if labels else column
             raise TnetError(
-                f"The column {name} has {array[row, column]} in row {row} (counting from 0). "
-                "Drop such rows, or fill them in."
+                f"The column {name} has {array[row, column]} in row {row} "
+                f"({how_counted([row], labels)}). Drop such rows, or fill them in."
             )
-    return array
+    return Labelled(array, labels)
+
+
+def _from_frame(frame: Any) -> Labelled:
+    for name, kind in zip(frame.columns, frame.dtypes, strict=True):
+        if getattr(kind, "kind", "O") not in "biuf":
+            raise TnetError(
+                f"The column {quoted(name)} holds {kind}, not numbers. Drop it, or convert it."
+            )
+    index = frame.index
+    is_default = index.equals(type(frame)(index=range(len(index))).index)
+    names = distinct_names([index.name or "index", frame.columns.name or "column"])
+    labels = range(len(index)) if is_default else index, list(map(plain_label, frame.columns))
+    values = frame.to_numpy(dtype=np.float64, na_value=np.nan)
+    return Labelled(values, dict(zip(names, labels, strict=True)))
+
+
+def how_counted(rows: Sequence[int] | np.ndarray, labels: Labels) -> str:
+    """Return the words that follow some rows' numbers in a message: their labels, if any."""
+    name, own = next(iter(labels.items()), ("", range(0)))
+    if isinstance(own, range):
+        return "counting from 0"
+    return f"counting from 0; {printable(name, 60)} {listed([own[row] for row in rows])}"
 
 
 def _blocks(array: np.ndarray, fewest: int = 1) -> Iterator[slice]:
