@@ -1,6 +1,6 @@
 """What is wanted of a file, and choosing that among the arrays that it holds."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from tnet import TnetError
@@ -14,18 +14,60 @@ UNFOLDING = (
     "order='F' if it comes from MATLAB."
 )
 _MOST_LISTED = 30
+_CHOICES = {
+    "base": (0, 1),
+    "missing": ("nan", "unlisted"),
+    "absent": ("unknown", "zero"),
+    "header": (True, False),
+    "decimal": ("point", "comma"),
+}
 
 
 @dataclass(frozen=True)
 class Wanted:
-    """The options of `load_tensor`, or a matrix of `samples`. Readers add the `facts` they find."""
+    """The options of `load_tensor` and `load_table`, or a matrix of `samples`.
+
+    Readers add the `facts` that they find, and their `doubts` where another reading is plausible.
+    """
 
     key: str | None = None
     mirror: bool | None = None
     base: int | None = None
     missing: str | None = None
     samples: bool = False
+    columns: Sequence[str] | None = None
+    axes: Sequence[str | int] | None = None
+    value: str | int | None = None
+    absent: str | None = None
+    header: bool | None = None
+    decimal: str | None = None
     facts: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if (given := getattr(self, name)) not in (None, *choices):
+                raise TnetError(f"{name} is {choices[0]!r} or {choices[1]!r}, not {given!r}.")
+
+    def doubt(self, message: str) -> None:
+        """Keep a message on another plausible reading, once."""
+        if message not in self.doubts:
+            self.doubts.append(message)
+
+    @property
+    def is_long(self) -> bool:
+        """Whether a table is to be read as a long one, even if it holds numbers alone."""
+        return (self.axes, self.value, self.absent) != (None, None, None)
+
+    def check_dense(self) -> None:
+        """Refuse the options that mean nothing for a file with a whole array."""
+        if self.missing == "unlisted" or self.absent == "zero":
+            raise TnetError(
+                "it holds every entry, so none is unlisted or absent. Use missing='nan' "
+                "(--missing nan) for those that are NaN."
+            )
+        if self.axes or self.columns or self.value is not None:
+            raise TnetError("it holds an array, not a table. Drop --axes, --value and --columns.")
 
     def suits(self, shape: Shape | None) -> bool:
         """Tell whether an array could be the one meant. None stands for a tensor object."""

@@ -1,0 +1,86 @@
+"""Columns by way of pyarrow: those of Parquet files, and of large text that is regular."""
+
+import re
+from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.dtypes import StringDType
+from pyarrow import csv
+
+from tnet import TnetError
+from tnet_algos.arrays.limits import check_entries
+from tnet_algos.formats.cells import GAPS, is_gap, is_number
+from tnet_algos.formats.choice import Wanted
+from tnet_algos.formats.table import Column, Table
+
+_TEXT = pa.dictionary(pa.int32(), pa.string())
+_MAYBE_NO_LABEL = re.compile(r'^[#%]|[\d\s][#%]|["\n]')  # but a remark, or a stray quote
+_CODE = re.compile(r"0\d|\d{16}")  # as a label it must keep its digits
+
+
+def regular_columns(content: bytes, start: int, head: Table, wanted: Wanted) -> list[Column] | None:
+    """Return the rows from line `start` on, or None unless they are all as plain as the `head`."""
+    axes = list(map(head.column, wanted.axes or ()))
+    numeric = [each for each in head.columns if each not in axes and _is_plain_numbers(each)]
+    types = {str(each.number): pa.float64() if each in numeric else _TEXT for each in head.columns}
+    has_gaps = not wanted.samples and (wanted.missing or wanted.is_long or numeric != head.columns)
+    try:
+        table = csv.read_csv(
+            pa.BufferReader(content),
+            csv.ReadOptions(skip_rows=start - 1, column_names=list(types)),
+            csv.ParseOptions(delimiter=head.delimiter or " "),
+            csv.ConvertOptions(
+                column_types=types,
+                null_values=GAPS if has_gaps else [],
+                decimal_point=head.decimal_mark(numeric, wanted),
+            ),
+        )
+    except (pa.ArrowException, TnetError):
+        return None
+    columns = [_column(each.number, each.name, table[each.number - 1]) for each in head.columns]
+    texts = [column for column in columns if not column.is_parsed]
+    # A row of empty cells is no row, and two spaces make no empty cell.
+    firsts = [each for each in texts if each.number == 1 or not head.delimiter]
+    if table[0].null_count or not all(each.cells.all() for each in firsts):
+        return None
+    return None if any(any(map(_MAYBE_NO_LABEL.search, c.cells)) for c in texts) else columns
+
+
+def _is_plain_numbers(column: Column) -> bool:
+    cells = [cell for cell in column.cells if not is_gap(cell)]
+    return bool(cells) and all(is_number(cell) and not _CODE.match(cell) for cell in cells)
+
+
+def read_parquet(file: IO[bytes]) -> Table:
+    """Return the table in a Parquet file, with pandas' index in front."""
+    from pyarrow import parquet
+
+    source = parquet.ParquetFile(file)
+    check_entries((source.metadata.num_rows, source.metadata.num_columns), "the table")
+    table = source.read()
+    index = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    named = zip(table.column_names, table.columns, strict=True)
+    columns = []
+    for number, (name, cells) in enumerate(sorted(named, key=lambda c: c[0] not in index), 1):
+        if pa.types.is_nested(cells.type):
+            raise TnetError(f"its column {name!r} holds lists or records. Save it without that.")
+        if not (pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)):
+            cells = cells.cast(pa.string()).fill_null("").dictionary_encode()
+        columns.append(_column(number, re.sub(r"^__index_level_\d+__$", "", name), cells))
+    return Table(columns, lambda row: f"row {row + 1}")
+
+
+def _column(number: int, name: str, cells: Any) -> Column:
+    if not pa.types.is_dictionary(cells.type):
+        return Column(number, name, _array(cells.chunks))
+    whole = cells.combine_chunks()
+    words = np.array([word.strip() for word in whole.dictionary.to_pylist()], StringDType())
+    return Column(number, name, words, _array([whole.indices]))
+
+
+def _array(chunks: list[Any]) -> np.ndarray:
+    # `to_numpy` imports pandas, which takes longer than reading two million entries.
+    return np.concatenate(
+        [part.to_numpy(False) if part.null_count else np.from_dlpack(part) for part in chunks]
+    )

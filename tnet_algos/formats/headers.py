@@ -1,0 +1,146 @@
+"""Telling a table's first lines apart: titles, comments, names, units, sizes and data."""
+
+import re
+from collections.abc import Container, Sequence
+from dataclasses import dataclass, field, replace
+
+from tnet import TnetError
+from tnet_algos.formats.cells import is_number, is_word, mostly_words, names_indices
+from tnet_algos.formats.choice import Wanted
+from tnet_algos.formats.records import Record, usual_width
+from tnet_algos.formats.table import names_rows
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Which columns hold text, the first `rows` of data, and the lines above them that are used."""
+
+    delimiter: str | None
+    is_text: list[bool]
+    rows: list[Record]
+    header: Record | None = None
+    sizes: list[Record] = field(default_factory=list)
+    # What stands behind the mark in a row that was commented out.
+    labels: Container[str] = ()
+
+    def is_data(self, record: Record) -> bool:
+        """Tell whether a line has numbers where the others do: a typo makes no title."""
+        cells, width = record.cells, len(self.is_text)
+        own = [cell for cell, is_text in zip(cells, self.is_text, strict=False) if not is_text]
+        numbers, words = sum(map(is_number, own)), sum(map(is_word, own))
+        if len(record.filled) > width or len(cells) < width:
+            starts = not any(map(is_word, cells[:2])) and any(map(is_number, cells[:2]))
+            return starts or numbers > words + 1
+        return 0 < numbers >= words or (not words and sum(map(bool, cells)) > 2)
+
+    def is_comment(self, record: Record) -> bool:
+        """Tell a comment from a row whose label starts with its mark."""
+        if not (record.is_marked and self.is_text[0] and self.is_data(record)):
+            return record.is_marked
+        return record.cells[0].lstrip("#% ") in self.labels
+
+
+def layout_of(head: list[Record], delimiter: str | None, wanted: Wanted) -> Layout:
+    """Return the layout of a table that begins with these records."""
+    lines = [record for record in head if not record.text.lstrip().startswith("# ")]
+    width = usual_width(r.cells for r in lines if not r.is_marked or any(map(is_number, r.cells)))
+    full = [record for record in lines if len(record.cells) == width]
+    full = full[len(full) // 3 :]  # below any header
+    typical = [record.cells for record in full if not record.is_marked] or [r.cells for r in full]
+    labels = {record.cells[0] for record in lines} | {""}
+    if wanted.samples:  # row names do not recur, so there the space after the mark decides
+        labels |= {r.cells[0][1:].strip() for r in head if r.text.startswith(("# ", "% "))}
+    is_text = list(map(mostly_words, zip(*typical, strict=True)))
+    layout = Layout(delimiter, is_text, [], labels=labels)
+    rows = [record for record in head if full and not layout.is_comment(record)]
+    if (start := next((at for at, row in enumerate(rows) if layout.is_data(row)), None)) is None:
+        raise TnetError(
+            "it holds no tensor in a format that is known: .npy, .npz, MATLAB, HDF5, Tensor "
+            "Toolbox text, lines of 'i j k value', or a table with a column of numbers."
+        )
+    sizes = [] if wanted.samples else _size_lines(rows[start:], wanted)
+    layout = replace(layout, rows=rows[start + len(sizes) :], sizes=sizes)
+    if wanted.header is False:
+        return layout
+    above = [record for record in head if record.line < rows[start].line]
+    headers = [header for record in above if (header := _as_header(record, layout, wanted))]
+    # Units stand below the names. But with spaces between cells, a title above may look like them.
+    header = max(headers if delimiter else headers[::-1], key=_merit, default=None)
+    if not header and layout.rows[1:] and (wanted.header or _is_numbered(layout.rows, wanted)):
+        first, below = layout.rows[0], replace(layout, rows=layout.rows[1:])
+        if (header := _as_header(first, below, wanted)) or wanted.header:
+            return replace(below, header=header or first)
+    return replace(layout, header=header)
+
+
+def _size_lines(rows: list[Record], wanted: Wanted) -> list[Record]:
+    """Return leading lines with the sizes, after one with the order and perhaps the entries."""
+    for count in (2, 1):
+        lines = [row.cells if wanted.missing else row.filled for row in rows[:count]]
+        if rows[count:] and all(cell.isdecimal() for cells in lines for cell in cells):
+            order = len(lines[-1])
+            opening = count == 1 or (lines[0][0] == str(order) and len(lines[0]) <= 2)
+            if opening and "0" not in lines[-1] and 3 <= order < len(rows[count].filled):
+                return rows[:count]
+    return []
+
+
+def _as_header(record: Record, layout: Layout, wanted: Wanted) -> Record | None:
+    """Return a line with a cell for each column's name, if it can be the header."""
+    names, first = [name.strip("'") for name in record.filled], layout.rows[0]
+    if record.is_marked:
+        words = re.findall(r'[^\s,;|"]+', record.text.lstrip("#% ").rpartition(":")[2])
+        if not (layout.delimiter or wanted.header or names_indices(words)):
+            return None
+        is_comment = names_indices(words) or not layout.delimiter
+        names = words if is_comment else [re.sub(r"^# (?!of )", "", names[0]), *names[1:]]
+    reach = max(len(row.filled) for row in layout.rows if len(row.cells) <= len(layout.is_text))
+    # R, and pandas with spaces, write no name above the row names.
+    if len(names) == reach - 1 and all(names) and (wanted.samples or reach > 4):
+        is_quoted = first.text[0] == '"' and first.text.count('"') == 2
+        is_indented = wanted.samples and record.text[0].isspace() > first.text[0].isspace()
+        if is_quoted or is_indented or names_indices(names) or _has_row_names(layout.rows):
+            return record._replace(cells=["", *names])
+    is_sure = names_indices(names) and not record.is_marked
+    fits = reach <= len(names) + len(record.cells) - len(record.filled) and (
+        is_sure or len(names) <= len(layout.is_text)
+    )
+    return record._replace(cells=names) if fits and 2 * sum(map(bool, names)) >= reach else None
+
+
+def _merit(header: Record) -> tuple[bool, bool, int]:
+    is_comment = header.text.startswith("# ")
+    return names_indices(header.cells), not is_comment, len({*filter(is_word, header.cells)})
+
+
+def _has_row_names(rows: Sequence[Record]) -> bool:
+    return names_rows([row.cells[0] for row in rows])
+
+
+def _is_numbered(rows: list[Record], wanted: Wanted) -> bool:
+    """Tell whether a first line with numbers is a header, as pandas' 0, 1, 2 is."""
+    first, *others = (row.cells for row in rows)
+    if not first[0] and _has_row_names(rows[1:]):
+        return True
+    numbers = list(filter(is_number, first))
+    labels = first[: len(first) - len(numbers)]
+    recurs = any(label in row for row in others for label in filter(None, labels))
+    if not numbers or recurs or first != labels + list(map(str, range(len(numbers)))):
+        return False
+    # A row would be written as the others are, and an entry would not be given again.
+    if (
+        labels[1:]
+        or labels == [""]
+        or any(
+            not all(map(str.isdecimal, row[len(labels) : -1]))
+            or re.search(r"[.,]0+$", row[-1])
+            or (row[:-1] == first[:-1] and not wanted.samples)
+            for row in others
+        )
+    ):
+        return True
+    choice = "Say which with --header or --no-header."
+    if not wanted.samples:
+        raise rows[0].error(f"this could be a header or an entry. {choice}")
+    wanted.doubt(f"Line {rows[0].line} was read as a header, but may be a sample. {choice}")
+    return True
