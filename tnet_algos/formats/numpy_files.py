@@ -1,5 +1,6 @@
 """``.npy`` and ``.npz`` files. Headers are judged before any data is read; nothing is unpickled."""
 
+import re
 import zipfile
 from collections.abc import Callable
 from typing import IO, Any
@@ -13,6 +14,8 @@ from tnet_algos.formats.choice import Shape, Wanted
 
 NPY_MAGIC = b"\x93NUMPY"
 ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
+
+_NO_FILE = re.compile(r"/$|^__MACOSX/|(^|/)(\.DS_Store$|\._)")
 
 
 def header(file: IO[bytes]) -> tuple[Shape, np.dtype]:
@@ -45,10 +48,15 @@ def read_npz(file: IO[bytes], wanted: Wanted) -> np.ndarray:
             return read_npy(member, wanted, name)
 
 
+def file_names(archive: zipfile.ZipFile) -> list[str]:
+    """Return the files in an archive, without those that the macOS Finder adds."""
+    return [name for name in archive.namelist() if not _NO_FILE.search(name)]
+
+
 def members(archive: zipfile.ZipFile, read: Callable[[IO[bytes]], Any]) -> dict[str, Any]:
     """Return what `read` makes of each array in an archive."""
     found = {}
-    for member in archive.namelist():
+    for member in file_names(archive):
         if member.endswith(".npy"):
             with archive.open(member) as file:
                 found[member.removesuffix(".npy")] = read(file)

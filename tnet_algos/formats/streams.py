@@ -18,8 +18,10 @@ from tnet_algos.arrays.limits import MOST_ENTRIES, check_entries
 from tnet_algos.formats import hdf5, matlab, numpy_files
 
 HEAD_BYTES = 4096
+PARQUET_MAGIC = b"PAR1\x15"
 MOST_TEXT_BYTES = 2**28
 MOST_BINARY_BYTES = 17 * MOST_ENTRIES  # a complex double has 16
+WORKBOOK_PART = "xl/workbook.xml"
 
 _CHUNK = 2**20
 _DEEPEST = 2  # compressions within each other
@@ -59,8 +61,8 @@ def _unpacking(file: IO[bytes], stack: ExitStack) -> tuple[str, IO[bytes]] | Non
     if not head.startswith(numpy_files.ZIP_MAGIC):
         return None
     archive = stack.enter_context(zipfile.ZipFile(file))
-    names = [n for n in archive.namelist() if not n.endswith("/") and not n.startswith("__MACOSX")]
-    if any(name.endswith(".npy") for name in names) or not names:
+    names = numpy_files.file_names(archive)
+    if any(name.endswith(".npy") for name in names) or WORKBOOK_PART in names or not names:
         return None
     if any(name.endswith("data.pkl") for name in names):
         raise TnetError(
@@ -68,7 +70,7 @@ def _unpacking(file: IO[bytes], stack: ExitStack) -> tuple[str, IO[bytes]] | Non
             "Python, and use numpy.save(path, tensor.numpy())."
         )
     if "[Content_Types].xml" in names or "mimetype" in names:
-        raise TnetError("it is a workbook. Save the sheet as CSV.")
+        raise TnetError("it is a document or a workbook that is not .xlsx. Save it as CSV.")
     if len(names) > 1:
         raise TnetError(f"it is a zip of {len(names)} files. Unpack it, and name the one to read.")
     if archive.getinfo(names[0]).flag_bits & 1:
@@ -100,5 +102,5 @@ def _most_bytes(head: bytes) -> int:
         check_entries(shape, "the array")
         return math.prod(shape) * min(dtype.itemsize, 32) + _CHUNK
     packed = any(re.match(magic, head) for magic, _ in _PACKERS.values())
-    known = head.startswith(numpy_files.ZIP_MAGIC) or matlab.is_matlab(head)
+    known = head.startswith((*numpy_files.ZIP_MAGIC, PARQUET_MAGIC)) or matlab.is_matlab(head)
     return MOST_BINARY_BYTES if packed or known or hdf5.is_hdf5(BytesIO(head)) else MOST_TEXT_BYTES
