@@ -151,7 +151,7 @@ def test_a_sweep(tnet):
         ("decompose T.npy --rank 0", "rank must be"),
         ("decompose T.npy --seed -1", "seed must be"),
         ("decompose T.npy -o T.npy", "is the input too"),
-        ("decompose T.npy -o out.txt", ".npz or .mat"),
+        ("decompose T.npy -o out.txt", ".npz, .mat or .csv"),
         ("decompose T.npy -o absent/out.npz", "folder does not exist"),
         ("analyze ge_ma --sweep 8", "two or more"),
         ("analyze ge_ma --dim 1", "2 or more"),

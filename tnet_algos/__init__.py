@@ -18,7 +18,7 @@ from tnet_algos.errors import DecompositionWarning, Interrupted
 if TYPE_CHECKING:
     from tnet_algos import steps
     from tnet_algos.decomposition import cp, decompose, spectral_candidates
-    from tnet_algos.formats.tensors import load_tensor
+    from tnet_algos.formats.tensors import load_table, load_tensor
     from tnet_algos.lifting_search import search_liftings
     from tnet_algos.liftings.analysis import analyze
     from tnet_algos.liftings.bounds import noise_bound
@@ -41,6 +41,7 @@ else:
             "moments": "targets.sample_moments",
             "spectral_candidates": "decomposition",
             "load_result": "results.loading",
+            "load_table": "formats.tensors",
             "load_tensor": "formats.tensors",
             "planted": "targets.planted",
             "score": "results.scoring",
@@ -66,6 +67,7 @@ __all__ = [
     "decompose",
     "implicit",
     "load_result",
+    "load_table",
     "load_tensor",
     "moments",
     "network",

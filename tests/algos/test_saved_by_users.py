@@ -25,6 +25,7 @@ import tnet_algos
 from tests.examples import ROOT, shared_file
 from tnet_algos import load_tensor
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*entries are listed")
 INPUTS = ROOT / "tests" / "data" / "inputs"
 PLAIN = np.zeros((3, 3, 3))
 PLAIN[(0, 0, 2, 2), (0, 1, 1, 2), (0, 2, 0, 2)] = 2.5, -1, 4, 0.5

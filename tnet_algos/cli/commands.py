@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import json
 import math
 import os
@@ -23,8 +24,6 @@ from tnet.errors import import_extra, printable
 from tnet_algos.cli.liftings import Dim, Rank, Seed, analyze, bound, integers, search
 
 if TYPE_CHECKING:
-    import numpy as np
-
     from tnet_algos.results.decomposition import Decomposition
 
 NOT_CONVERGED = 1
@@ -36,12 +35,15 @@ Tol = Annotated[
 File = Annotated[
     str,
     typer.Argument(
-        metavar="FILE", help="A .npy, .npz, .mat, .tns or .csv file; - is standard input."
+        metavar="FILE",
+        help="A .npy, .npz, .mat, .nc or .tns file, or a table; - is standard input.",
     ),
 ]
 MostRank = Annotated[int | None, option(metavar="N", text="The most components; else found.")]
 Symmetrize = Annotated[bool, option("--symmetrize", text="Use the symmetric part.")]
-Key = Annotated[str | None, option(metavar="NAME", text="The array, if there are several.")]
+Key = Annotated[
+    str | None, option(metavar="NAME", text="The array or sheet, if there are several.")
+]
 Mirror = Annotated[
     bool | None,
     option("--mirror/--no-mirror", text="Whether a listed entry stands for its permutations."),
@@ -50,6 +52,15 @@ Base = Annotated[int | None, option(metavar="0|1", text="A list's first index; 1
 Missing = Annotated[
     str | None, option(metavar="nan|unlisted", text="The entries that are unknown.")
 ]
+Axes = Annotated[str | None, option(metavar="A,B,C", text="A long table's columns of labels.")]
+Value = Annotated[str | None, option(metavar="NAME", text="A long table's column of values.")]
+Absent = Annotated[
+    str | None, option(metavar="unknown|zero", text="What a long table does not list.")
+]
+Header = Annotated[
+    bool | None, option("--header/--no-header", text="Whether a table's first line has names.")
+]
+Decimal = Annotated[str | None, option(metavar="point|comma", text="The decimal mark in text.")]
 Output = Annotated[
     str | None,
     option("--output", "-o", metavar="FILE", text="Save as .npz or .mat; or loadings as .csv."),
@@ -86,6 +97,14 @@ def decompose(
     mirror: Mirror = None,
     base: Base = None,
     missing: Missing = None,
+    axes: Axes = None,
+    value: Value = None,
+    absent: Absent = None,
+    columns: Annotated[
+        str | None, option(metavar="A,B,C", text="The columns of samples to use.")
+    ] = None,
+    header: Header = None,
+    decimal: Decimal = None,
     seed: Seed = 0,
     memory_limit: MemoryLimit = None,
     scheduler: Annotated[
@@ -102,11 +121,14 @@ def decompose(
         raise tnet.TnetError(
             f"--{next(iter(moment))} describes a moment of samples. Add --samples."
         )
-    if samples and (mirror, base, missing) != (None, None, None):
-        raise tnet.TnetError("--mirror, --base and --missing are for tensors, not for --samples.")
-    array, read = _read(
-        file, output, key=key, mirror=mirror, base=base, missing=missing, samples=samples
-    )
+    if columns is not None and not samples:
+        raise tnet.TnetError("--columns chooses among samples. Add --samples, or use --axes.")
+    entries: dict[str, Any] = {"mirror": mirror, "base": base, "missing": missing}
+    entries |= {"axes": _names(axes), "value": value, "absent": absent}
+    if samples and (given := [name for name in entries if entries[name] is not None]):
+        raise tnet.TnetError(f"--{given[0]} is for tensors, not for --samples.")
+    text = {"header": header, "decimal": decimal, "columns": _names(columns)}
+    array, read = _read(file, output, key=key, samples=samples, **entries, **text)
     with progress("preparing") as show, _client(scheduler) as client:
         fit = partial(
             tnet_algos.decompose,
@@ -138,6 +160,11 @@ def cp(
     mirror: Mirror = None,
     base: Base = None,
     missing: Missing = None,
+    axes: Axes = None,
+    value: Value = None,
+    absent: Absent = None,
+    header: Header = None,
+    decimal: Decimal = None,
     seed: Seed = 0,
     output: Output = None,
     as_json: Json = False,
@@ -146,7 +173,9 @@ def cp(
     groups = [
         integers(text, "--symmetric takes two or more axes, as in 0,1") for text in symmetric or ()
     ]
-    array, read = _read(file, output, key=key, mirror=mirror, base=base, missing=missing)
+    table: dict[str, Any] = {"axes": _names(axes), "value": value, "absent": absent}
+    table |= {"header": header, "decimal": decimal}
+    array, read = _read(file, output, key=key, mirror=mirror, base=base, missing=missing, **table)
     with progress("preparing") as show:
         options: dict[str, Any] = {"tol": _tolerance(tol), "symmetrize": symmetrize, "rng": seed}
         fit = partial(tnet_algos.cp, array, rank, symmetric=groups, progress=show, **options)
@@ -154,7 +183,16 @@ def cp(
     _report(result, read, _save(result, output, interrupted), as_json)
 
 
-def _read(file: str, output: str | None, **options: Any) -> tuple[np.ndarray, str]:
+def _names(text: str | None) -> list[str] | None:
+    """Return the names in "a,b,c", where one with a comma stands in quotes."""
+    if text is None:
+        return None
+    return [
+        name.strip() for name in next(csv.reader([printable(text) or " "], skipinitialspace=True))
+    ]
+
+
+def _read(file: str, output: str | None, **options: Any) -> tuple[Any, str]:
     """Check that the output can be written; then return the input, and what it was."""
     from tnet_algos.formats.choice import Wanted
     from tnet_algos.formats.tensors import load
@@ -164,7 +202,10 @@ def _read(file: str, output: str | None, **options: Any) -> tuple[np.ndarray, st
         check_output(output, file)
         checked_suffix(output)
     with progress("reading"):
-        array, facts = load(file, Wanted(**options))
+        array, facts = load(file, wanted := Wanted(**options))
+    # Before the fit, which may be long, or fail because of the reading.
+    for doubt in wanted.doubts:
+        print(f"warning: {doubt}", file=sys.stderr)
     return array, f"Read {printable(file, 200)}: {facts}."
 
 

@@ -1,4 +1,4 @@
-"""MATLAB 7.3 files, which are HDF5, and plain HDF5 files."""
+"""HDF5 files, which MATLAB 7.3 and netCDF-4 files are too."""
 
 import os
 from typing import IO, Any
@@ -7,7 +7,9 @@ import numpy as np
 
 from tnet import TnetError
 from tnet.errors import import_extra, printable
+from tnet_algos.arrays.labels import Labelled
 from tnet_algos.formats.choice import Shape, Wanted
+from tnet_algos.formats.netcdf import with_labels
 
 _MAGIC = b"\x89HDF\r\n\x1a\n"
 _SMALLEST_USER_BLOCK = 512  # MATLAB's own header is one; others are larger by powers of two
@@ -22,9 +24,9 @@ def is_hdf5(file: IO[bytes]) -> bool:
     return offset < end
 
 
-def read_hdf5(stream: IO[bytes], wanted: Wanted, from_matlab: bool) -> np.ndarray:
+def read_hdf5(stream: IO[bytes], wanted: Wanted, from_matlab: bool) -> np.ndarray | Labelled:
     """Return one array. MATLAB stores the axes in reverse, which is undone."""
-    h5py = import_extra("h5py", "hdf5", "reading MATLAB 7.3 (HDF5) files")
+    h5py = import_extra("h5py", "hdf5", "reading HDF5, netCDF-4 and MATLAB 7.3 files")
     with h5py.File(stream, "r") as file:
         items: dict[str, Any] = {}
         file.visititems(items.__setitem__)  # each object once, and through no link
@@ -56,6 +58,8 @@ def read_hdf5(stream: IO[bytes], wanted: Wanted, from_matlab: bool) -> np.ndarra
         item = arrays[name]
         wanted.check_shape(shape(item), name)
         _check_readable(h5py, item, name)
+        if not (is_reversed(item) or item.dtype.names):
+            return with_labels(item)
         array = item[...]
         array = array["real"] + 1j * array["imag"] if array.dtype.names else array
         return array.T if is_reversed(item) else array

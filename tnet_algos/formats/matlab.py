@@ -137,8 +137,9 @@ def _from_object(value: Any, name: str, wanted: Wanted) -> np.ndarray:
         shape = _declared_shape(fields, name, wanted)
         if np.iscomplexobj(fields["vals"]):
             raise TnetError(f"{printable(name)} is complex. Only real tensors are decomposed.")
-        entries = np.c_[fields["subs"].reshape(-1, len(shape)), _as_float(fields["vals"]).ravel()]
-        return from_entries(entries, shape, replace(wanted, base=1), lambda row: f"entry {row + 1}")
+        indices = list(fields["subs"].reshape(-1, len(shape)).astype(float).T)
+        values, wanted = _as_float(fields["vals"]).ravel(), replace(wanted, base=1)
+        return from_entries(indices, values, shape, wanted, lambda row: f"entry {row + 1}")
     if kind == "symktensor":
         factors = [_as_float(fields["u"])] * min(int(fields["m"].item()), 64)
         wanted.check_shape(tuple(map(len, factors)), name)

@@ -1,55 +1,63 @@
-"""A table of samples in text: a row per sample, with or without a header and row names."""
+"""A table read as samples: a row each, without the columns that only name or time them."""
 
-import itertools
-from array import array
-from collections.abc import Iterable, Sequence
+import re
 
 import numpy as np
 
-from tnet import TnetError
-from tnet.errors import printable
+from tnet_algos.arrays.labels import Labelled, distinct_names, quoted
 from tnet_algos.formats.choice import Wanted
-from tnet_algos.formats.columns import counts_rows, header_names
-from tnet_algos.formats.rows import LINES_SAMPLED, Row, Rows
+from tnet_algos.formats.table import Column, Table, names_rows
+
+_DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}|\d{4}-\d\d|\d?\d:\d\d")
+_JITTER = 0.25  # of a step: thirds of a second stay even when they are rounded
+_ROWS_COMPARED = 200
 
 
-def read_samples(
-    rows: Rows, headings: Sequence[Row], data: Iterable[Row], wanted: Wanted
-) -> np.ndarray:
-    """Return the samples, of shape (N, d)."""
-    sample = list(itertools.islice(data, LINES_SAMPLED))
-    header, first = headings[-1] if headings else None, sample[0].fields
-    numbers = first[first[0] == "" :]
-    if len(sample) > 1 and numbers == list(map(str, range(len(numbers)))):
-        header, sample = sample[0], sample[1:]  # pandas' names for columns that have none
-    names = header_names(header, sample)
-    if (
-        header
-        and sample[0].ends_open
-        and len(header.fields) == sample[0].text.count(rows.delimiter or ",") + 1
-    ):
-        names = header.fields  # the first line ends in a gap
-    width = max(len(row.fields) for row in sample) if names is None else len(names)
-    start = int(counts_rows(sample) or (names is not None and names[0] == ""))
-    values = array("d")
-    for row in itertools.chain(sample, data):
-        fields = row.fields + [""] * (width - len(row.fields))
-        if len(fields) > width:
-            raise row.error(f"this has {len(fields)} fields, and the other lines {width}. Mend it.")
-        try:
-            found = rows.numbers(row, fields[start:])
-        except TnetError:
-            found = [0.0 if rows.is_number(field) else np.nan for field in fields[start:]]
-        if not np.isfinite(sum(found)):
-            place = start + int(np.isfinite(found).argmin())
-            name = repr(printable(names[place], 60)) if names else place + 1
-            raise row.error(
-                f"the column {name} has {printable(fields[place], 40)!r}, and samples are finite "
-                "numbers. Drop the column if it is text; drop or fill in rows that have gaps."
+def read_samples(table: Table, wanted: Wanted) -> Labelled:
+    """Return the samples, of shape (N, d), with the names of their columns."""
+    if wanted.columns:
+        used = list(map(table.column, wanted.columns))
+        reasons = {column: "not chosen" for column in table.columns if column not in used}
+    else:
+        reasons = {column: why for column in table.columns if (why := _aside(column, table))}
+        reasons = reasons if len(reasons) < len(table.columns) else {}
+        used = [column for column in table.columns if column not in reasons]
+    numbers = dict(zip(used, table.numbers(used, wanted, gaps=False), strict=True))
+    for column, values in numbers.items():
+        if not np.isfinite(values).all():
+            raise table.error(
+                column, ~np.isfinite(values), "is not finite. Drop or fill in the row."
             )
-        values.extend(found)
-    rows.check_decimal_marks()
-    samples = np.array(values).reshape(-1, width - start)
-    wanted.facts.append(f"{rows.line_count - len(samples):,} lines skipped")
-    wanted.facts.extend(["row names left out"] * start)
-    return samples
+    clocks = [] if wanted.columns else [each for each in used if _rises_evenly(numbers[each])]
+    reasons |= dict.fromkeys(clocks if clocks != used else [], "rises evenly")
+    used = [column for column in used if column not in reasons]
+    wanted.facts.extend(f"{quoted(each.title)} left out ({why})" for each, why in reasons.items())
+    samples = np.array([numbers[column] for column in used]).T
+    if wanted.header is None and not used[0].name and _stands_out(samples[:_ROWS_COMPARED]):
+        wanted.doubt(
+            f"The numbers on {table.place(0)} were read as a sample, but are unlike the others and "
+            "may be a header. Say which with --header or --no-header."
+        )
+    names = distinct_names(column.title for column in used) if used[0].name else range(len(used))
+    return Labelled(samples, {"row": range(len(samples)), "column": names})
+
+
+def _aside(column: Column, table: Table) -> str | None:
+    """Return why a column is no measurement, if it is not."""
+    if column.is_text and _DATE.match(column.cells[0]):
+        return "dates"
+    is_first = column is table.columns[0]
+    return "row names" if is_first and (table.has_index or names_rows(column.rows)) else None
+
+
+def _rises_evenly(values: np.ndarray) -> bool:
+    step = (values[-1] - values[0]) / max(len(values) - 1, 1)
+    parts = (values[:_ROWS_COMPARED], values)
+    return len(values) > 3 and all((abs(np.diff(x) - step) < _JITTER * step).all() for x in parts)
+
+
+def _stands_out(rows: np.ndarray) -> bool:
+    """Tell whether the first row alone is whole, sorted or evenly spaced, as wavelengths are."""
+    steps = np.diff(rows)
+    traits = [rows % 1 == 0, steps > 0, steps < 0, np.isclose(steps, steps[:, :1])]
+    return any(np.flatnonzero(trait.all(axis=1)).tolist() == [0] for trait in traits)

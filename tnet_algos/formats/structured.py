@@ -1,80 +1,121 @@
 """Tensors given as a list of entries, made dense."""
 
 import itertools
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from tnet import TnetError
+from tnet_algos.arrays.entries import flat_places
 from tnet_algos.formats.choice import UNFOLDING, Shape, Wanted, described
+
+AS_AXES = "name the axes with --axes, and the values with --value (in Python, use load_table)"
 
 
 def from_entries(
-    entries: np.ndarray, shape: Shape | None, wanted: Wanted, place: Callable[[int], str]
+    indices: Sequence[np.ndarray],
+    values: np.ndarray,
+    shape: Shape | None,
+    wanted: Wanted,
+    place: Callable[[int], str],
 ) -> np.ndarray:
-    """Return the tensor of rows (i, j, k, value). `place` says where a row stood in the file."""
-    indices, values = entries[:, :-1], entries[:, -1]
-    with np.errstate(invalid="ignore"):
-        wrong = ~((indices >= 0) & (indices % 1 == 0))
-    if wrong.any():
-        row, column = np.argwhere(wrong)[0]
-        raise TnetError(
-            f"{place(row)}: {indices[row, column]:g} is not an index. Indices are whole numbers "
-            f"from 0 or from 1, and come before the value. {UNFOLDING * bool(wrong.mean() > 0.5)}"
-        )
-    base = (0 if (indices == 0).any() else 1) if wanted.base is None else int(wanted.base)
-    reach = tuple(int(top) + 1 - base for top in indices.max(axis=0, initial=base))
+    """Return the tensor with an array of indices per axis. `place` says where an entry stood."""
+    for own in indices:
+        if (wrong := ~((own >= 0) & (own < np.inf) & (np.floor(own) == own))).any():
+            raise TnetError(
+                f"{place(int(wrong.argmax()))}: {own[wrong][0]:g} is not an index. Indices are "
+                "whole numbers from 0 or from 1, and come before the value. If the columns are "
+                f"labels, {AS_AXES}. {UNFOLDING * bool(wrong.mean() > 0.5)}".rstrip()
+            )
+    base = int(all(map(np.all, indices)) if wanted.base is None else wanted.base)
+    reach = tuple(int(own.max(initial=base)) + 1 - base for own in indices)
     mirror = _mirrors(indices, shape, wanted.mirror)
-    shape = shape or ((max(reach),) * len(reach) if mirror else reach)
+    is_declared, shape = bool(shape), shape or ((max(reach),) * len(reach) if mirror else reach)
+    if not (is_declared or mirror):
+        wanted.doubts.extend(_mostly_empty(indices, shape))
     wanted.check_shape(shape, "the tensor")
-    if (outside := ((indices - base >= shape) | (indices < base)).any(axis=1)).any():
-        raise TnetError(
-            f"{place(int(outside.argmax()))}: the entry lies outside the shape {described(shape)}, "
-            f"with indices counted from {base}. Mend the index, the shape or the base."
-        )
-    positions = (indices - base).astype(np.intp)
-    _check_repeats(positions, values, shape, mirror, place)
+    for own, size in zip(indices, shape, strict=True):
+        if (outside := (own >= size + base) | (own < base)).any():
+            raise TnetError(
+                f"{place(int(outside.argmax()))}: the entry lies outside the shape "
+                f"{described(shape)}, with indices counted from {base}. Mend the index, the shape "
+                "or the base."
+            )
+    positions = [(own - base).astype(np.intp) for own in indices]
+    places = flat_places(positions, shape, place)
     tensor = np.full(shape, np.nan) if wanted.missing == "unlisted" else np.zeros(shape)
+    tensor.reshape(-1)[places] = values
+    if mirror:
+        _check_mirrors(positions, values, shape, place)
+        for permuted in itertools.permutations(positions):
+            tensor[permuted] = values
+    elif not is_declared:
+        wanted.doubts.extend(_oddly_filled(places, shape, wanted))
     wanted.facts.extend([f"{len(values):,} entries listed", f"indices from {base}"])
-    for axes in itertools.permutations(range(len(shape))) if mirror else [range(len(shape))]:
-        tensor[tuple(positions[:, axis] for axis in axes)] = values
     return tensor
 
 
-def _mirrors(indices: np.ndarray, shape: Shape | None, mirror: bool | None) -> bool:
+def _mostly_empty(indices: Sequence[np.ndarray], shape: Shape) -> list[str]:
+    """Return a hint if an axis looks like one of years or codes."""
+    for axis, (own, size) in enumerate(zip(indices, shape, strict=True)):
+        is_long = size > 2 * len(own)
+        used = len(np.unique(own)) if is_long else np.count_nonzero(np.bincount(own.astype(int)))
+        if 2 * used < size:
+            return [
+                f"Axis {axis} has {size:,} slices, but entries in only {used:,}. If its indices "
+                f"are labels, such as years, {AS_AXES}."
+            ]
+    return []
+
+
+def _oddly_filled(places: np.ndarray, shape: Shape, wanted: Wanted) -> list[str]:
+    """Return a hint if the entries are too many for a sparse tensor, or fill one of lower order."""
+    size, listed = math.prod(shape), len(places)
+    if size / 2 < listed < size and wanted.missing != "unlisted":
+        return [
+            f"{listed:,} of {size:,} entries are listed, and the others were taken as zero. If "
+            "they are unknown, pass missing='unlisted' (--missing unlisted)."
+        ]
+    fibres = size // shape[-1]
+    if (
+        shape[3:]
+        and fibres / 2 < listed <= fibres < size
+        and np.bincount(places // shape[-1]).max() == 1
+    ):
+        return [
+            "The last index was read as an axis, but the other indices tell all entries apart. If "
+            f"it is a second measurement, {AS_AXES}."
+        ]
+    return []
+
+
+def _mirrors(indices: Sequence[np.ndarray], shape: Shape | None, mirror: bool | None) -> bool:
     cubic = shape is None or len(set(shape)) == 1
     if mirror and not cubic:
         raise TnetError(f"a tensor of shape {described(shape or ())} cannot be mirrored.")
-    rises = np.diff(indices, axis=1)
-    if mirror is None and cubic and rises.any() and ((rises >= 0).all() or (rises <= 0).all()):
-        order = "i ≤ j ≤ k" if (rises >= 0).all() else "i ≥ j ≥ k"
+    rises, falls = (
+        any(compare(a, b).any() for a, b in itertools.pairwise(indices))
+        for compare in (np.less, np.greater)
+    )
+    if mirror is None and cubic and rises != falls:
         raise TnetError(
-            f"it lists only entries with {order}, which is ambiguous. If each stands for all its "
-            "permutations, pass mirror=True (--mirror); if the others are zero, mirror=False "
-            "(--no-mirror)."
+            f"it lists only entries with {'i ≤ j ≤ k' if rises else 'i ≥ j ≥ k'}, which is "
+            "ambiguous. If each stands for all its permutations, pass mirror=True (--mirror); if "
+            "the others are zero, mirror=False (--no-mirror)."
         )
     return bool(mirror)
 
 
-def _check_repeats(
-    positions: np.ndarray,
-    values: np.ndarray,
-    shape: Shape,
-    mirror: bool,
-    place: Callable[[int], str],
+def _check_mirrors(
+    positions: Sequence[np.ndarray], values: np.ndarray, shape: Shape, place: Callable[[int], str]
 ) -> None:
-    """Refuse an entry that is given twice: programs differ on whether to add or to overwrite."""
-    for listed, must_differ in [(positions, False), *[(np.sort(positions, axis=1), True)] * mirror]:
-        flat = np.ravel_multi_index(tuple(listed.T), shape) if len(listed) else listed[:, 0]
-        order = np.argsort(flat, kind="stable")
-        clash = np.diff(flat[order]) == 0
-        if must_differ:
-            clash &= ~np.isclose(
-                values[order][1:], values[order][:-1], rtol=1e-12, atol=0, equal_nan=True
-            )
-        if clash.any():
-            first, second = order[clash.argmax() :][:2]
-            fault = "mirror each other but differ" if must_differ else "give the same entry"
-            raise TnetError(
-                f"{place(first)} and {place(second)} {fault}. Keep one, or add them up."
-            )
+    flat = np.ravel_multi_index(tuple(np.sort(positions, axis=0)), shape)
+    order = np.argsort(flat, kind="stable")
+    agree = np.isclose(values[order][1:], values[order][:-1], rtol=1e-12, atol=0, equal_nan=True)
+    if (clash := (np.diff(flat[order]) == 0) & ~agree).any():
+        first, second = order[clash.argmax() :][:2]
+        raise TnetError(
+            f"{place(first)} and {place(second)} mirror each other but differ. Keep one, or add "
+            "them up."
+        )

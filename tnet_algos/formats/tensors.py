@@ -1,30 +1,31 @@
 """Reading a tensor, or samples, from a file whose format is recognised by its content."""
 
-import itertools
+import math
 import os
 import re
 import struct
+import warnings
+from collections.abc import Iterable, Sequence
 from typing import IO
 
 import numpy as np
 
 from tnet import TnetError
-from tnet.files import PathLike, decoded
-from tnet_algos.formats import hdf5, matlab, numpy_files, toolbox_text
+from tnet.errors import printable
+from tnet.files import PathLike
+from tnet_algos.arrays.labels import Labelled
+from tnet_algos.formats import hdf5, matlab, numpy_files, readings, workbooks
 from tnet_algos.formats.choice import Wanted, described
-from tnet_algos.formats.coordinates import read_coordinates
 from tnet_algos.formats.faults import reading
-from tnet_algos.formats.rows import Row, Rows
-from tnet_algos.formats.sample_tables import read_samples
-from tnet_algos.formats.streams import MOST_TEXT_BYTES, head_of, opened
+from tnet_algos.formats.streams import MOST_TEXT_BYTES, PARQUET_MAGIC, head_of, opened
 
 _IN_PYTHON = "Load it in Python, and use numpy.save."
 _NOT_READ = {
     rb"\x80[\x02-\x05]": f"a pickle (or from PyTorch), which is never loaded. {_IN_PYTHON}",
     rb".{4}\0{4}\s*\{\s*\"": f"a safetensors file. {_IN_PYTHON}",
-    rb"PAR1|ARROW1": "a Parquet or Arrow file. Save the table as CSV.",
+    rb"ARROW1": "an Arrow file. Save the table as Parquet or CSV.",
     rb"RD[XAB][23]\n|X\n\0\0\0[\x02\x03]": "an R file. In R, melt the array and use write.csv.",
-    rb"\xd0\xcf\x11\xe0": "a workbook. Save the sheet as CSV.",
+    rb"\xd0\xcf\x11\xe0": "an old workbook, or one with a password. Save it as .xlsx or CSV.",
     rb"CDF[\x01\x02\x05]": f"a classic netCDF file. {_IN_PYTHON}",
     rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|.{257}ustar": "a tar, zstd, 7z or rar file. Unpack it.",
 }
@@ -37,14 +38,16 @@ def load_tensor(
     mirror: bool | None = None,
     base: int | None = None,
     missing: str | None = None,
+    header: bool | None = None,
+    decimal: str | None = None,
 ) -> np.ndarray:
     """Read a tensor of order 3 to 6 from a file.
 
     Parameters
     ----------
     path : str or path-like
-        A ``.npy``, ``.npz``, MATLAB, Tensor Toolbox, FROSTT or CSV file; see docs/files.md. It may
-        be compressed, or a pipe; ``"-"`` is standard input.
+        A ``.npy``, ``.npz``, MATLAB, HDF5, Tensor Toolbox or FROSTT file, or a table; see
+        docs/files.md. It may be compressed, or a pipe; ``"-"`` is standard input.
     key : str, optional
         The array to read, if the file has several.
     mirror : bool, optional
@@ -54,11 +57,21 @@ def load_tensor(
         For a list of entries: the first index. By default 1, unless an index is 0.
     missing : {"nan", "unlisted"}, optional
         Which entries are unknown: those that are NaN, or those that a list leaves out as well.
+    header : bool, optional
+        For text: whether the first line of the table names its columns, where that is unclear.
+    decimal : {"point", "comma"}, optional
+        For text: the decimal mark, where that is unclear. The other may then group thousands.
 
     Returns
     -------
     ndarray
-        Dense, with at most 2^27 entries; a masked array with `missing`. It need not be symmetric.
+        Dense, with at most 2^27 entries; a masked array with `missing`, or if the file marks
+        entries as unknown. It need not be symmetric. `load_table` keeps labels too.
+
+    Warns
+    -----
+    UserWarning
+        If the file has another plausible reading. The message names the option that decides.
 
     Examples
     --------
@@ -70,65 +83,144 @@ def load_tensor(
     array([[0. , 0.5],
            [0.5, 0. ]])
     """
-    return load(path, Wanted(key, mirror, base, missing))[0]
+    wanted = Wanted(key, mirror, base, missing, header=header, decimal=decimal)
+    array = _warning_of_doubts(path, wanted)
+    if not isinstance(array, Labelled):
+        return array
+    unknown = np.isnan(array.values)
+    return np.ma.masked_array(array.values, unknown) if missing or unknown.any() else array.values
 
 
-def load(path: PathLike, wanted: Wanted) -> tuple[np.ndarray, str]:
+def load_table(
+    path: PathLike,
+    *,
+    axes: Sequence[str | int] | None = None,
+    value: str | int | None = None,
+    absent: str = "unknown",
+    key: str | None = None,
+    header: bool | None = None,
+    decimal: str | None = None,
+) -> Labelled:
+    r"""Read a long table, with a column of labels for each axis, as a tensor that `cp` takes.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A CSV, ``.xlsx`` or Parquet file, or a netCDF-4 file with its coordinates; see
+        docs/files.md. It may be compressed, or a pipe.
+    axes : sequence of str, optional
+        The 3 to 6 columns that label the axes, by name or by number from 1. They may hold text,
+        numbers or dates. By default all but the values.
+    value : str, optional
+        The column of values, if there are several of numbers.
+    absent : {"unknown", "zero"}
+        What a combination of labels is that no row lists. An empty value is always unknown.
+    key : str, optional
+        The sheet or the variable, if the file has several.
+    header, decimal
+        As for `load_tensor`.
+
+    Returns
+    -------
+    labelled array
+        Its ``values`` have shape (d1, d2, d3, ...), with NaN where an entry is unknown. Its
+        ``labels`` map each axis's name to its labels.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> rows = ["site,tree,year,count", "north,oak,2021,5", "south,oak,2020,7"]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "long.csv")
+    ...     _ = path.write_text("\n".join(rows))
+    ...     table = load_table(path, axes=["site", "tree", "year"], absent="zero")
+    >>> table.labels
+    {'site': ['north', 'south'], 'tree': ['oak'], 'year': [2020, 2021]}
+    >>> table.values[:, 0]
+    array([[0., 5.],
+           [7., 0.]])
+    """
+    if isinstance(axes, str) or not isinstance(axes, Iterable | None):
+        raise TnetError(f"axes is a list of columns, as in ['site', 'tree', 'year'], not {axes!r}.")
+    axes = None if axes is None else list(axes)
+    wanted = Wanted(key, axes=axes, value=value, absent=absent, header=header, decimal=decimal)
+    if not isinstance(array := _warning_of_doubts(path, wanted), Labelled):
+        raise TnetError(f"{printable(path)} holds an array without labels. Use load_tensor.")
+    return array
+
+
+def _warning_of_doubts(path: PathLike, wanted: Wanted) -> np.ndarray | Labelled:
+    array, _ = load(path, wanted)
+    for doubt in wanted.doubts:
+        warnings.warn(f"{printable(path, 200)}: {doubt}", stacklevel=3)
+    return array
+
+
+def load(path: PathLike, wanted: Wanted) -> tuple[np.ndarray | Labelled, str]:
     """Return what is wanted of a file, and a line that says what was read."""
-    if wanted.base not in (None, 0, 1):
-        raise TnetError(f"base is the first index, 0 or 1, not {wanted.base!r}.")
-    if wanted.missing not in (None, "nan", "unlisted"):
-        raise TnetError(f"missing is 'nan' or 'unlisted', not {wanted.missing!r}.")
-    with reading(path), opened(path) as (file, packers):
-        if (
-            wanted.samples
-            and not packers
-            and os.path.isfile(path)
-            and head_of(file).startswith(numpy_files.NPY_MAGIC)
-        ):
-            kind, array = ".npy", numpy_files.mapped(path, file, wanted)
-        else:
-            kind, array = _read(file, wanted)
-        if wanted.missing == "unlisted" and not wanted.facts:
-            raise TnetError(
-                "it holds every entry, so none is unlisted. Use missing='nan' (--missing nan)."
-            )
-    if not isinstance(array, np.memmap):
-        array = np.ascontiguousarray(array, array.dtype.newbyteorder("="))
-    facts = [
-        " in ".join([kind, *packers[::-1]]),
-        described(array.shape),
-        *(wanted.facts or [f"{array.size:,} entries"]),
-    ]
-    if wanted.missing:
-        array = np.ma.masked_array(array, np.isnan(array))
-        facts.append(f"{np.ma.count_masked(array):,} unknown")
+    with reading(path, wanted.doubts), opened(path) as (file, packers):
+        is_mapped = wanted.samples and not packers and os.path.isfile(path)
+        kind, array = _read(file, wanted, path if is_mapped else None)
+    if isinstance(array, np.ndarray) and not isinstance(array, np.memmap):
+        array = array.astype(array.dtype.newbyteorder("="), order="C", copy=False)
+        array = np.ma.masked_array(array, np.isnan(array)) if wanted.missing else array
+    facts = [" in ".join([kind, *packers[::-1]]), described(array.shape), *wanted.facts]
+    if not wanted.samples and (isinstance(array, Labelled) or np.ma.isMaskedArray(array)):
+        unknown = np.isnan(np.asarray(array)).sum()
+        facts.extend([f"{unknown:,} unknown"] if unknown else [])
     return array, ", ".join(facts)
 
 
-def _read(file: IO[bytes], wanted: Wanted) -> tuple[str, np.ndarray]:
+def _read(
+    file: IO[bytes], wanted: Wanted, path_to_map: PathLike | None
+) -> tuple[str, np.ndarray | Labelled]:
     head = head_of(file)
-    if head.startswith(numpy_files.ZIP_MAGIC):
-        return ".npz", numpy_files.read_npz(file, wanted)
-    if not head.startswith(numpy_files.NPY_MAGIC):
-        if hdf5.is_hdf5(file):
-            return "HDF5", hdf5.read_hdf5(file, wanted, from_matlab=head.startswith(b"MATLAB"))
-        if matlab.is_matlab(head):
-            return "MATLAB", matlab.read_matlab(file, wanted)
-        _refuse_other_formats(head)
-    if wanted.key is not None:
-        raise TnetError("it holds one array, which has no name. Drop the key.")
-    if head.startswith(numpy_files.NPY_MAGIC):
-        return ".npy", numpy_files.read_npy(file, wanted)
+    if head.startswith(numpy_files.ZIP_MAGIC) and workbooks.is_workbook(file):
+        kind, array = readings.read_text(workbooks.sheet_as_csv(file, wanted), wanted)
+        return f"{kind} in .xlsx", array
+    if found := _read_arrays(file, wanted, path_to_map):
+        if not wanted.facts:
+            wanted.check_dense()
+            wanted.facts.append(f"{math.prod(found[1].shape):,} entries")
+        return found
+    _refuse_other_formats(head)
+    _check_no_key(wanted)
+    if head.startswith(PARQUET_MAGIC):
+        from tnet_algos.formats.arrow_tables import read_parquet
+
+        kind, array = readings.read_as_meant(read_parquet(file), wanted)
+        return f"{kind} in Parquet", array
     if file.seek(0, os.SEEK_END) > MOST_TEXT_BYTES:
         raise TnetError(
             f"it is larger than {MOST_TEXT_BYTES // 2**20} MiB, the limit for text. Large arrays "
-            "belong in .npy files."
+            "belong in .npy or Parquet files."
         )
     file.seek(0)
-    if "\0" in (text := decoded(file.read())):
+    if b"\0" in (content := readings.as_utf8(file.read(), wanted)):
         raise TnetError(f"it is a binary file, in no format that is read. {_IN_PYTHON}")
-    return _read_text(Rows(text), wanted)
+    return readings.read_text(content, wanted)
+
+
+def _read_arrays(
+    file: IO[bytes], wanted: Wanted, path_to_map: PathLike | None
+) -> tuple[str, np.ndarray | Labelled] | None:
+    """Return the format and the array, if the file holds arrays and not a table."""
+    head = head_of(file)
+    if head.startswith(numpy_files.ZIP_MAGIC):
+        return ".npz", numpy_files.read_npz(file, wanted)
+    if head.startswith(numpy_files.NPY_MAGIC):
+        _check_no_key(wanted)
+        if path_to_map is None:
+            return ".npy", numpy_files.read_npy(file, wanted)
+        return ".npy", numpy_files.mapped(path_to_map, file, wanted)
+    if hdf5.is_hdf5(file):
+        return "HDF5", hdf5.read_hdf5(file, wanted, from_matlab=head.startswith(b"MATLAB"))
+    return ("MATLAB", matlab.read_matlab(file, wanted)) if matlab.is_matlab(head) else None
+
+
+def _check_no_key(wanted: Wanted) -> None:
+    if wanted.key is not None:
+        raise TnetError("it holds one array, which has no name. Drop the key.")
 
 
 def _refuse_other_formats(head: bytes) -> None:
@@ -150,22 +242,3 @@ def _refuse_other_formats(head: bytes) -> None:
                 "it is a MATLAB version 4 file, which holds only matrices. In MATLAB, reshape the "
                 "array and save it with '-v7'."
             )
-
-
-def _read_text(rows: Rows, wanted: Wanted) -> tuple[str, np.ndarray]:
-    headings: list[Row] = []
-    data = iter(rows)
-    while (row := next(data, None)) and not row.is_data:
-        headings.append(row)
-    if row is None:
-        raise TnetError(
-            "it holds no tensor in a format that is known: .npy, .npz, MATLAB, Tensor Toolbox "
-            "text, or lines of 'i j k value'."
-        )
-    data = itertools.chain([row], data)
-    if wanted.samples:
-        return "table", read_samples(rows, headings, data, wanted)
-    kind = headings[-1].fields[0].lower() if headings else ""
-    if kind in toolbox_text.KINDS and len(row.fields) == 1:
-        return f"Tensor Toolbox {kind}", toolbox_text.read_toolbox(kind, rows, data, wanted)
-    return "coordinates", read_coordinates(rows, headings, data, wanted)

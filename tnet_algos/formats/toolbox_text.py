@@ -1,83 +1,90 @@
 """Tensor Toolbox text: a line with the kind, the order, the sizes, and then the numbers."""
 
+import itertools
 import math
-from array import array
+import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
+from numpy.dtypes import StringDType
 
 from tnet import TnetError
 from tnet_algos.arrays.factored import from_factors
-from tnet_algos.formats.choice import Shape, Wanted, described
-from tnet_algos.formats.columns import layout_of
-from tnet_algos.formats.coordinates import entries_of, tensor_of
-from tnet_algos.formats.rows import Row, Rows
+from tnet_algos.formats.choice import Shape, Wanted
+from tnet_algos.formats.records import Record, delimiter_of, head_records, records
+from tnet_algos.formats.structured import from_entries
+from tnet_algos.formats.table import Column, Table
+from tnet_algos.formats.text_tables import read_table
 
-KINDS = ("tensor", "sptensor", "ktensor", "matrix")
+_KINDS = ("tensor", "sptensor", "ktensor", "matrix")
 
 
-def read_toolbox(kind: str, rows: Rows, data: Iterator[Row], wanted: Wanted) -> np.ndarray:
-    """Return the tensor that follows the line with its kind."""
-    reader = _Reader(rows, data)
-    shape = reader.shape()
-    wanted.check_shape(shape, f"the {kind}")
-    if kind == "sptensor":
-        (count,) = reader.counts(1, "the number of entries")
-        entries, lines = entries_of(rows, data, layout_of(None, len(shape) + 1), wanted)
-        if len(entries) != count:
-            raise TnetError(
-                f"it announces {count:,} entries but lists {len(entries):,}. "
-                "It may be cut short; export it again."
-            )
-        return tensor_of(entries, lines, shape, wanted)
-    if kind == "ktensor":
-        tensor = reader.kruskal(shape)
-    else:
-        tensor = reader.values(math.prod(shape)).reshape(shape, order="F")
-    if extra := next(data, None):
-        raise extra.error(
-            f"the {described(shape)} {kind} is complete before this line. Mend its sizes."
+def read_toolbox(content: bytes, wanted: Wanted) -> tuple[str, np.ndarray] | None:
+    """Return the format and the tensor, if a line names its kind and the next its order."""
+    lines = [line for line in head_records(content, None) if not line.is_marked and _words(line)]
+    for first, second, *others in (lines[at : at + 4] for at in range(len(lines) - 2)):
+        if (kind := _words(first)[0].lower()) in _KINDS and len(_words(second)) == 1:
+            shape = _counts(others[0], *_counts(second, 1))
+            wanted.check_shape(shape, f"the {kind}")
+            read = _sparse if kind == "sptensor" else _dense
+            return f"Tensor Toolbox {kind}", read(content, kind, shape, others, wanted)
+    return None
+
+
+def _words(record: Record) -> list[str]:
+    return re.findall(r'[^\s,;|"]+', " ".join(record.cells))
+
+
+def _counts(record: Record, length: int) -> Shape:
+    words = _words(record)
+    if len(words) != length or not all(word.isdecimal() and len(word) < 20 for word in words):
+        raise record.error(f"expected {length} whole numbers here: an order, sizes or a count.")
+    return tuple(map(int, words))
+
+
+def _dense(
+    content: bytes, kind: str, shape: Shape, lines: list[Record], wanted: Wanted
+) -> np.ndarray:
+    wanted.check_dense()
+    (count,) = (0,) if kind == "tensor" else _counts(lines[-1], 1)
+
+    def words() -> Iterator[tuple[int, str]]:
+        rows = records(content, delimiter_of(lines[:1]), lines[0].line + 1)
+        return ((r.line, w) for r in rows if not r.is_marked for w in " ".join(r.cells).split())
+
+    # Each factor has a head of its own: "matrix", its order 2, and its sizes.
+    cells = np.fromiter(("2" if w.lower() == "matrix" else w for _, w in words()), StringDType())
+    table = Table([], lambda at: f"line {next(itertools.islice(words(), at, None))[0]}")
+    (numbers,) = table.numbers([Column(1, "", cells)], wanted, gaps=bool(wanted.missing))
+    lengths = [1 + count, *(4 + size * count for size in shape)]
+    total = math.prod(shape) if kind == "tensor" else sum(lengths)
+    if len(numbers) > total:
+        raise TnetError(
+            f"{table.place(total)}: the {kind} is complete before this line. Mend its sizes."
         )
-    rows.check_decimal_marks()
-    return tensor
+    if len(numbers) < total:
+        raise TnetError(f"it ends before value {len(numbers) + 1:,} of {total:,}. Export it again.")
+    if kind == "tensor":
+        return numbers.reshape(shape, order="F")
+    weights, *parts = np.split(numbers, np.cumsum(lengths[:-1]))
+    for size, part in zip(shape, parts, strict=True):
+        if part[:4].tolist() != [2, 2, size, count]:
+            raise TnetError(f"expected 'matrix' and a factor of {size} × {count}. Mend its sizes.")
+    return from_factors(weights[1:], [part[4:].reshape(-1, count) for part in parts])
 
 
-class _Reader:
-    def __init__(self, rows: Rows, data: Iterator[Row]) -> None:
-        self._rows, self._data = rows, data
-
-    def _row(self, wanted: str) -> Row:
-        if (row := next(self._data, None)) is None:
-            raise TnetError(f"it ends where {wanted} should follow. It may be cut short.")
-        return row
-
-    def counts(self, length: int, wanted: str) -> Shape:
-        row = self._row(wanted)
-        # A spreadsheet keeps "3 3 3" in one cell.
-        fields = " ".join(row.fields).split()
-        if len(fields) != length or not all(f.isdecimal() and len(f) < 20 for f in fields):
-            raise row.error(f"expected {wanted} here, in whole numbers.")
-        return tuple(map(int, fields))
-
-    def shape(self) -> Shape:
-        (order,) = self.counts(1, "the number of axes")
-        return self.counts(order, f"{order} sizes")
-
-    def values(self, count: int) -> np.ndarray:
-        numbers = array("d")
-        while len(numbers) < count:
-            row = self._row(f"value {len(numbers) + 1:,} of {count:,}")
-            numbers.extend(self._rows.numbers(row))
-            if len(numbers) > count:
-                raise row.error(f"there are more than the {count:,} values announced.")
-        return np.array(numbers)
-
-    def kruskal(self, shape: Shape) -> np.ndarray:
-        (rank,) = self.counts(1, "the rank")
-        weights, factors = self.values(rank), []
-        for size in shape:
-            row = self._row("a factor matrix")
-            if row.fields[0].lower() != "matrix" or self.shape() != (size, rank):
-                raise row.error(f"expected 'matrix' and a factor of {size} × {rank} from here.")
-            factors.append(self.values(size * rank).reshape(size, rank))
-        return from_factors(weights, factors)
+def _sparse(
+    content: bytes, kind: str, shape: Shape, lines: list[Record], wanted: Wanted
+) -> np.ndarray:
+    (count,), start = _counts(lines[-1], 1), lines[-1].line + 1
+    if not count and not any(not row.is_marked for row in records(content, None, start)):
+        return np.zeros(shape)
+    table = read_table(content, replace(wanted, header=False, facts=[]), start)
+    *indices, values = table.numbers(table.columns, wanted, gaps=bool(wanted.missing))
+    if (len(values), len(indices)) != (count, len(shape)):
+        raise TnetError(
+            f"it announces {count:,} entries but lists {len(values):,}, with {len(indices)} of "
+            f"{len(shape)} indices each. It may be cut short; export it again."
+        )
+    return from_entries(indices, values, shape, wanted, table.place)
