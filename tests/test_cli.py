@@ -234,3 +234,28 @@ def test_a_lifting_is_searched_for_bounded_and_explained(tnet, tmp_path):
     assert json.loads(tnet("bound 0.tn --json --plot all.svg")[1])["threshold"] == "3/2"
     assert "Why ab reaches n/d^1.5" in tnet("bound 0.tn --explain ab --plot ab.svg")[1]
     assert tnet("search --copies 9 --order 4")[0] == 2
+
+
+def test_a_long_table_keeps_its_labels(tnet):
+    index = pd.MultiIndex.from_product(
+        [["north", "=south"], ["ash", "[b]oak", "elm"], [2019, 2020, 2021]],
+        names=["site", "tree, kind", "year"],
+    )
+    counts = pd.Series(tnet_algos.planted((2, 3, 3), 1, rng=0).tensor.ravel(), index, name="count")
+    counts.to_frame().assign(sd=np.arange(18) / 7)[1:].to_csv("long.csv")
+    status, _, err = tnet("cp long.csv")
+    assert status == 2 and "--axes" in err and "--value" in err
+    status, out, err = tnet("cp long.csv --axes year,1,2 --value count -o loadings.csv")
+    assert (status, err) == (0, "")
+    assert "'sd' left out" in out and "1 absent and taken as unknown" in out
+    labels = pd.read_csv("loadings.csv")["label"].dropna()
+    assert [*labels] == ["2019", "2020", "2021", "north", "'=south", "ash", "[b]oak", "elm"]
+
+
+def test_a_doubt_is_printed_with_the_flag_that_decides(tnet, rng):
+    samples = rng.exponential(size=(300, 3))
+    np.savetxt("spectra.csv", [[400, 450, 500], *samples], delimiter=",")
+    _, out, err = tnet("decompose spectra.csv --samples")
+    assert "301 × 3" in out and "--header or --no-header" in err
+    _, out, err = tnet("decompose spectra.csv --samples --header --columns 1,3")
+    assert "300 × 2" in out and "left out (not chosen)" in out and "--header" not in err

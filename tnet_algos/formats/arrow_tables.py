@@ -9,6 +9,7 @@ from numpy.dtypes import StringDType
 from pyarrow import csv
 
 from tnet import TnetError
+from tnet_algos.arrays.labels import label_text, quoted
 from tnet_algos.arrays.limits import check_entries
 from tnet_algos.formats.cells import GAPS, is_gap, is_number
 from tnet_algos.formats.choice import Wanted
@@ -16,6 +17,7 @@ from tnet_algos.formats.table import Column, Table
 
 _TEXT = pa.dictionary(pa.int32(), pa.string())
 _MAYBE_NO_LABEL = re.compile(r'^[#%]|[\d\s][#%]|["\n]')  # but a remark, or a stray quote
+_EXTENSION = b"ARROW:extension:name"
 _CODE = re.compile(r"0\d|\d{16}")  # as a label it must keep its digits
 
 
@@ -60,14 +62,21 @@ def read_parquet(file: IO[bytes]) -> Table:
     check_entries((source.metadata.num_rows, source.metadata.num_columns), "the table")
     table = source.read()
     index = (table.schema.pandas_metadata or {}).get("index_columns", [])
-    named = zip(table.column_names, table.columns, strict=True)
+    fields = sorted(enumerate(table.schema), key=lambda each: each[1].name not in index)
     columns = []
-    for number, (name, cells) in enumerate(sorted(named, key=lambda c: c[0] not in index), 1):
-        if pa.types.is_nested(cells.type):
-            raise TnetError(f"its column {name!r} holds lists or records. Save it without that.")
-        if not (pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)):
-            cells = cells.cast(pa.string()).fill_null("").dictionary_encode()
-        columns.append(_column(number, re.sub(r"^__index_level_\d+__$", "", name), cells))
+    for number, (at, field) in enumerate(fields, 1):
+        name, kind = re.sub(r"^__index_level_\d+__$", "", field.name), field.type
+        is_extension = hasattr(kind, "storage_type") or _EXTENSION in (field.metadata or {})
+        if pa.types.is_nested(kind) or is_extension:
+            raise TnetError(
+                f"its column {quoted(name or number)} holds lists, records, periods or the like. "
+                "Save it as text, or drop it."
+            )
+        cells = table[at].cast(kind.value_type if pa.types.is_dictionary(kind) else kind)
+        is_plain = pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)
+        columns.append(
+            _column(number, name, cells if is_plain else cells.dictionary_encode("encode"))
+        )
     return Table(columns, lambda row: f"row {row + 1}")
 
 
@@ -75,8 +84,8 @@ def _column(number: int, name: str, cells: Any) -> Column:
     if not pa.types.is_dictionary(cells.type):
         return Column(number, name, _array(cells.chunks))
     whole = cells.combine_chunks()
-    words = np.array([word.strip() for word in whole.dictionary.to_pylist()], StringDType())
-    return Column(number, name, words, _array([whole.indices]))
+    words = ["" if w is None else label_text(w).strip() for w in whole.dictionary.to_pylist()]
+    return Column(number, name, np.array(words, StringDType()), _array([whole.indices]))
 
 
 def _array(chunks: list[Any]) -> np.ndarray:

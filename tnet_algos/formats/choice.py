@@ -13,6 +13,7 @@ UNFOLDING = (
     "If it is an unfolding, load it in Python and restore its axes, as in M.reshape(d, d, d), with "
     "order='F' if it comes from MATLAB."
 )
+SAY_HEADER = "Say which with --header or --no-header."
 _MOST_LISTED = 30
 _CHOICES = {
     "base": (0, 1),
@@ -49,10 +50,10 @@ class Wanted:
             if (given := getattr(self, name)) not in (None, *choices):
                 raise TnetError(f"{name} is {choices[0]!r} or {choices[1]!r}, not {given!r}.")
 
-    def doubt(self, message: str) -> None:
-        """Keep a message on another plausible reading, once."""
-        if message not in self.doubts:
-            self.doubts.append(message)
+    def doubt(self, message: str, mend: str) -> None:
+        """Keep a message on another plausible reading, unless its `mend` is proposed already."""
+        if not any(mend in each for each in self.doubts):
+            self.doubts.append(f"{message} {mend}")
 
     @property
     def is_long(self) -> bool:
@@ -91,11 +92,8 @@ class Wanted:
                 f"it holds several arrays: {listing}. Choose one with key= (--key NAME)."
             )
         plain = {name.replace("/", "."): name for name in contents}
-        if (
-            name := self.key
-            if self.key in contents
-            else plain.get(str(self.key).strip("/").replace("/", "."))
-        ) is None:
+        dotted = str(self.key).strip("/").replace("/", ".")
+        if (name := self.key if self.key in contents else plain.get(dotted)) is None:
             hint = suggestion(str(self.key), contents)
             raise TnetError(f"it has no array {self.key!r}.{hint} It holds: {listing}.")
         return name

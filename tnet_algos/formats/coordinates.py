@@ -48,7 +48,7 @@ def read_coordinates(table: Table, columns: list[Column], wanted: Wanted) -> np.
     if not (table.sizes or columns[-1].name) and (doubt := _other_reading(table, indices, values)):
         raise TnetError(f"{table.place(0)}: {doubt}; if not, {_NAME_THEM}.")
     if any(column.name.lower() in VALUE_NAMES for column in columns[3:-1]):
-        wanted.doubt(f"The values were taken from {quoted(columns[-1].title)}. If not, {AS_AXES}.")
+        wanted.doubt(f"The values were taken from {quoted(columns[-1].title)}. If not,", AS_AXES)
     return from_entries(indices, values, _declared_shape(table, indices), wanted, table.place)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from tnet import TnetError
 from tnet_algos.formats.cells import is_number, is_word, mostly_words, names_indices
-from tnet_algos.formats.choice import Wanted
+from tnet_algos.formats.choice import SAY_HEADER, Wanted
 from tnet_algos.formats.records import Record, usual_width
 from tnet_algos.formats.table import names_rows
 
@@ -139,8 +139,7 @@ def _is_numbered(rows: list[Record], wanted: Wanted) -> bool:
         )
     ):
         return True
-    choice = "Say which with --header or --no-header."
     if not wanted.samples:
-        raise rows[0].error(f"this could be a header or an entry. {choice}")
-    wanted.doubt(f"Line {rows[0].line} was read as a header, but may be a sample. {choice}")
+        raise rows[0].error(f"this could be a header or an entry. {SAY_HEADER}")
+    wanted.doubt(f"Line {rows[0].line} was read as a header, but may be a sample.", SAY_HEADER)
     return True

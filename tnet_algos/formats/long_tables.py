@@ -8,6 +8,7 @@ import numpy as np
 
 from tnet import TnetError
 from tnet_algos.arrays.labels import Labelled, distinct_names, listed, plain_label, quoted
+from tnet_algos.arrays.limits import MOST_ORDER
 from tnet_algos.formats.cells import is_grouped, number
 from tnet_algos.formats.choice import Wanted
 from tnet_algos.formats.table import VALUE_NAMES, Column, Table
@@ -25,12 +26,14 @@ def read_long(table: Table, columns: list[Column], wanted: Wanted) -> Labelled:
     if len({value, *chosen}) <= len(chosen):
         raise TnetError("a column is named twice in --axes and --value. Name each once.")
     axes = {column: _axis(column, table) for column in chosen}
-    names = distinct_names(column.title for column in chosen)
+    varying = {column: axis for column, axis in axes.items() if axis[0][1:]}
+    axes = axes if wanted.axes or len(varying) < 3 else varying
+    names = distinct_names(column.title for column in axes)
+    if not 3 <= len(axes) <= MOST_ORDER:
+        fault = f"a tensor has 3 to {MOST_ORDER} axes, and this has {len(axes)}: {listed(names)}"
+        raise _choice(fault, table)
     if not wanted.axes and (spare := _spare(axes)):
         raise _choice(f"{quoted(spare.title)} could be an axis or not", table)
-    wanted.check_shape(
-        tuple(len(labels) for labels, _ in axes.values()), f"the array over {listed(names)}"
-    )
     (values,) = table.numbers([value], wanted, gaps=True)
     array = Labelled.from_entries(
         {name: labels for name, (labels, _) in zip(names, axes.values(), strict=True)},

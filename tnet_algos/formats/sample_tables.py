@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from tnet_algos.arrays.labels import Labelled, distinct_names, quoted
-from tnet_algos.formats.choice import Wanted
+from tnet_algos.formats.choice import SAY_HEADER, Wanted
 from tnet_algos.formats.table import Column, Table, names_rows
 
 _DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}|\d{4}-\d\d|\d?\d:\d\d")
@@ -34,10 +34,13 @@ def read_samples(table: Table, wanted: Wanted) -> Labelled:
     wanted.facts.extend(f"{quoted(each.title)} left out ({why})" for each, why in reasons.items())
     samples = np.array([numbers[column] for column in used]).T
     if wanted.header is None and not used[0].name and _stands_out(samples[:_ROWS_COMPARED]):
-        wanted.doubt(
-            f"The numbers on {table.place(0)} were read as a sample, but are unlike the others and "
-            "may be a header. Say which with --header or --no-header."
-        )
+        doubt = f"The first sample, on {table.place(0)}, is unlike the others and may be a header."
+        wanted.doubt(doubt, SAY_HEADER)
+    first = table.columns[0]
+    marked = first.having("#") | first.having("%")
+    if 0 < 2 * marked.sum() < len(marked) and first.cells[marked][0][0] in "#%":
+        doubt = f"The row on {table.place(int(marked[first.codes].argmax()))} was read as a sample."
+        wanted.doubt(doubt, "If it is a comment, start it with '# '.")
     names = distinct_names(column.title for column in used) if used[0].name else range(len(used))
     return Labelled(samples, {"row": range(len(samples)), "column": names})
 

@@ -19,7 +19,7 @@ from tnet_algos.formats import hdf5, matlab, numpy_files
 
 HEAD_BYTES = 4096
 PARQUET_MAGIC = b"PAR1\x15"
-MOST_TEXT_BYTES = 2**28
+MOST_TEXT_BYTES = 2**29  # a million rows of 20 numbers fit with all their digits
 MOST_BINARY_BYTES = 17 * MOST_ENTRIES  # a complex double has 16
 WORKBOOK_PART = "xl/workbook.xml"
 

@@ -10,7 +10,7 @@ from tnet import TnetError
 from tnet_algos.arrays.entries import flat_places
 from tnet_algos.formats.choice import UNFOLDING, Shape, Wanted, described
 
-AS_AXES = "name the axes with --axes, and the values with --value (in Python, use load_table)"
+AS_AXES = "name the axes with --axes, and the values with --value (in Python, use load_table)."
 
 
 def from_entries(
@@ -26,14 +26,14 @@ def from_entries(
             raise TnetError(
                 f"{place(int(wrong.argmax()))}: {own[wrong][0]:g} is not an index. Indices are "
                 "whole numbers from 0 or from 1, and come before the value. If the columns are "
-                f"labels, {AS_AXES}. {UNFOLDING * bool(wrong.mean() > 0.5)}".rstrip()
+                f"labels, {AS_AXES} {UNFOLDING * bool(wrong.mean() > 0.5)}".rstrip()
             )
     base = int(all(map(np.all, indices)) if wanted.base is None else wanted.base)
     reach = tuple(int(own.max(initial=base)) + 1 - base for own in indices)
     mirror = _mirrors(indices, shape, wanted.mirror)
     is_declared, shape = bool(shape), shape or ((max(reach),) * len(reach) if mirror else reach)
     if not (is_declared or mirror):
-        wanted.doubts.extend(_mostly_empty(indices, shape))
+        _doubt_empty_slices(indices, shape, wanted)
     wanted.check_shape(shape, "the tensor")
     for own, size in zip(indices, shape, strict=True):
         if (outside := (own >= size + base) | (own < base)).any():
@@ -51,43 +51,39 @@ def from_entries(
         for permuted in itertools.permutations(positions):
             tensor[permuted] = values
     elif not is_declared:
-        wanted.doubts.extend(_oddly_filled(places, shape, wanted))
+        _doubt_filling(places, shape, wanted)
     wanted.facts.extend([f"{len(values):,} entries listed", f"indices from {base}"])
     return tensor
 
 
-def _mostly_empty(indices: Sequence[np.ndarray], shape: Shape) -> list[str]:
-    """Return a hint if an axis looks like one of years or codes."""
+def _doubt_empty_slices(indices: Sequence[np.ndarray], shape: Shape, wanted: Wanted) -> None:
+    """Give a hint if an axis looks like one of years or codes."""
     for axis, (own, size) in enumerate(zip(indices, shape, strict=True)):
         is_long = size > 2 * len(own)
         used = len(np.unique(own)) if is_long else np.count_nonzero(np.bincount(own.astype(int)))
         if 2 * used < size:
-            return [
+            wanted.doubt(
                 f"Axis {axis} has {size:,} slices, but entries in only {used:,}. If its indices "
-                f"are labels, such as years, {AS_AXES}."
-            ]
-    return []
+                "are labels, such as years,",
+                AS_AXES,
+            )
 
 
-def _oddly_filled(places: np.ndarray, shape: Shape, wanted: Wanted) -> list[str]:
-    """Return a hint if the entries are too many for a sparse tensor, or fill one of lower order."""
-    size, listed = math.prod(shape), len(places)
+def _doubt_filling(places: np.ndarray, shape: Shape, wanted: Wanted) -> None:
+    """Give a hint if the entries are too many for a sparse tensor, or fill one of lower order."""
+    size, listed, fibres = math.prod(shape), len(places), math.prod(shape[:-1])
     if size / 2 < listed < size and wanted.missing != "unlisted":
-        return [
-            f"{listed:,} of {size:,} entries are listed, and the others were taken as zero. If "
-            "they are unknown, pass missing='unlisted' (--missing unlisted)."
-        ]
-    fibres = size // shape[-1]
-    if (
-        shape[3:]
-        and fibres / 2 < listed <= fibres < size
-        and np.bincount(places // shape[-1]).max() == 1
-    ):
-        return [
+        wanted.doubt(
+            f"{listed:,} of {size:,} entries are listed, and the others were taken as zero.",
+            "If they are unknown, pass missing='unlisted' (--missing unlisted).",
+        )
+    fills_fibres = shape[3:] and fibres / 2 < listed <= fibres < size
+    if fills_fibres and np.bincount(places // shape[-1]).max() == 1:
+        wanted.doubt(
             "The last index was read as an axis, but the other indices tell all entries apart. If "
-            f"it is a second measurement, {AS_AXES}."
-        ]
-    return []
+            "it is a second measurement,",
+            AS_AXES,
+        )
 
 
 def _mirrors(indices: Sequence[np.ndarray], shape: Shape | None, mirror: bool | None) -> bool:

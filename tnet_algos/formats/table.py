@@ -145,5 +145,5 @@ class Table:
         error = self.error(marked[0], marked[0].having(mark)[marked[0].codes], fault)
         if self.delimiter != ";" or (commas and points):
             raise TnetError(f"{error} {_DECIMAL}")
-        wanted.doubt(f"In {error} It was read with decimals. {_DECIMAL}")
+        wanted.doubt(f"In {error} It was read with decimals.", _DECIMAL)
         return mark

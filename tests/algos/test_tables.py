@@ -1,0 +1,244 @@
+"""Tables as people save them: samples, long tables, workbooks, Parquet and netCDF."""
+
+import io
+import zipfile
+from datetime import datetime
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import tnet
+from tests.algos.test_saved_by_users import piped
+from tests.examples import ROOT
+from tnet_algos import load_table, load_tensor
+from tnet_algos.formats import text_tables
+from tnet_algos.formats.choice import Wanted
+from tnet_algos.formats.tensors import load
+
+TABLES = ROOT / "tests" / "data" / "tables"
+SAMPLES = pd.read_csv(TABLES / "samples_plain.csv").to_numpy()
+TENSOR = 1.5 * np.arange(1, 13).reshape(2, 3, 2)
+LONG = pd.read_csv(TABLES / "long_labels.csv")
+LABELS = {name: list(LONG[name].unique()) for name in LONG.columns[:3]}
+
+
+@pytest.fixture(params=["csv", "pyarrow"])
+def read(request, monkeypatch, tmp_path):
+    """Read content from a path and from a pipe; return the array and all that is said of it."""
+    if request.param == "pyarrow":
+        monkeypatch.setattr(text_tables, "_BULK_BYTES", 0)
+
+    def read(content, **options):
+        content = content.encode() if isinstance(content, str) else content
+        (tmp_path / "table").write_bytes(content)
+        array, facts = load(tmp_path / "table", wanted := Wanted(**options))
+        with piped(content) as pipe:
+            again, same = load(pipe, Wanted(**options))
+        np.testing.assert_array_equal(np.asarray(again), np.asarray(array))
+        assert same == facts
+        return array, " ".join([facts, *wanted.doubts])
+
+    return read
+
+
+def saved(name):
+    return (TABLES / name).read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "columns", "said"),
+    [
+        ("plain.csv", {}, "a,b,c", "header on line 1"),
+        ("dates.csv", {}, "a,b,c", "'date' left out (dates)"),
+        ("seconds.csv", {}, "a,b,c", "'time' left out (rises evenly)"),
+        ("index_and_percent.csv", {}, "fat %,protein %,water %", "left out (row names)"),
+        ("index_and_spaces.tsv", {}, "left ear,right ear,nose", "left out (row names)"),
+        ("units_row.csv", {}, "ratio,mass,volume", "1 line skipped (2)"),
+        ("thousands.tsv", {"decimal": "point"}, "a,b,c", "6 × 3"),
+        ("ask_wavelengths.csv", {"header": True}, "400,450,500", "header on line 1"),
+    ],
+)
+def test_samples(read, name, options, columns, said):
+    found, message = read(saved(f"samples_{name}"), samples=True, **options)
+    np.testing.assert_array_equal(found.values, SAMPLES)
+    assert ",".join(found.labels["column"]) == columns
+    assert said in message and "--" not in message
+
+
+def test_samples_with_two_readings_or_none(read):
+    assert "--header or --no-header" in read(saved("samples_ask_wavelengths.csv"), samples=True)[1]
+    found, message = read(saved("samples_ask_wavelengths.csv"), samples=True, header=False)
+    assert found.shape == (7, 3) and "--" not in message
+    with pytest.raises(tnet.TnetError, match=r"decimals or thousands.*--decimal"):
+        read(saved("samples_thousands.tsv"), samples=True)
+    with pytest.raises(tnet.TnetError, match=r"line 4 \(column 'a'\)"):
+        read(saved("samples_refuse_na.csv"), samples=True)
+
+
+def test_columns_decide_what_is_a_measurement(read):
+    found, message = read(saved("samples_seconds.csv"), samples=True, columns=["C", "1"])
+    np.testing.assert_array_equal(found.values.T, [SAMPLES[:, 2], np.arange(6) / 4])
+    assert "'a' left out (not chosen)" in message
+    with pytest.raises(tnet.TnetError, match=r"no single column 'tim'.*'time'"):
+        read(saved("samples_seconds.csv"), samples=True, columns=["tim"])
+
+
+def test_a_row_name_with_a_comments_mark_is_not_passed_over_in_silence(read):
+    rows = [f"{'#' * (at == 2)}s{at},{a},{b},{c}" for at, (a, b, c) in enumerate(SAMPLES)]
+    found, message = read("\n".join(["id,a,b,c", *rows]), samples=True)
+    np.testing.assert_array_equal(found.values, SAMPLES)
+    assert "line 4" in message and "'# '" in message
+    found, message = read("\n".join(["id,a,b,c", *rows]).replace("#", "# "), samples=True)
+    assert found.shape == (5, 3) and "1 line skipped (4)" in message
+
+
+def test_long_tables(read):
+    np.testing.assert_array_equal(read(saved("long_plain.csv"))[0], TENSOR)
+    found, message = read(saved("long_labels.csv"))
+    np.testing.assert_array_equal(found.values, TENSOR)
+    assert found.labels == LABELS and "'count' by 'site' × 'species' × 'season'" in message
+    np.testing.assert_array_equal(load_tensor(TABLES / "long_labels.csv"), TENSOR)
+    np.testing.assert_array_equal(load_table(TABLES / "long_plain.csv").values, TENSOR)
+
+
+def test_years_are_hinted_at_and_become_labels(read):
+    assert "--axes" in read(saved("long_years.csv"))[1]
+    found = load_table(TABLES / "long_years.csv", axes=["year", "site", "species"])
+    np.testing.assert_array_equal(found.values, TENSOR.transpose(2, 0, 1))
+    assert found.labels["year"] == [2019, 2020]
+
+
+def test_a_second_measurement_is_asked_about(read):
+    with pytest.warns(UserWarning, match=r"--axes.*--value") as caught:
+        load_tensor(TABLES / "long_ask_two_values.csv")
+    assert len(caught) == 1
+    with pytest.raises(tnet.TnetError, match=r"--axes.*--value"):
+        read(LONG.assign(sd=np.arange(12) / 7).to_csv())
+    found, message = read(LONG.assign(sd=0.5, unit="kg").to_csv())
+    assert found.labels == LABELS and "'sd' left out, 'unit' left out" in message
+    found, message = read(saved("long_ask_two_values.csv"), axes=list(LABELS), value="count")
+    np.testing.assert_array_equal(found.values, 2 * TENSOR)
+    assert "'sd' left out" in message
+
+
+@pytest.mark.parametrize("name", ["long_gap_first.tsv", "packed_gap_first.nc"])
+def test_a_gap_in_the_first_entry(read, name):
+    found, message = read(saved(name), missing="nan")
+    np.testing.assert_allclose(np.asarray(found).flat, [np.nan, *TENSOR.flat[1:]])
+    assert "1 unknown" in message
+    assert load_tensor(TABLES / name, missing="nan").mask.ravel().tolist() == [1] + [0] * 11
+
+
+def test_absent_and_repeated_combinations(read):
+    fewer = LONG.drop(5).to_csv(index=False)
+    found, message = read(fewer)
+    assert np.isnan(found.values[0, 2, 1]) and "1 absent and taken as unknown" in message
+    assert read(fewer, absent="zero")[0].values[0, 2, 1] == 0
+    with pytest.raises(tnet.TnetError, match=r"line 4 and line 14"):
+        read(pd.concat([LONG, LONG[2:3]]).to_csv(index=False))
+    nearly_all = pd.read_csv(TABLES / "long_plain.csv").drop(5).to_csv(index=False)
+    assert "--missing unlisted" in read(nearly_all)[1]
+
+
+def test_too_few_axes_are_named(read):
+    with pytest.raises(tnet.TnetError, match=r"has 2: 'site', 'species'.*--samples"):
+        read(LONG[::2].drop(columns="season").to_csv(index=False))
+
+
+def test_too_many_labels_are_refused_before_memory_is_taken(read):
+    rows = [f"a{at},b{at},c{at},1" for at in range(2000)]
+    with pytest.raises(tnet.TnetError, match="2000 × 2000 × 2000"):
+        read("\n".join(["x,y,z,count", *rows]), axes=list("xyz"))
+
+
+def written(method, *arguments, **options):
+    method(buffer := io.BytesIO(), *arguments, **options)
+    return buffer.getvalue()
+
+
+def zipped_by_the_finder(content):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        archive.writestr("counts.csv", content)
+        archive.writestr("__MACOSX/", "")
+        archive.writestr("__MACOSX/._counts.csv", b"\0\5\x16\7")
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda frame: written(frame.to_excel),
+        lambda frame: written(frame.to_excel, index=False, startrow=2, startcol=1),
+        lambda frame: written(frame.set_index(list(LABELS)).to_excel),
+        lambda frame: written(frame.to_parquet),
+        lambda frame: written(frame.set_index(list(LABELS)).to_parquet),
+        lambda frame: written(frame.astype({"site": "category"}).iloc[[*range(12)]].to_parquet),
+        lambda frame: zipped_by_the_finder(frame.to_csv(index=False)),
+        lambda frame: frame.to_csv(sep=";", decimal=",").encode("utf-16"),
+    ],
+)
+def test_other_files_with_a_table(read, save):
+    found, _ = read(save(LONG))
+    np.testing.assert_array_equal(found.values, TENSOR)
+    assert found.labels == LABELS
+
+
+@pytest.mark.parametrize("method", ["to_excel", "to_parquet"])
+def test_dates_in_other_files(read, method):
+    days = pd.date_range("2024-03-01", periods=6, name="day")
+    frame = pd.DataFrame(SAMPLES, days, list("abc"))
+    found, message = read(written(getattr(frame, method)), samples=True)
+    np.testing.assert_array_equal(found.values, SAMPLES)
+    assert "'day' left out (dates)" in message
+    frame = LONG.assign(season=[days[1], days[0]] * 6)
+    found, _ = read(written(getattr(frame, method), index=False))
+    np.testing.assert_array_equal(found.values, TENSOR[..., ::-1])
+    assert found.labels["season"] == ["2024-03-01", "2024-03-02"]
+
+
+def test_a_workbook_with_several_sheets(read):
+    with pd.ExcelWriter(buffer := io.BytesIO()) as book:
+        pd.DataFrame({"about": ["trees"]}).to_excel(book, sheet_name="notes")
+        LONG.to_excel(book, sheet_name="counts")
+    with pytest.raises(tnet.TnetError, match=r"'notes', 'counts'.*--key"):
+        read(buffer.getvalue())
+    assert read(buffer.getvalue(), key="counts")[0].labels == LABELS
+
+
+def test_text_from_windows(read):
+    found, message = read(LONG.replace("north", "Süd").to_csv().encode("cp1252"))
+    assert found.labels["site"] == ["Süd", "south"] and "Windows-1252" in message
+
+
+def test_netcdf_gives_what_xarray_wrote(tmp_path):
+    labels = {"site": ["north", "süd"], "depth": [0.5, 1.0, 2.5]}
+    labels["day"] = [datetime(2024, 3, 1), datetime(2024, 3, 2, 12)]
+    cube = xr.DataArray(TENSOR.copy(), labels, name="count")
+    cube[1, 1, 0] = np.nan
+    packed = {"dtype": "int16", "scale_factor": 0.5, "add_offset": 10, "_FillValue": -9999}
+    for encoding in {}, packed, {"missing_value": -1.0, "_FillValue": None}:
+        cube.to_netcdf(tmp_path / "cube.nc", engine="h5netcdf", encoding={"count": encoding})
+        found = load_table(tmp_path / "cube.nc")
+        np.testing.assert_array_equal(found.values, cube)
+        assert found.labels == labels
+        assert load_tensor(tmp_path / "cube.nc").mask.sum() == 1
+
+
+def test_samples_in_netcdf_have_names_and_no_gaps(read, tmp_path):
+    table = xr.DataArray(1.0 * SAMPLES, {"gene": list("abc")}, ["cell", "gene"])
+    table.to_netcdf(tmp_path / "cells.nc", engine="h5netcdf")
+    found, _ = read((tmp_path / "cells.nc").read_bytes(), samples=True)
+    np.testing.assert_array_equal(found.values, SAMPLES)
+    assert found.labels["gene"] == list("abc")
+
+
+def test_plain_hdf5_with_a_fill_value(tmp_path):
+    with h5py.File(tmp_path / "T.h5", "w") as file:
+        file["T"] = np.where(TENSOR == 3, -9999, TENSOR)
+        file["T"].attrs["_FillValue"] = -9999
+    found = load_tensor(tmp_path / "T.h5")
+    np.testing.assert_array_equal(found.mask, TENSOR == 3)
+    np.testing.assert_array_equal(found.filled(3), TENSOR)
