@@ -154,6 +154,19 @@ def test_too_many_labels_are_refused_before_memory_is_taken(read):
         read("\n".join(["x,y,z,count", *rows]), axes=list("xyz"))
 
 
+@pytest.mark.parametrize("end", ["\n", "\r\n"])
+@pytest.mark.parametrize("form", ["{},{},{},{}", "{} {} {} {}", "{:4}{:4}{:4}\t{:9} "])
+def test_comments_and_alignment_leave_large_text_to_pyarrow(monkeypatch, tmp_path, form, end):
+    lines = [form.format(*at, value) for at, value in np.ndenumerate(TENSOR)]
+    lines = ["# trees", *lines[:5], "% the second day", "#", "", *lines[5:], "# 1 1 1 9"]
+    (tmp_path / "T").write_bytes(end.join(lines).encode())
+    monkeypatch.setattr(text_tables, "_BULK_BYTES", 0)
+    monkeypatch.delattr(text_tables, "_rows")
+    found, facts = load(tmp_path / "T", Wanted())
+    np.testing.assert_array_equal(found, TENSOR)
+    assert "4 lines skipped (1, 7, 8, 17)" in facts
+
+
 def written(method, *arguments, **options):
     method(buffer := io.BytesIO(), *arguments, **options)
     return buffer.getvalue()

@@ -20,7 +20,7 @@ def from_factors(core: np.ndarray, factors: Sequence[np.ndarray]) -> np.ndarray:
 
 
 @cache
-def _kernel(order: int, is_diagonal: bool) -> tnet.Kernel:
+def _kernel(order: int, is_diagonal: bool) -> "tnet.Kernel":
     inner = [0 if is_diagonal else axis for axis in range(order)]
     sizes, legs = (", ".join(f"{name}{k}" for k in dict.fromkeys(inner)) for name in "rs")
     lines = [f"tensor G[{sizes}]", *(f"tensor A{a}[d{a}, r{k}]" for a, k in enumerate(inner))]

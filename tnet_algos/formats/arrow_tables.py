@@ -13,24 +13,30 @@ from tnet_algos.arrays.labels import label_text, quoted
 from tnet_algos.arrays.limits import check_entries
 from tnet_algos.formats.cells import GAPS, is_gap, is_number
 from tnet_algos.formats.choice import Wanted
+from tnet_algos.formats.headers import Layout
+from tnet_algos.formats.records import records
 from tnet_algos.formats.table import Column, Table
 
+_BLOCK_BYTES = 2**22  # fewer blocks make fewer dictionaries of labels to merge
 _TEXT = pa.dictionary(pa.int32(), pa.string())
 _MAYBE_NO_LABEL = re.compile(r'^[#%]|[\d\s][#%]|["\n]')  # but a remark, or a stray quote
 _EXTENSION = b"ARROW:extension:name"
 _CODE = re.compile(r"0\d|\d{16}")  # as a label it must keep its digits
 
 
-def regular_columns(content: bytes, start: int, head: Table, wanted: Wanted) -> list[Column] | None:
-    """Return the rows from line `start` on, or None unless they are all as plain as the `head`."""
+def regular_columns(
+    content: bytes, layout: Layout, head: Table, wanted: Wanted, skipped: list[int]
+) -> list[Column] | None:
+    """Return the columns, if all rows are as plain as the `head`. List comments as `skipped`."""
     axes = list(map(head.column, wanted.axes or ()))
     numeric = [each for each in head.columns if each not in axes and _is_plain_numbers(each)]
     types = {str(each.number): pa.float64() if each in numeric else _TEXT for each in head.columns}
     has_gaps = not wanted.samples and (wanted.missing or wanted.is_long or numeric != head.columns)
     try:
+        body, comments = _without_comments(content, layout)
         table = csv.read_csv(
-            pa.BufferReader(content),
-            csv.ReadOptions(skip_rows=start - 1, column_names=list(types)),
+            pa.BufferReader(_single_spaced(body) if _is_aligned(content, layout) else body),
+            csv.ReadOptions(column_names=list(types), block_size=_BLOCK_BYTES),
             csv.ParseOptions(delimiter=head.delimiter or " "),
             csv.ConvertOptions(
                 column_types=types,
@@ -46,7 +52,37 @@ def regular_columns(content: bytes, start: int, head: Table, wanted: Wanted) -> 
     firsts = [each for each in texts if each.number == 1 or not head.delimiter]
     if table[0].null_count or not all(each.cells.all() for each in firsts):
         return None
-    return None if any(any(map(_MAYBE_NO_LABEL.search, c.cells)) for c in texts) else columns
+    if any(any(map(_MAYBE_NO_LABEL.search, each.cells)) for each in texts):
+        return None
+    skipped.extend(comments)
+    return columns
+
+
+def _without_comments(content: bytes, layout: Layout) -> tuple[bytes | memoryview, list[int]]:
+    """Return the text from the first row on, and the numbers of the comments taken from it."""
+    line = layout.rows[0].line
+    start = next(re.finditer(rb"(?:[^\r\n]*(?:\r\n?|\n)){%d}" % (line - 1), content)).end()
+    body = memoryview(content)[start:]
+    if content.find(b"#", start) == content.find(b"%", start) == -1:
+        return body, []
+    parts = re.split(rb"\n([#%][^\r\n]*)", body)
+    if not all(layout.is_comment(next(records(text, layout.delimiter))) for text in parts[1::2]):
+        return body, []
+    lines = line + np.cumsum([rows.count(b"\n") + 1 for rows in parts[:-1:2]])
+    return b"".join(parts[::2]), lines.tolist()
+
+
+def _is_aligned(content: bytes, layout: Layout) -> bool:
+    """Tell whether white space parts the cells, and more of it than the one space pyarrow takes."""
+    is_single = all(row.text.rstrip("\n") == " ".join(row.cells) for row in layout.rows)
+    return not (layout.delimiter or is_single or b'"' in content)
+
+
+def _single_spaced(body: bytes | memoryview) -> bytes:
+    codes = np.frombuffer(bytes(body).replace(b"\t", b" "), np.uint8)
+    kept = codes != ord(" ")
+    kept[:-1] |= codes[1:] > ord(" ")
+    return codes[kept].tobytes().replace(b"\n ", b"\n").lstrip()
 
 
 def _is_plain_numbers(column: Column) -> bool:

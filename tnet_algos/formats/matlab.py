@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import IO, Any, NamedTuple
 
 import numpy as np
-import scipy.io
+import scipy  # which imports `scipy.io` only once it is used
 
 from tnet import TnetError
 from tnet.errors import printable

@@ -8,6 +8,7 @@ import numpy as np
 
 from tnet import TnetError
 from tnet_algos.arrays.entries import flat_places
+from tnet_algos.arrays.limits import MOST_ENTRIES
 from tnet_algos.formats.choice import UNFOLDING, Shape, Wanted, described
 
 AS_AXES = "name the axes with --axes, and the values with --value (in Python, use load_table)."
@@ -21,28 +22,23 @@ def from_entries(
     place: Callable[[int], str],
 ) -> np.ndarray:
     """Return the tensor with an array of indices per axis. `place` says where an entry stood."""
-    for own in indices:
-        if (wrong := ~((own >= 0) & (own < np.inf) & (np.floor(own) == own))).any():
-            raise TnetError(
-                f"{place(int(wrong.argmax()))}: {own[wrong][0]:g} is not an index. Indices are "
-                "whole numbers from 0 or from 1, and come before the value. If the columns are "
-                f"labels, {AS_AXES} {UNFOLDING * bool(wrong.mean() > 0.5)}".rstrip()
-            )
-    base = int(all(map(np.all, indices)) if wanted.base is None else wanted.base)
-    reach = tuple(int(own.max(initial=base)) + 1 - base for own in indices)
-    mirror = _mirrors(indices, shape, wanted.mirror)
+    positions = [_whole(own, place) for own in indices]
+    base = int(all(map(np.all, positions)) if wanted.base is None else wanted.base)
+    for own in positions:
+        own -= base
+    reach = tuple(int(own.max(initial=0)) + 1 for own in positions)
+    mirror = _mirrors(positions, shape, wanted.mirror)
     is_declared, shape = bool(shape), shape or ((max(reach),) * len(reach) if mirror else reach)
-    if not (is_declared or mirror):
-        _doubt_empty_slices(indices, shape, wanted)
-    wanted.check_shape(shape, "the tensor")
-    for own, size in zip(indices, shape, strict=True):
-        if (outside := (own >= size + base) | (own < base)).any():
+    for own, size in zip(positions, shape, strict=True):
+        if (outside := (own >= size) | (own < 0)).any():
             raise TnetError(
                 f"{place(int(outside.argmax()))}: the entry lies outside the shape "
                 f"{described(shape)}, with indices counted from {base}. Mend the index, the shape "
                 "or the base."
             )
-    positions = [(own - base).astype(np.intp) for own in indices]
+    if not (is_declared or mirror):
+        _doubt_empty_slices(positions, shape, wanted)
+    wanted.check_shape(shape, "the tensor")
     places = flat_places(positions, shape, place)
     tensor = np.full(shape, np.nan) if wanted.missing == "unlisted" else np.zeros(shape)
     tensor.reshape(-1)[places] = values
@@ -56,11 +52,26 @@ def from_entries(
     return tensor
 
 
-def _doubt_empty_slices(indices: Sequence[np.ndarray], shape: Shape, wanted: Wanted) -> None:
+def _whole(indices: np.ndarray, place: Callable[[int], str]) -> np.ndarray:
+    """Return indices as a new array of integers."""
+    with np.errstate(invalid="ignore"):
+        whole = indices.astype(np.intp)
+    if (wrong := (whole != indices) | (whole < 0)).any():
+        first = indices[wrong][0]
+        rule = "Indices are whole numbers from 0 or from 1, and come before the value."
+        rule = f"The limit is {MOST_ENTRIES:,} entries." if first > MOST_ENTRIES else rule
+        raise TnetError(
+            f"{place(int(wrong.argmax()))}: {first:g} is not an index. {rule} If the columns are "
+            f"labels, {AS_AXES} {UNFOLDING * bool(wrong.mean() > 0.5)}".rstrip()
+        )
+    return whole
+
+
+def _doubt_empty_slices(positions: Sequence[np.ndarray], shape: Shape, wanted: Wanted) -> None:
     """Give a hint if an axis looks like one of years or codes."""
-    for axis, (own, size) in enumerate(zip(indices, shape, strict=True)):
-        is_long = size > 2 * len(own)
-        used = len(np.unique(own)) if is_long else np.count_nonzero(np.bincount(own.astype(int)))
+    for axis, (own, size) in enumerate(zip(positions, shape, strict=True)):
+        is_long = size > 2 * len(own)  # then counting every slice could take any memory
+        used = len(np.unique(own)) if is_long else np.count_nonzero(np.bincount(own))
         if 2 * used < size:
             wanted.doubt(
                 f"Axis {axis} has {size:,} slices, but entries in only {used:,}. If its indices "

@@ -166,7 +166,7 @@ def load(path: PathLike, wanted: Wanted) -> tuple[np.ndarray | Labelled, str]:
         array = np.ma.masked_array(array, np.isnan(array)) if wanted.missing else array
     facts = [" in ".join([kind, *packers[::-1]]), described(array.shape), *wanted.facts]
     if not wanted.samples and (isinstance(array, Labelled) or np.ma.isMaskedArray(array)):
-        unknown = np.isnan(np.asarray(array)).sum()
+        unknown = np.count_nonzero(np.isnan(np.asarray(array)))
         facts.extend([f"{unknown:,} unknown"] if unknown else [])
     return array, ", ".join(facts)
 

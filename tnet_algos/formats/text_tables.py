@@ -37,7 +37,7 @@ def read_table(content: bytes, wanted: Wanted, first_line: int = 1) -> Table:
     if len(content) > _BULK_BYTES:
         from tnet_algos.formats.arrow_tables import regular_columns
 
-        columns = regular_columns(content, start, table, wanted)
+        columns = regular_columns(content, layout, table, wanted, skipped)
     columns = columns or _columns(_rows(content, layout, len(names), skipped), names)
     wanted.facts.extend(f"{role} on line {own[-1].line}" for role, own in roles.items() if own)
     if skipped:
