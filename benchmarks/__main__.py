@@ -16,6 +16,7 @@ PARTS = (
     "measured",
     "ordinary",
     "general",
+    "tables",
     "liftings",
     "maps",
 )
