@@ -143,6 +143,34 @@ def test_absent_and_repeated_combinations(read):
     assert "--missing unlisted" in read(nearly_all)[1]
 
 
+@pytest.mark.parametrize("word", ["#DIV/0!", "about 1.5"])
+def test_a_first_row_with_a_word_for_its_value_is_no_row_of_units(read, word):
+    header, first, *rows = LONG.to_csv(index=False).splitlines()
+    faulty = first.replace("1.5", word)
+    with pytest.raises(tnet.TnetError, match=r"line 2 \(column 'count'\)"):
+        read("\n".join([header, faulty, *rows]))
+    assert "--header or --no-header" in read("\n".join([faulty, *rows]))[1]
+    assert "1 line skipped (2)" in read("\n".join([header, "name,name,name,kg", first, *rows]))[1]
+
+
+@pytest.mark.parametrize("spelling", ["North", "north.", "\uff4eorth"])
+def test_two_spellings_of_a_label_are_hinted_at(read, spelling):
+    text = LONG.to_csv(index=False)
+    assert f"'{spelling}' and 'north'" in read(text.replace("north", spelling, 1))[1]
+    assert "alike" not in read(text.replace("south", spelling))[1]
+
+
+def test_a_row_of_totals_is_hinted_at(read):
+    frame = pd.DataFrame([*SAMPLES, SAMPLES.sum(axis=0)], columns=list("abc"))
+    assert "total" in read(frame.to_csv(), samples=True)[1]
+
+
+def test_row_numbers_behind_the_indices_are_no_axis(read):
+    frame = pd.read_csv(TABLES / "long_plain.csv").set_axis(["a", "b", "c", "value"], axis=1)
+    text = frame[["value", *"abc"]].assign(**{"": range(12)}).to_csv(index=False)
+    np.testing.assert_array_equal(read(text)[0], TENSOR)
+
+
 def test_too_few_axes_are_named(read):
     with pytest.raises(tnet.TnetError, match=r"has 2: 'site', 'species'.*--samples"):
         read(LONG[::2].drop(columns="season").to_csv(index=False))

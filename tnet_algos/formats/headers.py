@@ -33,6 +33,11 @@ class Layout:
             return starts or numbers > words + 1
         return 0 < numbers >= words or (not words and sum(map(bool, cells)) > 2)
 
+    def recurring(self, record: Record) -> int:
+        """Count the words of a line that the rows have in the same column."""
+        words = {(at, cell) for at, cell in enumerate(record.cells) if is_word(cell)}
+        return len(words & {each for row in self.rows for each in enumerate(row.cells)})
+
     def is_comment(self, record: Record) -> bool:
         """Tell a comment from a row whose label starts with its mark."""
         if not (record.is_marked and self.is_text[0] and self.is_data(record)):
@@ -70,7 +75,11 @@ def layout_of(head: list[Record], delimiter: str | None, wanted: Wanted) -> Layo
         first, below = layout.rows[0], replace(layout, rows=layout.rows[1:])
         if (header := _as_header(first, below, wanted)) or wanted.header:
             return replace(below, header=header or first)
-    return replace(layout, header=header)
+    if header and layout.recurring(header) == sum(is_text) > 2 and wanted.header is None:
+        wanted.doubt(f"Line {header.line} was read as a header, but may be a row.", SAY_HEADER)
+    # A row with a word for its value is no row of units: its labels recur.
+    faulty = [r for r in rows[:start] if header and r.line > header.line and layout.recurring(r)]
+    return replace(layout, header=header, rows=faulty + layout.rows)
 
 
 def _size_lines(rows: list[Record], wanted: Wanted) -> list[Record]:

@@ -2,12 +2,13 @@
 
 import math
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
 
 from tnet import TnetError
-from tnet_algos.arrays.labels import Labelled, distinct_names, listed, plain_label, quoted
+from tnet_algos.arrays.labels import Labelled, Labels, distinct_names, listed, plain_label, quoted
 from tnet_algos.arrays.limits import MOST_ORDER
 from tnet_algos.formats.cells import is_grouped, number
 from tnet_algos.formats.choice import Wanted
@@ -49,7 +50,19 @@ def read_long(table: Table, columns: list[Column], wanted: Wanted) -> Labelled:
     if absent := array.values.size - len(values):
         taken = "zero" if wanted.absent == "zero" else "unknown (--absent zero for counts)"
         wanted.facts.append(f"{absent:,} absent and taken as {taken}")
+        _doubt_spellings(array.labels, wanted)
     return array
+
+
+def _doubt_spellings(labels: Labels, wanted: Wanted) -> None:
+    """Give a hint if entries may be absent because a label is spelt in two ways."""
+    for name, own in labels.items():
+        firsts: dict[str, str] = {}
+        for label in (label for label in own if isinstance(label, str)):
+            plain = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+            if (first := firsts.setdefault(" ".join(plain.split()), label)) != label:
+                doubt = f"{quoted(first)} and {quoted(label)} are two labels of {quoted(name)}."
+                wanted.doubt(doubt, "If they mean the same, spell them alike.")
 
 
 def _value(columns: list[Column], table: Table, wanted: Wanted) -> Column:

@@ -1,5 +1,6 @@
 """A table read as samples: a row each, without the columns that only name or time them."""
 
+import math
 import re
 
 import numpy as np
@@ -11,6 +12,7 @@ from tnet_algos.formats.table import Column, Table, names_rows
 _DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}|\d{4}-\d\d|\d?\d:\d\d")
 _JITTER = 0.25  # of a step: thirds of a second stay even when they are rounded
 _ROWS_COMPARED = 200
+_ROUNDING = 1e-3  # a spreadsheet saves a total as it shows it
 
 
 def read_samples(table: Table, wanted: Wanted) -> Labelled:
@@ -33,7 +35,15 @@ def read_samples(table: Table, wanted: Wanted) -> Labelled:
     used = [column for column in used if column not in reasons]
     wanted.facts.extend(f"{quoted(each.title)} left out ({why})" for each, why in reasons.items())
     samples = np.array([numbers[column] for column in used]).T
-    if wanted.header is None and not used[0].name and _stands_out(samples[:_ROWS_COMPARED]):
+    _doubt_rows(samples, table, wanted)
+    names = distinct_names(column.title for column in used) if used[0].name else range(len(used))
+    return Labelled(samples, {"row": range(len(samples)), "column": names})
+
+
+def _doubt_rows(samples: np.ndarray, table: Table, wanted: Wanted) -> None:
+    """Give a hint if a sample may be a header, a comment or a total."""
+    is_named = any(column.name for column in table.columns)
+    if wanted.header is None and not is_named and _stands_out(samples[:_ROWS_COMPARED]):
         doubt = f"The first sample, on {table.place(0)}, is unlike the others and may be a header."
         wanted.doubt(doubt, SAY_HEADER)
     first = table.columns[0]
@@ -41,8 +51,9 @@ def read_samples(table: Table, wanted: Wanted) -> Labelled:
     if 0 < 2 * marked.sum() < len(marked) and first.cells[marked][0][0] in "#%":
         doubt = f"The row on {table.place(int(marked[first.codes].argmax()))} was read as a sample."
         wanted.doubt(doubt, "If it is a comment, start it with '# '.")
-    names = distinct_names(column.title for column in used) if used[0].name else range(len(used))
-    return Labelled(samples, {"row": range(len(samples)), "column": names})
+    totals = (math.isclose(own[-1], own[:-1].sum(), rel_tol=_ROUNDING) for own in samples.T)
+    if len(samples) > 3 and all(totals):
+        wanted.doubt("The last sample is the sum of the others.", "If it is a total, remove it.")
 
 
 def _aside(column: Column, table: Table) -> str | None:

@@ -59,10 +59,10 @@ def _rows(content: bytes, layout: Layout, width: int, skipped: list[int]) -> Ite
     for record in records(content, layout.delimiter, layout.rows[0].line):
         if layout.is_comment(record):
             skipped.append(record.line)
-        elif len(record.cells) < reach or any(record.cells[width:]):
+        elif (count := len(record.cells)) < reach or any(record.cells[width:]):
             hint = " With commas between columns, use a decimal point." * (layout.delimiter == ",")
             raise record.error(
-                f"the other lines have {width} fields, but this has {len(record.cells)} fields."
+                f"the other lines have {width} fields, but this has {counted(count, 'field')}."
                 f"{hint} Quote labels that have separators, and start any remark with '#'."
             )
         else:
