@@ -93,13 +93,14 @@ def test_kruskal_text(path):
         ("tensor\n3\n9999 9999 9999\n1", "The limit is"),
         ("ktensor\n3\n9999 9999 9999\n1", "The limit is"),
         ("matrix\n2\n1 1\n5", "no order-3 tensor"),
+        ("sptensor\n3\n2 2 2\n", "ends after these sizes"),
         (DENSE[:-5], "value 24 of 24"),
         (DENSE + "7\n", "complete before this line"),
         (SPARSE.replace("24", "25", 1), "announces 25 entries but lists 24"),
         (SPARSE.replace("2 3 4 ", "2 3 3 ", 1), "line 8: the entry lies outside"),
         (FACTORED.replace("3 2\n", "2 3\n"), "a factor of 3 × 2"),
     ],
-    ids=range(21),
+    ids=range(22),
 )
 def test_faults_in_text_are_named(path, text, message):
     path.write_text(text)

@@ -171,6 +171,24 @@ def test_row_numbers_behind_the_indices_are_no_axis(read):
     np.testing.assert_array_equal(read(text)[0], TENSOR)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1\t\t1\t\t2\t\t5\n1\t\t2\t\t1\t\t7\n",
+        "\t1 1 2 5\n\t1 2 1 7\n",
+        '"1","1","2","  5"\n"1","2","1","  7"\n',
+        "Tensor, order 3\n3\n1 2 2\n1 1 2 5\n1 2 1 7\n",
+        "Tensor, order 3\ntensor # dense\n3\n1 2 2\n0;\n7;\n5;\n0;\n",
+    ],
+)
+def test_padding_and_titles_change_nothing(read, text):
+    assert read(text)[0].tolist() == [[[0, 5], [7, 0]]]
+
+
+def test_whole_samples_below_0_and_1_may_have_no_header(read):
+    assert "--no-header" in read("0 1\n-1 4\n2 -3\n-5 0\n", samples=True)[1]
+
+
 def test_too_few_axes_are_named(read):
     with pytest.raises(tnet.TnetError, match=r"has 2: 'site', 'species'.*--samples"):
         read(LONG[::2].drop(columns="season").to_csv(index=False))

@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 from tnet import TnetError
+from tnet.errors import counted
 from tnet_algos.arrays.labels import quoted
 from tnet_algos.arrays.limits import MOST_ORDER
 from tnet_algos.formats.cells import names_indices
@@ -44,7 +45,7 @@ def read_coordinates(table: Table, columns: list[Column], wanted: Wanted) -> np.
     if not 4 <= len(columns) <= MOST_ORDER + 1:
         raise TnetError(
             f"{table.place(0)}: an entry is 3 to {MOST_ORDER} indices and a value, but this has "
-            f"{len(columns)} fields. {UNFOLDING} If its rows are samples, add --samples."
+            f"{counted(len(columns), 'field')}. {UNFOLDING} If its rows are samples, add --samples."
         )
     *indices, values = table.numbers(columns, wanted, gaps=bool(wanted.missing))
     if not (table.sizes or columns[-1].name) and (doubt := _other_reading(table, indices, values)):

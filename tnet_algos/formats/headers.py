@@ -42,7 +42,8 @@ class Layout:
         """Tell a comment from a row whose label starts with its mark."""
         if not (record.is_marked and self.is_text[0] and self.is_data(record)):
             return record.is_marked
-        return record.cells[0].lstrip("#% ") in self.labels
+        fits = len(record.filled) <= len(self.is_text) <= len(record.cells)
+        return not fits or record.cells[0].lstrip("#% ") in self.labels
 
 
 def layout_of(head: list[Record], delimiter: str | None, wanted: Wanted) -> Layout:
@@ -108,6 +109,7 @@ def _as_header(record: Record, layout: Layout, wanted: Wanted) -> Record | None:
     if len(names) == reach - 1 and all(names) and (wanted.samples or reach > 4):
         is_quoted = first.text[0] == '"' and first.text.count('"') == 2
         is_indented = wanted.samples and record.text[0].isspace() > first.text[0].isspace()
+        is_indented &= not record.is_marked
         if is_quoted or is_indented or names_indices(names) or _has_row_names(layout.rows):
             return record._replace(cells=["", *names])
     is_sure = names_indices(names) and not record.is_marked
@@ -141,7 +143,7 @@ def _is_numbered(rows: list[Record], wanted: Wanted) -> bool:
         labels[1:]
         or labels == [""]
         or any(
-            not all(map(str.isdecimal, row[len(labels) : -1]))
+            not all(cell.lstrip("-").isdecimal() for cell in row[len(labels) : -1])
             or re.search(r"[.,]0+$", row[-1])
             or (row[:-1] == first[:-1] and not wanted.samples)
             for row in others

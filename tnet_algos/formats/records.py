@@ -105,14 +105,15 @@ def usual_width(rows: Iterable[list[str]]) -> int:
 def delimiter_of(head: list[Record]) -> str | None:
     """Return the delimiter that parts the most lines cleanly into as many cells."""
     lines = [record.text for record in head if not re.match(r"\s*[#%]\s", record.text)]
-    text = re.sub(r'"[^"]*"', lambda cell: "0" if is_number(cell[0][1:-1]) else "q", "".join(lines))
+    text = re.sub(r'"([^"]*)"', lambda x: "0" if is_number(x[1].strip()) else "q", "".join(lines))
 
-    def regular_lines(delimiter: str | None) -> int:
+    def regular_lines(delimiter: str | None) -> tuple[int, bool]:
         joins = _RUN_TOGETHER.fullmatch if delimiter else _HOLDS_DELIMITER.search
         rows = [_cells(line, delimiter) for line in text.replace('"', "").splitlines()]
         rows = [row for row in rows if row[1:] and all(map(is_number, filter(joins, row)))]
         width = usual_width(rows)
         rows = [row for row in rows if len(row) == width]
-        return len(rows) * any(not is_word(cell) for row in rows for cell in row)
+        is_filled = all(map(any, list(zip(*rows, strict=True))[1:-1]))  # two tabs may only align
+        return len(rows) * any(is_number(cell) for row in rows for cell in row), is_filled
 
     return max(_DELIMITERS, key=regular_lines)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.dtypes import StringDType
 
 from tnet import TnetError
+from tnet.errors import counted
 from tnet_algos.arrays.factored import from_factors
 from tnet_algos.formats.choice import Shape, Wanted
 from tnet_algos.formats.records import Record, delimiter_of, head_records, records
@@ -18,28 +19,33 @@ from tnet_algos.formats.table import Column, Table
 from tnet_algos.formats.text_tables import read_table
 
 _KINDS = ("tensor", "sptensor", "ktensor", "matrix")
+_NUMBER = re.compile(r"[^\s;|]*[^\s;|,]")  # a comma within it is a decimal one
 
 
 def read_toolbox(content: bytes, wanted: Wanted) -> tuple[str, np.ndarray] | None:
     """Return the format and the tensor, if a line names its kind and the next its order."""
-    lines = [line for line in head_records(content, None) if not line.is_marked and _words(line)]
+    lines = [line for line in head_records(content, None) if _words(line)]
     for first, second, *others in (lines[at : at + 4] for at in range(len(lines) - 2)):
-        if (kind := _words(first)[0].lower()) in _KINDS and len(_words(second)) == 1:
+        if (kind := " ".join(_words(first)).lower()) in _KINDS and len(_words(second)) == 1:
             shape = _counts(others[0], *_counts(second, 1))
             wanted.check_shape(shape, f"the {kind}")
+            if kind != "tensor" and not others[1:]:
+                raise others[0].error("it ends after these sizes. Export it again.")
             read = _sparse if kind == "sptensor" else _dense
             return f"Tensor Toolbox {kind}", read(content, kind, shape, others, wanted)
     return None
 
 
 def _words(record: Record) -> list[str]:
-    return re.findall(r'[^\s,;|"]+', " ".join(record.cells))
+    return re.findall(r'[^\s,;|"]+', re.split("[#%]", record.text)[0])
 
 
 def _counts(record: Record, length: int) -> Shape:
     words = _words(record)
     if len(words) != length or not all(word.isdecimal() and len(word) < 20 for word in words):
-        raise record.error(f"expected {length} whole numbers here: an order, sizes or a count.")
+        raise record.error(
+            f"expected {counted(length, 'whole number')}: an order, sizes or a count."
+        )
     return tuple(map(int, words))
 
 
@@ -51,7 +57,8 @@ def _dense(
 
     def words() -> Iterator[tuple[int, str]]:
         rows = records(content, delimiter_of(lines[:1]), lines[0].line + 1)
-        return ((r.line, w) for r in rows if not r.is_marked for w in " ".join(r.cells).split())
+        texts = ((row.line, " ".join(row.cells)) for row in rows if not row.is_marked)
+        return ((line, word) for line, text in texts for word in _NUMBER.findall(text))
 
     # Each factor has a head of its own: "matrix", its order 2, and its sizes.
     cells = np.fromiter(("2" if w.lower() == "matrix" else w for _, w in words()), StringDType())
