@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+import tensorly.datasets
 
 import tnet_algos
 from tnet_algos import cli, decomposition, running
@@ -259,3 +260,16 @@ def test_a_doubt_is_printed_with_the_flag_that_decides(tnet, rng):
     assert "301 × 3" in out and "--header or --no-header" in err
     _, out, err = tnet("decompose spectra.csv --samples --header --columns 1,3")
     assert "300 × 2" in out and "left out (not chosen)" in out and "--header" not in err
+
+
+def test_serology_goes_from_a_long_table_to_named_loadings(tnet):
+    data = tensorly.datasets.load_covid19_serology()
+    _, antigens, receptors = data.ticks
+    index = pd.MultiIndex.from_product(
+        [range(len(data.tensor)), antigens, receptors], names=["sample", "antigen", "receptor"]
+    )
+    pd.Series(np.ravel(data.tensor), index, name="value").to_csv("serology.csv")
+    status, out, _ = tnet("cp serology.csv --rank 2 --tol auto -o loadings.csv --json")
+    assert status == 0 and json.loads(out)["residual"] == pytest.approx(0.5059, abs=5e-5)
+    loadings = pd.read_csv("loadings.csv").query("axis == 'antigen' and component == 0")
+    assert [*loadings["label"]] == list(antigens)

@@ -107,7 +107,7 @@ def load_table(
     ----------
     path : str or path-like
         A CSV, ``.xlsx`` or Parquet file, or a netCDF-4 file with its coordinates; see
-        docs/files.md. It may be compressed, or a pipe.
+        docs/tables.md. It may be compressed, or a pipe.
     axes : sequence of str, optional
         The 3 to 6 columns that label the axes, by name or by number from 1. They may hold text,
         numbers or dates. By default all but the values.
