@@ -16,6 +16,10 @@ def samples(rows, rng):
     return {f"x{at}": rng.standard_normal(rows).round(6) for at in range(20)}
 
 
+def dated_samples(rows, rng):
+    return {"time": np.datetime64("2020-01-01T00:00:00") + np.arange(rows)} | samples(rows, rng)
+
+
 def entries(rows, rng):
     places = np.unravel_index(rng.choice(200**3, rows, replace=False), (200,) * 3)
     return dict(zip("ijk", places, strict=True)) | {"value": rng.standard_normal(rows).round(6)}
@@ -40,11 +44,12 @@ def aligned(text):
 CASES = {
     "samples, 100,000 × 20": (samples, 10**5, str, {}),
     "samples, 1,000,000 × 20": (samples, 10**6, str, {}),
+    "the same with a column of dates": (dated_samples, 10**6, str, {}),
     "200,000 entries": (entries, 2 * 10**5, str, {}),
     "2,000,000 entries": (entries, 2 * 10**6, str, {}),
-    "the same with labels": (long_table, 2 * 10**6, str, {}),
-    "the same aligned by spaces": (entries, 2 * 10**6, aligned, {"sep": r"\s+"}),
-    "the same with a comment halfway": (entries, 2 * 10**6, with_a_remark, {"comment": "#"}),
+    "2,000,000 with labels": (long_table, 2 * 10**6, str, {}),
+    "2,000,000 aligned by spaces": (entries, 2 * 10**6, aligned, {"sep": r"\s+"}),
+    "2,000,000 with a comment halfway": (entries, 2 * 10**6, with_a_remark, {"comment": "#"}),
 }
 
 
@@ -85,7 +90,8 @@ def rows(seed, path):
     for name, (make, count, change, options) in CASES.items():
         frame = pd.DataFrame(make(count, np.random.default_rng(seed)))
         path.write_text(change(frame.to_csv(index=False)))
-        readers = [(by_tnet, path, {"samples": make is samples}), (by_pandas, path, options)]
+        wanted = {"samples": make in (samples, dated_samples)}
+        readers = [(by_tnet, path, wanted), (by_pandas, path, options)]
         runs = [[in_a_new_process(*reader) for reader in readers] for _ in range(ROUNDS)]
         ours, theirs = np.min(runs, axis=0)
         times = (f"{seconds(ours[at])} ({ours[at] / theirs[at]:.2f})" for at in (0, 1))

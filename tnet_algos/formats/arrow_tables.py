@@ -19,7 +19,8 @@ from tnet_algos.formats.table import Column, Table
 
 _BLOCK_BYTES = 2**22  # fewer blocks make fewer dictionaries of labels to merge
 _TEXT = pa.dictionary(pa.int32(), pa.string())
-_MAYBE_NO_LABEL = re.compile(r'^[#%]|[\d\s][#%]|["\n]')  # but a remark, or a stray quote
+# A stray quote, or a sign that could start a remark, in labels that are joined by NUL.
+_MAYBE_NO_LABEL = re.compile(r'["\n#%](?<![^\0\d\s][#%])')
 _EXTENSION = b"ARROW:extension:name"
 _CODE = re.compile(r"0\d|\d{16}")  # as a label it must keep its digits
 
@@ -52,7 +53,7 @@ def regular_columns(
     firsts = [each for each in texts if each.number == 1 or not head.delimiter]
     if table[0].null_count or not all(each.cells.all() for each in firsts):
         return None
-    if any(any(map(_MAYBE_NO_LABEL.search, each.cells)) for each in texts):
+    if any(_MAYBE_NO_LABEL.search("\0".join(each.cells.tolist())) for each in texts):
         return None
     skipped.extend(comments)
     return columns
@@ -120,8 +121,11 @@ def _column(number: int, name: str, cells: Any) -> Column:
     if not pa.types.is_dictionary(cells.type):
         return Column(number, name, _array(cells.chunks))
     whole = cells.combine_chunks()
-    words = ["" if w is None else label_text(w).strip() for w in whole.dictionary.to_pylist()]
-    return Column(number, name, np.array(words, StringDType()), _array([whole.indices]))
+    words = whole.dictionary.to_pylist()
+    if whole.dictionary.null_count or not pa.types.is_string(whole.dictionary.type):
+        words = ["" if word is None else label_text(word) for word in words]
+    texts = np.array(list(map(str.strip, words)), StringDType())
+    return Column(number, name, texts, _array([whole.indices]))
 
 
 def _array(chunks: list[Any]) -> np.ndarray:
