@@ -175,6 +175,8 @@ def test_row_numbers_behind_the_indices_are_no_axis(read):
     "text",
     [
         "1\t\t1\t\t2\t\t5\n1\t\t2\t\t1\t\t7\n",
+        "1,1,2,5,\n1,2,1,7, % five runs, twice\n1,1,1,0,\n",
+        "\t\ti\t\tj\t\tk\t\tvalue\n0\t\t1\t\t1\t\t2\t\t5\n1\t\t1\t\t2\t\t1\t\t7\n",
         "\t1 1 2 5\n\t1 2 1 7\n",
         '"1","1","2","  5"\n"1","2","1","  7"\n',
         "Tensor, order 3\n3\n1 2 2\n1 1 2 5\n1 2 1 7\n",

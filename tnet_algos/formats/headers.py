@@ -116,7 +116,8 @@ def _as_header(record: Record, layout: Layout, wanted: Wanted) -> Record | None:
     fits = reach <= len(names) + len(record.cells) - len(record.filled) and (
         is_sure or len(names) <= len(layout.is_text)
     )
-    return record._replace(cells=names) if fits and 2 * sum(map(bool, names)) >= reach else None
+    used = min(reach, max(sum(map(bool, row.cells)) for row in layout.rows))
+    return record._replace(cells=names) if fits and 2 * sum(map(bool, names)) >= used else None
 
 
 def _merit(header: Record) -> tuple[bool, bool, int]:

@@ -64,7 +64,7 @@ def _cells(text: str, delimiter: str | None) -> list[str]:
     if ("#" in text or "%" in text) and (parts := _REMARK.match(text)):
         before, after = _split(parts[1], delimiter), _split(parts[2], delimiter)
         filled = list(filter(None, before))
-        is_set_off = parts[1].endswith(" ") and any(before[-1:])
+        is_set_off = parts[1].endswith(" ") and (any(before[-1:]) or len(filled) > 3)
         is_cell = bool(after[1:] or re.search(r"\d%", text))  # as in "5% CO2"
         is_last = not (delimiter and is_cell) or (is_set_off and all(map(is_word, after[1:])))
         is_numbers = not any(map(is_word, filled[len(filled) > 2 :]))  # but for a row name
