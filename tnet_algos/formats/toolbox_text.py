@@ -19,20 +19,24 @@ from tnet_algos.formats.table import Column, Table
 from tnet_algos.formats.text_tables import read_table
 
 _KINDS = ("tensor", "sptensor", "ktensor", "matrix")
-_NUMBER = re.compile(r"[^\s;|]*[^\s;|,]")  # a comma within it is a decimal one
+_CELL = re.compile(r"[^\s;|]*[^\s;|,]")  # a comma within it is a decimal one
 
 
 def read_toolbox(content: bytes, wanted: Wanted) -> tuple[str, np.ndarray] | None:
     """Return the format and the tensor, if a line names its kind and the next its order."""
     lines = [line for line in head_records(content, None) if _words(line)]
-    for first, second, *others in (lines[at : at + 4] for at in range(len(lines) - 2)):
+    for first, second, sizes, *rest in (lines[at : at + 4] for at in range(len(lines) - 2)):
         if (kind := " ".join(_words(first)).lower()) in _KINDS and len(_words(second)) == 1:
-            shape = _counts(others[0], *_counts(second, 1))
+            shape = _counts(sizes, *_counts(second, 1))
             wanted.check_shape(shape, f"the {kind}")
-            if kind != "tensor" and not others[1:]:
-                raise others[0].error("it ends after these sizes. Export it again.")
-            read = _sparse if kind == "sptensor" else _dense
-            return f"Tensor Toolbox {kind}", read(content, kind, shape, others, wanted)
+            if kind != "tensor" and not rest:
+                raise sizes.error("it ends after these sizes. Export it again.")
+            (count,) = (0,) if kind == "tensor" else _counts(rest[0], 1)
+            if kind == "sptensor":
+                tensor = _sparse(content, shape, count, rest[0].line + 1, wanted)
+            else:
+                tensor = _dense(content, kind, shape, count, sizes, wanted)
+            return f"Tensor Toolbox {kind}", tensor
     return None
 
 
@@ -50,15 +54,14 @@ def _counts(record: Record, length: int) -> Shape:
 
 
 def _dense(
-    content: bytes, kind: str, shape: Shape, lines: list[Record], wanted: Wanted
+    content: bytes, kind: str, shape: Shape, count: int, sizes: Record, wanted: Wanted
 ) -> np.ndarray:
     wanted.check_dense()
-    (count,) = (0,) if kind == "tensor" else _counts(lines[-1], 1)
 
     def words() -> Iterator[tuple[int, str]]:
-        rows = records(content, delimiter_of(lines[:1]), lines[0].line + 1)
+        rows = records(content, delimiter_of([sizes]), sizes.line + 1)
         texts = ((row.line, " ".join(row.cells)) for row in rows if not row.is_marked)
-        return ((line, word) for line, text in texts for word in _NUMBER.findall(text))
+        return ((line, word) for line, text in texts for word in _CELL.findall(text))
 
     # Each factor has a head of its own: "matrix", its order 2, and its sizes.
     cells = np.fromiter(("2" if w.lower() == "matrix" else w for _, w in words()), StringDType())
@@ -81,10 +84,7 @@ def _dense(
     return from_factors(weights[1:], [part[4:].reshape(-1, count) for part in parts])
 
 
-def _sparse(
-    content: bytes, kind: str, shape: Shape, lines: list[Record], wanted: Wanted
-) -> np.ndarray:
-    (count,), start = _counts(lines[-1], 1), lines[-1].line + 1
+def _sparse(content: bytes, shape: Shape, count: int, start: int, wanted: Wanted) -> np.ndarray:
     if not count and not any(not row.is_marked for row in records(content, None, start)):
         return np.zeros(shape)
     table = read_table(content, replace(wanted, header=False, facts=[]), start)
