@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -26,9 +27,11 @@ from tnet_algos.selection.task import Task, Tolerance
 from tnet_algos.solvers.progress import Search
 from tnet_algos.spectral.candidates import candidates
 from tnet_algos.targets import inputs
+from tnet_algos.targets.axis_lists import checked_axis_list
 from tnet_algos.targets.formula_problems import formula_problem
 from tnet_algos.targets.frames import Frame
 from tnet_algos.targets.implicit_tensors import Implicit
+from tnet_algos.targets.model import Model
 from tnet_algos.targets.problems import array_problem
 from tnet_algos.targets.sample_moments import Moments
 from tnet_algos.targets.sample_problems import sample_problem
@@ -46,6 +49,7 @@ def decompose(
     lifting: LiftingLike | None = None,
     tol: float | str | None = None,
     symmetrize: bool = False,
+    nonnegative: bool = False,
     rng: checks.Seed = None,
     memory_limit: int | str | None = None,
     client: Any = None,
@@ -77,6 +81,9 @@ def decompose(
     symmetrize : bool
         Decompose the symmetric part of `T` instead of refusing asymmetry. The residual then refers
         to that part.
+    nonnegative : bool
+        Keep the factors and the weights at 0 or above. T itself may have negative entries. It needs
+        the method ``"auto"`` or ``"direct"``.
     rng : int or numpy.random.Generator, optional
         One seed gives one result.
     memory_limit : int or str, optional
@@ -112,6 +119,8 @@ def decompose(
     """
     generator, resources = checks.checked_rng(rng), Resources.checked(memory_limit, client)
     method = "spectral" if method == "auto" and lifting is not None else method
+    _check_fit_options(method, nonnegative)
+    bounded = [0] if nonnegative else []
     if isinstance(T, Implicit) and (mask is not None or symmetrize):
         raise TnetError("mask= and symmetrize= are for arrays. Use numpy.asarray(T), or sym(...).")
     if isinstance(T, Implicit):
@@ -121,14 +130,16 @@ def decompose(
         run = _method(method, lifting, rank, T.shape, is_whole=True)
         if must_form := method not in _GENERAL_METHODS:
             limits.check_entries(T.shape, "This method needs the whole tensor, which")
+        model = Model.symmetric(T.shape[0], len(T.shape)).nonnegative_on(bounded)
         if isinstance(T, Moments):
-            problem = sample_problem(T, rank, must_form, resources, generator)
+            problem = sample_problem(T, model, rank, must_form, resources, generator)
         else:
-            problem = formula_problem(T, rank, must_form, resources, generator)
+            problem = formula_problem(T, model, rank, must_form, resources, generator)
     else:
         checked = inputs.checked_symmetric(T, mask, symmetrize)
         rank = _checked_rank(rank, is_zero=not checked.scaled.any())
         run = _method(method, lifting, rank, checked.scaled.shape, is_whole=checked.known is None)
+        checked = replace(checked, model=checked.model.nonnegative_on(bounded))
         problem = array_problem(checked, as_given=method == "paper")
     tolerance = Tolerance.checked(tol, problem.default_tol)
     task = Task(problem.span.target, problem.noise, rank, tolerance, generator, resources)
@@ -143,6 +154,7 @@ def cp(
     symmetric: Iterable[Iterable[int]] | None = None,
     tol: float | str | None = None,
     symmetrize: bool = False,
+    nonnegative: bool | Iterable[int | str] = False,
     rng: checks.Seed = None,
     progress: Callable[[str], None] | None = None,
 ) -> Decomposition:
@@ -158,6 +170,8 @@ def cp(
         The most components to return, which may be above every side. By default it is found.
     symmetric : sequence of sequences of int, optional
         Groups of axes that share their factor, as in ``[(0, 1)]``. T must be symmetric in them.
+    nonnegative : bool or sequence of int or str
+        Keep the weights and the factors at 0 or above: on all axes, or on those listed.
     mask, tol, symmetrize, rng, progress
         As in `decompose`. For measured data, pass ``tol="auto"``.
 
@@ -182,10 +196,25 @@ def cp(
     """
     checked = inputs.checked_any(T, mask, symmetric, symmetrize)
     rank = _checked_rank(rank, is_zero=not checked.scaled.any())
+    bounded = checked_axis_list(nonnegative, "nonnegative", checked.scaled.ndim, checked.labels)
+    checked = replace(checked, model=checked.model.nonnegative_on(bounded))
     tolerance, problem = Tolerance.checked(tol, checked.default_tol), array_problem(checked)
     task = Task(problem.span.target, problem.noise, rank, tolerance, checks.checked_rng(rng))
     run = partial(automatic, checked.model.side)
     return run_to_result(problem, task, "auto", run, progress, per_axis=True)
+
+
+def _check_fit_options(method: str, nonnegative: Any) -> None:
+    if not isinstance(nonnegative, bool | np.bool_):
+        raise TnetError(
+            f"All axes of a symmetric tensor share one factor, so nonnegative is True or False, "
+            f"not {nonnegative!r}. For some axes alone, use cp."
+        )
+    if nonnegative and method in METHODS and method not in _GENERAL_METHODS:
+        raise TnetError(
+            f"The {method} method cannot keep factors non-negative: it finds them as "
+            "eigenvectors. Use method='auto' or 'direct', and no lifting."
+        )
 
 
 def _checked_rank(rank: int | None, is_zero: bool) -> int | None:

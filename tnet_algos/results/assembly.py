@@ -7,15 +7,20 @@ from dataclasses import replace
 import numpy as np
 
 from tnet import TnetError
+from tnet_algos.arrays.algebra import lengths
 from tnet_algos.results.decomposition import Decomposition
 from tnet_algos.results.notes import Case, notes_on, status_of
 from tnet_algos.results.rounds import Round
 from tnet_algos.selection.diagnosis import Diagnosis
 from tnet_algos.selection.significance import freedom
 from tnet_algos.selection.task import Task
+from tnet_algos.solvers.fit import Fit
+from tnet_algos.targets.constraints import Cone
 from tnet_algos.targets.model import Model
 from tnet_algos.targets.problems import Problem
 from tnet_algos.targets.unformed import Unformed
+
+_ROUND_OFF = 1e-12
 
 
 def assembled(
@@ -23,7 +28,7 @@ def assembled(
 ) -> Decomposition:
     """Return the result, with its notes. With `per_axis`, each axis gets a matrix of factors."""
     model, tol, answer = problem.whole.model, task.tol, diagnosis.answer
-    found = problem.span.back @ answer.fit.columns
+    found = _on_bounds(problem, answer.fit)
     weights = model.weights(found)
     order = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
     weights = weights[order]
@@ -53,10 +58,21 @@ def assembled(
     return replace(result, notes=(*problem.notes, *notes_on(case)))
 
 
+def _on_bounds(problem: Problem, fit: Fit) -> np.ndarray:
+    """Return the columns in the user's coordinates, where a bound that is reached is exactly 0."""
+    columns, model = problem.span.back @ fit.columns, problem.whole.model
+    if isinstance(fit.target.model.bounds, Cone):
+        # No entry can be longer than its row of the map times its column.
+        sizes = np.outer(lengths(np.transpose(problem.span.back.blocks[0])), lengths(fit.columns))
+        vectors = model.factors(columns)[0]
+        vectors[vectors < _ROUND_OFF * sizes] = 0
+    return model.project(columns)
+
+
 def _upright(model: Model, directions: np.ndarray) -> np.ndarray:
     """Give vectors a sum that is not negative. The first odd factor keeps the component's sign."""
     factors = model.factors(directions)
-    keeper = next(factor for factor, power in enumerate(model.powers) if power % 2)
+    keeper = model.sign_factor
     for factor in set(range(len(factors))) - {keeper}:
         signs = np.where(factors[factor].sum(axis=0) < 0, -1, 1)
         factors[factor] *= signs

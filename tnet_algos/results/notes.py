@@ -124,6 +124,8 @@ def _on_rank(case: Case) -> str | None:
 def _on_count(case: Case) -> str | None:
     """Return the note that there are too many components for their span, or for what is known."""
     result, target, whole = case.result, case.task.target, case.problem.whole.model
+    if whole.constraints.factors:
+        return None  # constraints can determine more components than the shape does
     # What a converged fit has found matters; otherwise, what was asked for.
     shape, count = whole.shape, result.rank if result.converged else case.task.rank or result.rank
     if result.converged and result.rank:

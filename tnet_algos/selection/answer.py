@@ -74,7 +74,8 @@ def extended(
     strongest = best_rank_one(fit.residual, rng) if strongest is None else strongest
     larger = gauss_newton(target, np.hstack([fit.columns, strongest]))
     evidence = evidence_for(task, fit, larger, most_draws)
-    if 0 < fit.rank <= target.model.side and not evidence.is_significant:
+    can_split = target.model.constraints.fixed_columns < fit.rank <= target.model.side
+    if can_split and not evidence.is_significant:
         split = gauss_newton(target, with_one_split(fit.columns, fit.residual, rng))
         if split.loss < larger.loss:
             return Extension(split, evidence_for(task, fit, split, most_draws))

@@ -32,7 +32,11 @@ def automatic(side: int, task: Task) -> Search[Answer]:
     `side` is the dimension of the user's tensor, of which the target may be only the part in use.
     """
     dim, rank, first = task.target.model.dims[0], task.rank or 0, None
-    algebraic = task.target.model.is_cube and isinstance(task.target, Dense)
+    algebraic = (
+        task.target.model.is_cube
+        and not task.target.model.bounds
+        and isinstance(task.target, Dense)
+    )
     if algebraic and rank <= side:
         first = yield from first_try(task)
         if first is not None and first.exact and (rank or is_conclusive(task, first)):

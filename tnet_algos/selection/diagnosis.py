@@ -54,6 +54,7 @@ def diagnosed(task: Task, answer: Answer) -> Search[Diagnosis]:
     """Return the findings on an answer, with those tests run that its search has not."""
     if answer.method == "paper":
         return Diagnosis.none(answer)
+    answer = replace(answer, fit=answer.fit.without_vanished())
     if answer.fit.exact:
         fit, loose = yield from _without_surplus(task, answer.fit)
         answer = replace(answer, fit=fit)
@@ -76,8 +77,8 @@ def _without_surplus(task: Task, fit: Fit) -> Search[tuple[Fit, np.ndarray]]:
     Two components are also a sum of three from their span, in many ways. So a needless column can
     hide only among columns that are not determined.
     """
-    is_formed = not isinstance(fit.target, Unformed)
-    while len(loose := undetermined(_sphered(fit), 0.0, task.rng)) > 1 and is_formed:
+    can_drop = not (isinstance(fit.target, Unformed) or fit.target.model.constraints.fixed)
+    while len(loose := undetermined(_sphered(fit), 0.0, task.rng)) > 1 and can_drop:
         yield Step("prune")
         if (fewer := _with_one_fewer(fit, loose)) is None:
             break
@@ -92,7 +93,7 @@ def _sphered(fit: Fit) -> Fit:
     With all entries known, that keeps which of them can move, and the solves converge far sooner.
     """
     model = fit.target.model
-    if not isinstance(fit.target, Dense) or not fit.rank:
+    if not isinstance(fit.target, Dense) or not fit.rank or model.constraints.factors:
         return fit
     factors = model.factors(model.directions(fit.columns))
     for factor in factors[: len(model.form.groups)]:
@@ -120,10 +121,8 @@ def _agreement(task: Task, answer: Answer) -> np.ndarray:
     fit = answer.fit
     if isinstance(task.noise, SamplingNoise) and fit.rank:
         # Two halves of the samples differ from the whole by one draw, in opposite directions.
-        draw, model = task.noise.draw(task.rng), task.target.model
-        opposite = Fit(fit.target, model.weighted(fit.columns, -1.0), fit.residual)
-        halves = [fit_to_draw(each, draw).columns for each in (fit, opposite)]
-        return np.minimum(model.cosines(*halves).diagonal(), 1)
+        halves = [fit_to_draw(fit, draw).columns for draw in task.noise.opposite_draws(task.rng)]
+        return np.minimum(task.target.model.cosines(*halves).diagonal(), 1)
     if answer.independent_fit is None:
         return np.full(fit.rank, np.nan)
     return agreement(fit, answer.independent_fit)

@@ -31,7 +31,7 @@ def whitened(
 ) -> Frame:
     """Return the target in at `most` so many dimensions, whitened as far as its noise allows."""
     target = task.target
-    if not isinstance(target, Dense):
+    if not isinstance(target, Dense) or not target.spectra:
         return Frame.identity(target)
     noise = task.tol.noise if noise is None else noise
     plain = compress(target, noise, most)
@@ -66,7 +66,7 @@ def refill(
     count = sought + 2 + math.ceil(_SPARE * sought)
     weight = typical_weight(inner.residual.norm, count if fit.rank else sought)
     new = model.random(count, task.rng)
-    if model.form.signed:
+    if model.form.signed and model.bounds is None:
         # A column cannot change its sign without vanishing, so it starts with the one that gains.
         new[-1] = np.where(inner.residual.gradient(new)[-1] < 0, -1, 1)
     new *= _START_WEIGHT ** (1 / model.degree)
@@ -114,7 +114,7 @@ def finish(task: Task, frame: Frame, columns: np.ndarray) -> Search[Fit]:
     """Return the refined fit of columns in `frame`, less needless ones, and end the round."""
     yield Draft(frame, columns)
     yield Step("polish")
-    fit = refined(task, frame, columns)
+    fit = refined(task, frame, columns).without_vanished()
     if fit.exact or (task.tol.is_met(fit.error) and (task.rank or not task.tol.stated)):
         fit = _without_faint(task, fit)
     yield Found(fit.rank)

@@ -95,9 +95,8 @@ def most_unique(target: Target) -> int:
 def is_saturated(fit: Fit) -> bool:
     """Tell whether so many components could fit any tensor in the span of this one."""
     target = fit.target
-    return (
-        fit.rank > most_unique(target) or fit.rank * target.model.parameters >= target.free_entries
-    )
+    is_full = target.model.free_parameters(fit.rank) >= target.free_entries
+    return is_full or (fit.rank > most_unique(target) and not target.model.constraints.fixed)
 
 
 def is_conclusive(task: Task, fit: Fit) -> bool:
@@ -114,7 +113,8 @@ def most_components(task: Task) -> int:
 
 def freedom(target: Target, rank: int) -> float:
     """Return the share of the known entries that so many components' parameters leave free."""
-    return max(1 - rank * target.model.parameters / target.free_entries, 1 / target.free_entries)
+    entries = target.free_entries
+    return max(1 - target.model.free_parameters(rank) / entries, 1 / entries)
 
 
 def _chance_gains(task: Task, smaller: Fit, larger: Fit) -> Iterator[float]:

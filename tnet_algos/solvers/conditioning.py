@@ -4,9 +4,11 @@ Past the rescalings within a component, JᵀJ is singular exactly where a decomp
 unique (Breiding and Vannieuwenhoven, arXiv:1611.08117). A shifted solve finds such a direction.
 """
 
+from typing import Any
+
 import numpy as np
 
-from tnet_algos.arrays.algebra import norm
+from tnet_algos.arrays.algebra import lengths, norm
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.solvers.linear import (
     FINE_SOLVE,
@@ -15,45 +17,75 @@ from tnet_algos.solvers.linear import (
     conjugate_gradients,
 )
 from tnet_algos.targets.model import Model
+from tnet_algos.targets.target import Linear
 
-_SINGULAR = 1e-12  # an eigenvalue that float64 cannot tell from 0; a pair 1° apart has 3e-11
+SINGULAR = 1e-12  # an eigenvalue that float64 cannot tell from 0; a pair 1° apart has 3e-11
 _MOST_SOLVES = 4
 _VANISHED = 0.02  # of the length that a random change has along any one direction
+_CLEAR_TURN = 0.1  # radians; bounds that allow less than this determine a component
 
 
 def undetermined(fit: Fit, noise: float, rng: np.random.Generator) -> np.ndarray:
     """Return the columns that can turn by a radian and raise the squared residual by under `noise`.
 
-    That is to first order, with the others moving as they like. With H = JᵀJ and S = noise / w²,
-    the step x ← x − (H + S)⁻¹ H x keeps such moves in a random change x, and removes all others.
+    That is to first order, with the others moving as they like. Bounds that stop such a move in
+    both of its directions are held, and another is sought.
     """
     model = fit.target.model
     if fit.rank < 2 or fit.degenerate:
         return np.zeros(0, int)
     units, weights = model.directions(fit.columns), np.maximum(model.weights(fit.columns), 1e-90)
-    normal, shifts = fit.target.normal_matrix(units), np.maximum(noise / weights**2, _SINGULAR)
+    shifts = np.maximum(noise / weights**2, SINGULAR)
+    move = _free_move(fit, shifts, model.unfixed, rng.normal(size=units.shape))
+    held: Any = False
+    while move.any() and (bounds := model.bounds):
+        turn = _CLEAR_TURN * move / lengths(move).max()
+        end = min(units + turn, units - turn, key=lambda end: norm(bounds.project(end) - end))
+        crossed = bounds.active(end) & ~np.array(held)
+        if not crossed.any() or norm(bounds.project(end) - end) < _VANISHED * norm(turn):
+            break
+        face = bounds.face(held := held | crossed)
+        move = _free_move(fit, shifts, lambda x: model.unfixed(face(x)), move)  # noqa: B023
+    # What barely takes part in a free move is not to blame for it.
+    allowed = shifts * np.square(move).sum(axis=0)
+    return np.flatnonzero(allowed > _VANISHED * allowed.max() * (1 if noise else _VANISHED))
+
+
+def _free_move(fit: Fit, shifts: np.ndarray, free: Linear, change: np.ndarray) -> np.ndarray:
+    """Return the part of a change that is `free` and hardly alters the fit, or zeros.
+
+    With H = JᵀJ and the `shifts` S, the step x ← x − (H + S)⁻¹ H x keeps the moves along which H is
+    less than S, and removes all others.
+    """
+    model = fit.target.model
+    units = model.directions(fit.columns)
+    normal = fit.target.normal_matrix(units)
     preconditioner = block_preconditioner(model, block_inverses(model, units, shifts))
-    change = rng.normal(size=units.shape)
-    image = normal(change)
+    change = free(change)
+    image = free(normal(change))
     # Each solve mends the inaccuracy of the last. To stop early can only hide a free move.
     for _ in range(_MOST_SOLVES):
         size = norm(image) or 1.0
-        change -= size * conjugate_gradients(
-            lambda x: normal(x) + shifts * x, preconditioner, image / size, _VANISHED**3, FINE_SOLVE
+        change = change - size * conjugate_gradients(
+            lambda x: free(normal(x)) + shifts * x,
+            lambda x: free(preconditioner(x)),
+            image / size,
+            _VANISHED**3,
+            FINE_SOLVE,
         )
-        change = _without_rescalings(model, units, change)
+        change = free(_without_rescalings(model, units, change))
         if norm(change) < _VANISHED:
             break
-        image, allowed = normal(change), shifts * np.square(change).sum(axis=0)
-        if allowed.max() > np.vdot(change, image):
-            # What barely takes part in a free move is not to blame for it.
-            return np.flatnonzero(allowed > _VANISHED * allowed.max() * (1 if noise else _VANISHED))
-    return np.zeros(0, int)
+        image = free(normal(change))
+        if (shifts * np.square(change).sum(axis=0)).max() > np.vdot(change, image):
+            return change
+    return np.zeros_like(change)
 
 
 def _without_rescalings(model: Model, units: np.ndarray, change: np.ndarray) -> np.ndarray:
     """Return a change less the part that lengthens one vector and shortens another to match."""
     radial = np.array([part.sum(axis=0) for part in model.factors(units * change)])
-    powers = np.array(model.powers)[:, None]
-    idle = radial - powers * (powers * radial).sum(axis=0) / np.square(powers).sum()
-    return change - units * np.repeat(idle, model.dims, axis=0)
+    is_scalable = [part.any(axis=0) for part in model.factors(model.unfixed(units))]
+    powers = np.array(model.powers)[:, None] * is_scalable
+    growth = (powers * radial).sum(axis=0) / np.maximum(np.square(powers).sum(axis=0), 1)
+    return change - units * np.repeat(radial - powers * growth, model.dims, axis=0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -33,6 +33,13 @@ class Fit:
     def empty(cls, target: Target) -> Fit:
         """Return the fit of rank 0."""
         return cls(target, np.zeros((target.model.height, 0)), target, stationary=True)
+
+    def without_vanished(self) -> Fit:
+        """Return the fit less the columns that bounds have reduced to nothing. Fixed ones stay."""
+        model = self.target.model
+        kept = model.weights(self.columns) > 0
+        kept[: model.constraints.fixed_columns] = True
+        return self if kept.all() else replace(self, columns=self.columns[:, kept])
 
     @property
     def rank(self) -> int:

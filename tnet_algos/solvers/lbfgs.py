@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from tnet_algos.targets.constraints import NUDGE, Bounds
+
 Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 _MEMORY = 6
@@ -18,26 +20,36 @@ _FIRST_STEP = 0.1  # of the length of the starting point
 
 
 def descent(
-    objective: Objective, point: np.ndarray, most_steps: int, gain: float, window: int
+    objective: Objective,
+    point: np.ndarray,
+    bounds: Bounds | None,
+    most_steps: int,
+    gain: float,
+    window: int,
 ) -> Iterator[np.ndarray]:
-    """Yield ever lower points, until `window` steps gain less than `gain` each."""
+    """Yield ever lower points, until `window` steps gain less than `gain` each.
+
+    With `bounds`, a step keeps to those that the gradient presses against, and the line search
+    projects on the others.
+    """
     value, gradient = objective(point)
     history: deque[tuple[np.ndarray, np.ndarray, float]] = deque(maxlen=_MEMORY)
     values = deque([value], maxlen=window + 1)
     for _ in range(most_steps):
-        direction = _direction(gradient, history, point)
-        slope = float(np.vdot(direction, gradient))
+        free = bounds.face(bounds.active(point - NUDGE * gradient)) if bounds else np.asarray
+        direction = free(_direction(free(gradient), history, point))
         for _ in range(_MOST_HALVINGS):
-            new_value, new_gradient = objective(point + direction)
-            if new_value < value + _SUFFICIENT_DECREASE * slope:
+            step = bounds.project(point + direction) - point if bounds else direction
+            new_value, new_gradient = objective(point + step)
+            if new_value < value + _SUFFICIENT_DECREASE * min(float(np.vdot(step, gradient)), 0):
                 break
-            direction, slope = direction * 0.3, slope * 0.3
+            direction = direction * 0.3
         else:
             break
-        change = new_gradient - gradient
-        if (curvature := float(np.vdot(direction, change))) > 0:
-            history.append((direction, change, curvature))
-        point, value, gradient = point + direction, new_value, new_gradient
+        change = free(new_gradient - gradient)
+        if (curvature := float(np.vdot(step, change))) > 0:
+            history.append((step, change, curvature))
+        point, value, gradient = point + step, new_value, new_gradient
         yield point
         values.append(value)
         if len(values) > window and values[0] - value < window * gain:

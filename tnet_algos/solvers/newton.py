@@ -11,13 +11,13 @@ import numpy as np
 
 from tnet_algos.arrays.algebra import norm
 from tnet_algos.solvers.cancellation import LOST
+from tnet_algos.solvers.constrained import Quadratic
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.solvers.linear import (
     FINE_SOLVE,
     ROUGH_SOLVE,
     block_inverses,
     block_preconditioner,
-    conjugate_gradients,
 )
 from tnet_algos.targets.target import Target
 
@@ -27,11 +27,12 @@ _MOST_STEPS = 40
 _STALL = 0.02  # the fall in the residual below which a step counts as idle
 _MOST_IDLE_STEPS = 3
 _SMALL_RESIDUAL = 1e-3  # below which its curvature does not matter
+_FACES = 2  # of the bounds, in one step; more cost as much as further steps, and gain less
 
 
 def gauss_newton(target: Target, columns: np.ndarray) -> Fit:
     """Return the fit after Levenberg-Marquardt steps: an exact one, or where they stall."""
-    fit, boldness, idle = Fit.of(target, columns), 1.0, 0
+    fit, boldness, idle = Fit.of(target, target.model.project(columns)), 1.0, 0
     for _ in range(_MOST_STEPS if columns.size else 0):
         if fit.error <= _ROUND_OFF or idle >= _MOST_IDLE_STEPS:
             break
@@ -124,7 +125,9 @@ def _step(
         return image if curvature is None else image - curvature(change) / weights
 
     accuracy = float(np.clip(math.sqrt(damping), 1e-2 if curved else 1e-4, 0.1))
-    right_side, steps = (downhill / size).astype(dtype), FINE_SOLVE if fine else ROUGH_SOLVE
-    change = size * conjugate_gradients(hessian, preconditioner, right_side, accuracy, steps)
-    promise = float(np.vdot(change, downhill + shift * change)) / 2
-    return Fit.of(target, model.weighted(units + change / weights, weights)), promise
+    quadratic = Quadratic(hessian, preconditioner, (downhill / size).astype(dtype))
+    steps = FINE_SOLVE if fine else ROUGH_SOLVE
+    change, fall = quadratic.minimum(model, units * (weights / size), accuracy, steps, _FACES)
+    moved = model.project(units + size * change / weights)
+    promise = size**2 * (fall + shift * norm(change) ** 2 / 2)
+    return Fit.of(target, model.weighted(moved, weights)), promise

@@ -92,9 +92,8 @@ def _descent(
     # The first knee moves all the columns, and its gains add up. Later ones remove a few.
     shared = knee == annealing.knees[0] and len(annealing.knees) > 1
     gain = annealing.gain * (max(1, start.shape[1] / _USUAL_COLUMNS) if shared else 1)
-    return (
-        point * scale for point in descent(objective, start, _MOST_STEPS, gain, annealing.window)
-    )
+    points = descent(objective, start, model.bounds, _MOST_STEPS, gain, annealing.window)
+    return (point * scale for point in points)
 
 
 def _merged(model: Model, columns: np.ndarray) -> np.ndarray:

@@ -16,11 +16,13 @@ def best_rank_one(target: Target, rng: np.random.Generator) -> np.ndarray:
     for steps_left in reversed(range(POWER_STEPS)):
         gradient = target.gradient(directions)
         weights = (gradient * directions).sum(axis=0) / model.degree
-        sizes = np.abs(weights)
+        sizes = np.abs(weights) if model.bounds is None else np.maximum(weights, 0)
         # Once most starts have the best weight, it is that of a strong component.
         if not steps_left or 2 * np.count_nonzero(sizes > (1 - SAME) * sizes.max()) > _STARTS:
             break
         # Keeping half of the old direction stops the iteration from cycling.
-        directions = model.directions(gradient / shares + directions * (weights / 2))
+        # Under bounds a negative weight must be climbed out of, and not be deepened.
+        kept = np.where(sizes > 0, weights / 2, -2 * weights)
+        directions = model.directions(model.project(gradient / shares + directions * kept))
     best = sizes.argmax(keepdims=True)
-    return model.weighted(directions[:, best], weights[best])
+    return model.weighted(directions[:, best], np.copysign(sizes, weights)[best])

@@ -23,7 +23,8 @@ def with_one_split(columns: np.ndarray, residual: Target, rng: np.random.Generat
         values = (images * vectors).sum(axis=0)
         # The shift leads to the top eigenvalue, and not to a bottom one that is as large.
         vectors = normalised(images + vectors * lengths(images) / 2)
-    place = int(values.argmax())
+    first = model.constraints.fixed_columns
+    place = first + int(values[first:].argmax())
     squares = np.repeat(
         [norm(part[:, place]) ** 2 for part in model.factors(vectors)], model.powers
     )

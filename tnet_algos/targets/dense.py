@@ -71,7 +71,7 @@ class Dense:
     @cached_property
     def spectra(self) -> dict[int, tuple[np.ndarray, np.ndarray]]:
         """By factor: the eigenvalues of its Gram matrix in rising order, and their vectors."""
-        factors = self.model.short_factors(LONGEST_GRAM)
+        factors = self.model.movable_factors(LONGEST_GRAM)
         return {factor: self._spectrum(factor) for factor in factors}
 
     def _spectrum(self, factor: int) -> tuple[np.ndarray, np.ndarray]:
@@ -91,7 +91,7 @@ class Dense:
     def in_basis(self, factor: int, matrix: np.ndarray) -> "Dense":
         """Return the tensor whose vectors of one factor are `matrix` times ours."""
         moved = kernel(formulas.in_basis, self.model.form, factor)(T=self.tensor, P=matrix)
-        return Dense(np.ascontiguousarray(moved), Model(moved.shape, self.model.axes))
+        return Dense(np.ascontiguousarray(moved), replace(self.model, shape=moved.shape))
 
 
 @dataclass(frozen=True, eq=False)

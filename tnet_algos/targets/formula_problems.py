@@ -1,10 +1,13 @@
 """What is fitted when a tensor is given by a formula."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tnet import TnetError
 from tnet_algos.networks.resources import Resources
 from tnet_algos.targets import inputs
+from tnet_algos.targets.dense import Dense
 from tnet_algos.targets.frames import Frame, span_gap
 from tnet_algos.targets.implicit_tensors import Implicit, formed
 from tnet_algos.targets.model import Model
@@ -20,22 +23,23 @@ _ASYMMETRY = 1e-6
 
 def formula_problem(
     tensor: Implicit,
+    model: Model,
     rank: int | None,
     must_form: bool,
     resources: Resources,
     rng: np.random.Generator,
 ) -> Problem:
     """Return the problem of a formula: formed, projected, or left as it is."""
-    model = Model.symmetric(tensor.shape[0], len(tensor.shape))
     summands = tensor._summands(resources)
     if must_form or tensor._is_worth_forming(rank or model.side):
-        return array_problem(inputs.checked_symmetric(formed(summands), None, symmetrize=False))
+        checked = inputs.checked_symmetric(formed(summands), None, symmetrize=False)
+        return array_problem(replace(checked, model=model))
     whole = Unformed.of(summands, model, rng)
     _check_sketch(whole, rng)
-    if not whole.norm or (rank or 0) > widest_core(model):
+    if not whole.norm or not can_project(model, rank):
         return Problem(whole, Frame.identity(whole), None)
     basis, notes = _leading_subspace(whole, rank, rng)
-    span = projected(whole, formed(summands, basis.T), basis.T, basis)
+    span = projected(whole, Frame.identity(formed(summands, basis.T)).dense, basis.T, basis)
     return Problem(whole, span, EntryNoise(), notes=notes)
 
 
@@ -44,9 +48,14 @@ def widest_core(model: Model) -> int:
     return min(int(_CORE_ENTRIES ** (1 / len(model.shape)) + 1e-9), model.side)
 
 
-def projected(whole: Target, core: np.ndarray, forth: np.ndarray, back: np.ndarray) -> Frame:
+def can_project(model: Model, rank: int | None) -> bool:
+    """Tell whether a projection will do. One that is estimated may hold nothing within bounds."""
+    return (rank or 0) <= widest_core(model) and model.bounds is None
+
+
+def projected(whole: Target, core: Dense, forth: np.ndarray, back: np.ndarray) -> Frame:
     """Return the frame of a symmetric `core`, which is `whole` with `forth` on every axis."""
-    return Frame.identity(whole).then(Frame.identity(core).target, {0: forth}, {0: back})
+    return Frame.identity(whole).then(core, {0: forth}, {0: back})
 
 
 def _check_sketch(whole: Unformed, rng: np.random.Generator) -> None:

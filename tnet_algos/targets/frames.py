@@ -116,7 +116,7 @@ def whiten(start: Frame, noise: float = 0.0, within: float = NEAR_ISOTROPIC) -> 
     model = start.target.model
     noise *= np.sqrt(start.dim) / start.target.norm
     frame = start.scaled(start.dim)
-    stretches = {f: (np.eye(model.dims[f]),) * 2 for f in model.short_factors(LONGEST_GRAM)}
+    stretches = {f: (np.eye(model.dims[f]),) * 2 for f in model.movable_factors(LONGEST_GRAM)}
     for _ in range(_MOST_WHITENINGS):
         before = frame
         for factor, (stretch, inverse) in stretches.items():

@@ -2,8 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from tnet_algos.arrays.algebra import lengths, normalised
 from tnet_algos.targets import formulas
+from tnet_algos.targets.constraints import UNCONSTRAINED, Bounds, Cone, Constraints, Orthant
 from tnet_algos.targets.formulas import MANY_CALLS, Form, kernel
 
 # By (order, dimension): symmetric tensors that are not unique up to the count of parameters, and
@@ -24,17 +25,23 @@ class Model:
     """Sums of rank-one tensors of one `shape`, with the factor `axes[k]` on axis k.
 
     A component is one column, which stacks its vector of each factor. Its weight lies in their
-    lengths, so a sum of columns has no constraint to keep. Where no factor stands an odd number of
-    times, a last one of length 1 carries the sign.
+    lengths, so that columns can move freely but for the `constraints`. Where no factor stands an
+    odd number of times, a last one of length 1 carries the sign.
     """
 
     shape: tuple[int, ...]
     axes: tuple[int, ...]
+    constraints: Constraints = UNCONSTRAINED
 
     @classmethod
     def symmetric(cls, dim: int, order: int = 3) -> "Model":
         """Return the model with one factor on all axes."""
         return cls((dim,) * order, (0,) * order)
+
+    def nonnegative_on(self, axes: Iterable[int]) -> "Model":
+        """Return the model in which the factors on these axes are not negative."""
+        factors = frozenset(self.axes[axis] for axis in axes)
+        return replace(self, constraints=replace(self.constraints, nonnegative=factors))
 
     @cached_property
     def form(self) -> Form:
@@ -67,6 +74,45 @@ class Model:
         ends = itertools.accumulate(self.dims, initial=0)
         return tuple(itertools.starmap(slice, itertools.pairwise(ends)))
 
+    @cached_property
+    def sign_factor(self) -> int:
+        """The factor that takes a component's sign: an odd one, and free if any is."""
+        odd = [factor for factor, power in enumerate(self.powers) if power % 2]
+        fixed, nonnegative = self.constraints.fixed, self.constraints.nonnegative
+        return min(odd, key=lambda factor: (factor in fixed, factor in nonnegative))
+
+    @cached_property
+    def bounds(self) -> Bounds | None:
+        """The set in which columns must lie. With any bound, no weight is negative."""
+        nonnegative, basis = self.constraints.nonnegative, self.constraints.basis
+        if not nonnegative:
+            return None
+        if basis is not None:
+            return Cone.of(basis, self.form.signed)
+        bounded = [f in nonnegative or f == len(self.form.groups) for f in range(len(self.dims))]
+        return Orthant(np.repeat(bounded, self.dims)[:, None])
+
+    def project(self, columns: np.ndarray) -> np.ndarray:
+        """Return the nearest columns within the bounds."""
+        return columns if self.bounds is None else self.bounds.project(columns)
+
+    def unfixed(self, change: np.ndarray) -> np.ndarray:
+        """Return a change in the columns, less what it does to their fixed vectors."""
+        fixed = self.constraints.fixed
+        change = change.copy() if fixed else change
+        for factor, vectors in fixed.items():
+            part = change[self.rows[factor], : vectors.shape[1]]
+            part[:] = vectors * (vectors * part).sum(axis=0) if factor == self._scalable else 0
+        return change
+
+    @cached_property
+    def _scalable(self) -> int | None:
+        """The factor whose vectors may be scaled even if fixed, so that any weight can be had."""
+        if self.bounds is None:
+            return self.sign_factor
+        has_free = len(self.constraints.fixed) < len(self.dims)
+        return None if has_free else min(self.constraints.nonnegative)
+
     @property
     def height(self) -> int:
         """The length of a column."""
@@ -91,7 +137,9 @@ class Model:
     @property
     def sufficient_rank(self) -> int:
         """A rank at which almost every tensor has an exact fit, so that more is never needed."""
-        return math.ceil(self.free_entries / self.parameters) + 2
+        # Under bounds it may take a component for each fibre, or with symmetry for each entry.
+        fibre = max((d for d, p in zip(self.dims, self.powers, strict=True) if p == 1), default=1)
+        return math.ceil(self.free_entries / (fibre if self.bounds else self.parameters)) + 2
 
     @property
     def highest_unique_rank(self) -> int:
@@ -109,9 +157,18 @@ class Model:
         spare = (sum(min(dim, r) - 1 for dim in self.shape) + 1 - 2 * r for r in ranks)
         return max(1, counted, 1 + len(list(itertools.takewhile(lambda s: s >= 0, spare))))
 
+    def free_parameters(self, rank: int) -> int:
+        """Return the parameters of so many components, less those that are fixed."""
+        fixed = sum(self.dims[factor] - 1 for factor in self.constraints.fixed)
+        return rank * self.parameters - min(rank, self.constraints.fixed_columns) * fixed
+
     def short_factors(self, longest: int) -> list[int]:
         """Return the factors that have an axis, and one of at most that length."""
         return [f for f, group in enumerate(self.form.groups) if self.shape[group[0]] <= longest]
+
+    def movable_factors(self, longest: int) -> list[int]:
+        """Return those of them whose coordinates may be changed."""
+        return [f for f in self.short_factors(longest) if f not in self.constraints.factors]
 
     def unfolding_width(self, factor: int) -> float:
         """Return the independent columns of the unfolding along one of a factor's axes."""
@@ -176,8 +233,7 @@ class Model:
     def weighted(self, directions: np.ndarray, weights: np.ndarray | float) -> np.ndarray:
         """Return the columns with these directions and weights. A sign goes into an odd factor."""
         columns = directions * np.abs(weights) ** (1 / self.degree)
-        odd = next(rows for rows, power in zip(self.rows, self.powers, strict=True) if power % 2)
-        columns[odd] *= np.sign(weights)
+        columns[self.rows[self.sign_factor]] *= np.sign(weights)
         return columns
 
     def balanced(self, columns: np.ndarray) -> np.ndarray:
@@ -208,5 +264,10 @@ class Model:
         return bool(np.triu(self.cosines(columns, columns), 1).max(initial=0) > _CLOSE)
 
     def random(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Return random components of weight 1."""
-        return self.directions(rng.normal(size=(self.height, count)))
+        """Return random components of weight 1, within the bounds."""
+        columns = rng.normal(size=(self.height, count))
+        if self.bounds is not None:
+            # Of a vector and its opposite, one at least keeps something.
+            sides = zip(*(self.factors(self.project(c)) for c in (columns, -columns)), strict=True)
+            columns = np.vstack([np.where(lengths(a) >= lengths(b), a, b) for a, b in sides])
+        return self.directions(columns)

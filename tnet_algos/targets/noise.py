@@ -59,10 +59,20 @@ class SamplingNoise:
 
     def draw(self, rng: np.random.Generator) -> Target:
         """Return one draw."""
-        count, first = len(self.groups), self.groups[0]
+        return self._combined(self._shares(rng), rng)
+
+    def opposite_draws(self, rng: np.random.Generator) -> tuple[Target, Target]:
+        """Return one draw, and its negative."""
+        shares = self._shares(rng)
+        return self._combined(shares, rng), self._combined(-shares, rng)
+
+    def _shares(self, rng: np.random.Generator) -> np.ndarray:
+        count = len(self.groups)
         signs = rng.permutation(np.resize([1.0, -1.0], count))
-        shares = (signs - signs.mean()) / math.sqrt(count * (count - 1))
-        pairs = list(zip(shares, self.groups, strict=True))
+        return (signs - signs.mean()) / math.sqrt(count * (count - 1))
+
+    def _combined(self, shares: np.ndarray, rng: np.random.Generator) -> Target:
+        first, pairs = self.groups[0], list(zip(shares, self.groups, strict=True))
         if isinstance(first, Dense):
             tensors = (share * group.tensor for share, group in pairs if isinstance(group, Dense))
             return Dense(sum(tensors, np.zeros(first.model.shape)), first.model)

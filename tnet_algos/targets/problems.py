@@ -1,7 +1,7 @@
 """From what a user passes to what is fitted: a target in good coordinates, and the way back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,6 @@ from tnet_algos.arrays.rounding import Rounding
 from tnet_algos.targets import inputs
 from tnet_algos.targets.dense import Dense, Masked
 from tnet_algos.targets.frames import Block, Frame, compress
-from tnet_algos.targets.model import Model
 from tnet_algos.targets.noise import EntryNoise, Noise
 from tnet_algos.targets.target import Target
 
@@ -82,9 +81,8 @@ def _known_slices(whole: Masked, labels: Labels) -> tuple[Frame, list[str]]:
     if not forth:
         return Frame.identity(whole), notes
     known = whole.known[np.ix_(*seen)]
-    part = Masked(
-        whole.tensor[np.ix_(*seen)], Model(known.shape, model.axes), known, float(known.mean())
-    )
+    smaller = replace(model, shape=known.shape)
+    part = Masked(whole.tensor[np.ix_(*seen)], smaller, known, float(known.mean()))
     return Frame.identity(whole).then(
         part, forth, {f: np.transpose(m) for f, m in forth.items()}
     ), notes

@@ -1,6 +1,8 @@
 """What is fitted when a tensor is a moment of samples."""
 
 import math
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +13,7 @@ from tnet_algos.arrays.labels import Labels, listed
 from tnet_algos.networks.resources import Resources
 from tnet_algos.targets import sample_frames
 from tnet_algos.targets.dense import Dense
-from tnet_algos.targets.formula_problems import on_projection, projected, widest_core
+from tnet_algos.targets.formula_problems import can_project, on_projection, projected, widest_core
 from tnet_algos.targets.frames import Frame
 from tnet_algos.targets.implicit_tensors import formed
 from tnet_algos.targets.model import Model
@@ -39,20 +41,20 @@ class _Span(NamedTuple):
 
 def sample_problem(
     tensor: Moments,
+    model: Model,
     rank: int | None,
     must_form: bool,
     resources: Resources,
     rng: np.random.Generator,
 ) -> Problem:
     """Return the problem of a moment, less any outlying rows: formed, projected, or as it is."""
-    model = Model.symmetric(tensor.shape[0], len(tensor.shape))
     is_small = math.prod(model.shape) * _GROUPS <= _HELD_ENTRIES or (rank or 0) > model.side
     is_formed = must_form or (is_small and tensor._is_worth_forming(rank or model.side))
     estimate = _screened(tensor, rank, is_formed, resources)
     rows = np.flatnonzero(~estimate.samples.kept)
     notes = [_on_outliers(rows, tensor._labels)] if len(rows) else []
     labels = dict(list(tensor._labels.items())[1:])  # the rows' are no part of a moment
-    if not is_formed and (rank or 0) > widest_core(model):
+    if not is_formed and not can_project(model, rank):
         whole: Target = _checked(Unformed.of(estimate.summands(), model, rng))
         parts = [Unformed.of(each, model, rng) for each in _of_groups(estimate, 2, rng)]
         return Problem(
@@ -63,19 +65,21 @@ def sample_problem(
         sample_frames.evened(estimate, span.basis) if estimate.kind == "cumulant" else span.basis
     )
     inner = estimate.in_basis(basis.forth)
-    core = _dense(inner.summands())
+    constraints = replace(model.constraints, basis=basis.back)
+    dense = partial(_dense, Model((len(basis.forth),) * estimate.order, model.axes, constraints))
+    core = dense(inner.summands())
     if not is_formed:
         whole = Unformed.of(estimate.summands(), model, rng)
-    elif core.model == model:
-        whole = core.in_basis(0, basis.back)
+    elif core.model.shape == model.shape:
+        whole = Dense(core.in_basis(0, basis.back).tensor, model)
     else:
-        whole = _dense(estimate.summands())
+        whole = _dense(model, estimate.summands())
     count = int(np.clip(_HELD_ENTRIES // core.tensor.size, 2, _GROUPS))
     # Evening stretches the directions with light tails, and a component's weight with them.
     stretch = np.linalg.norm(basis.forth @ span.basis.back, -2) ** (2 * estimate.order)
-    noise = SamplingNoise(list(map(_dense, _of_groups(inner, count, rng))), span.floor * stretch)
+    noise = SamplingNoise(list(map(dense, _of_groups(inner, count, rng))), span.floor * stretch)
     notes += [on_projection(core.model.side, model)] * span.is_cut_short
-    frame = projected(_checked(whole), core.tensor, *basis)
+    frame = projected(_checked(whole), core, *basis)
     return Problem(whole, frame, noise, notes=notes, labels=labels)
 
 
@@ -85,8 +89,8 @@ def _checked(whole: Target) -> Target:
     return whole
 
 
-def _dense(summands: list[Summand]) -> Dense:
-    return Frame.identity(formed(summands)).dense
+def _dense(model: Model, summands: list[Summand]) -> Dense:
+    return Dense(formed(summands), model)
 
 
 def _of_groups(estimate: Estimate, count: int, rng: np.random.Generator) -> list[list[Summand]]:
