@@ -17,6 +17,7 @@ from tnet_algos.selection.agreement import (
 from tnet_algos.selection.answer import Answer, Extension, extended
 from tnet_algos.selection.rounds import (
     ROUGHLY_ISOTROPIC,
+    finish,
     refill,
     refine_to_stationarity,
     whitened,
@@ -27,10 +28,11 @@ from tnet_algos.selection.task import Task
 from tnet_algos.solvers.elimination import count_above, eliminations, pruned
 from tnet_algos.solvers.fit import SAME, Fit
 from tnet_algos.solvers.newton import gauss_newton
-from tnet_algos.solvers.penalised import BRISK, THOROUGH
+from tnet_algos.solvers.penalised import BRISK, THOROUGH, Annealing
 from tnet_algos.solvers.progress import Found, Search, Step
 from tnet_algos.solvers.rank_one import best_rank_one
 from tnet_algos.targets.frames import Frame
+from tnet_algos.targets.model import Model
 
 _EASY_SHARE = 0.52  # parameters over entries, up to which the basin is wide
 _LAST_STRETCH = 0.008  # the share of its residual that Newton steps seldom take off a fit
@@ -194,14 +196,34 @@ def leaves_little(task: Task, fit: Fit) -> bool:
 
 
 def _start(task: Task, whiten: Callable[[], Frame], number: int, rival: Fit | None) -> Search[Fit]:
-    """Return the best fit of one start: rounds in its own frame, and then in the plain one."""
+    """Return the best fit of the start with this number."""
     assert task.rank is not None
+    if task.target.model.bounds and number % 2 and _is_easy(task.target.model, task.rank):
+        return (yield from _unpenalised(task, task.rank))
     own = yield from _frame(task, whiten, number, rival)
-    fit = best = Fit.empty(task.target)
-    model = own.target.model
     # Brisk rounds serve where the rank is low for the shape, unless a start has met with trouble.
-    low = task.rank * model.parameters < _EASY_SHARE * model.free_entries
-    annealing = BRISK if low and (not number or task.tol.inexact) else THOROUGH
+    is_brisk = _is_easy(own.target.model, task.rank) and (not number or task.tol.inexact)
+    return (yield from filled(task, own, Fit.empty(task.target), BRISK if is_brisk else THOROUGH))
+
+
+def _is_easy(model: Model, rank: int) -> bool:
+    return rank * model.parameters < _EASY_SHARE * model.free_entries
+
+
+def _unpenalised(task: Task, rank: int) -> Search[Fit]:
+    """Return the fit from random columns. Under bounds it reaches minima that the penalty avoids."""
+    model = task.target.model
+    directions = model.random(rank, task.rng)
+    weight = task.target.norm / math.sqrt(model.overlaps(directions).sum())
+    return (
+        yield from finish(task, Frame.identity(task.target), model.weighted(directions, weight))
+    )
+
+
+def filled(task: Task, own: Frame, fit: Fit, annealing: Annealing) -> Search[Fit]:
+    """Return the best of rounds that bring a fit to the rank: in a frame, then in the plain one."""
+    assert task.rank is not None
+    best = fit
     for frame in [own] if own.target is task.target else [own, Frame.identity(task.target)]:
         is_stalled = False
         while not is_stalled:

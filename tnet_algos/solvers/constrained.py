@@ -60,7 +60,7 @@ class Quadratic:
         return change, fall
 
     def _solved(self, free: Linear, right_side: np.ndarray, least: float, steps: int) -> np.ndarray:
-        """Return the solution within the subspace that `free` projects on, to a residual `least`."""
+        """Return the solution in the subspace that `free` projects on, to a residual `least`."""
         right_side = free(right_side)
         if not (size := norm(right_side)):
             return right_side

@@ -25,6 +25,7 @@ _NEGLIGIBLE = 1e-7  # a share of the squared residual, far below what noise deci
 _ROUND_OFF = 1e-14  # a relative residual, or change in one, that float64 can barely improve on
 _MOST_STEPS = 40
 _STALL = 0.02  # the fall in the residual below which a step counts as idle
+_BOUNDED_STALL = 0.002  # non-negative components are alike and cannot be whitened: steps gain less
 _MOST_IDLE_STEPS = 3
 _SMALL_RESIDUAL = 1e-3  # below which its curvature does not matter
 _FACES = 2  # of the bounds, in one step; more cost as much as further steps, and gain less
@@ -33,14 +34,15 @@ _FACES = 2  # of the bounds, in one step; more cost as much as further steps, an
 def gauss_newton(target: Target, columns: np.ndarray) -> Fit:
     """Return the fit after Levenberg-Marquardt steps: an exact one, or where they stall."""
     fit, boldness, idle = Fit.of(target, target.model.project(columns)), 1.0, 0
+    stall = _BOUNDED_STALL if target.model.bounds else _STALL
     for _ in range(_MOST_STEPS if columns.size else 0):
         if fit.error <= _ROUND_OFF or idle >= _MOST_IDLE_STEPS:
             break
         trial, _ = _step(fit, max(min(fit.error, 0.1) / boldness, 1e-12))
         ratio = trial.error / fit.error
-        idle = 0 if ratio < 1 - _STALL else idle + 1
+        idle = 0 if ratio < 1 - stall else idle + 1
         # Outside a valley, a step that gains next to nothing has reached the noise.
-        if 1 - _STALL**2 < ratio < 1 and not target.model.has_close_pair(trial.columns):
+        if 1 - stall**2 < ratio < 1 and not target.model.has_close_pair(trial.columns):
             return trial
         if ratio < 1:
             fit, boldness = trial, boldness * 3
