@@ -56,7 +56,7 @@ def newton(fit: Fit) -> Fit:
 
     Gauss-Newton leaves out the curvature of the residual, and so crawls where that is large.
     """
-    has_moved, damping = False, min(fit.error, 0.1) ** 1.5
+    idle, damping = 0, min(fit.error, 0.1) ** 1.5
     for _ in range(2 * _MOST_STEPS):
         if fit.error <= _ROUND_OFF or not fit.rank:
             return replace(fit, stationary=True)
@@ -64,16 +64,15 @@ def newton(fit: Fit) -> Fit:
             break
         size = fit.residual.norm
         trial, promise = _step(fit, damping, fine=True, curved=fit.error > _SMALL_RESIDUAL)
-        # The first step is damped, and may promise little for that reason alone.
-        is_negligible = has_moved and promise < _NEGLIGIBLE * size**2
-        if is_negligible or promise <= 10 * _ROUND_OFF * size * fit.target.norm:
+        # One step may promise little because it is damped, and leaves a share of its way undone.
+        idle = idle + 1 if promise < _NEGLIGIBLE * size**2 else 0
+        if idle > 1 or promise <= 10 * _ROUND_OFF * size * fit.target.norm:
             return replace(_lower(fit, trial), stationary=True)
         if fit.loss - trial.loss < promise and trial.error < 1:
             # The step has left a curved valley on a tangent; a cautious one returns to its floor.
             trial = _lower(trial, _step(trial, math.sqrt(damping))[0])
         trust = min(max(fit.loss - trial.loss, 0) / (2 * promise), 1)
-        if trust:
-            fit, has_moved = trial, True
+        fit = trial if trust else fit
         damping = max(damping * (0.1 if trust > 0.75 else 1 if trust > 0.25 else 6), 1e-15)
     return fit
 

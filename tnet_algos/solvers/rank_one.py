@@ -12,9 +12,9 @@ def best_rank_one(target: Target, rng: np.random.Generator) -> np.ndarray:
     """Return one column that explains about as much of the target as any can."""
     model = target.model
     shares = np.repeat(model.powers, model.dims)[:, None]
-    directions = model.random(_STARTS, rng)
+    directions, gradient_at = model.random(_STARTS, rng), target.rough_gradient()
     for steps_left in reversed(range(POWER_STEPS)):
-        gradient = target.gradient(directions)
+        gradient = gradient_at(directions)
         weights = (gradient * directions).sum(axis=0) / model.degree
         sizes = np.abs(weights) if model.bounds is None else np.maximum(weights, 0)
         # Once most starts have the best weight, it is that of a strong component.

@@ -43,9 +43,17 @@ class Dense:
 
     def gradient(self, columns: np.ndarray) -> np.ndarray:
         model = self.model
-        return model.stacked(
-            kernel(formulas.gradient, model.form)(self.tensor, *model.arrays(columns))
-        )
+        gradients = kernel(formulas.shared_gradient, model.form, model.longer_end)
+        return model.stacked(gradients(self.tensor, *model.arrays(columns)))
+
+    def rough_gradient(self) -> Linear:
+        single, size = self._in_float32(), np.float64(self.norm)
+        return lambda columns: size * single.gradient(columns.astype(np.float32))
+
+    def _in_float32(self) -> "Dense":
+        """Return the tensor at norm 1, which keeps it in range."""
+        single = np.empty(self.tensor.shape, np.float32)
+        return Dense(np.divide(self.tensor, self.norm or 1, out=single), self.model)
 
     def hessian(self, columns: np.ndarray) -> Linear:
         model = self.model
@@ -63,10 +71,9 @@ class Dense:
     @property
     def slice_correlation(self) -> float:
         """The sum of squares off the diagonal of `gram`, averaged over the axes that are cheap."""
-        grams = [self.gram(factor) for factor in self.model.short_factors(CHEAP_GRAM)]
-        return sum(norm(gram) ** 2 - norm(gram.diagonal()) ** 2 for gram in grams) / max(
-            len(grams), 1
-        )
+        grams = list(map(self._in_float32().gram, self.model.short_factors(CHEAP_GRAM)))
+        squares = sum(2 * norm(np.triu(gram, 1)) ** 2 for gram in grams)
+        return self.norm**4 * squares / max(len(grams), 1)
 
     @cached_property
     def spectra(self) -> dict[int, tuple[np.ndarray, np.ndarray]]:
@@ -135,6 +142,9 @@ class Masked:
     def gradient(self, columns: np.ndarray) -> np.ndarray:
         return self._weighted.gradient(columns)
 
+    def rough_gradient(self) -> Linear:
+        return self._weighted.rough_gradient()
+
     def hessian(self, columns: np.ndarray) -> Linear:
         return self._weighted.hessian(columns)
 
@@ -142,7 +152,8 @@ class Masked:
         model, weights = self.model, self._weights(columns.dtype)
         factors = model.named("B", columns)
         forth = kernel(formulas.tangent, model.form, calls=MANY_CALLS).bind(**factors)
-        back = kernel(formulas.gradient, model.form, calls=MANY_CALLS).bind(**factors)
+        gradients = kernel(formulas.shared_gradient, model.form, model.longer_end, calls=MANY_CALLS)
+        back = gradients.bind(**factors)
         return lambda change: model.stacked(back(weights * forth(*model.arrays(change))))
 
     def loss(self, unit: float, dtype: type) -> Loss:

@@ -147,6 +147,16 @@ def gradient(form: Form, source: str = "") -> tnet.Formula:
     )
 
 
+def shared_gradient(form: Form, axis: int) -> tnet.Formula:
+    """Return the same for an array, where T times one axis's factor serves all the others."""
+    if len(form.groups[form.axes[axis]]) > 1:
+        return gradient(form)
+    own = f"B{form.axes[axis]}[{_LETTERS[axis]}, r]"
+    P = f"P[{form.legs.replace(_LETTERS[axis], 'r')}]"
+    equations = f"{P} = T[{form.legs}] {own}", f"inner[] = {form.components().replace(own, P)}"
+    return tnet.grad(_parsed(form.declared("T"), form.factors("B"), equations), form.names())
+
+
 def hessian(form: Form, source: str = "") -> tnet.Formula:
     """Return the Hessian of ⟨T, M⟩ times V."""
     equation = f"inner[] = T[{form.legs}] ({form.derivative(form.components)})"

@@ -124,6 +124,11 @@ class Model:
         return sorted(self.shape)[-2]
 
     @property
+    def longer_end(self) -> int:
+        """The longer of the first and the last axis, over which a GEMM needs no copy."""
+        return 0 if self.shape[0] > self.shape[-1] else len(self.shape) - 1
+
+    @property
     def parameters(self) -> int:
         """The free parameters of one component."""
         return self.height - len(self.dims) + 1

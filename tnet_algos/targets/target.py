@@ -36,6 +36,9 @@ class Target(Protocol):
     def gradient(self, columns: np.ndarray) -> np.ndarray:
         """Return the gradient of ⟨T, M(B)⟩."""
 
+    def rough_gradient(self) -> Linear:
+        """Return `gradient` for many calls, to the precision of float32 where that is faster."""
+
     def hessian(self, columns: np.ndarray) -> Linear:
         """Return the Hessian of ⟨T, M(B)⟩."""
 

@@ -90,6 +90,9 @@ class Unformed:
     def gradient(self, columns: np.ndarray) -> np.ndarray:
         return self._total(formulas.gradient, **self.model.named("B", columns))
 
+    def rough_gradient(self) -> Linear:
+        return self.gradient
+
     def hessian(self, columns: np.ndarray) -> Linear:
         factors = self.model.named("B", columns)
         return lambda change: self._total(
