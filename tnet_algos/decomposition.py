@@ -24,6 +24,7 @@ from tnet_algos.selection.jennrich import jennrich
 from tnet_algos.selection.lifted import as_printed, spectral
 from tnet_algos.selection.rounds import missing, whitened
 from tnet_algos.selection.task import Task, Tolerance
+from tnet_algos.selection.warm_start import warm_start
 from tnet_algos.solvers.progress import Search
 from tnet_algos.spectral.candidates import candidates
 from tnet_algos.targets import inputs
@@ -31,8 +32,9 @@ from tnet_algos.targets.axis_lists import checked_axis_list
 from tnet_algos.targets.formula_problems import formula_problem
 from tnet_algos.targets.frames import Frame
 from tnet_algos.targets.implicit_tensors import Implicit
+from tnet_algos.targets.initial import Start, checked_start
 from tnet_algos.targets.model import Model
-from tnet_algos.targets.problems import array_problem
+from tnet_algos.targets.problems import Problem, array_problem
 from tnet_algos.targets.sample_moments import Moments
 from tnet_algos.targets.sample_problems import sample_problem
 
@@ -50,6 +52,7 @@ def decompose(
     tol: float | str | None = None,
     symmetrize: bool = False,
     nonnegative: bool = False,
+    init: Any = None,
     rng: checks.Seed = None,
     memory_limit: int | str | None = None,
     client: Any = None,
@@ -84,6 +87,9 @@ def decompose(
     nonnegative : bool
         Keep the factors and the weights at 0 or above. T itself may have negative entries. It needs
         the method ``"auto"`` or ``"direct"``.
+    init : Decomposition or (weights, factors), optional
+        Where to start, in place of random starts; the fit is no worse than this one. It may have
+        fewer components than `rank`. With no `rank`, more are added if they pass the test.
     rng : int or numpy.random.Generator, optional
         One seed gives one result.
     memory_limit : int or str, optional
@@ -119,7 +125,7 @@ def decompose(
     """
     generator, resources = checks.checked_rng(rng), Resources.checked(memory_limit, client)
     method = "spectral" if method == "auto" and lifting is not None else method
-    _check_fit_options(method, nonnegative)
+    _check_fit_options(method, nonnegative, init)
     bounded = [0] if nonnegative else []
     if isinstance(T, Implicit) and (mask is not None or symmetrize):
         raise TnetError("mask= and symmetrize= are for arrays. Use numpy.asarray(T), or sym(...).")
@@ -131,6 +137,7 @@ def decompose(
         if must_form := method not in _GENERAL_METHODS:
             limits.check_entries(T.shape, "This method needs the whole tensor, which")
         model = Model.symmetric(T.shape[0], len(T.shape)).nonnegative_on(bounded)
+        start = checked_start(init, [], model, T._labels, rank, generator)
         if isinstance(T, Moments):
             problem = sample_problem(T, model, rank, must_form, resources, generator)
         else:
@@ -139,11 +146,14 @@ def decompose(
         checked = inputs.checked_symmetric(T, mask, symmetrize)
         rank = _checked_rank(rank, is_zero=not checked.scaled.any())
         run = _method(method, lifting, rank, checked.scaled.shape, is_whole=checked.known is None)
-        checked = replace(checked, model=checked.model.nonnegative_on(bounded))
-        problem = array_problem(checked, as_given=method == "paper")
+        model = checked.model.nonnegative_on(bounded)
+        start = checked_start(init, [], model, checked.labels, rank, generator)
+        problem = array_problem(replace(checked, model=model), as_given=method == "paper")
     tolerance = Tolerance.checked(tol, problem.default_tol)
     task = Task(problem.span.target, problem.noise, rank, tolerance, generator, resources)
-    return run_to_result(problem, task, method, run, progress, per_axis=False)
+    return run_to_result(
+        problem, task, method, _from(start, problem) or run, progress, per_axis=False
+    )
 
 
 def cp(
@@ -155,6 +165,8 @@ def cp(
     tol: float | str | None = None,
     symmetrize: bool = False,
     nonnegative: bool | Iterable[int | str] = False,
+    init: Any = None,
+    fixed: Iterable[int | str] | None = None,
     rng: checks.Seed = None,
     progress: Callable[[str], None] | None = None,
 ) -> Decomposition:
@@ -172,7 +184,11 @@ def cp(
         Groups of axes that share their factor, as in ``[(0, 1)]``. T must be symmetric in them.
     nonnegative : bool or sequence of int or str
         Keep the weights and the factors at 0 or above: on all axes, or on those listed.
-    mask, tol, symmetrize, rng, progress
+    fixed : sequence of int or str, optional
+        The axes that keep the factors of `init`, scaled to unit columns. Its components then keep
+        their order, and their number is the default `rank`; any further ones are free. A factor
+        that is not known may be None, as in ``init=(None, [None, B, C])``.
+    mask, tol, symmetrize, init, rng, progress
         As in `decompose`. For measured data, pass ``tol="auto"``.
 
     Returns
@@ -196,24 +212,39 @@ def cp(
     """
     checked = inputs.checked_any(T, mask, symmetric, symmetrize)
     rank = _checked_rank(rank, is_zero=not checked.scaled.any())
-    bounded = checked_axis_list(nonnegative, "nonnegative", checked.scaled.ndim, checked.labels)
-    checked = replace(checked, model=checked.model.nonnegative_on(bounded))
-    tolerance, problem = Tolerance.checked(tol, checked.default_tol), array_problem(checked)
-    task = Task(problem.span.target, problem.noise, rank, tolerance, checks.checked_rng(rng))
-    run = partial(automatic, checked.model.side)
+    generator, order, labels = checks.checked_rng(rng), checked.scaled.ndim, checked.labels
+    model = checked.model.nonnegative_on(
+        checked_axis_list(nonnegative, "nonnegative", order, labels)
+    )
+    kept = checked_axis_list(fixed, "fixed", order, labels)
+    start = checked_start(init, kept, model, labels, rank, generator)
+    if kept and rank is None:
+        rank = start.model.constraints.fixed_columns or None
+    tolerance = Tolerance.checked(tol, checked.default_tol)
+    problem = array_problem(replace(checked, model=start.model))
+    task = Task(problem.span.target, problem.noise, rank, tolerance, generator)
+    run = _from(start, problem) or partial(automatic, model.side)
     return run_to_result(problem, task, "auto", run, progress, per_axis=True)
 
 
-def _check_fit_options(method: str, nonnegative: Any) -> None:
+def _from(start: Start, problem: Problem) -> Callable[[Task], Search[Answer]] | None:
+    """Return the search from the columns of ``init``, if it has any."""
+    if start.columns is None or not start.columns.size:
+        return None
+    return partial(warm_start, problem.span.forth @ start.columns)
+
+
+def _check_fit_options(method: str, nonnegative: Any, init: Any) -> None:
     if not isinstance(nonnegative, bool | np.bool_):
         raise TnetError(
             f"All axes of a symmetric tensor share one factor, so nonnegative is True or False, "
             f"not {nonnegative!r}. For some axes alone, use cp."
         )
-    if nonnegative and method in METHODS and method not in _GENERAL_METHODS:
+    if method in METHODS and method not in _GENERAL_METHODS and (nonnegative or init is not None):
+        wish = "keep factors non-negative" if nonnegative else "start from init"
         raise TnetError(
-            f"The {method} method cannot keep factors non-negative: it finds them as "
-            "eigenvectors. Use method='auto' or 'direct', and no lifting."
+            f"The {method} method cannot {wish}: it finds its components as eigenvectors. "
+            "Use method='auto' or 'direct', and no lifting."
         )
 
 

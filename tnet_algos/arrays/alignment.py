@@ -19,9 +19,8 @@ def aligned_mask(mask: Labelled, labels: Labels) -> np.ndarray:
         )
     values = mask.values
     for axis, (name, own) in enumerate(mask.labels.items()):
-        if isinstance(own, range) or isinstance(labels[name], range) or own == labels[name]:
+        if (places := places_by_label(own, labels[name], name)) is None:
             continue
-        places = _places(own, labels[name], name)
         if lacking := [labels[name][at] for at in np.flatnonzero(places < 0).tolist()]:
             raise TnetError(
                 f"mask says nothing of {listed(lacking)} on the axis {quoted(name)}. Give it "
@@ -58,6 +57,12 @@ def with_shared_labels(
     wider = np.ma.masked_array(np.zeros(shape, array.dtype), True)
     wider[np.ix_(*places)] = array
     return wider, shared
+
+
+def places_by_label(own: Sequence[Any], sought: Sequence[Any], axis: str) -> np.ndarray | None:
+    """Return where each label that is sought stands, or -1; None if slices go by position."""
+    by_position = isinstance(own, range) or isinstance(sought, range) or own == sought
+    return None if by_position else _places(own, sought, axis)
 
 
 def _places(own: Sequence[Any], sought: Sequence[Any], axis: str) -> np.ndarray:

@@ -30,11 +30,14 @@ def assembled(
     model, tol, answer = problem.whole.model, task.tol, diagnosis.answer
     found = _on_bounds(problem, answer.fit)
     weights = model.weights(found)
-    order = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
+    order = _order(weights, model.constraints.fixed_columns)
     weights = weights[order]
-    if len(weights) and math.frexp(weights[0])[1] + problem.exponent > np.finfo(float).maxexp:
+    if math.frexp(weights.max(initial=0))[1] + problem.exponent > np.finfo(float).maxexp and len(
+        order
+    ):
         raise TnetError("A weight is too large for float64. Scale T down, and the weights back up.")
     directions = _upright(model, model.directions(found[:, order]))
+    weights = weights * _restore_fixed(model, directions)
     residual = _residual(problem, model.weighted(directions, weights))
     # The fit has absorbed some of the noise.
     level = min(1.0, residual / math.sqrt(freedom(task.target, len(order))))
@@ -58,6 +61,23 @@ def assembled(
     return replace(result, notes=(*problem.notes, *notes_on(case)))
 
 
+def _order(weights: np.ndarray, fixed: int) -> np.ndarray:
+    """Return the columns that are fixed, as they were given, and then the others by weight."""
+    others = np.argsort(-weights[fixed:], kind="stable")[: np.count_nonzero(weights[fixed:])]
+    return np.r_[np.arange(min(fixed, len(weights))), fixed + others]
+
+
+def _restore_fixed(model: Model, directions: np.ndarray) -> np.ndarray:
+    """Put the fixed vectors back bit for bit, and return the signs that this gives the weights."""
+    signs = np.ones(directions.shape[1])
+    for factor, vectors in model.constraints.fixed.items() if directions.size else ():
+        own = model.factors(directions)[factor][:, : vectors.shape[1]]
+        is_opposite = (own * vectors).sum(axis=0) < 0
+        signs[np.flatnonzero(is_opposite)] *= (-1) ** model.powers[factor]
+        own[:] = vectors
+    return signs
+
+
 def _on_bounds(problem: Problem, fit: Fit) -> np.ndarray:
     """Return the columns in the user's coordinates, where a bound that is reached is exactly 0."""
     columns, model = problem.span.back @ fit.columns, problem.whole.model
@@ -73,7 +93,7 @@ def _upright(model: Model, directions: np.ndarray) -> np.ndarray:
     """Give vectors a sum that is not negative. The first odd factor keeps the component's sign."""
     factors = model.factors(directions)
     keeper = model.sign_factor
-    for factor in set(range(len(factors))) - {keeper}:
+    for factor in set(range(len(factors))) - {keeper, *model.constraints.fixed}:
         signs = np.where(factors[factor].sum(axis=0) < 0, -1, 1)
         factors[factor] *= signs
         factors[keeper] *= signs ** model.powers[factor]

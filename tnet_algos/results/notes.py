@@ -150,6 +150,11 @@ def _on_count(case: Case) -> str | None:
 def _on_components(case: Case) -> str | None:
     """Return the note on components that should not be read one by one, if there are any."""
     diagnosis, model = case.diagnosis, case.problem.whole.model
+    if len(absent := np.flatnonzero(case.result.weights == 0)):
+        return (
+            f"T holds nothing of {_named(absent)} of init: the best weight within the bounds is 0, "
+            "and the loadings that are not fixed mean nothing."
+        )
     if count := diagnosis.insignificant:
         return (
             f"The fit has {counted(count, 'component')} that noise alone could give. "

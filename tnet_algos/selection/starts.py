@@ -211,7 +211,7 @@ def _is_easy(model: Model, rank: int) -> bool:
 
 
 def _unpenalised(task: Task, rank: int) -> Search[Fit]:
-    """Return the fit from random columns. Under bounds it reaches minima that the penalty avoids."""
+    """Return the fit from random columns. Under bounds it finds minima that the penalty misses."""
     model = task.target.model
     directions = model.random(rank, task.rng)
     weight = task.target.norm / math.sqrt(model.overlaps(directions).sum())

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 import tnet
 from tnet_algos.arrays import checks, limits
 from tnet_algos.arrays.algebra import symmetric_part
+from tnet_algos.arrays.labels import Labels
 from tnet_algos.networks.resources import Resources
 from tnet_algos.targets import formulas
 from tnet_algos.targets.formulas import Form
@@ -35,6 +36,7 @@ class Implicit:
     def __init__(self, formula: tnet.Formula, arrays: Mapping[str, np.ndarray], dim: int) -> None:
         self._source, self._arrays = formulas.source_of(str(formula)), arrays
         self.shape = (dim,) * len(formula.shape)
+        self._labels: Labels = {}
 
     def _summands(self, resources: Resources) -> Sequence[Summand]:
         return [Written(self._source, Form((0,) * len(self.shape)), self._arrays, resources)]

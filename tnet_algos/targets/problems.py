@@ -72,6 +72,8 @@ def _known_slices(whole: Masked, labels: Labels) -> tuple[Frame, list[str]]:
     seen: list[Any] = [
         whole.known.any(axis=tuple(other for other in axes if other != axis)) for axis in axes
     ]
+    for axis in axes:
+        seen[axis] |= model.axes[axis] in model.constraints.fixed  # its loadings are known
     forth: dict[int, Block] = {}
     notes = []
     for factor, (axis, *_) in enumerate(model.form.groups):

@@ -40,7 +40,8 @@ class Moments(Implicit):
 
     def __init__(self, X: Labelled, order: int, kind: str, variance: float | None) -> None:
         super().__init__(tnet.Formula.of(tnet.parse(_power(order))), {"X": X.values}, X.shape[1])
-        self._kind, self._variance, self._labels = kind, variance, X.labels
+        self._kind, self._variance, self._table_labels = kind, variance, X.labels
+        self._labels = dict(list(X.labels.items())[1:])  # the rows' are no part of a moment
 
     def _samples(self, resources: Resources) -> Samples:
         return Samples.of(self._arrays["X"], resources.client)

@@ -52,8 +52,8 @@ def sample_problem(
     is_formed = must_form or (is_small and tensor._is_worth_forming(rank or model.side))
     estimate = _screened(tensor, rank, is_formed, resources)
     rows = np.flatnonzero(~estimate.samples.kept)
-    notes = [_on_outliers(rows, tensor._labels)] if len(rows) else []
-    labels = dict(list(tensor._labels.items())[1:])  # the rows' are no part of a moment
+    notes = [_on_outliers(rows, tensor._table_labels)] if len(rows) else []
+    labels = tensor._labels
     if not is_formed and not can_project(model, rank):
         whole: Target = _checked(Unformed.of(estimate.summands(), model, rng))
         parts = [Unformed.of(each, model, rng) for each in _of_groups(estimate, 2, rng)]
