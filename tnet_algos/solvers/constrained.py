@@ -15,6 +15,7 @@ from tnet_algos.targets.model import Model
 from tnet_algos.targets.target import Linear
 
 _MOST_SHORTENINGS, _SHORTENING = 12, 0.4
+_FACES = 2  # more cost as much as further Newton steps, and gain less
 
 
 @dataclass(frozen=True)
@@ -25,22 +26,23 @@ class Quadratic:
     preconditioner: Linear
     downhill: np.ndarray
 
-    def minimum(
-        self, model: Model, point: np.ndarray, accuracy: float, steps: int, faces: int
-    ) -> tuple[np.ndarray, float]:
-        """Return the change in `point` that lowers q most and is allowed, and the fall in q.
+    def unbounded_minimum(self, model: Model, accuracy: float, steps: int) -> np.ndarray:
+        """Return the change that lowers q most, and keeps the fixed vectors."""
+        least = accuracy * norm(model.unfixed(self.downhill))
+        return self._solved(model.unfixed, self.downhill, least, steps)
 
-        Each of up to so many `faces` gets at most so many `steps`.
-        """
+    def minimum(
+        self, model: Model, point: np.ndarray, accuracy: float, steps: int
+    ) -> tuple[np.ndarray, float]:
+        """Return the change in `point` that lowers q most and is allowed, and the fall in q."""
         bounds, downhill = model.bounds, self.downhill
         if bounds is None:
-            least = accuracy * norm(model.unfixed(downhill))
-            change = self._solved(model.unfixed, downhill, least, steps)
+            change = self.unbounded_minimum(model, accuracy, steps)
             return change, float(np.vdot(change, downhill)) / 2
         held = bounds.active(point + NUDGE * model.unfixed(downhill))
         least = accuracy * norm(model.unfixed(bounds.face(held)(downhill)))
         change, residual, fall = np.zeros_like(downhill), downhill, 0.0
-        for _ in range(faces):
+        for _ in range(_FACES):
             face, start = bounds.face(held), point + change
             step = self._solved(lambda x: model.unfixed(face(x)), residual, least, steps)  # noqa: B023
             step = step + face(start) - start

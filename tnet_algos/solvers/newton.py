@@ -28,7 +28,6 @@ _STALL = 0.02  # the fall in the residual below which a step counts as idle
 _BOUNDED_STALL = 0.002  # non-negative components are alike and cannot be whitened: steps gain less
 _MOST_IDLE_STEPS = 3
 _SMALL_RESIDUAL = 1e-3  # below which its curvature does not matter
-_FACES = 2  # of the bounds, in one step; more cost as much as further steps, and gain less
 
 
 def gauss_newton(target: Target, columns: np.ndarray) -> Fit:
@@ -128,7 +127,7 @@ def _step(
     accuracy = float(np.clip(math.sqrt(damping), 1e-2 if curved else 1e-4, 0.1))
     quadratic = Quadratic(hessian, preconditioner, (downhill / size).astype(dtype))
     steps = FINE_SOLVE if fine else ROUGH_SOLVE
-    change, fall = quadratic.minimum(model, units * (weights / size), accuracy, steps, _FACES)
+    change, fall = quadratic.minimum(model, units * (weights / size), accuracy, steps)
     moved = model.project(units + size * change / weights)
     promise = size**2 * (fall + shift * norm(change) ** 2 / 2)
     return Fit.of(target, model.weighted(moved, weights)), promise

@@ -215,8 +215,14 @@ class Model:
             return np.zeros(self.shape)
         return kernel(formulas.sum_of_components, self.form)(**self.named("B", columns))
 
+    def tangent(self, columns: np.ndarray, change: np.ndarray) -> np.ndarray:
+        """Return J times a change, where J is the derivative of `tensor`."""
+        return kernel(formulas.tangent, self.form)(
+            **self.named("B", columns), **self.named("V", change)
+        )
+
     def normal_matrix(self, columns: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        """Return JᵀJ, where J is the derivative of `tensor`."""
+        """Return JᵀJ."""
         product = kernel(formulas.normal_matrix, self.form, calls=MANY_CALLS)
         bound = product.bind(**self.named("A", columns), **self.named("B", columns))
         return lambda change: self.stacked(bound(*self.arrays(change)))

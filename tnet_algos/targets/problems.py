@@ -13,6 +13,7 @@ from tnet_algos.targets import inputs
 from tnet_algos.targets.dense import Dense, Masked
 from tnet_algos.targets.frames import Block, Frame, compress
 from tnet_algos.targets.noise import EntryNoise, Noise
+from tnet_algos.targets.sample_moments import Estimate
 from tnet_algos.targets.target import Target
 
 
@@ -21,6 +22,7 @@ class Problem:
     """The user's tensor is `whole` · 2^`exponent`, and `span` is the part of it that is fitted.
 
     `noise` draws the noise of that part. `notes` say what was left out. `labels` are the user's.
+    A moment of samples has its `estimate`.
     """
 
     whole: Target
@@ -31,6 +33,7 @@ class Problem:
     rounding: Callable[[], Rounding | None] = lambda: None
     notes: list[str] = field(default_factory=list)
     labels: Labels = field(default_factory=dict)
+    estimate: Estimate | None = None
 
 
 def array_problem(checked: inputs.CheckedTensor, as_given: bool = False) -> Problem:

@@ -53,13 +53,11 @@ def sample_problem(
     estimate = _screened(tensor, rank, is_formed, resources)
     rows = np.flatnonzero(~estimate.samples.kept)
     notes = [_on_outliers(rows, tensor._table_labels)] if len(rows) else []
-    labels = tensor._labels
+    problem = partial(Problem, notes=notes, labels=tensor._labels, estimate=estimate)
     if not is_formed and not can_project(model, rank):
         whole: Target = _checked(Unformed.of(estimate.summands(), model, rng))
         parts = [Unformed.of(each, model, rng) for each in _of_groups(estimate, 2, rng)]
-        return Problem(
-            whole, Frame.identity(whole), SamplingNoise(parts), notes=notes, labels=labels
-        )
+        return problem(whole, Frame.identity(whole), SamplingNoise(parts))
     span = _Span(_leading(estimate, model.side)) if is_formed else _span(estimate, model, rank, rng)
     basis = (
         sample_frames.evened(estimate, span.basis) if estimate.kind == "cumulant" else span.basis
@@ -78,9 +76,8 @@ def sample_problem(
     # Evening stretches the directions with light tails, and a component's weight with them.
     stretch = np.linalg.norm(basis.forth @ span.basis.back, -2) ** (2 * estimate.order)
     noise = SamplingNoise(list(map(dense, _of_groups(inner, count, rng))), span.floor * stretch)
-    notes += [on_projection(core.model.side, model)] * span.is_cut_short
-    frame = projected(_checked(whole), core, *basis)
-    return Problem(whole, frame, noise, notes=notes, labels=labels)
+    notes = notes + [on_projection(core.model.side, model)] * span.is_cut_short
+    return problem(whole, projected(_checked(whole), core, *basis), noise, notes=notes)
 
 
 def _checked(whole: Target) -> Target:

@@ -1,0 +1,105 @@
+"""Standard errors: the spread of a fit over draws of its target's own noise."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tnet_algos.arrays.algebra import lengths
+from tnet_algos.solvers.sensitivity import Sensitivity
+from tnet_algos.targets import formulas
+from tnet_algos.targets.dense import Masked
+from tnet_algos.targets.frames import BlockMap, Frame
+from tnet_algos.targets.model import Model
+from tnet_algos.targets.noise import EntryNoise
+from tnet_algos.targets.problems import Problem
+from tnet_algos.targets.sample_moments import Estimate
+from tnet_algos.targets.target import Target
+from tnet_algos.targets.unformed import total
+
+# With so many, an error is known to a tenth or an eighth. More groups would each have too few rows.
+_DRAWS, _GROUPS = 48, 32
+_LEVERAGE_DRAWS = 12  # few will do, as an error rests on many entries
+
+
+class StandardErrors(NamedTuple):
+    """Those of the `weights`, as shares of them, and of the entries of the unit `directions`."""
+
+    weights: np.ndarray
+    directions: np.ndarray
+
+
+def standard_errors(
+    problem: Problem, columns: np.ndarray, rng: np.random.Generator
+) -> StandardErrors:
+    """Return the errors, in the user's coordinates, of columns in those of `problem.span`."""
+    model, span = problem.whole.model, problem.span
+    found = span.back @ columns
+    if not columns.size:
+        return StandardErrors(np.zeros(0), found)
+    if problem.estimate is None:
+        vectors, changes = model.directions(found), _of_entries(problem.whole, found, rng)
+    else:
+        vectors = span.back @ span.target.model.directions(columns)
+        changes = _of_samples(problem.estimate, model, span, columns, rng)
+    growths, turns, count = np.zeros(found.shape[1]), np.zeros_like(found), 0
+    for change in changes:
+        growth, turn = _growth_and_turn(model, vectors, change)
+        growths, turns, count = growths + growth**2, turns + turn**2, count + 1
+    return StandardErrors(np.sqrt(growths / count), np.sqrt(turns / count))
+
+
+def _of_entries(
+    target: Target, columns: np.ndarray, rng: np.random.Generator
+) -> Iterator[np.ndarray]:
+    """Yield the change by each draw of the residual.
+
+    A fit absorbs the share h of an entry's noise, its leverage, so the entry's residual is divided
+    by √(1 − h): this is HC2 (MacKinnon and White, 1985). With white noise z and its fitted part p,
+    1 / (1 − h) is 1 + E p² / E (z − p)².
+    """
+    noise, fit = EntryNoise(), Sensitivity(target, columns)
+    residual = noise.as_measured(target.minus(columns))
+    known = residual.known if isinstance(residual, Masked) else np.ones(target.model.shape, bool)
+    white = replace(residual, tensor=known * np.sqrt(np.mean(residual.tensor**2)))
+    absorbed, left = np.zeros((2, *known.shape))
+    for _ in range(_LEVERAGE_DRAWS):
+        draw = noise.draw(white, math.inf, rng)
+        fitted = fit.fitted_part(draw.gradient(fit.units))
+        absorbed += fitted**2
+        left += (draw.tensor - fitted) ** 2
+    residual = replace(
+        residual, tensor=residual.tensor * np.sqrt(1 + absorbed / np.where(left > 0, left, np.inf))
+    )
+    for _ in range(_DRAWS):
+        yield fit.change(noise.draw(residual, math.inf, rng).gradient(fit.units))
+
+
+def _of_samples(
+    estimate: Estimate, model: Model, span: Frame, columns: np.ndarray, rng: np.random.Generator
+) -> Iterator[np.ndarray]:
+    """Yield the change by each group's deviation, scaled to the sampling error of all the rows.
+
+    The span was found from the same rows, so what a deviation does outside of it counts too.
+    """
+    fit = Sensitivity(span.target, columns)
+    transposed = BlockMap(tuple(map(np.transpose, span.forth.blocks)), span.target.model.dims)
+    probes = model.named("B", transposed @ fit.units)
+    groups = map(estimate.on, estimate.samples.groups(_GROUPS, rng))
+    gradients = np.array([total(each.summands(), formulas.gradient, **probes) for each in groups])
+    for gradient in (gradients - gradients.mean(axis=0)) / math.sqrt(len(gradients) - 1):
+        inside = span.forth @ gradient
+        yield span.back @ fit.change(inside) + fit.change_across(gradient - span.back @ inside)
+
+
+def _growth_and_turn(
+    model: Model, columns: np.ndarray, change: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the relative change in each weight, and the change in the unit vectors."""
+    sizes = np.array([lengths(vectors) for vectors in model.factors(columns)])
+    relative = change / np.repeat(np.where(sizes > 0, sizes, 1), model.dims, axis=0)
+    units = model.directions(columns)
+    radial = np.array([part.sum(axis=0) for part in model.factors(units * relative)])
+    return np.dot(model.powers, radial), relative - units * np.repeat(radial, model.dims, axis=0)
