@@ -16,6 +16,8 @@ PARTS = (
     "measured",
     "ordinary",
     "general",
+    "error_bars",
+    "constrained",
     "tables",
     "liftings",
     "maps",

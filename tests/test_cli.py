@@ -273,3 +273,20 @@ def test_serology_goes_from_a_long_table_to_named_loadings(tnet):
     assert status == 0 and json.loads(out)["residual"] == pytest.approx(0.5059, abs=5e-5)
     loadings = pd.read_csv("loadings.csv").query("axis == 'antigen' and component == 0")
     assert [*loadings["label"]] == list(antigens)
+
+
+def test_errors_and_bounds(tnet):
+    tensor = np.abs(tnet_algos.planted((5, 6, 7), 1, rng=0).tensor)
+    np.save("N.npy", tensor + 0.002 * np.random.default_rng(0).normal(size=tensor.shape))
+    status, out, _ = tnet("cp N.npy --rank 1 --tol auto --errors --nonnegative-axes 1,2 --json")
+    found = json.loads(out)
+    assert (status, found["nonnegative"]) == (0, [1, 2]) and 0 < found["weight_errors"][0] < 0.01
+    assert [np.shape(each) for each in found["factor_errors"]] == [(5, 1), (6, 1), (7, 1)]
+    assert "± one standard error" in tnet("cp N.npy --tol auto --errors --nonnegative")[1]
+    found = json.loads(tnet("decompose T.npy --rank 2 --tol auto --nonnegative --json")[1])
+    assert np.min(found["factors"]) == 0 and found["factor_errors"] is None
+    np.save("S.npy", np.indices((4, 4, 4)).sum(axis=0))
+    found = json.loads(tnet("decompose S.npy --rank 2 --errors --json")[1])
+    assert found["weight_errors"] == [None, None]
+    status, _, err = tnet("cp N.npy --nonnegative-axes 3")
+    assert status == 2 and "Give a number from 0 to 2" in err

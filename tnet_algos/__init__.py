@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING
 
 from tnet.lazy import lazy_names
 from tnet_algos import aliases
-from tnet_algos.errors import DecompositionWarning, Interrupted
+from tnet_algos.errors import Interrupted
+from tnet_algos.results.warning import DecompositionWarning
 
 if TYPE_CHECKING:
     from tnet_algos import steps

@@ -51,6 +51,7 @@ def decompose(
     lifting: LiftingLike | None = None,
     tol: float | str | None = None,
     symmetrize: bool = False,
+    errors: bool = False,
     nonnegative: bool = False,
     init: Any = None,
     rng: checks.Seed = None,
@@ -84,6 +85,8 @@ def decompose(
     symmetrize : bool
         Decompose the symmetric part of `T` instead of refusing asymmetry. The residual then refers
         to that part.
+    errors : bool
+        Also find the standard errors, as ``weight_errors`` and ``factor_errors`` of the result.
     nonnegative : bool
         Keep the factors and the weights at 0 or above. T itself may have negative entries. It needs
         the method ``"auto"`` or ``"direct"``.
@@ -125,7 +128,7 @@ def decompose(
     """
     generator, resources = checks.checked_rng(rng), Resources.checked(memory_limit, client)
     method = "spectral" if method == "auto" and lifting is not None else method
-    _check_fit_options(method, nonnegative, init)
+    _check_fit_options(method, errors, nonnegative, init)
     bounded = [0] if nonnegative else []
     if isinstance(T, Implicit) and (mask is not None or symmetrize):
         raise TnetError("mask= and symmetrize= are for arrays. Use numpy.asarray(T), or sym(...).")
@@ -136,6 +139,8 @@ def decompose(
         run = _method(method, lifting, rank, T.shape, is_whole=True)
         if must_form := method not in _GENERAL_METHODS:
             limits.check_entries(T.shape, "This method needs the whole tensor, which")
+        elif must_form := errors and not isinstance(T, Moments):
+            limits.check_entries(T.shape, "errors=True draws noise from the whole tensor, which")
         model = Model.symmetric(T.shape[0], len(T.shape)).nonnegative_on(bounded)
         start = checked_start(init, [], model, T._labels, rank, generator)
         if isinstance(T, Moments):
@@ -152,7 +157,7 @@ def decompose(
     tolerance = Tolerance.checked(tol, problem.default_tol)
     task = Task(problem.span.target, problem.noise, rank, tolerance, generator, resources)
     return run_to_result(
-        problem, task, method, _from(start, problem) or run, progress, per_axis=False
+        problem, task, method, _from(start, problem) or run, progress, per_axis=False, errors=errors
     )
 
 
@@ -164,6 +169,7 @@ def cp(
     symmetric: Iterable[Iterable[int]] | None = None,
     tol: float | str | None = None,
     symmetrize: bool = False,
+    errors: bool = False,
     nonnegative: bool | Iterable[int | str] = False,
     init: Any = None,
     fixed: Iterable[int | str] | None = None,
@@ -188,7 +194,7 @@ def cp(
         The axes that keep the factors of `init`, scaled to unit columns. Its components then keep
         their order, and their number is the default `rank`; any further ones are free. A factor
         that is not known may be None, as in ``init=(None, [None, B, C])``.
-    mask, tol, symmetrize, init, rng, progress
+    mask, tol, symmetrize, errors, init, rng, progress
         As in `decompose`. For measured data, pass ``tol="auto"``.
 
     Returns
@@ -224,7 +230,7 @@ def cp(
     problem = array_problem(replace(checked, model=start.model))
     task = Task(problem.span.target, problem.noise, rank, tolerance, generator)
     run = _from(start, problem) or partial(automatic, model.side)
-    return run_to_result(problem, task, "auto", run, progress, per_axis=True)
+    return run_to_result(problem, task, "auto", run, progress, per_axis=True, errors=errors)
 
 
 def _from(start: Start, problem: Problem) -> Callable[[Task], Search[Answer]] | None:
@@ -234,7 +240,12 @@ def _from(start: Start, problem: Problem) -> Callable[[Task], Search[Answer]] | 
     return partial(warm_start, problem.span.forth @ start.columns)
 
 
-def _check_fit_options(method: str, nonnegative: Any, init: Any) -> None:
+def _check_fit_options(method: str, errors: bool, nonnegative: Any, init: Any) -> None:
+    if errors and method == "paper":
+        raise TnetError(
+            "Errors are those of a least-squares fit, which the paper's algorithm does not make. "
+            "Use method='spectral', which ends in one."
+        )
     if not isinstance(nonnegative, bool | np.bool_):
         raise TnetError(
             f"All axes of a symmetric tensor share one factor, so nonnegative is True or False, "

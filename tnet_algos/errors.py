@@ -1,4 +1,4 @@
-"""The warning that a decomposition can give, and what an interrupted one leaves behind."""
+"""What an interrupted decomposition leaves behind."""
 
 from __future__ import annotations
 
@@ -6,10 +6,6 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from tnet_algos.results.decomposition import Decomposition
-
-
-class DecompositionWarning(UserWarning):
-    """The fit did not converge, or its rank or components are in doubt. See the result's notes."""
 
 
 class Interrupted(KeyboardInterrupt):

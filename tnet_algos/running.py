@@ -5,12 +5,14 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
-from tnet_algos.errors import DecompositionWarning, Interrupted
+from tnet_algos.errors import Interrupted
 from tnet_algos.results.assembly import assembled
 from tnet_algos.results.decomposition import Decomposition
 from tnet_algos.results.rounds import Round, StepRecord
+from tnet_algos.results.warning import DecompositionWarning
 from tnet_algos.selection.answer import Answer
 from tnet_algos.selection.diagnosis import Diagnosis, diagnosed
+from tnet_algos.selection.standard_errors import standard_errors
 from tnet_algos.selection.task import Task
 from tnet_algos.solvers.elimination import pruned
 from tnet_algos.solvers.fit import Fit
@@ -93,14 +95,21 @@ def run_to_result(
     method: str,
     search: Callable[[Task], Search[Answer]],
     progress: Progress,
+    *,
     per_axis: bool,
+    errors: bool,
 ) -> Decomposition:
     """Return a search's result, and warn of its notes. `per_axis` gives each axis its factors."""
 
     def examined() -> Search[Diagnosis]:
-        if not task.target.norm:
-            return Diagnosis.none(Answer(Fit.empty(task.target), method))
-        return (yield from diagnosed(task, (yield from search(task))))
+        diagnosis = Diagnosis.none(Answer(Fit.empty(task.target), method))
+        if task.target.norm:
+            diagnosis = yield from diagnosed(task, (yield from search(task)))
+        if not errors:
+            return diagnosis
+        yield Step("errors")
+        columns = diagnosis.answer.fit.columns
+        return replace(diagnosis, errors=standard_errors(problem, columns, task.rng))
 
     log = Log(task, method, progress)
     try:

@@ -264,7 +264,7 @@ def test_results_load_again(tmp_path, name, tensor):
 
 
 @pytest.mark.parametrize(
-    "name", [f"version_{n}.{kind}" for n in (1, 2, 3) for kind in ("npz", "mat")]
+    "name", [f"version_{n}.{kind}" for n in (1, 2, 3, 4) for kind in ("npz", "mat")]
 )
 def test_results_of_every_released_version_open(name):
     result = load_result(ROOT / "tests" / "data" / name)
@@ -275,7 +275,7 @@ def test_results_of_every_released_version_open(name):
 
 
 def test_a_later_version_is_refused(path):
-    write_npz(path, {"format_version": 4})
+    write_npz(path, {"format_version": 5})
     with pytest.raises(tnet.TnetError, match="Upgrade tnet"):
         load_result(path)
 

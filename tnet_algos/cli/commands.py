@@ -41,6 +41,8 @@ File = Annotated[
 ]
 MostRank = Annotated[int | None, option(metavar="N", text="The most components; else found.")]
 Symmetrize = Annotated[bool, option("--symmetrize", text="Use the symmetric part.")]
+Errors = Annotated[bool, option("--errors", text="Also find standard errors.")]
+Nonnegative = Annotated[bool, option("--nonnegative", text="Keep all factors at 0 or above.")]
 Key = Annotated[
     str | None, option(metavar="NAME", text="The array or sheet, if there are several.")
 ]
@@ -81,6 +83,8 @@ def decompose(
     ] = None,
     tol: Tol = None,
     symmetrize: Symmetrize = False,
+    errors: Errors = False,
+    nonnegative: Nonnegative = False,
     samples: Annotated[
         bool, option("--samples", text="The file has a row per sample: decompose their moment.")
     ] = False,
@@ -138,6 +142,8 @@ def decompose(
             lifting=lifting,
             tol=_tolerance(tol),
             symmetrize=symmetrize,
+            errors=errors,
+            nonnegative=nonnegative,
             rng=seed,
             memory_limit=memory_limit,
             client=client,
@@ -156,6 +162,11 @@ def cp(
         list[str] | None, option(metavar="0,1", text="Axes that share a factor, counting from 0.")
     ] = None,
     symmetrize: Symmetrize = False,
+    errors: Errors = False,
+    nonnegative: Nonnegative = False,
+    nonnegative_axes: Annotated[
+        str | None, option(metavar="1,2", text="Keep only these so: by name, or counting from 0.")
+    ] = None,
     key: Key = None,
     mirror: Mirror = None,
     base: Base = None,
@@ -173,11 +184,15 @@ def cp(
     groups = [
         integers(text, "--symmetric takes two or more axes, as in 0,1") for text in symmetric or ()
     ]
+    if nonnegative and nonnegative_axes is not None:
+        raise tnet.TnetError("--nonnegative is for all axes. Drop it, or --nonnegative-axes.")
+    bounded = [int(name) if name.isdecimal() else name for name in _names(nonnegative_axes) or ()]
     table: dict[str, Any] = {"axes": _names(axes), "value": value, "absent": absent}
     table |= {"header": header, "decimal": decimal}
     array, read = _read(file, output, key=key, mirror=mirror, base=base, missing=missing, **table)
     with progress("preparing") as show:
         options: dict[str, Any] = {"tol": _tolerance(tol), "symmetrize": symmetrize, "rng": seed}
+        options |= {"errors": errors, "nonnegative": bounded or nonnegative}
         fit = partial(tnet_algos.cp, array, rank, symmetric=groups, progress=show, **options)
         result, interrupted = _quietly(fit)
     _report(result, read, _save(result, output, interrupted), as_json)
@@ -273,12 +288,18 @@ def _finish(result: Decomposition) -> None:
 
 
 def _as_dict(result: Decomposition) -> dict[str, Any]:
-    arrays = {
-        "weights": result.weights.tolist(),
-        "factors": [row.tolist() for row in result.factors],
-        "agreement": [None if math.isnan(each) else each for each in result.agreement.tolist()],
-    }
-    return asdict(result) | arrays | {"rank": result.rank, "converged": result.converged}
+    fields = {name: value for name, value in asdict(result).items() if not name.startswith("_")}
+    for name in ("weights", "factors", "agreement", "weight_errors", "factor_errors"):
+        fields[name] = _plain(fields[name])
+    return fields | {"rank": result.rank, "converged": result.converged}
+
+
+def _plain(value: Any) -> Any:
+    """Return arrays as lists, with None for the NaN and the infinity that JSON lacks."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, list):
+        return list(map(_plain, value))
+    return value if value is None or math.isfinite(value) else None
 
 
 def _tolerance(text: str | None) -> float | str | None:

@@ -9,8 +9,10 @@ import numpy as np
 from tnet import TnetError
 from tnet_algos.arrays.algebra import lengths
 from tnet_algos.results.decomposition import Decomposition
+from tnet_algos.results.error_bars import with_errors
 from tnet_algos.results.notes import Case, notes_on, status_of
 from tnet_algos.results.rounds import Round
+from tnet_algos.results.unmixing import Unmixing
 from tnet_algos.selection.diagnosis import Diagnosis
 from tnet_algos.selection.significance import freedom
 from tnet_algos.selection.task import Task
@@ -56,9 +58,18 @@ def assembled(
         order=len(model.shape),
         estimated=isinstance(problem.whole, Unformed),
         labels={name: list(own) for name, own in problem.labels.items()},
+        nonnegative=tuple(
+            a for a, f in enumerate(model.axes) if f in model.constraints.nonnegative
+        ),
     )
+    if problem.estimate is not None:
+        forth = problem.span.forth.blocks[0]
+        result = replace(result, _unmixing=Unmixing.of(problem.estimate, forth, factors[0]))
     case = Case(problem, task, diagnosis, result, order, directions)
-    return replace(result, notes=(*problem.notes, *notes_on(case)))
+    result = replace(result, notes=(*problem.notes, *notes_on(case)))
+    if diagnosis.errors is None:
+        return result
+    return with_errors(replace(case, result=result), diagnosis.errors)
 
 
 def _order(weights: np.ndarray, fixed: int) -> np.ndarray:

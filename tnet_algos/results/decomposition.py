@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -13,9 +14,15 @@ from tnet.errors import counted, import_extra
 from tnet.files import PathLike, write_whole
 from tnet.table import Table
 from tnet_algos.arrays.factored import from_factors
-from tnet_algos.results import loadings, plots
+from tnet_algos.arrays.labels import listed
+from tnet_algos.results import plots
+from tnet_algos.results.loadings import Loadings
 from tnet_algos.results.rounds import Round
 from tnet_algos.results.saving import checked_suffix, save_result
+from tnet_algos.results.scores import checked_slices, slice_scores
+from tnet_algos.results.unmixing import Unmixing
+from tnet_algos.results.warning import DecompositionWarning
+from tnet_algos.targets.axis_lists import checked_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,8 +38,8 @@ class Decomposition:
     Attributes
     ----------
     weights : ndarray of shape (n,)
-        Descending in size. They are positive, and a sign goes into a vector, unless every factor
-        stands an even number of times.
+        Descending in size, after any that were ``fixed``. They are positive, and a sign goes into a
+        vector, unless every factor is fixed or stands an even number of times.
     factors : ndarray of shape (d, n), or from `cp` a list with one such per axis
         Unit columns.
     residual : float
@@ -65,6 +72,11 @@ class Decomposition:
     labels : dict
         The name of each of T's axes, in their order, with the list of its labels; empty if T had
         none. From `moments` of a table it has one entry: the names of the columns.
+    nonnegative : tuple of int
+        The axes whose factors were kept at 0 or above.
+    weight_errors, factor_errors : shaped like `weights` and `factors`, or None
+        Standard errors, with ``errors=True``. Those of a component that is degenerate or not
+        unique are infinite.
 
     Examples
     --------
@@ -89,6 +101,10 @@ class Decomposition:
     order: int = 3
     estimated: bool = False
     labels: dict[str, list[Any]] = field(default_factory=dict)
+    nonnegative: tuple[int, ...] = ()
+    weight_errors: np.ndarray | None = None
+    factor_errors: Any = None
+    _unmixing: Unmixing | None = None
 
     def __post_init__(self) -> None:
         if not self.status:
@@ -113,13 +129,77 @@ class Decomposition:
     def _per_axis(self) -> list[np.ndarray]:
         return self.factors if isinstance(self.factors, list) else [self.factors] * self.order
 
-    @property
-    def _matrices(self) -> list[np.ndarray]:
-        return self.factors if isinstance(self.factors, list) else [self.factors]
+    def _loadings(self, per_axis: bool) -> Loadings:
+        """Return the factors and errors, with one shared factor repeated if `per_axis`."""
+
+        def matrices(factors: Any) -> list[np.ndarray]:
+            return (
+                factors
+                if isinstance(factors, list)
+                else [factors] * (self.order if per_axis else 1)
+            )
+
+        errors = None if self.factor_errors is None else matrices(self.factor_errors)
+        return Loadings(
+            self.weights, matrices(self.factors), self.labels, self.weight_errors, errors
+        )
 
     def reconstruct(self) -> np.ndarray:
         """Return the fitted tensor, in T's shape."""
         return from_factors(self.weights, self._per_axis)
+
+    def transform(self, new: Any, axis: int | str = 0, mask: Any = None) -> np.ndarray:
+        """Return the scores of new slices, or for a result from `moments` the sources of new rows.
+
+        Parameters
+        ----------
+        new : array_like
+            Shaped like T, but with any number m of slices along `axis`. If both have labels, they
+            are matched by name, and what `new` lacks is unknown. For a result from `moments`, a
+            table of shape (m, d) with no holes.
+        axis : int or str
+            The axis of T along which the slices lie.
+        mask : array_like of bool, optional
+            True where an entry of `new` is known.
+
+        Returns
+        -------
+        ndarray of shape (m, n)
+            The least-squares scores with the weights included, so that T's own are
+            ``factors[axis] * weights``; at least 0 if that axis was non-negative. For samples, the
+            s in x − mean ≈ ``factors @ s``; with n > d, its best linear estimate.
+
+        Warns
+        -----
+        DecompositionWarning
+            If too little of a slice is known to tell the components apart.
+
+        Examples
+        --------
+        >>> import numpy as np, tnet_algos
+        >>> result = tnet_algos.cp(np.ones((3, 2, 2)), rng=0)
+        >>> result.transform([[[5, 5], [5, 0]]], mask=[[1, 1], [1, 0]]).round(6)
+        array([[10.]])
+        """
+        if self._unmixing is not None:
+            if mask is not None or axis != 0:
+                raise TnetError(
+                    "A result from moments takes whole rows, and no mask= or axis=. Drop the rows "
+                    "with holes, or fill them in."
+                )
+            return self._unmixing.sources(new, self.labels)
+        axis, factors = checked_axis(axis, "axis", self.order, self.labels), self._per_axis
+        slices = checked_slices(new, mask, axis, list(map(len, factors)), self.labels)
+        scores = slice_scores(slices, factors, axis, axis in self.nonnegative)
+        if scores.undetermined:
+            warnings.warn(
+                f"The scores of {counted(len(scores.undetermined), 'slice')} (at "
+                f"{listed(scores.undetermined)}, counting from 0) are not unique: what is known "
+                "there does not tell the components apart. Measure more, or fit a lower rank.",
+                DecompositionWarning,
+                stacklevel=2,
+            )
+        return scores.values
 
     def to_tensorly(self) -> Any:
         """Return the fit as a ``tensorly.cp_tensor.CPTensor``."""
@@ -133,7 +213,8 @@ class Decomposition:
     def to_frame(self) -> Any:
         """Return the loadings as a ``pandas.DataFrame`` (extra ``tables``).
 
-        It has a row per axis, label and component, with the ``loading`` and the ``weight``.
+        It has a row per axis, label and component, with the ``loading`` and the ``weight``,
+        and with errors also the ``loading_error`` and the ``weight_error``.
 
         Examples
         --------
@@ -147,13 +228,10 @@ class Decomposition:
         3     year   2020          0      1.0     5.0
         """
         pandas = import_extra("pandas", "tables", "to_frame")
-        rows = np.array(list(self._loading_rows()), object).reshape(-1, len(loadings.COLUMNS))
+        table = self._loadings(per_axis=bool(self.labels))
+        rows = np.array(list(table.rows()), object).reshape(-1, len(table.columns))
         # Built as objects, so that one axis's whole numbers do not turn into another's floats.
-        return pandas.DataFrame(rows, columns=loadings.COLUMNS).infer_objects()
-
-    def _loading_rows(self) -> Iterator[tuple[Any, ...]]:
-        matrices = self._per_axis if self.labels else self._matrices
-        return loadings.loading_rows(self.weights, matrices, self.labels)
+        return pandas.DataFrame(rows, columns=table.columns).infer_objects()
 
     def save(self, path: PathLike) -> None:
         """Write a file, whole or not at all.
@@ -164,7 +242,7 @@ class Decomposition:
         if checked_suffix(path) != ".csv":
             return save_result(asdict(self) | {"converged": self.converged}, path)
         with write_whole(path) as file:
-            loadings.write_csv(self._loading_rows(), file)
+            self._loadings(per_axis=bool(self.labels)).write_csv(file)
 
     def table(self) -> Table:
         """Return the table of the rounds: what each step found, and how long it took."""
@@ -193,6 +271,7 @@ class Decomposition:
             f"{counted(self.rank, 'component')} {where} by the {self.method} method: "
             f"residual {residual}, {verdict} ({level})",
             f"status: {self.status}; {self._agreement_in_words()}",
+            *self._loadings(per_axis=False).errors_in_words(),
         ]
         if len(rows) > _MOST_ROWS:
             rows[_MOST_ROWS // 2 : -_MOST_ROWS // 2] = [["⋮", *[""] * 5]]
@@ -217,13 +296,15 @@ class Decomposition:
             Where to plot the residual.
         show : {"factors", "rank", "time"}, optional
             The factors, a panel per axis, or the residual against the rank or the time. By default
-            the factors for `cp`; else the rank if that was told from noise, and the time if not.
+            the factors for `cp`, and wherever there are errors, with bands of two of those; else
+            the rank if that was told from noise, and the time if not.
         """
         if show is None:
             residual = "rank" if self.rank_curve else "time"
-            show = "factors" if isinstance(self.factors, list) and ax is None else residual
+            has_factors = isinstance(self.factors, list) or self.factor_errors is not None
+            show = "factors" if has_factors and ax is None else residual
         if show == "factors" and ax is None:
-            return plots.factors(self.weights, self._matrices, self.labels)
+            return plots.factors(self._loadings(per_axis=False))
         if show == "time":
             return plots.convergence(self.rounds, self.tol, ax)
         if show == "rank" and self.rank_curve:

@@ -18,6 +18,7 @@ from tnet_algos.formats.streams import head_of, opened
 from tnet_algos.results.decomposition import Decomposition
 from tnet_algos.results.rounds import Round, StepRecord
 from tnet_algos.results.saving import FORMAT_VERSION
+from tnet_algos.results.unmixing import Unmixing
 from tnet_algos.solvers.cancellation import cancellation, has_diverged
 from tnet_algos.targets.model import Model
 
@@ -104,20 +105,35 @@ def _from_version_3(fields: dict[str, np.ndarray]) -> Decomposition:
     return replace(result, labels=dict(axes))
 
 
-_READERS = {1: _from_version_1, 2: _from_version_2, 3: _from_version_3}
+def _from_version_4(fields: dict[str, np.ndarray]) -> Decomposition:
+    result = _from_version_3(fields)
+    result = replace(result, nonnegative=tuple(map(int, fields["nonnegative"].ravel())))
+    if "weight_errors" in fields:
+        errors = _factors(fields, "factor_errors", result.rank)
+        weight_errors = fields["weight_errors"].reshape(result.rank)
+        result = replace(result, weight_errors=weight_errors, factor_errors=errors)
+    if "unmixing" in fields:
+        mean = fields["mean"].reshape(len(result.factors))
+        matrix = fields["unmixing"].reshape(result.rank, len(mean))
+        result = replace(result, _unmixing=Unmixing(mean, matrix))
+    return result
+
+
+_READERS = {1: _from_version_1, 2: _from_version_2, 3: _from_version_3, 4: _from_version_4}
+
+
+def _factors(fields: dict[str, np.ndarray], name: str, rank: int) -> np.ndarray | list[np.ndarray]:
+    """Return the matrix with this name, or the list of those with an axis's number after it."""
+    names = [name] if name in fields else [f"{name}_{k}" for k in range(fields["order"].item())]
+    matrices = [np.ascontiguousarray(fields[each]) for each in names]
+    for matrix in (matrix for matrix in matrices if matrix.shape[1:] != (rank,)):
+        raise ValueError(f"{rank} weights for {name} of shape {matrix.shape}")
+    return matrices[0] if name in fields else matrices
 
 
 def _common_part(fields: dict[str, np.ndarray]) -> Decomposition:
     weights = fields["weights"].ravel()
-    names = (
-        ["factors"]
-        if "factors" in fields
-        else [f"factors_{k}" for k in range(fields["order"].item())]
-    )
-    matrices = [np.ascontiguousarray(fields[name]) for name in names]
-    for matrix in (matrix for matrix in matrices if matrix.shape[1:] != weights.shape):
-        raise ValueError(f"{len(weights)} weights for factors of shape {matrix.shape}")
-    factors = matrices[0] if "factors" in fields else matrices
+    factors = _factors(fields, "factors", len(weights))
     history = json.loads(fields["history"].item())
     rounds = tuple(
         Round(**entry | {"steps": tuple(StepRecord(**step) for step in entry["steps"])})

@@ -4,36 +4,68 @@ import csv
 import datetime
 import io
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import IO, Any
 
 import numpy as np
 
 from tnet_algos.arrays.labels import Labels, label_text
 
-COLUMNS = ("axis", "label", "component", "loading", "weight")
-
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_MOST_PRINTED, _PER_LINE = 20, 4  # weights with their errors
 
 
-def loading_rows(
-    weights: np.ndarray, matrices: Sequence[np.ndarray], labels: Labels
-) -> Iterator[tuple[Any, ...]]:
-    """Yield the rows. Without labels, axes and slices go by their numbers."""
-    axes = labels.items() or enumerate(range(len(matrix)) for matrix in matrices)
-    sizes = weights.tolist()
-    for (axis, own), matrix in zip(axes, matrices, strict=False):
-        for label, loadings in zip(own, matrix.tolist(), strict=True):
-            for component, loading in enumerate(loadings):
-                yield axis, label, component, loading, sizes[component]
+@dataclass(frozen=True)
+class Loadings:
+    """A result's `weights` and factor `matrices` with their `labels`, and their errors if any."""
 
+    weights: np.ndarray
+    matrices: Sequence[np.ndarray]
+    labels: Labels
+    weight_errors: np.ndarray | None
+    errors: Sequence[np.ndarray] | None
 
-def write_csv(rows: Iterator[tuple[Any, ...]], file: IO[bytes]) -> None:
-    """Write the rows as UTF-8, with labels that a spreadsheet takes as text."""
-    text = io.TextIOWrapper(file, "utf-8", errors="backslashreplace", newline="")
-    csv.writer(text).writerow(COLUMNS)
-    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerows((_inert(axis), _inert(label), *numbers) for axis, label, *numbers in rows)
-    text.detach()
+    @property
+    def columns(self) -> list[str]:
+        """The header of the table."""
+        errors = [] if self.errors is None else ["loading_error", "weight_error"]
+        return ["axis", "label", "component", "loading", "weight", *errors]
+
+    def rows(self) -> Iterator[tuple[Any, ...]]:
+        """Yield the rows. Without labels, axes and slices go by their numbers."""
+        axes = self.labels.items() or enumerate(range(len(matrix)) for matrix in self.matrices)
+        for place, (axis, own) in enumerate(axes):
+            parts: list[Any] = [self.matrices[place], self.weights]
+            parts += [] if self.errors is None else [self.errors[place], self.weight_errors]
+            numbers = np.stack(np.broadcast_arrays(*parts), axis=-1)
+            for label, of_slice in zip(own, numbers, strict=True):
+                for component, values in enumerate(of_slice.tolist()):
+                    yield axis, label, component, *values
+
+    def write_csv(self, file: IO[bytes]) -> None:
+        """Write the table as UTF-8, with labels that a spreadsheet takes as text."""
+        text = io.TextIOWrapper(file, "utf-8", errors="backslashreplace", newline="")
+        csv.writer(text).writerow(self.columns)
+        writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+        writer.writerows((_inert(axis), _inert(label), *rest) for axis, label, *rest in self.rows())
+        text.detach()
+
+    def errors_in_words(self) -> list[str]:
+        """Return lines with the first weights and their errors, and the loadings' in brief."""
+        if self.errors is None or self.weight_errors is None or not len(self.weights):
+            return []
+        pairs = zip(self.weights[:_MOST_PRINTED], self.weight_errors, strict=False)
+        cells = [f"{weight:.4g} ± {error:.2g}" for weight, error in pairs]
+        cells += [f"and {len(self.weights) - len(cells)} more"] * (len(self.weights) > len(cells))
+        spreads = [f"{np.median(each):.2g} (at most {each.max():.2g})" for each in self.errors]
+        return [
+            "weights ± one standard error:",
+            *(
+                "  " + ", ".join(cells[at : at + _PER_LINE])
+                for at in range(0, len(cells), _PER_LINE)
+            ),
+            f"median error of the loadings{' by axis' * (len(spreads) > 1)}: {', '.join(spreads)}",
+        ]
 
 
 def _inert(label: Any) -> Any:

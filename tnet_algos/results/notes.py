@@ -44,7 +44,7 @@ class Case:
 
     def named(self, columns: np.ndarray) -> str:
         """Return some of the fit's columns in words, by their places in the result."""
-        return _named(np.flatnonzero(np.isin(self.order, columns)))
+        return in_words(np.flatnonzero(np.isin(self.order, columns)))
 
 
 def status_of(fit: Fit, residual: float, tol: float) -> str:
@@ -69,7 +69,7 @@ def notes_on(case: Case) -> Iterator[str]:
         )
     elif note := _on_rank(case):
         yield note
-    if note := _on_count(case) or (None if case.fit.degenerate else _on_components(case)):
+    if note := on_count(case) or (None if case.fit.degenerate else _on_components(case)):
         yield note
 
 
@@ -121,7 +121,7 @@ def _on_rank(case: Case) -> str | None:
     return None
 
 
-def _on_count(case: Case) -> str | None:
+def on_count(case: Case) -> str | None:
     """Return the note that there are too many components for their span, or for what is known."""
     result, target, whole = case.result, case.task.target, case.problem.whole.model
     if whole.constraints.factors:
@@ -152,7 +152,7 @@ def _on_components(case: Case) -> str | None:
     diagnosis, model = case.diagnosis, case.problem.whole.model
     if len(absent := np.flatnonzero(case.result.weights == 0)):
         return (
-            f"T holds nothing of {_named(absent)} of init: the best weight within the bounds is 0, "
+            f"T holds nothing of {in_words(absent)} of init: its best weight is 0, "
             "and the loadings that are not fixed mean nothing."
         )
     if count := diagnosis.insignificant:
@@ -169,7 +169,7 @@ def _on_components(case: Case) -> str | None:
         )
     if len(unsure := np.flatnonzero(case.result.agreement < _AGREED)):
         return (
-            f"An independent fit did not find {_named(unsure)} (cosine below {_AGREED}), so the "
+            f"An independent fit did not find {in_words(unsure)} (cosine below {_AGREED}), so the "
             "data may not determine them. See result.agreement; a lower rank is steadier."
         )
     lone = np.flatnonzero(model.is_one_entry(case.directions))
@@ -178,7 +178,7 @@ def _on_components(case: Case) -> str | None:
         peaks = [int(np.abs(f[:, lone[0]]).argmax()) for f in model.factors(case.directions)]
         entry = entry_text([peaks[f] for f in model.axes], case.problem.labels)
         return (
-            f"A single entry carries a component, in {_named(lone)}: the largest is T{entry}. If "
+            f"A single entry carries a component, in {in_words(lone)}: the largest is T{entry}. If "
             "that is an outlier, mark it as unknown with mask=, or as NaN with --missing nan."
         )
     return None
@@ -218,5 +218,6 @@ def _on_cancelling(case: Case) -> str:
     )
 
 
-def _named(columns: np.ndarray) -> str:
+def in_words(columns: np.ndarray) -> str:
+    """Return some of the result's columns in words."""
     return f"column{'s' * (len(columns) > 1)} {listed(columns)}"

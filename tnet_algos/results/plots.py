@@ -11,14 +11,17 @@ import numpy as np
 
 from tnet.errors import printable
 from tnet_algos.arrays.figures import axes, new_figure
-from tnet_algos.arrays.labels import Labels, label_text
+from tnet_algos.arrays.labels import label_text
+from tnet_algos.results.loadings import Loadings
 from tnet_algos.results.rounds import Round
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
 
 _MOST_LINES = 10
+_BAND = 2  # standard errors to each side
 _RANKS_BEYOND = 10
 _FLOOR = 1e-16
 # What fits under one panel: slanted labels, the length of each, and characters side by side.
@@ -60,8 +63,9 @@ def rank_curve(curve: Sequence[float], rank: int, ax: Axes | None) -> Figure:
     return ax.figure.figure
 
 
-def factors(weights: np.ndarray, matrices: list[np.ndarray], labels: Labels) -> Figure:
-    """Plot the largest components' vectors, with a panel per matrix."""
+def factors(loadings: Loadings) -> Figure:
+    """Plot the first components' vectors, with a panel per matrix and bands of two errors."""
+    weights, matrices, labels = loadings.weights, loadings.matrices, loadings.labels
     across = 2 if len(matrices) == 4 else min(len(matrices), 3)
     down = math.ceil(len(matrices) / across)
     figure = new_figure(max(3.3 * across, 5.5) + 1.6, (3.5 if labels else 2.8) * down)
@@ -75,13 +79,31 @@ def factors(weights: np.ndarray, matrices: list[np.ndarray], labels: Labels) -> 
         order = np.argsort(places, kind="stable")
         marker = "." * (len(matrix) <= 30)
         lines = ax.plot(places[order], matrix[order, :_MOST_LINES], marker=marker, linewidth=1.2)
+        if loadings.errors is not None:
+            for line, errors in zip(lines, loadings.errors[axis][order].T, strict=False):
+                _band(ax, line, errors)
         ax.axhline(0, color="grey", linewidth=0.5)
         ax.set_xlabel(printable(name, 2 * _LONGEST_TICK), **_AS_TEXT)
     legend = [f"{place}: {weight:.3g}" for place, weight in enumerate(weights[:_MOST_LINES])]
     title = "weights" if len(weights) <= _MOST_LINES else f"weights\n(of {len(weights)})"
+    if loadings.weight_errors is not None:
+        pairs = zip(legend, loadings.weight_errors, strict=False)
+        legend = [f"{text} ± {_BAND * error:.2g}" for text, error in pairs]
+        title += f"\n± {_BAND} standard errors"
     figure.legend(lines, legend, loc="outside right upper", frameon=False, title=title)
     figure.align_xlabels()
     return figure
+
+
+def _band(ax: Axes, line: Line2D, errors: np.ndarray) -> None:
+    """Shade around a line. One that the data do not determine is dotted instead."""
+    places, values = np.asarray(line.get_xdata()), np.asarray(line.get_ydata())
+    width = np.where(np.isfinite(errors), _BAND * errors, np.nan)
+    if np.isnan(width).all():
+        line.set_linestyle(":")
+    ax.fill_between(
+        places, values - width, values + width, color=line.get_color(), alpha=0.25, linewidth=0
+    )
 
 
 def _places_along(ax: Axes, labels: Sequence[Any]) -> np.ndarray:

@@ -11,7 +11,7 @@ from tnet import TnetError
 from tnet.errors import printable
 from tnet.files import PathLike, check_writable, write_whole
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def checked_suffix(path: PathLike) -> str:
@@ -30,8 +30,13 @@ def save_result(result: Mapping[str, Any], path: PathLike) -> None:
         list(fields["labels"].items()), default=lambda date: {"datetime": date.isoformat()}
     )
     fields["rank_curve"] = np.array(fields["rank_curve"])
-    if isinstance(fields["factors"], list):
-        fields |= {f"factors_{axis}": each for axis, each in enumerate(fields.pop("factors"))}
+    fields["nonnegative"] = np.array(fields["nonnegative"], np.int64)
+    for name in ("factors", "factor_errors"):
+        if isinstance(fields[name], list):
+            fields |= {f"{name}_{axis}": each for axis, each in enumerate(fields.pop(name))}
+    if unmixing := fields.pop("_unmixing"):
+        fields |= {"mean": unmixing["mean"], "unmixing": unmixing["matrix"]}
+    fields = {name: value for name, value in fields.items() if value is not None}
     with write_whole(path) as file:
         if Path(path).suffix.lower() == ".mat":
             import scipy.io

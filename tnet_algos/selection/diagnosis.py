@@ -13,6 +13,7 @@ from tnet_algos.selection.significance import (
     Evidence,
     fit_to_draw,
 )
+from tnet_algos.selection.standard_errors import StandardErrors
 from tnet_algos.selection.task import Task
 from tnet_algos.selection.wide_fits import hidden_structure
 from tnet_algos.solvers.conditioning import undetermined
@@ -35,6 +36,7 @@ class Diagnosis:
     `next` is the evidence for one more component, if the fit is inexact. `insignificant` counts the
     components that gain no more than noise would, and `undetermined` lists those that can move.
     `hides_components` says that the residual holds components that pass for noise one by one.
+    `errors` are there if they were asked for.
     """
 
     answer: Answer
@@ -43,6 +45,7 @@ class Diagnosis:
     insignificant: int
     undetermined: np.ndarray
     hides_components: bool = False
+    errors: StandardErrors | None = None
 
     @classmethod
     def none(cls, answer: Answer) -> "Diagnosis":

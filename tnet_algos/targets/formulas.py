@@ -173,6 +173,23 @@ def gram(form: Form, factor: int) -> tnet.Network | tnet.Formula:
     return _parsed(declaration, f"G[{own}, z] = T[{form.legs}] T[{form.legs.replace(own, 'z')}]")
 
 
+def _slice_component(form: Form, column: str) -> str:
+    return " ".join(f"B{k}[{_LETTERS[k]}, {column}]" for k in form.axes[1:])
+
+
+def slice_products(form: Form) -> tnet.Network | tnet.Formula:
+    """Return each slice along the first axis times each component; the form has no symmetry."""
+    equation = f"Y[a, r] = T[{form.legs}] {_slice_component(form, 'r')}"
+    return _parsed(form.declared("T"), form.factors("B")[1:], equation)
+
+
+def slice_gram(form: Form) -> tnet.Network | tnet.Formula:
+    """Return the overlaps of the components within one such slice, where W is 1."""
+    declaration, legs = form.declared("W").replace("d0, ", ""), form.legs.removeprefix("a, ")
+    equation = f"G[r, s] = W[{legs}] {_slice_component(form, 'r')} {_slice_component(form, 's')}"
+    return _parsed(declaration, form.factors("B")[1:], equation)
+
+
 def in_basis(form: Form, factor: int, source: str = "") -> tnet.Network | tnet.Formula:
     """Return T with the matrix P applied on each axis of a factor."""
     legs = [(_NEW_LETTERS if f == factor else _LETTERS)[k] for k, f in enumerate(form.axes)]

@@ -45,7 +45,7 @@ class CheckedTensor:
 
 def checked_symmetric(tensor: Any, mask: Any, symmetrize: bool) -> CheckedTensor:
     """Return a symmetric float64 copy whose largest entry is near 1."""
-    array, labels = _masked(tensor, mask)
+    array, labels = with_mask(tensor, mask)
     array, labels = with_shared_labels(array, labels, [range(array.ndim)])
     if not 3 <= array.ndim <= MOST_ORDER or len(set(array.shape)) != 1 or not array.size:
         raise TnetError(
@@ -57,7 +57,7 @@ def checked_symmetric(tensor: Any, mask: Any, symmetrize: bool) -> CheckedTensor
 
 def checked_any(tensor: Any, mask: Any, groups: Any, symmetrize: bool) -> CheckedTensor:
     """Return the same for a tensor that is symmetric within some groups of axes."""
-    array, labels = _masked(tensor, mask)
+    array, labels = with_mask(tensor, mask)
     if not 3 <= array.ndim <= MOST_ORDER or not array.size:
         raise TnetError(
             f"T has shape {array.shape}, but cp takes 3 to {MOST_ORDER} axes, none of them empty. "
@@ -83,23 +83,23 @@ def checked_axes(
     return tuple(map(sorted(set(leaders)).index, leaders))
 
 
-def _masked(tensor: Any, mask: Any) -> tuple[np.ndarray, Labels]:
-    """Return T, as a masked array if any entry is unknown, and its labels."""
-    labelled = as_labelled(tensor, "T")
-    array = real_array(tensor if labelled is None else labelled.values, "T")
-    check_entries(array.shape, "T")
+def with_mask(tensor: Any, mask: Any, name: str = "T") -> tuple[np.ndarray, Labels]:
+    """Return a tensor, as a masked array if any entry is unknown, and its labels."""
+    labelled = as_labelled(tensor, name)
+    array = real_array(tensor if labelled is None else labelled.values, name)
+    check_entries(array.shape, name)
     labels = {} if labelled is None else labelled.labels
     unknown = np.ma.getmask(tensor) if isinstance(tensor, np.ma.MaskedArray) else np.False_
     if labelled is not None:
         unknown = np.isnan(array)
     if mask is not None:
-        unknown = unknown | ~_known(mask, array.shape, labels)
+        unknown = unknown | ~_known(mask, name, array.shape, labels)
     if unknown.all() and array.size:
-        raise TnetError("No entry of T is known. A mask is True where an entry is known.")
+        raise TnetError(f"No entry of {name} is known. A mask is True where an entry is known.")
     return np.ma.masked_array(array, unknown) if unknown.any() else array, labels
 
 
-def _known(mask: Any, shape: tuple[int, ...], labels: Labels) -> np.ndarray:
+def _known(mask: Any, name: str, shape: tuple[int, ...], labels: Labels) -> np.ndarray:
     named = as_labelled(mask, "mask")
     if named is None:
         flags = real_array(mask, "mask")
@@ -109,8 +109,9 @@ def _known(mask: Any, shape: tuple[int, ...], labels: Labels) -> np.ndarray:
         if ((flags == 0) | (flags == 1)).all():
             return np.broadcast_to(flags.astype(bool), shape)
     raise TnetError(
-        f"mask must have T's shape {shape} or broadcast to it, with True or 1 where an entry is "
-        f"known and False or 0 elsewhere. It has shape {flags.shape}, and holds {flags.dtype}."
+        f"mask must have {name}'s shape {shape} or broadcast to it, with True or 1 where an "
+        f"entry is known and False or 0 elsewhere. It has shape {flags.shape}, and holds "
+        f"{flags.dtype}."
     )
 
 

@@ -27,7 +27,7 @@ _RUNS = 256
 _ROWS_INSPECTED = 2**14  # enough for some neighbouring values at up to seven digits
 
 
-def checked_samples(table: Any) -> Labelled:
+def checked_samples(table: Any, fewest: int = 4) -> Labelled:
     """Return samples of shape (N, d), without a copy where they already are an array."""
     if hasattr(table, "iloc") and hasattr(table, "columns"):
         table = _from_frame(table)
@@ -36,10 +36,10 @@ def checked_samples(table: Any) -> Labelled:
     if np.ma.is_masked(table):
         table = np.ma.filled(table.astype(np.float64), np.nan)
     array = checks.real_array(table, "X")
-    if array.ndim != 2 or len(array) < 4 or not 1 <= array.shape[1] <= MOST_COLUMNS:
+    if array.ndim != 2 or len(array) < fewest or not 1 <= array.shape[1] <= MOST_COLUMNS:
         raise TnetError(
-            f"The samples have shape {array.shape}. Pass a table with a row per sample, at least 4 "
-            f"of them, and from 1 to {MOST_COLUMNS:,} columns."
+            f"The samples have shape {array.shape}. Pass a table with a row per sample, at least "
+            f"{fewest} of them, and from 1 to {MOST_COLUMNS:,} columns."
         )
     for rows in _blocks(array):
         if not (finite := np.isfinite(array[rows])).all():
