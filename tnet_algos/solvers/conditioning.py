@@ -44,8 +44,8 @@ def undetermined(fit: Fit, noise: float, rng: np.random.Generator) -> np.ndarray
         crossed = bounds.active(end) & ~np.array(held)
         if not crossed.any() or norm(bounds.project(end) - end) < _VANISHED * norm(turn):
             break
-        face = bounds.face(held := held | crossed)
-        move = _free_move(fit, shifts, lambda x: model.unfixed(face(x)), move)  # noqa: B023
+        held = held | crossed
+        move = _free_move(fit, shifts, model.unfixed_on(bounds.face(held)), move)
     # What barely takes part in a free move is not to blame for it.
     allowed = shifts * np.square(move).sum(axis=0)
     return np.flatnonzero(allowed > _VANISHED * allowed.max() * (1 if noise else _VANISHED))

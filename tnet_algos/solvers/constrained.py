@@ -5,17 +5,25 @@ projected search, as in Moré and Toraldo (SIAM Journal on Optimization, 1991).
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from tnet_algos.arrays.algebra import norm
 from tnet_algos.solvers.linear import conjugate_gradients
-from tnet_algos.targets.constraints import NUDGE
+from tnet_algos.targets.constraints import NUDGE, Bounds
 from tnet_algos.targets.model import Model
 from tnet_algos.targets.target import Linear
 
 _MOST_SHORTENINGS, _SHORTENING = 12, 0.4
-_FACES = 2  # more cost as much as further Newton steps, and gain less
+
+
+class Iterate(NamedTuple):
+    """A `change`, the `fall` in the quadratic that it brings, and minus the gradient there."""
+
+    change: np.ndarray
+    fall: float
+    downhill: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -34,32 +42,38 @@ class Quadratic:
     def minimum(
         self, model: Model, point: np.ndarray, accuracy: float, steps: int
     ) -> tuple[np.ndarray, float]:
-        """Return the change in `point` that lowers q most and is allowed, and the fall in q."""
+        """Return about the same, but with `point` kept within bounds; and the fall in q."""
         bounds, downhill = model.bounds, self.downhill
         if bounds is None:
             change = self.unbounded_minimum(model, accuracy, steps)
             return change, float(np.vdot(change, downhill)) / 2
         held = bounds.active(point + NUDGE * model.unfixed(downhill))
         least = accuracy * norm(model.unfixed(bounds.face(held)(downhill)))
-        change, residual, fall = np.zeros_like(downhill), downhill, 0.0
-        for _ in range(_FACES):
-            face, start = bounds.face(held), point + change
-            step = self._solved(lambda x: model.unfixed(face(x)), residual, least, steps)  # noqa: B023
-            step = step + face(start) - start
-            for shortenings in range(_MOST_SHORTENINGS):
-                end = start + _SHORTENING**shortenings * step
-                trial = (bounds.project(end) - point).astype(downhill.dtype)
-                left = downhill - self.matrix(trial)
-                if (gain := float(np.vdot(trial, downhill + left)) / 2) >= fall:
-                    break
-            else:
+        now = Iterate(np.zeros_like(downhill), 0.0, downhill)
+        # A third face would gain less than the next Newton step. A last gradient step makes sure
+        # that little is promised only near a stationary point.
+        for most in (steps, steps, 1):
+            face, start = bounds.face(held), point + now.change
+            step = self._solved(model.unfixed_on(face), now.downhill, least, most)
+            now, blocking = self._searched(bounds, point, now, step + face(start) - start)
+            if not (blocking & ~held).any():
                 break
-            change, residual, fall = trial, left, gain
-            crossed = bounds.active(end) & ~held
-            if not (crossed.any() or shortenings):
-                break
-            held |= crossed
-        return change, fall
+            held |= blocking
+        return now.change, now.fall
+
+    def _searched(
+        self, bounds: Bounds, point: np.ndarray, now: Iterate, step: np.ndarray
+    ) -> tuple[Iterate, np.ndarray]:
+        """Return a lower point on the projection of a step, and the bounds that were in its way."""
+        start = point + now.change
+        rejected = end = start + step
+        for _ in range(_MOST_SHORTENINGS):
+            change = (bounds.project(end) - point).astype(self.downhill.dtype)
+            left = self.downhill - self.matrix(change)
+            if (fall := float(np.vdot(change, self.downhill + left)) / 2) >= now.fall:
+                return Iterate(change, fall, left), bounds.active(rejected)
+            rejected, end = end, start + _SHORTENING * (end - start)
+        return now, bounds.active(rejected)
 
     def _solved(self, free: Linear, right_side: np.ndarray, least: float, steps: int) -> np.ndarray:
         """Return the solution in the subspace that `free` projects on, to a residual `least`."""

@@ -11,7 +11,14 @@ import numpy as np
 
 from tnet_algos.arrays.algebra import lengths, normalised
 from tnet_algos.targets import formulas
-from tnet_algos.targets.constraints import UNCONSTRAINED, Bounds, Cone, Constraints, Orthant
+from tnet_algos.targets.constraints import (
+    UNCONSTRAINED,
+    Bounds,
+    Cone,
+    Constraints,
+    Orthant,
+    Projection,
+)
 from tnet_algos.targets.formulas import MANY_CALLS, Form, kernel
 
 # By (order, dimension): symmetric tensors that are not unique up to the count of parameters, and
@@ -104,6 +111,10 @@ class Model:
             part = change[self.rows[factor], : vectors.shape[1]]
             part[:] = vectors * (vectors * part).sum(axis=0) if factor == self._scalable else 0
         return change
+
+    def unfixed_on(self, face: Projection) -> Projection:
+        """Return the projection on the changes that also keep to a face of the bounds."""
+        return lambda change: self.unfixed(face(change))
 
     @cached_property
     def _scalable(self) -> int | None:
