@@ -157,8 +157,10 @@ def _is_trusted(task: Task, now: _Standings) -> bool:
     if not following.is_significant:
         # Where only noise is left, another minimum can be better only by fitting some of that.
         return _stands_clear(best, MARGIN * following.gain)
-    # Structure in the residual of an exact tensor may be the trace of a wrong turn.
-    return task.tol.auto and _stands_clear(best, GAP * following.gain)
+    # Structure in the residual of an exact tensor may be the trace of a wrong turn. Bounds make
+    # more minima, so two starts more often meet in one that is not the best.
+    gap = GAP**2 if task.target.model.bounds else GAP
+    return task.tol.auto and _stands_clear(best, gap * following.gain)
 
 
 def _exchanged(task: Task, fit: Fit, extension: Extension) -> Search[Fit | None]:

@@ -10,12 +10,7 @@ import numpy as np
 
 from tnet_algos.arrays.algebra import lengths, norm
 from tnet_algos.solvers.fit import Fit
-from tnet_algos.solvers.linear import (
-    FINE_SOLVE,
-    block_inverses,
-    block_preconditioner,
-    conjugate_gradients,
-)
+from tnet_algos.solvers.linear import FINE_SOLVE, Preconditioner, conjugate_gradients
 from tnet_algos.targets.model import Model
 from tnet_algos.targets.target import Linear
 
@@ -60,7 +55,7 @@ def _free_move(fit: Fit, shifts: np.ndarray, free: Linear, change: np.ndarray) -
     model = fit.target.model
     units = model.directions(fit.columns)
     normal = fit.target.normal_matrix(units)
-    preconditioner = block_preconditioner(model, block_inverses(model, units, shifts))
+    preconditioner = Preconditioner.of(model, units, shifts)
     change = free(change)
     image = free(normal(change))
     # Each solve mends the inaccuracy of the last. To stop early can only hide a free move.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tnet_algos.arrays.algebra import norm
-from tnet_algos.solvers.linear import conjugate_gradients
+from tnet_algos.solvers.linear import Preconditioner, conjugate_gradients
 from tnet_algos.targets.constraints import NUDGE, Bounds
 from tnet_algos.targets.model import Model
 from tnet_algos.targets.target import Linear
@@ -31,13 +31,13 @@ class Quadratic:
     """The function q(x) = ⟨x, `matrix` x⟩/2 − ⟨`downhill`, x⟩ of a change x in some columns."""
 
     matrix: Linear
-    preconditioner: Linear
+    preconditioner: Preconditioner
     downhill: np.ndarray
 
     def unbounded_minimum(self, model: Model, accuracy: float, steps: int) -> np.ndarray:
         """Return the change that lowers q most, and keeps the fixed vectors."""
         least = accuracy * norm(model.unfixed(self.downhill))
-        return self._solved(model.unfixed, self.downhill, least, steps)
+        return self._solved(model.unfixed, self.preconditioner, self.downhill, least, steps)
 
     def minimum(
         self, model: Model, point: np.ndarray, accuracy: float, steps: int
@@ -54,7 +54,8 @@ class Quadratic:
         # that little is promised only near a stationary point.
         for most in (steps, steps, 1):
             face, start = bounds.face(held), point + now.change
-            step = self._solved(model.unfixed_on(face), now.downhill, least, most)
+            free, preconditioner = model.unfixed_on(face), self.preconditioner.on_face(held)
+            step = self._solved(free, preconditioner, now.downhill, least, most)
             now, blocking = self._searched(bounds, point, now, step + face(start) - start)
             if not (blocking & ~held).any():
                 break
@@ -75,14 +76,16 @@ class Quadratic:
             rejected, end = end, start + _SHORTENING * (end - start)
         return now, bounds.active(rejected)
 
-    def _solved(self, free: Linear, right_side: np.ndarray, least: float, steps: int) -> np.ndarray:
+    def _solved(
+        self, free: Linear, preconditioner: Linear, right_side: np.ndarray, least: float, steps: int
+    ) -> np.ndarray:
         """Return the solution in the subspace that `free` projects on, to a residual `least`."""
         right_side = free(right_side)
         if not (size := norm(right_side)):
             return right_side
         return size * conjugate_gradients(
             lambda x: free(self.matrix(x)),
-            lambda x: free(self.preconditioner(x)),
+            lambda x: free(preconditioner(x)),
             right_side / size,
             least / size,
             steps,

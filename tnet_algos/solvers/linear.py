@@ -1,36 +1,59 @@
 """Linear equations with the Gauss-Newton matrix JᵀJ, set on components of weight 1."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from tnet_algos.arrays.algebra import norm
+from tnet_algos.targets.constraints import Orthant
 from tnet_algos.targets.model import Model
 from tnet_algos.targets.target import Linear
 
 ROUGH_SOLVE, FINE_SOLVE = 60, 400  # conjugate-gradient steps, at most
+_CHEAP = 2**20  # multiplications for an inverse per row, which saves over half of those steps
 
 
-def block_inverses(
-    model: Model, units: np.ndarray, damping: float | np.ndarray
-) -> list[np.ndarray]:
-    """Return the inverse of each factor's own block of JᵀJ, as in alternating least squares."""
-    grams = [matrix.T @ matrix for matrix in model.factors(units)]
-    inverses = []
-    for factor, power in enumerate(model.powers):
-        block = np.full_like(grams[0], power)
-        for other, gram in enumerate(grams):
-            for _ in range(model.powers[other] - (other == factor)):
-                block *= gram
-        block.flat[:: len(block) + 1] += model.degree * damping
-        inverses.append(np.linalg.inv(block))
-    return inverses
+@dataclass(frozen=True)
+class Preconditioner:
+    """Each factor's own block of JᵀJ, as in alternating least squares, and their `inverses`."""
 
+    model: Model
+    blocks: np.ndarray
+    inverses: np.ndarray
 
-def block_preconditioner(model: Model, inverses: list[np.ndarray]) -> Linear:
-    """Return the map that applies `block_inverses`."""
-    if len(inverses) == 1:
-        return lambda columns: columns @ inverses[0]
-    pairs = list(zip(model.rows, inverses, strict=True))
-    return lambda columns: np.concatenate([columns[rows] @ inverse for rows, inverse in pairs])
+    @classmethod
+    def of(cls, model: Model, units: np.ndarray, damping: float | np.ndarray) -> "Preconditioner":
+        """Return the preconditioner at these unit columns."""
+        grams = [matrix.T @ matrix for matrix in model.factors(units)]
+        blocks = np.empty((len(grams), *grams[0].shape))
+        for factor, (block, power) in enumerate(zip(blocks, model.powers, strict=True)):
+            block[:] = power
+            for other, gram in enumerate(grams):
+                for _ in range(model.powers[other] - (other == factor)):
+                    block *= gram
+            block.flat[:: len(block) + 1] += model.degree * damping
+        return cls(model, blocks, np.linalg.inv(blocks))
+
+    def __call__(self, columns: np.ndarray) -> np.ndarray:
+        """Return each factor times its inverse."""
+        if len(self.inverses) == 1:
+            return columns @ self.inverses[0]
+        pairs = zip(self.model.rows, self.inverses, strict=True)
+        return np.concatenate([columns[rows] @ inverse for rows, inverse in pairs])
+
+    def astype(self, dtype: type) -> "Preconditioner":
+        """Return the same for columns of another precision."""
+        return replace(self, inverses=self.inverses.astype(dtype, copy=False))
+
+    def on_face(self, held: np.ndarray) -> Linear:
+        """Return the same where some entries are held: each row with its own block, if cheap."""
+        if not isinstance(self.model.bounds, Orthant) or held.size * held.shape[1] ** 2 > _CHEAP:
+            return self
+        is_free = ~(held[:, :, None] | held[:, None, :])
+        blocks = np.repeat(self.blocks, self.model.dims, axis=0)
+        inverses = np.linalg.inv(np.where(is_free, blocks, np.eye(held.shape[1])))
+        inverses = inverses.astype(self.inverses.dtype)
+        return lambda columns: (inverses @ columns[:, :, None])[:, :, 0]
 
 
 def conjugate_gradients(

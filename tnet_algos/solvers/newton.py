@@ -13,12 +13,7 @@ from tnet_algos.arrays.algebra import norm
 from tnet_algos.solvers.cancellation import LOST
 from tnet_algos.solvers.constrained import Quadratic
 from tnet_algos.solvers.fit import Fit
-from tnet_algos.solvers.linear import (
-    FINE_SOLVE,
-    ROUGH_SOLVE,
-    block_inverses,
-    block_preconditioner,
-)
+from tnet_algos.solvers.linear import FINE_SOLVE, ROUGH_SOLVE, Preconditioner
 from tnet_algos.targets.target import Target
 
 _NEGLIGIBLE = 1e-7  # a share of the squared residual, far below what noise decides
@@ -62,7 +57,9 @@ def newton(fit: Fit) -> Fit:
         if fit.cancellation.max() > LOST:
             break
         size = fit.residual.norm
-        trial, promise = _step(fit, damping, fine=True, curved=fit.error > _SMALL_RESIDUAL)
+        trial, promise = _step(
+            fit, damping, fine=True, curved=fit.error > _SMALL_RESIDUAL, is_last=idle > 0
+        )
         # One step may promise little because it is damped, and leaves a share of its way undone.
         idle = idle + 1 if promise < _NEGLIGIBLE * size**2 else 0
         if idle > 1 or promise <= 10 * _ROUND_OFF * size * fit.target.norm:
@@ -101,7 +98,7 @@ def _lower(fit: Fit, other: Fit) -> Fit:
 
 
 def _step(
-    fit: Fit, damping: float, *, fine: bool = False, curved: bool = False
+    fit: Fit, damping: float, *, fine: bool = False, curved: bool = False, is_last: bool = False
 ) -> tuple[Fit, float]:
     """Return the fit after one damped step, and the fall in the loss that its model promises.
 
@@ -112,11 +109,10 @@ def _step(
     downhill = fit.residual.gradient(units)
     if not (size := norm(downhill)):
         return fit, 0.0
-    inverses = block_inverses(model, units, damping)
+    preconditioner = Preconditioner.of(model, units, damping)
     # An inexact solution serves, so float32 does unless the columns are close to dependent.
-    rough = not fine and max(inverse.diagonal().max() for inverse in inverses) < 30
+    rough = not fine and preconditioner.inverses.max() < 30
     dtype = np.float32 if rough else np.float64
-    preconditioner = block_preconditioner(model, [inverse.astype(dtype) for inverse in inverses])
     normal, shift = target.normal_matrix(units.astype(dtype)), model.degree * damping
     curvature = fit.residual.hessian(units) if curved else None
 
@@ -125,7 +121,9 @@ def _step(
         return image if curvature is None else image - curvature(change) / weights
 
     accuracy = float(np.clip(math.sqrt(damping), 1e-2 if curved else 1e-4, 0.1))
-    quadratic = Quadratic(hessian, preconditioner, (downhill / size).astype(dtype))
+    if curved and model.bounds and not is_last:
+        accuracy = 0.1  # bounds will cut the step short anyway
+    quadratic = Quadratic(hessian, preconditioner.astype(dtype), (downhill / size).astype(dtype))
     steps = FINE_SOLVE if fine else ROUGH_SOLVE
     change, fall = quadratic.minimum(model, units * (weights / size), accuracy, steps)
     moved = model.project(units + size * change / weights)

@@ -4,7 +4,7 @@ import numpy as np
 
 from tnet_algos.solvers.conditioning import SINGULAR
 from tnet_algos.solvers.constrained import Quadratic
-from tnet_algos.solvers.linear import FINE_SOLVE, block_inverses, block_preconditioner
+from tnet_algos.solvers.linear import FINE_SOLVE, Preconditioner
 from tnet_algos.targets.target import Target
 
 # The directions in which the columns move most hold least of the right side, and of the tensor.
@@ -22,7 +22,7 @@ class Sensitivity:
         self.units = model.directions(columns)
         self._weights = np.maximum(model.weights(columns), 1e-90)
         self._normal = target.normal_matrix(self.units)
-        self._inverses = block_inverses(model, self.units, SINGULAR)
+        self._preconditioner = Preconditioner.of(model, self.units, SINGULAR)
 
     def change(self, gradient: np.ndarray) -> np.ndarray:
         """Return the change in the `units`, at the same weights."""
@@ -34,9 +34,10 @@ class Sensitivity:
 
     def change_across(self, gradient: np.ndarray) -> np.ndarray:
         """Return the change across the span of a symmetric target, where JᵀJ is its one block."""
-        return gradient @ self._inverses[0] / self._weights
+        return gradient @ self._preconditioner.inverses[0] / self._weights
 
     def _solved(self, gradient: np.ndarray, accuracy: float) -> np.ndarray:
-        preconditioner = block_preconditioner(self._model, self._inverses)
-        quadratic = Quadratic(lambda x: self._normal(x) + SINGULAR * x, preconditioner, gradient)
+        quadratic = Quadratic(
+            lambda x: self._normal(x) + SINGULAR * x, self._preconditioner, gradient
+        )
         return quadratic.unbounded_minimum(self._model, accuracy, FINE_SOLVE)
