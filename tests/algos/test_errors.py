@@ -118,7 +118,7 @@ def test_a_loading_at_its_bound_has_the_error_of_its_neighbours():
 
 
 def test_errors_show_in_text_tables_and_plots(result, tmp_path):
-    assert f"{result.weights[0]:.4g} ± {result.weight_errors[0]:.2g}" in str(result)
+    assert f"{result.weights[0]:.3f} ± {result.weight_errors[0]:.3f}" in str(result)
     frame = result.to_frame()
     assert np.array_equal(frame["loading_error"], np.vstack(result.factor_errors).ravel())
     assert np.array_equal(frame["weight_error"][:3], result.weight_errors)

@@ -22,7 +22,7 @@ from tnet_algos.targets.model import Model
 from tnet_algos.targets.problems import Problem
 from tnet_algos.targets.unformed import Unformed
 
-_ROUND_OFF = 1e-12
+_ROUND_OFF = 1e-12  # what a change of coordinates makes of an entry that is 0
 
 
 def assembled(
@@ -34,9 +34,7 @@ def assembled(
     weights = model.weights(found)
     order = _order(weights, model.constraints.fixed_columns)
     weights = weights[order]
-    if math.frexp(weights.max(initial=0))[1] + problem.exponent > np.finfo(float).maxexp and len(
-        order
-    ):
+    if weights.any() and math.frexp(weights.max())[1] + problem.exponent > np.finfo(float).maxexp:
         raise TnetError("A weight is too large for float64. Scale T down, and the weights back up.")
     directions = _upright(model, model.directions(found[:, order]))
     weights = weights * _restore_fixed(model, directions)
@@ -101,7 +99,7 @@ def _on_bounds(problem: Problem, fit: Fit) -> np.ndarray:
 
 
 def _upright(model: Model, directions: np.ndarray) -> np.ndarray:
-    """Give vectors a sum that is not negative. The first odd factor keeps the component's sign."""
+    """Give vectors a sum that is not negative. One odd factor keeps the component's sign."""
     factors = model.factors(directions)
     keeper = model.sign_factor
     for factor in set(range(len(factors))) - {keeper, *model.constraints.fixed}:

@@ -141,7 +141,12 @@ class Decomposition:
 
         errors = None if self.factor_errors is None else matrices(self.factor_errors)
         return Loadings(
-            self.weights, matrices(self.factors), self.labels, self.weight_errors, errors
+            self.weights,
+            matrices(self.factors),
+            self.labels,
+            self.weight_errors,
+            errors,
+            self.nonnegative,
         )
 
     def reconstruct(self) -> np.ndarray:

@@ -3,6 +3,7 @@
 import csv
 import datetime
 import io
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import IO, Any
@@ -13,17 +14,23 @@ from tnet_algos.arrays.labels import Labels, label_text
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _MOST_PRINTED, _PER_LINE = 20, 4  # weights with their errors
+_PLAIN_POWERS = range(-3, 7)  # of ten, which are written out
+_LEAST_SHARE = 1e-7  # a smaller error is round-off
 
 
 @dataclass(frozen=True)
 class Loadings:
-    """A result's `weights` and factor `matrices` with their `labels`, and their errors if any."""
+    """A result's `weights` and factor `matrices` with their `labels`, and their errors if any.
+
+    `nonnegative` lists the axes that were bounded.
+    """
 
     weights: np.ndarray
     matrices: Sequence[np.ndarray]
     labels: Labels
     weight_errors: np.ndarray | None
     errors: Sequence[np.ndarray] | None
+    nonnegative: Sequence[int]
 
     @property
     def columns(self) -> list[str]:
@@ -55,7 +62,7 @@ class Loadings:
         if self.errors is None or self.weight_errors is None or not len(self.weights):
             return []
         pairs = zip(self.weights[:_MOST_PRINTED], self.weight_errors, strict=False)
-        cells = [f"{weight:.4g} ± {error:.2g}" for weight, error in pairs]
+        cells = [plus_minus(weight, error) for weight, error in pairs]
         cells += [f"and {len(self.weights) - len(cells)} more"] * (len(self.weights) > len(cells))
         spreads = [f"{np.median(each):.2g} (at most {each.max():.2g})" for each in self.errors]
         return [
@@ -66,6 +73,24 @@ class Loadings:
             ),
             f"median error of the loadings{' by axis' * (len(spreads) > 1)}: {', '.join(spreads)}",
         ]
+
+
+def plus_minus(value: float, error: float) -> str:
+    """Return a value and its error as text, both to the error's second digit.
+
+    Examples
+    --------
+    >>> plus_minus(33431.26, 8.31), plus_minus(2.5e-9, 1.2e-11), plus_minus(3, math.inf)
+    ('33431.3 ± 8.3', '(2.500 ± 0.012)e-09', '3 ± inf')
+    """
+    if not _LEAST_SHARE * abs(value) < error < abs(value):
+        return f"{value:.4g} ± {error:.2g}"
+    power = math.floor(math.log10(abs(value)))
+    power *= power not in _PLAIN_POWERS
+    value, error = value / 10.0**power, error / 10.0**power
+    decimals = max(1 - math.floor(math.log10(error)), 0)
+    text = f"{value:.{decimals}f} ± {error:.{decimals}f}"
+    return f"({text})e{power:+03}" if power else text
 
 
 def _inert(label: Any) -> Any:

@@ -12,7 +12,7 @@ import numpy as np
 from tnet.errors import printable
 from tnet_algos.arrays.figures import axes, new_figure
 from tnet_algos.arrays.labels import label_text
-from tnet_algos.results.loadings import Loadings
+from tnet_algos.results.loadings import Loadings, plus_minus
 from tnet_algos.results.rounds import Round
 
 if TYPE_CHECKING:
@@ -81,29 +81,28 @@ def factors(loadings: Loadings) -> Figure:
         lines = ax.plot(places[order], matrix[order, :_MOST_LINES], marker=marker, linewidth=1.2)
         if loadings.errors is not None:
             for line, errors in zip(lines, loadings.errors[axis][order].T, strict=False):
-                _band(ax, line, errors)
+                _band(ax, line, errors, 0 if axis in loadings.nonnegative else -math.inf)
         ax.axhline(0, color="grey", linewidth=0.5)
         ax.set_xlabel(printable(name, 2 * _LONGEST_TICK), **_AS_TEXT)
     legend = [f"{place}: {weight:.3g}" for place, weight in enumerate(weights[:_MOST_LINES])]
     title = "weights" if len(weights) <= _MOST_LINES else f"weights\n(of {len(weights)})"
     if loadings.weight_errors is not None:
-        pairs = zip(legend, loadings.weight_errors, strict=False)
-        legend = [f"{text} ± {_BAND * error:.2g}" for text, error in pairs]
+        texts = map(plus_minus, weights[:_MOST_LINES], _BAND * loadings.weight_errors)
+        legend = [f"{place}: {text}" for place, text in enumerate(texts)]
         title += f"\n± {_BAND} standard errors"
     figure.legend(lines, legend, loc="outside right upper", frameon=False, title=title)
     figure.align_xlabels()
     return figure
 
 
-def _band(ax: Axes, line: Line2D, errors: np.ndarray) -> None:
-    """Shade around a line. One that the data do not determine is dotted instead."""
+def _band(ax: Axes, line: Line2D, errors: np.ndarray, least: float) -> None:
+    """Shade around a line, down to `least`. One that the data do not determine is dotted instead."""
     places, values = np.asarray(line.get_xdata()), np.asarray(line.get_ydata())
     width = np.where(np.isfinite(errors), _BAND * errors, np.nan)
     if np.isnan(width).all():
         line.set_linestyle(":")
-    ax.fill_between(
-        places, values - width, values + width, color=line.get_color(), alpha=0.25, linewidth=0
-    )
+    low, high = np.maximum(values - width, least), values + width
+    ax.fill_between(places, low, high, color=line.get_color(), alpha=0.25, linewidth=0)
 
 
 def _places_along(ax: Axes, labels: Sequence[Any]) -> np.ndarray:
