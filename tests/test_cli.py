@@ -9,7 +9,8 @@ import pytest
 import tensorly.datasets
 
 import tnet_algos
-from tnet_algos import cli, decomposition, running
+from tnet_algos import cli, running
+from tnet_algos.selection import methods
 
 NEW_LIFTING = """
 tensor S[m, m, m] symmetric
@@ -101,7 +102,7 @@ def test_ctrl_c_saves_the_best_fit(tnet, monkeypatch, ctrl_c):
 
 def test_ctrl_c_before_any_fit_spares_an_earlier_result(tnet, monkeypatch, ctrl_c):
     assert tnet("decompose T.npy -o out.npz")[0] == 0
-    monkeypatch.setattr(decomposition, "automatic", lambda *_: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr(methods, "automatic", lambda *_: signal.raise_signal(signal.SIGINT))
     status, out, _ = tnet("decompose T.npy -o out.npz")
     assert (status, "out.npz is unchanged" in out) == (1, True)
     assert tnet_algos.load_result("out.npz").rank == 12

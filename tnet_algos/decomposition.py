@@ -11,17 +11,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tnet import TnetError
-from tnet.errors import suggestion
 from tnet_algos.arrays import checks, limits
 from tnet_algos.arrays.algebra import normalised
-from tnet_algos.liftings.definition import DEFAULT_LIFTING, Lifting, LiftingLike
+from tnet_algos.liftings.definition import DEFAULT_LIFTING, LiftingLike
 from tnet_algos.networks.resources import Resources
 from tnet_algos.results.decomposition import Decomposition
 from tnet_algos.running import Log, run_to_result
 from tnet_algos.selection.answer import Answer
-from tnet_algos.selection.automatic import automatic, direct
-from tnet_algos.selection.jennrich import jennrich
-from tnet_algos.selection.lifted import as_printed, spectral
+from tnet_algos.selection.automatic import automatic
+from tnet_algos.selection.methods import (
+    GENERAL_METHODS,
+    check_cube,
+    check_fit_options,
+    roundable,
+    search_of,
+)
 from tnet_algos.selection.rounds import missing, whitened
 from tnet_algos.selection.task import Task, Tolerance
 from tnet_algos.selection.warm_start import warm_start
@@ -37,9 +41,6 @@ from tnet_algos.targets.model import Model
 from tnet_algos.targets.problems import Problem, array_problem
 from tnet_algos.targets.sample_moments import Moments
 from tnet_algos.targets.sample_problems import sample_problem
-
-METHODS = ("auto", "spectral", "paper", "direct", "jennrich")
-_GENERAL_METHODS = ("auto", "direct")
 
 
 def decompose(
@@ -128,7 +129,7 @@ def decompose(
     """
     generator, resources = checks.checked_rng(rng), Resources.checked(memory_limit, client)
     method = "spectral" if method == "auto" and lifting is not None else method
-    _check_fit_options(method, errors, nonnegative, init)
+    check_fit_options(method, errors, nonnegative, init)
     bounded = [0] if nonnegative else []
     if isinstance(T, Implicit) and (mask is not None or symmetrize):
         raise TnetError("mask= and symmetrize= are for arrays. Use numpy.asarray(T), or sym(...).")
@@ -136,8 +137,8 @@ def decompose(
         tol = "auto" if tol is None and isinstance(T, Moments) else tol
         rank = _checked_rank(rank, is_zero=False)
         Tolerance.checked(tol)
-        run = _method(method, lifting, rank, T.shape, is_whole=True)
-        if must_form := method not in _GENERAL_METHODS:
+        run = search_of(method, lifting, rank, T.shape, is_whole=True)
+        if must_form := method not in GENERAL_METHODS:
             limits.check_entries(T.shape, "This method needs the whole tensor, which")
         elif must_form := errors and not isinstance(T, Moments):
             limits.check_entries(T.shape, "errors=True draws noise from the whole tensor, which")
@@ -150,7 +151,7 @@ def decompose(
     else:
         checked = inputs.checked_symmetric(T, mask, symmetrize)
         rank = _checked_rank(rank, is_zero=not checked.scaled.any())
-        run = _method(method, lifting, rank, checked.scaled.shape, is_whole=checked.known is None)
+        run = search_of(method, lifting, rank, checked.scaled.shape, is_whole=checked.known is None)
         model = checked.model.nonnegative_on(bounded)
         start = checked_start(init, [], model, checked.labels, rank, generator)
         problem = array_problem(replace(checked, model=model), as_given=method == "paper")
@@ -240,25 +241,6 @@ def _from(start: Start, problem: Problem) -> Callable[[Task], Search[Answer]] | 
     return partial(warm_start, problem.span.forth @ start.columns)
 
 
-def _check_fit_options(method: str, errors: bool, nonnegative: Any, init: Any) -> None:
-    if errors and method == "paper":
-        raise TnetError(
-            "Errors are those of a least-squares fit, which the paper's algorithm does not make. "
-            "Use method='spectral', which ends in one."
-        )
-    if not isinstance(nonnegative, bool | np.bool_):
-        raise TnetError(
-            f"All axes of a symmetric tensor share one factor, so nonnegative is True or False, "
-            f"not {nonnegative!r}. For some axes alone, use cp."
-        )
-    if method in METHODS and method not in _GENERAL_METHODS and (nonnegative or init is not None):
-        wish = "keep factors non-negative" if nonnegative else "start from init"
-        raise TnetError(
-            f"The {method} method cannot {wish}: it finds its components as eigenvectors. "
-            "Use method='auto' or 'direct', and no lifting."
-        )
-
-
 def _checked_rank(rank: int | None, is_zero: bool) -> int | None:
     if rank is None or (rank == 0 and is_zero):
         return rank
@@ -299,68 +281,14 @@ def spectral_candidates(
     12
     """
     checked = inputs.checked_symmetric(T, None, symmetrize)
-    _check_cube("spectral", checked.scaled.shape, checked.known is None)
+    check_cube("spectral", checked.scaled.shape, checked.known is None)
     rank = checks.checked_count(rank, "rank", limits.MOST_COMPONENTS)
     resources = Resources.checked(memory_limit, client)
     target, tolerance = Frame.identity(checked.scaled).target, Tolerance(checked.default_tol)
     task = Task(target, None, rank, tolerance, checks.checked_rng(rng), resources)
-    roundable = _roundable(lifting)
+    chosen = roundable(lifting)
     if not target.norm:
         return np.zeros((target.model.side, 0))
     frame = whitened(task)
-    search = candidates(roundable, frame.tensor, missing(frame, rank, 0), task.rng, resources)
+    search = candidates(chosen, frame.tensor, missing(frame, rank, 0), task.rng, resources)
     return normalised(frame.back @ Log(task, "spectral").follow(search))
-
-
-def _roundable(lifting: LiftingLike | None) -> Lifting:
-    checked = Lifting.of(DEFAULT_LIFTING if lifting is None else lifting)
-    checked.check_roundable()
-    return checked
-
-
-def _method(
-    method: str,
-    lifting: LiftingLike | None,
-    rank: int | None,
-    shape: tuple[int, ...],
-    is_whole: bool,
-) -> Callable[[Task], Search[Answer]]:
-    """Return what runs a method, having checked that it suits the other arguments."""
-    if method not in METHODS:
-        raise TnetError(
-            f"Unknown method {method!r}.{suggestion(str(method), METHODS)} "
-            f"Use one of {', '.join(METHODS)}."
-        )
-    if method not in _GENERAL_METHODS:
-        _check_cube(method, shape, is_whole)
-    if method == "spectral":
-        return partial(spectral, _roundable(lifting))
-    if method == "paper":
-        chosen = _roundable(lifting)
-        if rank is None:
-            raise TnetError("The paper's algorithm needs the rank. Give it, or use another method.")
-        if chosen.half_order != 3 or chosen.gaussians:
-            raise TnetError(
-                "The paper's algorithm rounds order-6 liftings of T alone. "
-                "Use method='spectral' for this one."
-            )
-        return partial(as_printed, chosen)
-    if lifting is not None:
-        raise TnetError(f"The {method} method uses no lifting. Drop it, or use method='spectral'.")
-    if method == "jennrich" and (rank or 0) > shape[0]:
-        raise TnetError(
-            f"Jennrich's method finds at most d = {shape[0]} components, not {rank}. "
-            "Use method='auto' or 'direct'."
-        )
-    if method == "auto":
-        return partial(automatic, shape[0])
-    return jennrich if method == "jennrich" else direct
-
-
-def _check_cube(method: str, shape: tuple[int, ...], is_whole: bool) -> None:
-    if len(shape) != 3 or not is_whole:
-        fault = f"has order {len(shape)}" if is_whole else "has missing entries"
-        raise TnetError(
-            f"The {method} method works on whole tensors of order 3 only, and T {fault}. "
-            "Use method='auto' or 'direct', and no lifting."
-        )

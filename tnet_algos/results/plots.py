@@ -96,7 +96,7 @@ def factors(loadings: Loadings) -> Figure:
 
 
 def _band(ax: Axes, line: Line2D, errors: np.ndarray, least: float) -> None:
-    """Shade around a line, down to `least`. One that the data do not determine is dotted instead."""
+    """Shade around a line, down to `least`. One with infinite errors is dotted instead."""
     places, values = np.asarray(line.get_xdata()), np.asarray(line.get_ydata())
     width = np.where(np.isfinite(errors), _BAND * errors, np.nan)
     if np.isnan(width).all():
