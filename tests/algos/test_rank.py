@@ -1,5 +1,7 @@
 """The test of rank, and the notes that keep a wrong answer from being silent."""
 
+import warnings
+
 import numpy as np
 import pytest
 from sklearn.datasets import load_digits
@@ -178,3 +180,13 @@ def test_a_few_strong_sources_above_the_noise_of_many_sensors(rng):
     X, mixing = mixed(1.0 * (rng.random((6000, 4)) < 0.21), 200, rng)
     result = decompose(moments(X + 0.1 * rng.normal(size=X.shape)), rng=0)
     assert result.rank == 4 and score(result, mixing).correlations.min() > 0.99
+
+
+def test_the_one_entry_that_three_sources_leave_is_seldom_taken_for_structure():
+    noted = 0
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        samples = rng.exponential(size=(20_000, 3)) @ rng.normal(size=(3, 3))
+        with warnings.catch_warnings(action="ignore"):
+            noted += bool(decompose(moments(samples), rng=seed).notes)
+    assert noted <= 2

@@ -58,6 +58,10 @@ def evidence_for(task: Task, smaller: Fit, larger: Fit, most_draws: int = MOST_D
         # No residual is left to draw from, and enough components fit noise exactly too.
         return Evidence(gain, math.inf if is_saturated(larger) else round_off)
     chances = []
+    if isinstance(task.noise, SamplingNoise) and gain > 0 and is_saturated(larger):
+        # The gain on a draw is then that of very few entries, and varies too much to stop early.
+        chances = list(itertools.islice(_chance_gains(task, smaller, larger), MOST_DRAWS))
+        return Evidence(gain, max(*chances, round_off))
     for chance in itertools.islice(_chance_gains(task, smaller, larger), most_draws):
         chances.append(max(chance, round_off))
         evidence = Evidence(gain, max(chances))
