@@ -41,7 +41,7 @@ def checked_slices(
             f"new has shape {slices.shape}, but m slices along axis {axis} have shape "
             f"({', '.join(wanted)}). Keep that axis for a single slice too, as in T[4:5], or give "
             "the axis along which new has its slices with axis=."
-            + " Rows of samples need a result from moments, by this release."
+            + " For rows of samples, fit moments(X), or fit it again."
             * (slices.ndim == 2)
         )
     return slices
