@@ -110,6 +110,8 @@ def _from_version_4(fields: dict[str, np.ndarray]) -> Decomposition:
     result = replace(result, nonnegative=tuple(map(int, fields["nonnegative"].ravel())))
     if "weight_errors" in fields:
         errors = _factors(fields, "factor_errors", result.rank)
+        if list(map(np.shape, errors)) != list(map(np.shape, result.factors)):
+            raise ValueError("the errors do not have the shapes of the factors")
         weight_errors = fields["weight_errors"].reshape(result.rank)
         result = replace(result, weight_errors=weight_errors, factor_errors=errors)
     if "unmixing" in fields:

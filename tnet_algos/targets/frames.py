@@ -153,5 +153,5 @@ def span_gap(squares: np.ndarray) -> int | None:
     """Return the number of directions before the last wide gap in a spectrum, if it has one."""
     squares = np.maximum(np.sort(squares)[::-1], 1e-300)
     ratios = squares[:-1] / squares[1:]
-    wide = np.flatnonzero((ratios > _SPECTRAL_GAP) & (ratios**3 > ratios.max(initial=0)))
+    wide = np.flatnonzero((ratios > _SPECTRAL_GAP) & (ratios > np.cbrt(ratios.max(initial=0))))
     return int(wide[-1]) + 1 if len(wide) else None
