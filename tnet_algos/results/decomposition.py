@@ -129,24 +129,13 @@ class Decomposition:
     def _per_axis(self) -> list[np.ndarray]:
         return self.factors if isinstance(self.factors, list) else [self.factors] * self.order
 
-    def _loadings(self, per_axis: bool) -> Loadings:
-        """Return the factors and errors, with one shared factor repeated if `per_axis`."""
-
-        def matrices(factors: Any) -> list[np.ndarray]:
-            return (
-                factors
-                if isinstance(factors, list)
-                else [factors] * (self.order if per_axis else 1)
-            )
-
-        errors = None if self.factor_errors is None else matrices(self.factor_errors)
+    @property
+    def _loadings(self) -> Loadings:
+        factors, errors = self.factors, self.factor_errors
+        if not isinstance(factors, list):
+            factors, errors = [factors], None if errors is None else [errors]
         return Loadings(
-            self.weights,
-            matrices(self.factors),
-            self.labels,
-            self.weight_errors,
-            errors,
-            self.nonnegative,
+            self.weights, factors, self.labels, self.weight_errors, errors, self.nonnegative
         )
 
     def reconstruct(self) -> np.ndarray:
@@ -233,7 +222,7 @@ class Decomposition:
         3     year   2020          0      1.0     5.0
         """
         pandas = import_extra("pandas", "tables", "to_frame")
-        table = self._loadings(per_axis=bool(self.labels))
+        table = self._loadings
         rows = np.array(list(table.rows()), object).reshape(-1, len(table.columns))
         # Built as objects, so that one axis's whole numbers do not turn into another's floats.
         return pandas.DataFrame(rows, columns=table.columns).infer_objects()
@@ -247,7 +236,7 @@ class Decomposition:
         if checked_suffix(path) != ".csv":
             return save_result(asdict(self) | {"converged": self.converged}, path)
         with write_whole(path) as file:
-            self._loadings(per_axis=bool(self.labels)).write_csv(file)
+            self._loadings.write_csv(file)
 
     def table(self) -> Table:
         """Return the table of the rounds: what each step found, and how long it took."""
@@ -276,7 +265,7 @@ class Decomposition:
             f"{counted(self.rank, 'component')} {where} by the {self.method} method: "
             f"residual {residual}, {verdict} ({level})",
             f"status: {self.status}; {self._agreement_in_words()}",
-            *self._loadings(per_axis=False).errors_in_words(),
+            *self._loadings.errors_in_words(),
         ]
         if len(rows) > _MOST_ROWS:
             rows[_MOST_ROWS // 2 : -_MOST_ROWS // 2] = [["⋮", *[""] * 5]]
@@ -309,7 +298,7 @@ class Decomposition:
             has_factors = isinstance(self.factors, list) or self.factor_errors is not None
             show = "factors" if has_factors and ax is None else residual
         if show == "factors" and ax is None:
-            return plots.factors(self._loadings(per_axis=False))
+            return plots.factors(self._loadings)
         if show == "time":
             return plots.convergence(self.rounds, self.tol, ax)
         if show == "rank" and self.rank_curve:

@@ -16,25 +16,25 @@ def with_errors(case: Case, errors: StandardErrors) -> Decomposition:
     result, model, span = case.result, case.problem.whole.model, case.problem.span
     weights = errors.weights[case.order] * np.abs(result.weights)
     directions = errors.directions[:, case.order]
-    unbounded, reason = _unbounded(case)
-    weights[unbounded] = directions[:, unbounded] = np.inf
+    loose, reason = _not_determined(case)
+    weights[loose] = directions[:, loose] = np.inf
     if isinstance(case.problem.whole, Masked):
         is_seen = span.back @ np.ones(span.target.model.height) > 0
         directions[~is_seen] = np.inf
     factors = model.factors(directions)
     for factor, vectors in model.constraints.fixed.items():
         factors[factor][:, : vectors.shape[1]] = 0
-    note = f"The errors of {in_words(unbounded)} are infinite, since {reason}."
+    note = f"The errors of {in_words(loose)} are infinite, since {reason}."
     is_per_axis = isinstance(result.factors, list)
     return replace(
         result,
         weight_errors=weights,
         factor_errors=[factors[f].copy() for f in model.axes] if is_per_axis else factors[0],
-        notes=(*result.notes, *[note] * bool(len(unbounded))),
+        notes=(*result.notes, *[note] * bool(len(loose))),
     )
 
 
-def _unbounded(case: Case) -> tuple[np.ndarray, str]:
+def _not_determined(case: Case) -> tuple[np.ndarray, str]:
     """Return the result's columns that the data do not hold in place, and the reason."""
     if on_count(case):
         return np.arange(case.result.rank), "the rank is too high for a unique decomposition"

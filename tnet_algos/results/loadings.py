@@ -3,6 +3,7 @@
 import csv
 import datetime
 import io
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -41,7 +42,8 @@ class Loadings:
     def rows(self) -> Iterator[tuple[Any, ...]]:
         """Yield the rows. Without labels, axes and slices go by their numbers."""
         axes = self.labels.items() or enumerate(range(len(matrix)) for matrix in self.matrices)
-        for place, (axis, own) in enumerate(axes):
+        # The labelled axes of a symmetric tensor share its one matrix.
+        for place, (axis, own) in zip(itertools.cycle(range(len(self.matrices))), axes):
             parts: list[Any] = [self.matrices[place], self.weights]
             parts += [] if self.errors is None else [self.errors[place], self.weight_errors]
             numbers = np.stack(np.broadcast_arrays(*parts), axis=-1)

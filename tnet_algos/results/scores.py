@@ -8,10 +8,10 @@ import numpy as np
 
 from tnet import TnetError
 from tnet_algos.arrays.alignment import places_by_label
-from tnet_algos.arrays.labels import Labels, entry_text, listed, quoted
+from tnet_algos.arrays.labels import Labels, listed, quoted
 from tnet_algos.targets import formulas
 from tnet_algos.targets.formulas import Form, kernel
-from tnet_algos.targets.inputs import with_mask
+from tnet_algos.targets.inputs import not_finite, with_mask
 
 
 class Scores(NamedTuple):
@@ -27,11 +27,7 @@ def checked_slices(
     """Return new slices as float64, on the fitted tensor's axes and in the order of its labels."""
     array, theirs = with_mask(new, mask, "new")
     if not np.isfinite(filled := np.ma.filled(array, 0)).all():
-        entry = np.argwhere(~np.isfinite(filled))[0].tolist()
-        raise TnetError(
-            f"new{entry_text(entry, theirs)} is {filled[tuple(entry)]}. Every entry that is known "
-            "must be finite. If NaN means unknown, pass mask=~numpy.isnan(new)."
-        )
+        raise not_finite(filled, theirs, "new")
     slices = np.ma.masked_array(filled.astype(np.float64), np.ma.getmaskarray(array))
     if labels and len(theirs) == len(labels):
         slices = _aligned(slices, theirs, labels, axis)

@@ -31,12 +31,13 @@ class Unmixing:
         With A the mixing and C the covariance, it is (AᵀC⁻¹A)⁻¹AᵀC⁻¹, which is unbiased. With
         more sources than directions it is the best linear one, D AᵀC⁻¹, for their variances D.
         """
-        forth = forth if isinstance(forth, np.ndarray) else np.eye(len(mixing))
-        values, vectors = np.linalg.eigh(forth @ estimate.covariance @ forth.T)
+        covariance = np.dot(np.dot(forth, estimate.covariance), np.transpose(forth))
+        values, vectors = np.linalg.eigh(covariance)
         spreads = np.sqrt(np.maximum(values, _LEAST_VARIANCE * values[-1]))
-        sphering = (vectors / np.where(spreads > 0, spreads, 1)).T @ forth
-        sizes = lengths(sphering @ mixing)
-        units = sphering @ mixing / sizes
+        sphering = np.dot((vectors / np.where(spreads > 0, spreads, 1)).T, forth)
+        sphered = sphering @ mixing
+        sizes = lengths(sphered)
+        units = sphered / sizes
         is_overcomplete = units.shape[1] > len(units)
         inverse = (units * _variances(units)).T if is_overcomplete else np.linalg.pinv(units)
         return cls(estimate.mean, inverse @ sphering / sizes[:, None])

@@ -101,5 +101,5 @@ def _growth_and_turn(
     sizes = np.array([lengths(vectors) for vectors in model.factors(columns)])
     relative = change / np.repeat(np.where(sizes > 0, sizes, 1), model.dims, axis=0)
     units = model.directions(columns)
-    radial = np.array([part.sum(axis=0) for part in model.factors(units * relative)])
+    radial = model.dots(units, relative)
     return np.dot(model.powers, radial), relative - units * np.repeat(radial, model.dims, axis=0)

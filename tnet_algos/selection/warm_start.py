@@ -40,10 +40,7 @@ def warm_start(columns: np.ndarray, task: Task) -> Search[Answer]:
 def _at_best_scale(target: Target, columns: np.ndarray) -> np.ndarray:
     """Return the multiple of the components that is nearest to the target."""
     degree = target.model.degree
-    if (
-        not columns.size
-        or not (own := np.vdot(target.normal_matrix(columns)(columns), columns)) > 0
-    ):
+    if not (own := np.vdot(target.normal_matrix(columns)(columns), columns)) > 0:
         return columns
     size = math.sqrt(own) / degree
     along = np.vdot(target.gradient(columns), columns) / (degree * size)

@@ -4,8 +4,6 @@ Past the rescalings within a component, JᵀJ is singular exactly where a decomp
 unique (Breiding and Vannieuwenhoven, arXiv:1611.08117). A shifted solve finds such a direction.
 """
 
-from typing import Any
-
 import numpy as np
 
 from tnet_algos.arrays.algebra import lengths, norm
@@ -32,12 +30,13 @@ def undetermined(fit: Fit, noise: float, rng: np.random.Generator) -> np.ndarray
     units, weights = model.directions(fit.columns), np.maximum(model.weights(fit.columns), 1e-90)
     shifts = np.maximum(noise / weights**2, SINGULAR)
     move = _free_move(fit, shifts, model.unfixed, rng.normal(size=units.shape))
-    held: Any = False
+    held = np.array(False)
     while move.any() and (bounds := model.bounds):
         turn = _CLEAR_TURN * move / lengths(move).max()
-        end = min(units + turn, units - turn, key=lambda end: norm(bounds.project(end) - end))
-        crossed = bounds.active(end) & ~np.array(held)
-        if not crossed.any() or norm(bounds.project(end) - end) < _VANISHED * norm(turn):
+        ends = units + turn, units - turn
+        oversteps = [norm(bounds.project(end) - end) for end in ends]
+        crossed = bounds.active(ends[np.argmin(oversteps)]) & ~held
+        if not crossed.any() or min(oversteps) < _VANISHED * norm(turn):
             break
         held = held | crossed
         move = _free_move(fit, shifts, model.unfixed_on(bounds.face(held)), move)
@@ -79,7 +78,7 @@ def _free_move(fit: Fit, shifts: np.ndarray, free: Linear, change: np.ndarray) -
 
 def _without_rescalings(model: Model, units: np.ndarray, change: np.ndarray) -> np.ndarray:
     """Return a change less the part that lengthens one vector and shortens another to match."""
-    radial = np.array([part.sum(axis=0) for part in model.factors(units * change)])
+    radial = model.dots(units, change)
     is_scalable = [part.any(axis=0) for part in model.factors(model.unfixed(units))]
     powers = np.array(model.powers)[:, None] * is_scalable
     growth = (powers * radial).sum(axis=0) / np.maximum(np.square(powers).sum(axis=0), 1)

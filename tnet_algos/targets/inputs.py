@@ -115,6 +115,15 @@ def _known(mask: Any, name: str, shape: tuple[int, ...], labels: Labels) -> np.n
     )
 
 
+def not_finite(array: np.ndarray, labels: Labels, name: str, or_else: str = "") -> TnetError:
+    """Return the error that names the first entry which is NaN or infinite."""
+    entry = np.argwhere(~np.isfinite(array))[0].tolist()
+    return TnetError(
+        f"{name}{entry_text(entry, labels)} is {array[tuple(entry)]}. Every entry that is known "
+        f"must be finite. If NaN means unknown, pass mask=~numpy.isnan({name}){or_else}."
+    )
+
+
 def _checked(given: np.ndarray, labels: Labels, model: Model, symmetrize: bool) -> CheckedTensor:
     original = np.asarray(given)
     known = ~np.ma.getmaskarray(given) if np.ma.is_masked(given) else None
@@ -125,12 +134,7 @@ def _checked(given: np.ndarray, labels: Labels, model: Model, symmetrize: bool) 
         array[~known] = 0
     largest = max(array.max(), -array.min())
     if not math.isfinite(largest):
-        entry = np.argwhere(~np.isfinite(array))[0].tolist()
-        raise TnetError(
-            f"T{entry_text(entry, labels)} is {array[tuple(entry)]}. Every entry that is known "
-            "must be finite. If NaN means unknown, pass mask=~numpy.isnan(T) or a masked array "
-            "(--missing nan)."
-        )
+        raise not_finite(array, labels, "T", " or a masked array (--missing nan)")
     # A power of two scales exactly, and keeps squares and cubes in range.
     exponent, groups = math.frexp(largest)[1], model.form.groups
     scaled = np.ldexp(array, -exponent, out=array)

@@ -262,6 +262,10 @@ class Model:
         """Return the same components, each with vectors of one length."""
         return self.weighted(self.directions(columns), self.weights(columns))
 
+    def dots(self, columns: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """Return, by factor and column, the inner product of a vector with its counterpart."""
+        return np.array([part.sum(axis=0) for part in self.factors(columns * others)])
+
     def overlaps(self, columns: np.ndarray) -> np.ndarray:
         """Return the inner product of every two components."""
         grams = [matrix.T @ matrix for matrix in self.factors(columns)]
