@@ -1,13 +1,12 @@
 """opt_einsum, cotengra and numpy.einsum, each set up with its fastest path."""
 
-import itertools
-
 import cotengra
 import numpy as np
 import opt_einsum
 
 import tnet
 from benchmarks.measure import best_times, timed
+from tnet.compiler.runtimes.portable import symmetrised
 
 PLAIN_EINSUM_LIMIT = 10**5  # up to this many terms, numpy.einsum without a path is tried too
 
@@ -17,9 +16,7 @@ def random_arrays(net, sizes, rng, dtype=np.float64):
     arrays = {}
     for name, tensor in net.tensors.items():
         array = rng.normal(size=[sizes.get(size, size) for size in tensor.shape])
-        for group in tensor.symmetric:
-            moved = (np.moveaxis(array, group, order) for order in itertools.permutations(group))
-            array = sum(moved)
+        array = symmetrised(array, tensor.symmetric, tensor.antisymmetric)
         arrays[name] = np.ascontiguousarray(array, dtype)
     return arrays
 

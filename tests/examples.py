@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 
 import tnet
 from tnet.network.graph import Node
+from tnet.network.groups import Antisymmetric, group_with
+from tnet.network.tensor import tensor_with
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared" / "data"
@@ -54,7 +56,8 @@ def networks(draw, most_nodes=5, copies=True, symmetric=True, sizes=("d", "d", "
         alike = [axis for axis, size in enumerate(shape) if size == "d" and rng.random() < 0.9]
         groups = [alike[:2], alike[2:]] if rng.random() < 0.2 else [alike]
         declared = symmetric and rng.random() < 0.7
-        tensors.append(tnet.Tensor(f"A{place}", shape, groups if declared else False))
+        groups = [group_with(rng.choice([1, 1, -1]), group) for group in groups if declared]
+        tensors.append(tensor_with(f"A{place}", shape, groups))
     nodes, pool, uses = [], {}, {}
     for place in range(count):
         tensor = tensors[rng.integers(len(tensors)) if copies else place]
@@ -82,8 +85,13 @@ def symmetrised(array, group):
         axes = list(range(array.ndim))
         for old, new in zip(group, permuted, strict=True):
             axes[old] = new
-        total = total + array.transpose(axes)
+        total = total + sign_within(group, permuted) * array.transpose(axes)
     return total
+
+
+def sign_within(group, order):
+    inversions = sum(one > other for one, other in itertools.combinations(order, 2))
+    return (-1) ** inversions if isinstance(group, Antisymmetric) else 1
 
 
 def arrays_for(net, sizes, rng, dtype=np.float64):
@@ -94,8 +102,10 @@ def arrays_for(net, sizes, rng, dtype=np.float64):
         array = np.asarray(rng.integers(-2, 3, shape))
         if np.dtype(dtype).kind == "c":
             array = array + 1j * rng.integers(-2, 3, shape)
-        for group in tensor.symmetric:
+        for group in tensor.groups:
             array = symmetrised(array, group)
+        if tensor.antisymmetric and np.dtype(dtype).kind in "bu":
+            array = 0 * array  # no other such array is antisymmetric
         arrays[name] = np.asarray(array).astype(dtype)
     return arrays
 
@@ -112,6 +122,8 @@ def reference(net, arrays):
 def assert_contracts(result, net, arrays):
     expected = reference(net, arrays)
     dtype = np.result_type(*arrays.values())
+    if dtype.kind in "bu" and any(tensor.antisymmetric for tensor in net.tensors.values()):
+        dtype = np.result_type(dtype, np.int64)
     assert (result.shape, result.dtype) == (expected.shape, dtype)
     if dtype.kind in "fc":
         scale = reference(net, {name: np.abs(a) for name, a in arrays.items()}).max(initial=1)

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from hypothesis import strategies as st
 
-from tests.examples import symmetrised
+from tests.examples import sign_within, symmetrised
+from tnet.network.groups import Antisymmetric, group_with, prefix
 
 SIZES = {"d": 3, "n": 2}
 COEFFICIENTS = {
@@ -33,7 +34,8 @@ class Example:
     @property
     def text(self):
         lines = [
-            f"tensor {name}[{', '.join(shape)}]" + f" symmetric{tuple(group)}" * (len(group) > 1)
+            f"tensor {name}[{', '.join(shape)}]"
+            + f" {prefix(group)}symmetric{tuple(group)}" * (len(group) > 1)
             for name, (shape, group) in self.tensors.items()
         ]
         for name, output, terms in self.equations:
@@ -65,7 +67,7 @@ def _term_text(term):
     for name, indices, conjugated in factors:
         name = f"delta({_size_of(indices[0])})" if name == "delta" else name
         words.append(f"{f'conj({name})' if conjugated else name}[{', '.join(indices)}]")
-    product = f"sym({' '.join(words)} | {', '.join(sym)})" if sym else " ".join(words)
+    product = f"{prefix(sym)}sym({' '.join(words)} | {', '.join(sym)})" if sym else " ".join(words)
     return f"{sign} {coefficient} {product}"
 
 
@@ -76,14 +78,24 @@ def _term_value(term, output, known, sizes, einsum):
         array = np.eye(sizes[_size_of(indices[0])]) if name == "delta" else known[name]
         operands.append(array.conj() if conjugated else array)
     inputs = ",".join(indices for _, indices, _ in factors)
-    orders = [output.translate(str.maketrans(sym, "".join(p))) for p in itertools.permutations(sym)]
-    mean = sum(einsum(f"{inputs}->{order}", *operands) for order in orders) / len(orders)
+    orders = {
+        output.translate(str.maketrans("".join(sym), "".join(p))): sign_within(sym, p)
+        for p in itertools.permutations(sym)
+    }
+    mean = sum(s * einsum(f"{inputs}->{o}", *operands) for o, s in orders.items()) / len(orders)
     return mean * (COEFFICIENTS[coefficient](**sizes) * (-1 if sign == "-" else 1))
+
+
+def _reordered(term, order, sign):
+    own, coefficient, factors, sym = term
+    swap = str.maketrans("abc"[: len(order)], "".join(order))
+    factors = [(name, indices.translate(swap), conjugated) for name, indices, conjugated in factors]
+    return "+-"[(own == "-") != (sign < 0)], coefficient, factors, sym
 
 
 @st.composite
 def formulas(draw, several_results=True):
-    """Draw a formula with definitions, deltas, `sym`, `conj`, symmetries and like terms."""
+    """Draw a formula with definitions, deltas, means, `conj`, symmetries and like terms."""
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
 
     def pick(items):
@@ -96,11 +108,12 @@ def formulas(draw, several_results=True):
     for name in "ABC"[: rng.integers(1, 4)]:
         shape = shape_of(pick([0, 1, 2, 2, 3, 3]))
         group = [axis for axis, size in enumerate(shape) if size == "d"] * (rng.random() < 0.6)
-        tensors[name] = shape, group
+        tensors[name] = shape, group_with(pick([1, -1]), group)
     shapes = {name: shape for name, (shape, _) in tensors.items()}
 
     def term(output, earlier):
         sym = "".join(index for index in output if _size_of(index) == "d") * (rng.random() < 0.3)
+        sym = pick([tuple, Antisymmetric])(sym)
         head = pick("+-"), pick(["", "", *COEFFICIENTS])
         if earlier and rng.random() < 0.45:
             # Nearly an earlier term: to merge, to cancel, or to share a factor with.
@@ -133,6 +146,14 @@ def formulas(draw, several_results=True):
         output, terms = pick(["", "a", "r", "ab", "ab", "ar", "abc", "arb"]), []
         for _ in range(rng.integers(1, 4)):
             terms.append(term(output, terms))
+        if "ab" in output and rng.random() < 0.3:
+            # Each term again in other orders, as in equations that a program has derived.
+            orders = list(itertools.permutations("abc" if "c" in output else "ab"))
+            kind = pick([tuple, Antisymmetric])("abc")
+            orders = orders if rng.random() < 0.6 else orders[::2]
+            terms = [
+                _reordered(t, order, sign_within(kind, order)) for t in terms for order in orders
+            ]
         equations.append((name, output, terms))
         shapes = {name: list(map(_size_of, output)), **shapes}
     names = [name for name, _, _ in equations]

@@ -92,7 +92,7 @@ def test_gradients_equal_the_librarys_and_ours(library, free_packing, net, seed,
     )
     for name, tensor in net.tensors.items():
         expected = np.asarray(plain[name])
-        for group in tensor.symmetric:
+        for group in tensor.groups:
             expected = symmetrised(expected, group) / np.prod(np.arange(1, len(group) + 1))
         derived = tnet.compile(tnet.grad(net, name))(**arrays, cotangent=weights)
         assert_values((np.asarray(found[name]), derived), [expected, expected])

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import tnet
 from tests.random_formulas import SIZES, assert_values, formulas
+from tnet.network.groups import sign_of
 
 FEW = settings().max_examples // 4  # planning a formula takes longer than planning a network
 
@@ -92,8 +93,9 @@ def test_gradients_equal_finite_differences(example, complex_):
         assert np.sum(slope * change[name]).real == pytest.approx(
             (ahead - behind) / 2e-6, rel=1e-5, abs=1e-6 * scale
         )
-        for group in formula.tensors[name].symmetric:
-            np.testing.assert_allclose(slope, slope.swapaxes(*group[:2]), atol=1e-9 * scale)
+        for group in formula.tensors[name].groups:
+            mirror = sign_of(group) * slope.swapaxes(*group[:2])
+            np.testing.assert_allclose(slope, mirror, atol=1e-9 * scale)
 
 
 @settings(max_examples=FEW)

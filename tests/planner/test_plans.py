@@ -27,7 +27,12 @@ def disguised(net, seed):
     new = dict(zip(old, (f"ж{k}" for k in rng.permutation(len(old))), strict=True))
     nodes = [
         Node(
-            tnet.Tensor(new[n.tensor.name], [new[s] for s in n.tensor.shape], n.tensor.symmetric),
+            tnet.Tensor(
+                new[n.tensor.name],
+                [new[s] for s in n.tensor.shape],
+                n.tensor.symmetric,
+                n.tensor.antisymmetric,
+            ),
             tuple(new[index] for index in n.indices),
         )
         for n in net.nodes

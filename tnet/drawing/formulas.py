@@ -82,9 +82,8 @@ def _pieces(equation: Equation, term: Term, names: list[str], first: bool) -> li
     minus = term.coefficient.negative
     size = -term.coefficient if minus else term.coefficient
     words = ["−" if minus else "" if first else "+", str(size) * (size != ONE or not term.nodes)]
-    if term.averaged:
-        whole = term.averaged == (equation.output,)
-        words.append("sym" if whole else f"sym over {'; '.join(map(', '.join, term.averaged))}")
+    for word, groups in equation.means(term).items():
+        words.append(f"{word} over {'; '.join(groups)}" if groups else word)
     text: list[_Piece] = [" ".join(filter(None, words))] if any(words) else []
     if not term.nodes:
         return text

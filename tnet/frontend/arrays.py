@@ -13,8 +13,9 @@ from numpy.typing import DTypeLike
 from tnet.compiler.runtimes.numpy_helpers import SLAB, blocks
 from tnet.errors import TnetError, WrongTypeError, counted
 from tnet.frontend.backends.choice import backend_of
-from tnet.network.formula import Formula
+from tnet.network.formula import Formula, needs_signs
 from tnet.network.graph import Network
+from tnet.network.groups import prefix, sign_of
 from tnet.network.tensor import Tensor
 
 MOST_AXES = 64  # NumPy's limit
@@ -94,9 +95,9 @@ def common_dtype(arrays: Iterable[np.ndarray]) -> np.dtype:
 
 def computing_dtype(net: Network | Formula, dtype: np.dtype) -> np.dtype:
     """Return the dtype of the result, for arrays whose common one is `dtype`."""
-    if isinstance(net, Network):
+    if not needs_signs(net):
         return dtype
-    if net.has_fractions:
+    if isinstance(net, Formula) and net.has_fractions:
         return np.result_type(dtype, 1.0)
     return np.result_type(dtype, np.int64) if dtype.kind in "bu" else dtype
 
@@ -138,16 +139,22 @@ def symmetry_tolerance(unit: float) -> float:
     return min(_ROUND_OFF * unit, 1e-2)
 
 
+def exchanges(tensor: Tensor) -> list[tuple[int, ...]]:
+    """Return pairs of axes whose symmetry or antisymmetry implies all that is declared."""
+    return [type(group)(pair) for group in tensor.groups for pair in pairwise(group)]
+
+
 def check_symmetric(tensor: Tensor, array: np.ndarray, unit: float = 0.0) -> None:
     """Refuse an array that lacks its declared symmetry by more than round-off, or than `unit`'s."""
     if not array.size:
         return
     slabs = blocks(len(array), max(1, SLAB * len(array) // array.size))
-    tolerance = None
-    for first, second in (pair for group in tensor.symmetric for pair in pairwise(group)):
-        swapped = array.swapaxes(first, second)
+    tolerance, signed = None, np.result_type(array, np.int8)
+    for pair in exchanges(tensor):
+        swapped = array.swapaxes(*pair)
         for rows in slabs:
             here, there = array[rows], swapped[rows]
+            there = there if sign_of(pair) > 0 else np.negative(there, dtype=signed)
             if array.dtype.kind in "fc":
                 tolerance = _tolerance(array, slabs, unit) if tolerance is None else tolerance
                 with np.errstate(invalid="ignore", over="ignore"):
@@ -161,7 +168,7 @@ def check_symmetric(tensor: Tensor, array: np.ndarray, unit: float = 0.0) -> Non
             if wrong.any():
                 entry = np.argwhere(wrong)[0].tolist()
                 entry[0] += rows.start
-                raise _asymmetry(tensor, array, entry, first, second)
+                raise _asymmetry(tensor, array, entry, pair)
 
 
 def _tolerance(array: np.ndarray, slabs: list[slice], unit: float) -> float:
@@ -175,13 +182,14 @@ def _tolerance(array: np.ndarray, slabs: list[slice], unit: float) -> float:
 
 
 def _asymmetry(
-    tensor: Tensor, array: np.ndarray, entry: list[int], first: int, second: int
+    tensor: Tensor, array: np.ndarray, entry: list[int], pair: tuple[int, ...]
 ) -> TnetError:
-    mirror = list(entry)
+    mirror, (first, second), anti = list(entry), pair, prefix(pair)
     mirror[first], mirror[second] = entry[second], entry[first]
     name = tensor.name
     return TnetError(
-        f"{name} is declared symmetric in axes {first} and {second}, but {name}{entry} = "
-        f"{array[tuple(entry)]} and {name}{mirror} = {array[tuple(mirror)]}. Symmetrise the array "
-        "or drop the declaration; check_symmetry=False skips this check."
+        f"{name} is declared {anti}symmetric in axes {first} and {second}, but {name}{entry} = "
+        f"{array[tuple(entry)]} and {name}{mirror} = {array[tuple(mirror)]}. "
+        f"{f'{anti}symmetrise'.capitalize()} the array or drop the declaration; "
+        "check_symmetry=False skips this check."
     )

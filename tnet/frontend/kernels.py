@@ -81,7 +81,7 @@ class Kernel:
         self._to_check = [
             (place, tensors[name])
             for place, name in enumerate(self._names)
-            if self._check_symmetry and tensors[name].symmetric
+            if self._check_symmetry and tensors[name].groups
         ]
         self._ready: dict[Hashable, Ready] = {}
         self._latest: Ready | None = None
@@ -129,7 +129,7 @@ class Kernel:
         given = {name: as_array(value, name) for name, value in arrays.items()}
         sizes_from(network, self._bound | given, self._request.sizes)
         for name, array in given.items():
-            if self._check_symmetry and network.tensors[name].symmetric:
+            if self._check_symmetry and network.tensors[name].groups:
                 check_symmetric(network.tensors[name], array)
 
     @property

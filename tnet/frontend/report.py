@@ -179,8 +179,9 @@ def _totals(plan: Plan) -> dict[str, str]:
         totals["exponent"] = _exponent(request, plan.exponent)
     if request.concrete:
         totals |= _concrete_totals(plan)
-    if plan.steps and len(plan._order.results) == 1 and (groups := plan.steps[-1].symmetry):
-        totals["symmetric in"] = _groups(groups)
+    for last in plan.steps[-1:] if len(plan._order.results) == 1 else ():
+        kinds = {"symmetric in": last.symmetry, "antisymmetric in": last.antisymmetry}
+        totals |= {kind: _groups(groups) for kind, groups in kinds.items() if groups}
     proof = "proven optimal" if plan.optimal else "not proven optimal"
     return totals | {"order": f"{proof} ({plan._order.method})"}
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
 
+from tnet.network.groups import sign_of
 from tnet.network.polynomial import Polynomial
 from tnet.planner.objective import stand_in_sizes
 from tnet.planner.order import Addition, Contraction, Operand, Order, spelled, spelled_sum
@@ -45,8 +46,8 @@ class Step:
         `cost` as a number, if the sizes are known.
     exponent : float or None
         The growth exponent under the plan's cost model, if the plan has a scaling.
-    symmetry : tuple of tuples of str
-        The groups of indices in which the result is symmetric.
+    symmetry, antisymmetry : tuple of tuples of str
+        The groups of indices in which the result is symmetric, and antisymmetric.
     once : bool
         Whether the step depends on bound tensors alone.
     """
@@ -63,6 +64,7 @@ class Step:
     symmetry: tuple[tuple[str, ...], ...]
     once: bool
     text: str = ""
+    antisymmetry: tuple[tuple[str, ...], ...] = ()
 
 
 def steps_of(order: Order) -> tuple[Step, ...]:
@@ -83,6 +85,7 @@ def steps_of(order: Order) -> tuple[Step, ...]:
             tuple(map(written, contraction.operands)),
             isinstance(contraction, Addition),
         )
+        groups = () if adds else symmetries[contraction.part].groups(contraction.nodes)
         steps.append(
             Step(
                 result=f"{name}[{spelled(contraction.axes)}]",
@@ -94,7 +97,8 @@ def steps_of(order: Order) -> tuple[Step, ...]:
                 memory=request.polynomial(contraction.axes),
                 multiplications=cost(**request.sizes) if request.concrete else None,
                 exponent=_exponent(request, contraction, shape, cost),
-                symmetry=() if adds else symmetries[contraction.part].groups(contraction.nodes),
+                symmetry=tuple(group for group in groups if sign_of(group) > 0),
+                antisymmetry=tuple(tuple(group) for group in groups if sign_of(group) < 0),
                 once=contraction.once,
                 text=spelled_sum(contraction, operands)
                 if isinstance(contraction, Addition)

@@ -58,6 +58,10 @@ class Coefficient:
             Polynomial(tuple((m, -c) for m, c in self.numerator.terms)), self.divisors
         )
 
+    def signed(self, sign: int) -> Coefficient:
+        """Return the coefficient times 1, -1 or 0."""
+        return self if sign > 0 else -self if sign else ZERO
+
     def __mul__(self, other: Coefficient) -> Coefficient:
         if self == ONE or other == ONE:
             return other if self == ONE else self

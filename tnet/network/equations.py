@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from tnet.errors import counted, suggestion
 from tnet.network.formula import Equation, Groups, Term
 from tnet.network.graph import Network, Node, WiringError
-from tnet.network.sums import Factor, Product, SumReader
+from tnet.network.groups import group_with
+from tnet.network.sums import MEANS, Factor, Product, SumReader
 from tnet.network.tensor import Identity, Size, Tensor
 from tnet.network.tokens import Statement, Token
 
@@ -167,27 +168,33 @@ def _check_legs(
 
 def _averaged(product: Product, shape: dict[str, Size]) -> Groups:
     """Return the groups of output indices that a term is averaged over."""
-    groups: list[set[str]] = []
+    signs: dict[frozenset[str], int] = {}
     for sym in product.syms:
+        word = sym.word.text
         for index in (i for group in sym.groups for i in group if i.text not in shape):
             raise index.error(f"{index} is not on the left of '='. List only free indices.")
         within = {id(factor.name) for factor in sym.inside}
         outside = [i for f in product.factors if id(f.name) not in within for i in f.indices]
-        for group in [{index.text for index in each} for each in sym.groups] or [set(shape)]:
+        for group in [frozenset(i.text for i in each) for each in sym.groups] or [frozenset(shape)]:
             if len({shape[index] for index in group}) > 1 or len(group) > _LONGEST_SYM:
                 raise sym.word.error(
-                    f"sym takes up to {_LONGEST_SYM} indices of one size, and these have "
+                    f"{word} takes up to {_LONGEST_SYM} indices of one size, and these have "
                     f"{', '.join(str(size) for i, size in shape.items() if i in group)}. "
-                    "Name those that it should exchange, as in sym(... | a, b)."
+                    f"Name those that it should exchange, as in {word}(... | a, b)."
                 )
             for index in (index for index in outside if index.text in group):
                 raise index.error(
-                    f"{index} is exchanged by a sym, and stands outside it too. Move this factor "
-                    "inside, or give the sym an equation of its own."
+                    f"{index} is exchanged by {word}, and stands outside it too. Move this factor "
+                    f"inside, or give the {word} an equation of its own."
                 )
-            if any(group & other and not (group >= other or other >= group) for other in groups):
-                raise sym.word.error("These groups overlap. Give one sym an equation of its own.")
-            if not any(other >= group for other in groups):
-                groups = [other for other in groups if not other & group] + [group]
-    ordered = (tuple(index for index in shape if index in group) for group in groups)
-    return tuple(group for group in ordered if len(group) > 1)
+            met = [other for other in signs if group & other]
+            if any(signs[o] != MEANS[word] or not (group >= o or o >= group) for o in met):
+                raise sym.word.error(
+                    f"These groups overlap. Give one {word} an equation of its own."
+                )
+            if len(group) > 1 and not any(other >= group for other in met):
+                signs = {o: sign for o, sign in signs.items() if o not in met}
+                signs[group] = MEANS[word]
+    # The text has every antisym inside the sym, and must come back as it went.
+    ordered = sorted(signs, key=signs.__getitem__)
+    return tuple(group_with(signs[group], (i for i in shape if i in group)) for group in ordered)

@@ -10,6 +10,7 @@ import tnet.hooks as hooks
 from tnet.errors import TnetError, counted
 from tnet.network.coefficient import ONE, Coefficient
 from tnet.network.graph import Expression, Network, Node, fresh_name, left_side, wrapped
+from tnet.network.groups import prefix, sign_of
 from tnet.network.tensor import Identity, Size, Tensor
 from tnet.network.tokens import Token
 
@@ -18,7 +19,10 @@ Groups = tuple[tuple[str, ...], ...]
 
 @dataclass(frozen=True)
 class Term:
-    """A coefficient times a product of nodes, `averaged` over the orders of some output indices."""
+    """A coefficient times a product of nodes, `averaged` over the orders of some output indices.
+
+    In an antisymmetric group, each order counts with its sign.
+    """
 
     coefficient: Coefficient
     nodes: tuple[Node, ...]
@@ -35,6 +39,13 @@ class Term:
         """Whether a node is the identity."""
         return any(isinstance(node.tensor, Identity) for node in self.nodes)
 
+    @property
+    def has_signs(self) -> bool:
+        """Whether an exchange of indices can change its sign."""
+        return any(node.tensor.antisymmetric for node in self.nodes) or any(
+            sign_of(group) < 0 for group in self.averaged
+        )
+
     def scaled(self, factor: Coefficient) -> Term:
         """Return the term times a factor."""
         return replace(self, coefficient=self.coefficient * factor)
@@ -43,10 +54,10 @@ class Term:
         """Return the term with some indices replaced, all at once."""
 
         def new(indices: tuple[str, ...]) -> tuple[str, ...]:
-            return tuple(names.get(index, index) for index in indices)
+            return type(indices)([names.get(index, index) for index in indices])
 
         nodes = tuple(Node(n.tensor, new(n.indices), n.conjugated) for n in self.nodes)
-        return replace(self, nodes=nodes, averaged=tuple(map(new, self.averaged)))
+        return Term(self.coefficient, nodes, tuple(map(new, self.averaged)), self.origin)
 
     def onto(self, own: Sequence[str], wanted: Sequence[str], taken: Sequence[str] = ()) -> Term:
         """Rename the indices `own` as `wanted`, and any other that would clash with `taken` too."""
@@ -96,6 +107,15 @@ class Equation:
         terms = (replace(term, nodes=tuple(map(swapped, term.nodes))) for term in self.terms)
         return replace(self, terms=tuple(terms))
 
+    def means(self, term: Term) -> dict[str, list[str]]:
+        """Return a term's ``antisym`` and ``sym``, if it has them, with the groups to name."""
+        found: dict[str, list[str]] = {}
+        for group in sorted(term.averaged, key=sign_of):
+            indices = ", ".join(index for index in self.output if index in group)
+            named = found.setdefault(f"{prefix(group)}sym", [])
+            named += [indices] * (len(group) < len(self.output))
+        return found
+
     def words(self, delta_is_taken: bool = False) -> Iterator[str]:
         """Yield the right side in pieces, between which a line may break."""
         arrays = [[n for n in t.nodes if not isinstance(n.tensor, Identity)] for t in self.terms]
@@ -109,10 +129,9 @@ class Equation:
                 else str(node)
                 for node in term.nodes
             ]
-            if term.averaged:
-                whole = term.averaged == (self.output,)
-                words[0] = f"sym({words[0]}"
-                words[-1] += "".join(f" | {', '.join(g)}" for g in term.averaged if not whole) + ")"
+            for word, groups in self.means(term).items():
+                words[0] = f"{word}({words[0]}"
+                words[-1] += "".join(f" | {group}" for group in groups) + ")"
             minus = term.coefficient.negative
             size = -term.coefficient if minus else term.coefficient
             if size != ONE or not words:
@@ -275,6 +294,11 @@ class Formula(Expression):
         term, *others = self.terms
         plain = term.coefficient == ONE and not (others or term.averaged or term.has_delta)
         return plain and bool(term.nodes) and not any(node.conjugated for node in term.nodes)
+
+
+def needs_signs(item: Network | Formula) -> bool:
+    """Tell whether a kernel may subtract or negate, which booleans and unsigned numbers cannot."""
+    return isinstance(item, Formula) or any(t.antisymmetric for t in item.tensors.values())
 
 
 def check_expression(item: object) -> None:

@@ -1,6 +1,6 @@
 """Gradients, in reverse mode: that of a term is the same term with one node taken out."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 
 from tnet.errors import TnetError, suggestion
@@ -8,6 +8,7 @@ from tnet.network.arithmetic import apart_from
 from tnet.network.coefficient import ONE, ZERO
 from tnet.network.formula import Equation, Formula, Term, check_expression
 from tnet.network.graph import Network, Node, fresh_name
+from tnet.network.groups import mapped
 from tnet.network.simplify import defined_tensor, needed, simplified, tidied
 from tnet.network.tensor import Identity, Tensor
 
@@ -107,30 +108,33 @@ class _Tape:
         return defined_tensor(equation)
 
     def _pull_back(self, equation: Equation, cotangent: Tensor | None, varying: set[str]) -> None:
-        seeds: dict[object, tuple[Node, ...]] = {}
+        seeds: dict[object, Term] = {}
         for term in equation.terms:
             if term.averaged not in seeds:
-                seeds[term.averaged] = tuple(self._seed(equation, term, cotangent))
+                seeds[term.averaged] = self._seed(equation, term, cotangent)
+            seed = seeds[term.averaged]
             for place, node in enumerate(term.nodes):
                 if node.tensor.name in varying and not isinstance(node.tensor, Identity):
-                    rest = (*term.nodes[:place], *term.nodes[place + 1 :], *seeds[term.averaged])
-                    found = _around(node, Term(term.coefficient, rest))
+                    rest = (*term.nodes[:place], *term.nodes[place + 1 :], *seed.nodes)
+                    found = _around(node, Term(term.coefficient * seed.coefficient, rest))
                     self._collected.setdefault(node.tensor.name, []).append(found)
 
-    def _seed(self, equation: Equation, term: Term, cotangent: Tensor | None) -> Iterator[Node]:
-        """Yield the cotangent as a term meets it: `sym` is its own adjoint, and moves onto it."""
+    def _seed(self, equation: Equation, term: Term, cotangent: Tensor | None) -> Term:
+        """Return the cotangent as a term meets it: `sym` is its own adjoint, and moves onto it."""
         if cotangent is None:
-            return
+            return Term(ONE, ())
         moved = Term(ONE, (Node(cotangent, equation.output),), term.averaged)
         mean = tidied(replace(equation, terms=(moved,), split=None))
+        if not mean.terms:
+            return Term(ZERO, moved.nodes)
         if mean.terms[0].averaged:
             cotangent = self._define(replace(mean, name=self._fresh(f"{cotangent.name}_sym")))
-        yield Node(cotangent, equation.output)
+        return Term(ONE, (Node(cotangent, equation.output),))
 
     def _sum(self, name: str, tensor: Tensor) -> Equation:
         found = self._collected.get(tensor.name, [])
         output = found[0][0] if found else tuple(f"i{axis}" for axis in range(len(tensor.shape)))
-        groups = tuple(tuple(output[axis] for axis in group) for group in tensor.symmetric)
+        groups = tuple(mapped(group, output.__getitem__) for group in tensor.groups)
         terms = tuple(replace(term.onto(own, output), averaged=groups) for own, term in found)
         return tidied(Equation(name, output, tensor.shape, terms))
 

@@ -1,15 +1,17 @@
 """Rewriting equations without changing their values: deltas, like terms, symmetry, inlining."""
 
 import itertools
-from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
-from tnet.network.canonical import labelling, vertex_of
-from tnet.network.coefficient import ZERO, Coefficient
+from tnet.network.canonical import Vertex, joint, labelling, vanishes, vertex_of
+from tnet.network.coefficient import Coefficient
 from tnet.network.formula import Equation, Formula, Groups, Term
 from tnet.network.graph import Node
-from tnet.network.tensor import Identity, Tensor
+from tnet.network.groups import group_with, sign_of
+from tnet.network.tensor import Identity, Tensor, tensor_with
 
 Equations = tuple[Equation, ...]
 
@@ -52,7 +54,7 @@ def tidied(equation: Equation) -> Equation:
     """Absorb deltas, drop each `sym` that does nothing, and add up like terms."""
     output = equation.output
     terms = [_without_idle_sym(_absorbed(term, output), output) for term in equation.terms]
-    return replace(equation, terms=_merged(terms, output))
+    return replace(equation, terms=merged(terms, output))
 
 
 def _absorbed(term: Term, output: Sequence[str]) -> Term:
@@ -78,32 +80,56 @@ def _absorbed(term: Term, output: Sequence[str]) -> Term:
     return replace(term, coefficient=coefficient, nodes=(*deltas, *rest.nodes))
 
 
-@lru_cache(maxsize=4096)
-def _key(nodes: tuple[Node, ...], averaged: Groups, output: tuple[str, ...]) -> Hashable:
-    """Return what like terms have in common. `output` gives each free index its place."""
-    groups = frozenset(frozenset(map(output.index, group)) for group in averaged)
+class Likeness(NamedTuple):
+    """What like terms have in common, and the sign of one of them relative to that."""
+
+    key: Hashable
+    sign: int
+
+
+@lru_cache(maxsize=8192)
+def likeness(nodes: tuple[Node, ...], averaged: Groups, output: tuple[str, ...]) -> Likeness:
+    """Return the likeness of a term. `output` gives each free index its place."""
+    groups = frozenset((frozenset(map(output.index, g)), sign_of(g)) for g in averaged)
+    vertices, marks = graph_of(nodes, averaged, output)
+    found = labelling(vertices, marks)
+    return Likeness((found.certificate, groups), found.sign)
+
+
+def graph_of(
+    nodes: Sequence[Node], averaged: Groups, output: tuple[str, ...]
+) -> tuple[list[Vertex], dict[str, int]]:
+    """Return the vertices of a term, and the marks of its free indices."""
     marks = {index: place for place, index in enumerate(output)}
-    marks |= {output[place]: min(group) for group in groups for place in group}
+    marks |= {index: min(map(output.index, group)) for group in averaged for index in group}
     # Which of several tied indices the arrays carry is arbitrary, so each class is one joint.
     ties: dict[str, set[str]] = {}
     for node in (node for node in nodes if isinstance(node.tensor, Identity)):
         ties.setdefault(node.indices[0], set()).update(node.indices)
     inner = {index: f"{index}'" for index in ties}
-    vertices = [
-        (name, tuple((port, inner.get(index, index)) for port, index in legs))
-        for name, legs in (vertex_of(n) for n in nodes if not isinstance(n.tensor, Identity))
-    ]
+    vertices = [vertex_of(node) for node in nodes if not isinstance(node.tensor, Identity)]
+    if ties:
+        vertices = [(name, tuple((p, inner.get(i, i)) for p, i in legs)) for name, legs in vertices]
     vertices += [("", ((0, inner[i]), *((1, j) for j in sorted(tie)))) for i, tie in ties.items()]
-    return labelling(vertices, marks).certificate if vertices else (), groups
+    return vertices + [joint(g, output) for g in averaged if sign_of(g) < 0], marks
 
 
-def _merged(terms: Sequence[Term], output: tuple[str, ...]) -> tuple[Term, ...]:
-    alike: dict[Hashable, Term] = {}
+def merged(terms: Sequence[Term], output: tuple[str, ...]) -> tuple[Term, ...]:
+    """Add up like terms, and drop those that cancel or that vanish by antisymmetry."""
+    alike: dict[Hashable, tuple[Term, int]] = {}
     for term in terms:
-        key = _key(term.nodes, term.averaged, output) if len(terms) > 1 else None
-        first = alike.get(key, replace(term, coefficient=ZERO))
-        alike[key] = replace(first, coefficient=first.coefficient + term.coefficient)
-    return tuple(term for term in alike.values() if term.coefficient)
+        key, sign = likeness(term.nodes, term.averaged, output) if len(terms) > 1 else (None, 1)
+        if key in alike:
+            first, own = alike[key]
+            total = first.coefficient + term.coefficient.signed(sign * own)
+            term, sign = replace(first, coefficient=total), own
+        alike[key] = term, sign
+    return tuple(
+        term
+        for term, _ in alike.values()
+        if term.coefficient
+        and not (term.has_signs and vanishes(*graph_of(term.nodes, term.averaged, output)))
+    )
 
 
 def _swapped(output: tuple[str, ...], first: str, second: str) -> tuple[str, ...]:
@@ -112,11 +138,15 @@ def _swapped(output: tuple[str, ...], first: str, second: str) -> tuple[str, ...
 
 def _without_idle_sym(term: Term, output: tuple[str, ...]) -> Term:
     def is_idle(group: tuple[str, ...]) -> bool:
-        orders = [output, *(_swapped(output, *pair) for pair in itertools.pairwise(group))]
-        return len({_key(term.nodes, (), order) for order in orders}) == 1
+        key, sign = likeness(term.nodes, (), output)
+        orders = (_swapped(output, *pair) for pair in itertools.pairwise(group))
+        return all(likeness(term.nodes, (), o) == (key, sign * sign_of(group)) for o in orders)
 
-    groups = (tuple(index for index in output if index in group) for group in term.averaged)
-    kept = sorted((g for g in groups if not is_idle(g)), key=lambda g: output.index(g[0]))
+    if not term.averaged:
+        return term
+    groups = (type(group)(index for index in output if index in group) for group in term.averaged)
+    kept = [group for group in groups if not is_idle(group)]
+    kept.sort(key=lambda group: (sign_of(group), min(map(output.index, group))))
     return replace(term, averaged=tuple(kept))
 
 
@@ -125,16 +155,26 @@ def defined_tensor(equation: Equation) -> Tensor:
     """Return the tensor that a tidy equation defines, with the symmetry that its terms show."""
     output, shape = equation.output, equation.shape
 
-    def seen_in(order: tuple[str, ...]) -> dict[Hashable, Coefficient]:
-        return {_key(t.nodes, t.averaged, order): t.coefficient for t in equation.terms}
+    def seen_in(order: tuple[str, ...]) -> Iterator[tuple[Hashable, Coefficient]]:
+        for term in equation.terms:
+            key, sign = likeness(term.nodes, term.averaged, order)
+            yield key, term.coefficient.signed(sign)
 
-    pairs = [
-        (first, second)
-        for first, second in itertools.combinations(range(len(output)), 2)
-        if shape[first] == shape[second]
-        and seen_in(_swapped(output, output[first], output[second])) == seen_in(output)
-    ]
-    return Tensor(equation.name, shape, pairs)
+    def exchange_brings(first: int, second: int, sign: int) -> bool:
+        swapped = seen_in(_swapped(output, output[first], output[second]))
+        return all(written.get(key) == each.signed(sign) for key, each in swapped)
+
+    written = dict(seen_in(output)) if len(set(shape)) < len(shape) else {}
+    groups: list[tuple[int, ...]] = []
+    for axis, size in enumerate(shape):
+        for (place, group), sign in itertools.product(enumerate(groups), (1, -1)):
+            fits = shape[group[0]] == size and (len(group) == 1 or sign_of(group) == sign)
+            if fits and exchange_brings(group[0], axis, sign):
+                groups[place] = group_with(sign, (*group, axis))
+                break
+        else:
+            groups.append((axis,))
+    return tensor_with(equation.name, shape, groups)
 
 
 @lru_cache(maxsize=1024)
@@ -146,8 +186,10 @@ def expanded(term: Term, output: tuple[str, ...]) -> tuple[Term, ...]:
         for count, last in enumerate(group[1:], start=2):
             share = Coefficient.of(1) / Coefficient.of(count)
             swaps = [{index: last, last: index} for index in reversed(group[:count])]
-            moved = [t.renamed(swap).scaled(share) for t in terms for swap in swaps]
-            terms = _merged([_absorbed(each, output) for each in moved], output)
+            shares = [share, *[share.signed(sign_of(group))] * (count - 1)]
+            both = list(zip(swaps, shares, strict=True))
+            moved = [t.renamed(swap).scaled(factor) for t in terms for swap, factor in both]
+            terms = merged([_absorbed(each, output) for each in moved], output)
     return terms
 
 

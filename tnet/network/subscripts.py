@@ -10,7 +10,7 @@ from typing import Any
 from tnet.errors import TnetError, WrongTypeError, counted
 from tnet.network.builder import short_names
 from tnet.network.graph import Network, Node
-from tnet.network.tensor import Size, Tensor
+from tnet.network.tensor import Size, Tensor, tensor_with
 
 Labels = tuple[Any, ...]  # any hashable values, and at most one Ellipsis
 
@@ -169,8 +169,8 @@ def squeezed(node: Node, among: Iterable[str]) -> Node:
     """Return a node without those of the indices `among` that have size 1 on it."""
     tensor, dropped = node.tensor, set(among) - _long_indices(node)
     kept = [axis for axis, index in enumerate(node.indices) if index not in dropped]
-    groups = [[kept.index(axis) for axis in group if axis in kept] for group in tensor.symmetric]
-    smaller = Tensor(tensor.name, [tensor.shape[axis] for axis in kept], groups)
+    groups = [type(g)(kept.index(axis) for axis in g if axis in kept) for g in tensor.groups]
+    smaller = tensor_with(tensor.name, [tensor.shape[axis] for axis in kept], groups)
     return Node(smaller, tuple(node.indices[axis] for axis in kept))
 
 

@@ -12,6 +12,7 @@ from tnet.network.tokens import NUMBER, Statement, Token
 _MOST_TERMS = 10_000
 _DEEPEST = 50  # brackets
 _LONGEST_NUMBER, _LONGEST_EXPONENT = 100, 3  # characters
+MEANS = {"sym": 1, "antisym": -1}  # the sign that each gives to an exchange
 _ENDS = ("", "+", "-", ")", "|")
 
 
@@ -27,7 +28,7 @@ class Factor:
 
 @dataclass(frozen=True)
 class Sym:
-    """A ``sym``: the groups that it names, if any, and the factors inside it."""
+    """A ``sym`` or an ``antisym``: the groups that it names, if any, and the factors inside it."""
 
     word: Token
     groups: tuple[tuple[Token, ...], ...]
@@ -57,6 +58,8 @@ class SumReader:
 
     def __init__(self, statement: Statement, is_size: Callable[[str], bool]) -> None:
         self._statement, self._is_size = statement, is_size
+        # Released texts may have a size named antisym, which multiplies a bracket after it.
+        self._functions = {"sym", "conj", "sqrt", *["antisym"] * (not is_size("antisym"))}
         self._depth = 0
         self.starred: list[str] = []
 
@@ -128,7 +131,7 @@ class SumReader:
             with _at(token):
                 return [Product(token, Coefficient.of(Fraction(token.text)))]
         statement.name("a tensor")
-        if after == "(" and token.text in ("sym", "conj", "sqrt"):
+        if after == "(" and token.text in self._functions:
             return self._function(token)
         if after == "(" and token.text == "delta" and statement.peek(2).text == ")":
             statement.take()
@@ -142,12 +145,12 @@ class SumReader:
         return tuple(self._statement.indices(name)[0])
 
     def _function(self, word: Token) -> list[Product]:
-        products, groups = self._bracketed(groups_allowed=word.text == "sym")
+        products, groups = self._bracketed(groups_allowed=word.text in MEANS)
         if word.text == "sqrt":
             radicand = self._number(products, "under a root")
             with _at(word):
                 return [Product(word, radicand.root())]
-        if word.text == "sym":
+        if word.text in MEANS:
             return [replace(p, syms=(*p.syms, Sym(word, groups, p.factors))) for p in products]
         if self._statement.peek().text == "[":
             factors = products[0].factors

@@ -5,10 +5,12 @@ from tnet.files import PathLike, read_text
 from tnet.network.equations import Scope, read_equation
 from tnet.network.formula import Equation, Formula
 from tnet.network.graph import Network
-from tnet.network.tensor import Tensor
+from tnet.network.groups import group_with
+from tnet.network.tensor import Tensor, tensor_with
 from tnet.network.tokens import Statement, Token, statements
 
 MOST_BYTES = 2**22
+_SIGNS = {"symmetric": 1, "antisymmetric": -1}
 _EXAMPLE = "out[i, k] = A[i, j] B[j, k]"
 
 
@@ -148,16 +150,17 @@ def _declare(statement: Statement, tensors: dict[str, Tensor]) -> None:
     shape = [item.size for item in statement.items("]", "a size")[0]]
     tensor = Tensor(name.text, shape)
     while (word := statement.take()).text:
-        if word.text != "symmetric":
+        if word.text not in _SIGNS:
             raise word.error(
-                f"Only 'symmetric' may follow the sizes, not {word}."
-                f"{suggestion(word.text, ['symmetric'])} Put each declaration on its own line."
+                f"Only 'symmetric' and 'antisymmetric' may follow the sizes, not {word}."
+                f"{suggestion(word.text, _SIGNS)} Put each declaration on its own line."
             )
         axes = list(range(len(shape)))
         if statement.skip("("):
             axes = [int(item.text) for item in statement.items(")", "an axis")[0]]
         try:
-            tensor = Tensor(name.text, shape, [*tensor.symmetric, axes])
+            group = group_with(_SIGNS[word.text], axes)
+            tensor = tensor_with(name.text, shape, [*tensor.groups, group])
         except TnetError as error:
             raise word.error(str(error)) from None
     tensors[name.text] = tensor

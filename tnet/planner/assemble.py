@@ -89,7 +89,7 @@ class _Assembler:
             operands = self.operands[recipe.left], self.operands[recipe.right]
             stored = self._add(operands, axes, mask, recipe)
         moves = gathers(self.request, self.symmetry, mask, packed, demand.packed, demand.weighted)
-        self.operands[demand] = Operand(stored.source, stored.axes, moves)
+        self.operands[demand] = Operand(stored.source, stored.axes, moves, stored.sign)
 
     def _shares(self, mask: int) -> bool:
         return self.request.share and self.symmetry.has_copies and mask.bit_count() <= MOST_NODES
@@ -103,7 +103,7 @@ class _Assembler:
         self.prices.append(self._price(contraction, recipe))
         if self._shares(contraction.nodes):
             self.computed.setdefault(self.symmetry.census(contraction.nodes), []).append(number)
-        return Operand(self.catalogue.count + number, contraction.axes)
+        return Operand(self.catalogue.count + number, contraction.axes, sign=contraction.sign)
 
     def _twin(self, mask: int, packed: Groups) -> Operand | None:
         """Return an earlier result that equals the value of `mask` up to the names of indices."""
@@ -117,7 +117,8 @@ class _Assembler:
             if mine.certificate == theirs.certificate:
                 index_at = {rank: index for index, rank in mine.ranks.items()}
                 firsts = [index_at[theirs.ranks[axis[0]]] for axis in earlier.axes]
-                return Operand(self.catalogue.count + number, axes_of(firsts, packed))
+                sign = mine.sign * theirs.sign * earlier.sign
+                return Operand(self.catalogue.count + number, axes_of(firsts, packed), sign=sign)
         return None
 
     def _price(self, contraction: Contraction, recipe: Recipe | None) -> Cost:

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
-from tnet.planner.order import Operand
-from tnet.planner.repack import axes_of
+from tnet.network.groups import is_within, sign_of_order
+from tnet.planner.order import Contraction, Operand
 from tnet.planner.request import Groups
 from tnet.planner.symmetry import MOST_NODES, Symmetry
 
@@ -14,8 +14,7 @@ from tnet.planner.symmetry import MOST_NODES, Symmetry
 class _Entry:
     number: int
     symmetry: Symmetry
-    mask: int
-    axes: Groups
+    step: Contraction
 
 
 @dataclass
@@ -25,45 +24,44 @@ class Catalogue:
     count: int = 0
     entries: dict[Hashable, list[_Entry]] = field(default_factory=dict)
 
-    def add(self, number: int, symmetry: Symmetry, mask: int, axes: Groups) -> None:
-        """Record that a step holds the value of `mask` in another term's network."""
-        entry = _Entry(number, symmetry, mask, axes)
-        self.entries.setdefault(symmetry.census(mask), []).append(entry)
+    def add(self, number: int, symmetry: Symmetry, step: Contraction) -> None:
+        """Record a step of another term's network."""
+        entry = _Entry(number, symmetry, step)
+        self.entries.setdefault(symmetry.census(step.nodes), []).append(entry)
 
     def find(self, symmetry: Symmetry, mask: int, averaged: Groups = ()) -> Operand | None:
         """Return a step with the value of `mask`, which will be symmetrised over `averaged`."""
         for entry in self.entries.get(symmetry.census(mask), ()) if self.entries else ():
-            if (mine := _correspondence(entry, symmetry, mask)) is None:
+            mine, sign = _correspondence(entry, symmetry, mask)
+            if not sign:
                 continue
-            order = symmetry.wiring.indices
-            groups = tuple(
-                tuple(sorted((mine[index] for index in axis), key=order.index))
-                for axis in entry.axes
-                if len(axis) > 1
-            )
+            axes = []
+            for axis in entry.step.axes:
+                indices = [mine[index] for index in axis]
+                axes.append(type(axis)(sorted(indices, key=symmetry.wiring.indices.index)))
+                sign *= sign_of_order(axis, indices)
             # A packed axis holds a mean, which must change nothing or be wanted anyway.
-            allowed = (
-                [set(group) for group in (*averaged, *symmetry.groups(mask))] if groups else []
-            )
-            if all(any(other.issuperset(group) for other in allowed) for group in groups):
-                return Operand(
-                    entry.number, axes_of((mine[axis[0]] for axis in entry.axes), groups)
-                )
+            if all(
+                is_within(axis, averaged) or is_within(axis, symmetry.groups(mask))
+                for axis in axes
+                if len(axis) > 1
+            ):
+                return Operand(entry.number, tuple(axes), sign=sign * entry.step.sign)
         return None
 
 
-def _correspondence(entry: _Entry, symmetry: Symmetry, mask: int) -> dict[str, str] | None:
-    """Return the name in `mask` of each of an entry's indices, if the two are isomorphic."""
-    wiring, indices = symmetry.wiring, [index for axis in entry.axes for index in axis]
+def _correspondence(entry: _Entry, symmetry: Symmetry, mask: int) -> tuple[dict[str, str], int]:
+    """Return the name in `mask` of each of an entry's indices, and the sign: 0 if there is none."""
+    wiring, indices = symmetry.wiring, [index for axis in entry.step.axes for index in axis]
     same_legs = set(indices) == set(wiring.names(wiring.legs(mask)))
     if same_legs and Counter(wiring.nodes(mask)) == Counter(
-        entry.symmetry.wiring.nodes(entry.mask)
+        entry.symmetry.wiring.nodes(entry.step.nodes)
     ):
-        return {index: index for index in indices}
+        return {index: index for index in indices}, 1
     if mask.bit_count() > MOST_NODES:
-        return None
-    mine, theirs = symmetry.labelling(mask), entry.symmetry.labelling(entry.mask)
+        return {}, 0
+    mine, theirs = symmetry.labelling(mask), entry.symmetry.labelling(entry.step.nodes)
     if mine.certificate != theirs.certificate:
-        return None
+        return {}, 0
     index_at = {rank: index for index, rank in mine.ranks.items()}
-    return {index: index_at[theirs.ranks[index]] for index in indices}
+    return {index: index_at[theirs.ranks[index]] for index in indices}, mine.sign * theirs.sign

@@ -1,12 +1,13 @@
 """The planner from end to end: search, then try sharing and packing, and keep the cheapest."""
 
+from tnet.network.coefficient import ONE
 from tnet.network.formula import Formula
 from tnet.planner import effort
 from tnet.planner.candidates import cheapest_assembly
 from tnet.planner.catalogue import Catalogue
 from tnet.planner.formulas.choices import formula_order
 from tnet.planner.objective import objective_for
-from tnet.planner.order import Order, Part, Result
+from tnet.planner.order import Addition, Operand, Order, Part, Result
 from tnet.planner.repack import axes_of
 from tnet.planner.request import Request
 from tnet.planner.searches.by_size import Found, search
@@ -31,6 +32,9 @@ def find_order(request: Request) -> Order:
     symmetry, searching = Symmetry(objective.wiring, ignored=slight), request.path is None
     best = cheapest_assembly(objective, symmetry, [found.tree], Catalogue(), searching=searching)
     part = Part(net, best.tree, request.path or path_of_tree(best.tree, leaves))
-    result = Result(best.result, axes_of(net.output, request.packed_output))
-    names = {len(best.contractions) - 1: net.name}
-    return Order(request, best.contractions, (result,), (part,), names, found.method, found.optimal)
+    steps, value, axes = best.contractions, best.result, axes_of(net.output, request.packed_output)
+    if value.sign < 0:
+        steps += (Addition((value,), value.final_axes, coefficient=-ONE),)
+        value = Operand(len(steps) - 1, value.final_axes)
+    results, names = (Result(value, axes),), {len(steps) - 1: net.name}
+    return Order(request, steps, results, (part,), names, found.method, found.optimal)

@@ -1,17 +1,16 @@
 """The planner's result: contractions in sequence, each computed once."""
 
-import re
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 from tnet.network.coefficient import ONE, Coefficient
 from tnet.network.graph import Network
+from tnet.network.groups import sign_of
 from tnet.planner.repack import Gather
 from tnet.planner.request import Axis, Groups, Outline, Path, Request
 from tnet.planner.wiring import Tree
-
-_SUFFIX = re.compile("'[^,}]*")
 
 
 @dataclass(frozen=True)
@@ -19,12 +18,14 @@ class Operand:
     """An input tensor (by name) or an earlier result (by number), as one contraction reads it.
 
     `axes` names the stored axes in the reader's indices, which differ from the writer's where a
-    result is shared. `gathers` then bring it into the packing that the reader wants.
+    result is shared. `gathers` then bring it into the packing that the reader wants. By
+    antisymmetry a shared result may be the negative of the value wanted, and then has `sign` -1.
     """
 
     source: str | int
     axes: Groups
     gathers: tuple[Gather, ...] = ()
+    sign: int = 1
 
     def stages(self) -> Iterator[tuple[Gather, Groups]]:
         """Yield each gather with the axes that it leaves."""
@@ -49,7 +50,8 @@ class Contraction:
     """A product of two operands, or the sums and diagonals within one.
 
     `nodes` is the set of nodes that the result stands for, in the order's so-manyth `part`. With
-    `once`, it depends on bound tensors alone.
+    `once`, it depends on bound tensors alone. The signs of the operands are not applied here, but
+    are carried to the coefficient of the term.
     """
 
     operands: tuple[Operand, ...]
@@ -57,6 +59,11 @@ class Contraction:
     nodes: int = 0
     once: bool = False
     part: int = 0
+
+    @property
+    def sign(self) -> int:
+        """The sign by which the result differs from the value of the `nodes`."""
+        return math.prod([operand.sign for operand in self.operands])
 
     @property
     def sides(self) -> tuple[Groups, Groups, Groups, Groups]:
@@ -153,8 +160,12 @@ def written(index: str) -> str:
 
 def spelled(axes: Groups) -> str:
     """Return axes as text, with each packed group in braces."""
-    groups = [f"{{{','.join(axis)}}}" if len(axis) > 1 else axis[0] for axis in axes]
-    return _SUFFIX.sub("", ",".join(groups))
+    return ",".join([f"{{{joined(axis)}}}" if len(axis) > 1 else written(axis[0]) for axis in axes])
+
+
+def joined(axis: Axis) -> str:
+    """Return the indices of an axis as text: ``i,j``, or ``i<j`` if it is antisymmetric."""
+    return ("," if sign_of(axis) > 0 else "<").join(map(written, axis))
 
 
 class _Summand(Protocol):

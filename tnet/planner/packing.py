@@ -5,6 +5,7 @@ Demand flows from the root down. A product may pack
 - summed indices in which either operand is symmetric (the other is then symmetrised), and
 - kept indices in which its result is symmetric, or over which its consumer will symmetrise it.
 
+Antisymmetric groups are packed in the same way, with signs and without repeated indices.
 Packing saves multiplications and costs gathers, so both are priced.
 """
 
@@ -13,6 +14,7 @@ from functools import cache
 from itertools import combinations
 from typing import NamedTuple
 
+from tnet.network.groups import group_with, sign_of
 from tnet.planner.objective import Objective
 from tnet.planner.repack import axes_of, gathers
 from tnet.planner.request import Axis, Groups
@@ -161,22 +163,23 @@ class Packer:
     def _packings(self, left: int, right: int, demanded: Groups) -> Iterator[Groups]:
         """Yield each set of disjoint groups that the product of two sets could pack."""
         batch, rows, summed, columns = self._wiring.sides(left, right)
-        masks = self._wiring.mask_of
-        operands = [masks(g) for part in (left, right) for g in self._symmetry.groups(part)]
-        results = [masks(g) for g in (*demanded, *self._symmetry.groups(left | right))]
-        offered = [group & summed for group in operands]
-        offered += [group & side for group in results for side in (rows, columns)]
-        offered += [group & other & batch for group in results for other in operands]
+        groups, masks = self._symmetry.groups, self._wiring.mask_of
+        operands = [(masks(g), sign_of(g)) for part in (left, right) for g in groups(part)]
+        results = [(masks(g), sign_of(g)) for g in (*demanded, *groups(left | right))]
+        offered = [(group & summed, sign) for group, sign in operands]
+        offered += [(group & side, sign) for group, sign in results for side in (rows, columns)]
+        # Both operands have a batch axis, and the product of two signs would be lost on it.
+        offered += [(g & o & batch, 1) for g, s in results for o, t in operands if s == t == 1]
         pieces: list[Axis] = [
-            names[start : start + LONGEST_GROUP]
-            for names in map(self._wiring.names, dict.fromkeys(offered))
-            for start in range(0, len(names) - 1, LONGEST_GROUP)
+            group_with(sign, self._wiring.names(legs)[start : start + LONGEST_GROUP])
+            for legs, sign in dict.fromkeys(offered)
+            for start in range(0, legs.bit_count() - 1, LONGEST_GROUP)
         ]
         pieces = sorted(pieces, key=self._request.extent, reverse=True)[:_MOST_GROUPS]
         for count in range(len(pieces), -1, -1):
-            for groups in combinations(pieces, count):
-                if len(set().union(*groups)) == sum(map(len, groups)):
-                    yield tuple(sorted(groups))
+            for chosen in combinations(pieces, count):
+                if len(set().union(*chosen)) == sum(map(len, chosen)):
+                    yield tuple(sorted(chosen))
 
     def _recipe(self, left: int, right: int, groups: Groups) -> Recipe:
         def on(mask: int) -> Groups:

@@ -1,7 +1,8 @@
 """Moving an array from one packing of its indices to another.
 
 A packed axis holds the mean over all permutations of its indices, at their sorted tuples only.
-Where the array is known to be symmetric, one permutation stands for them all.
+Where the array is known to be symmetric, one permutation stands for them all. On an antisymmetric
+axis each permutation counts with its sign.
 """
 
 import math
@@ -10,6 +11,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
+from tnet.network.groups import sign_of
 from tnet.planner.request import Axis, Groups, Request
 from tnet.planner.symmetry import Symmetry
 
@@ -37,12 +39,17 @@ class Gather:
         """Whether each entry written is multiplied by a factor."""
         return bool(self.averaged or self.weighted)
 
+    @property
+    def has_signs(self) -> bool:
+        """Whether an axis is antisymmetric."""
+        return any(sign_of(axis) < 0 for axis in (*self.source, *self.target))
+
     def stair(self, left: Groups, right: Groups) -> tuple[Axis, Axis] | None:
         """Return the axes of the smaller indices and of the largest, if it only selects tuples.
 
         It reads a product, whose operands have the axes `left` and `right`: each must bring one.
         """
-        if self.scales or len(self.target) != 1 or len(self.source) != 2:
+        if self.scales or len(self.target) != 1 or len(self.source) != 2 or self.has_signs:
             return None
         smaller, largest = sorted(self.source, key=len, reverse=True)
         held = [len({smaller, largest}.intersection(axes)) for axes in (left, right)]
@@ -105,7 +112,8 @@ def _needs_averaging(symmetry: Symmetry, mask: int, have: Groups, wanted: Groups
 
 def _arrangements(group: Axis, axes: Groups) -> int:
     """Count the ways to deal a group's indices to the axes that hold them."""
-    shares = Counter(axis for axis in axes for index in axis if index in group)
+    # On an axis of the other kind, each order counts.
+    shares = Counter(a for a in axes if type(a) is type(group) for index in a if index in group)
     return math.factorial(len(group)) // math.prod(map(math.factorial, shares.values()))
 
 

@@ -11,11 +11,13 @@ from typing import Any
 from tnet.errors import TnetError, suggestion
 from tnet.network.formula import Equation, Formula
 from tnet.network.graph import Network
+from tnet.network.groups import sign_of
 from tnet.network.polynomial import Polynomial
 from tnet.network.tensor import Size
 from tnet.planner.omega import OmegaTable
 
-# An axis of an array is one index, or several symmetric ones packed as their sorted tuples.
+# An axis of an array is one index, or several symmetric ones packed as their sorted tuples. Those
+# of an antisymmetric axis are the tuples without repeats.
 Axis = tuple[str, ...]
 Groups = tuple[Axis, ...]
 Path = tuple[tuple[int, ...], ...]
@@ -121,7 +123,7 @@ class Request:
     def extent(self, axis: Axis) -> int:
         """Return the length of an axis."""
         length = self._lengths[axis[0]]
-        return length if len(axis) == 1 else math.comb(length + len(axis) - 1, len(axis))
+        return length if len(axis) == 1 else math.comb(length + repeats_in(axis), len(axis))
 
     def volume(self, axes: Iterable[Axis]) -> int:
         """Return the number of entries of an array with these axes."""
@@ -133,8 +135,14 @@ class Request:
         for axis in axes:
             size = Polynomial.of(self.index_sizes[axis[0]])
             for place in range(len(axis)):
-                product *= (size + place) * Fraction(1, place + 1) if place else size
+                shifted = size + sign_of(axis) * place if place else size
+                product *= shifted * Fraction(1, place + 1) if place else size
         return product
+
+
+def repeats_in(axis: Axis) -> int:
+    """Return how many indices of a packed axis may equal the one before."""
+    return len(axis) - 1 if sign_of(axis) > 0 else 0
 
 
 def checked_sizes(net: Network | Formula, sizes: Mapping[str, int] | None) -> dict[str, int]:

@@ -4,11 +4,14 @@ from collections.abc import Hashable
 from functools import cache, cached_property
 from itertools import pairwise
 
-from tnet.network.canonical import Labelling, Vertex, labelling, stable_colours, vertex_of
+from tnet.network.canonical import Labelling, Vertex, joint, labelling, stable_colours, vertex_of
+from tnet.network.groups import group_with, sign_of
 from tnet.planner.request import Axis, Groups
 from tnet.planner.wiring import Wiring, bits
 
 MOST_NODES = 64  # larger subnetworks are taken to have no symmetry and no twin
+
+_Marks = tuple[int, ...]  # one for each open index
 
 
 class Symmetry:
@@ -17,12 +20,14 @@ class Symmetry:
     def __init__(self, wiring: Wiring, *, ignored: bool = False) -> None:
         self.wiring = wiring
         network = wiring.network
-        declared = any(tensor.symmetric for tensor in network.tensors.values())
+        declared = any(
+            tensor.symmetric or tensor.antisymmetric for tensor in network.tensors.values()
+        )
         self.has_copies = len(network.tensors) < len(network.nodes) and not ignored
         self.has_any = self.has_copies or (declared and not ignored)
         self.groups = cache(self._groups)
         self.labelling = cache(self._labelling)
-        self._certificate = cache(self._marked_certificate)
+        self._marked = cache(self._marked_labelling)
 
     @cached_property
     def _vertices(self) -> list[Vertex]:
@@ -40,36 +45,43 @@ class Symmetry:
 
     def _labelling(self, mask: int, packed: Groups = ()) -> Labelling:
         """Label a subnetwork that is symmetrised over each group in `packed`."""
-        joints: list[Vertex] = [("", tuple((0, index) for index in group)) for group in packed]
+        joints = [joint(group, group) for group in packed]
         return labelling(self._part(mask) + joints, dict.fromkeys(self._open(mask), 0))
 
     def _groups(self, mask: int) -> Groups:
-        """Return the groups of open indices under whose every permutation the value is the same."""
+        """Return the groups of open indices in which the value is symmetric or antisymmetric."""
         if not self.has_any or mask.bit_count() > MOST_NODES:
             return ()
         colours = stable_colours(self._part(mask), dict.fromkeys(self._open(mask), 0))
         groups: list[Axis] = []
         for index in self._open(mask):
             for place, group in enumerate(groups):
-                if colours[group[0]] == colours[index] and self.holds(mask, (group[0], index)):
-                    groups[place] = (*group, index)
+                alike = colours[group[0]] == colours[index]
+                sign = alike and self._exchange_sign(mask, group[0], index, ())
+                if sign and (len(group) == 1 or sign == sign_of(group)):
+                    groups[place] = group_with(sign, (*group, index))
                     break
             else:
                 groups.append((index,))
         return tuple(group for group in groups if len(group) > 1)
 
     def holds(self, mask: int, group: Axis, averaged: Groups = ()) -> bool:
-        """Tell whether the value is symmetric in `group` once symmetrised over `averaged`."""
+        """Tell whether the value has a group's symmetry once symmetrised over `averaged`."""
+        signs = (self._exchange_sign(mask, *pair, averaged) for pair in pairwise(group))
+        return all(sign == sign_of(group) for sign in signs)
+
+    def _exchange_sign(self, mask: int, first: str, second: str, averaged: Groups) -> int:
+        """Return the factor that an exchange of two indices brings, or 0 if there is none."""
         indices = self._open(mask)
         leader = {index: other[0] for other in averaged for index in other}
-        marks = [indices.index(leader.get(index, index)) for index in indices]
-        original = self._certificate(mask, tuple(marks))
-        for first, second in pairwise(map(indices.index, group)):
-            swapped = list(marks)
-            swapped[first], swapped[second] = marks[second], marks[first]
-            if self._certificate(mask, tuple(swapped)) != original:
-                return False
-        return True
+        mark = {index: indices.index(leader.get(index, index)) for index in indices}
+        swapped = mark | {first: mark[second], second: mark[first]}
+        signed = tuple(group for group in averaged if sign_of(group) < 0)
+        return self._relative_sign(mask, tuple(mark.values()), tuple(swapped.values()), signed)
+
+    def _relative_sign(self, mask: int, one: _Marks, other: _Marks, signed: Groups) -> int:
+        first, second = self._marked(mask, one, signed), self._marked(mask, other, signed)
+        return first.sign * second.sign * (first.certificate == second.certificate)
 
     def is_mirrored(self, rows: Axis, columns: Axis) -> bool:
         """Tell whether the whole network, symmetrised on each side, equals its transpose."""
@@ -77,8 +89,8 @@ class Symmetry:
         if len(rows) != len(columns) or mask.bit_count() > MOST_NODES:
             return False
         one, other = (tuple(int(i in side) for i in self._open(mask)) for side in (rows, columns))
-        return self._certificate(mask, one) == self._certificate(mask, other)
+        return self._relative_sign(mask, one, other, ()) == 1
 
-    def _marked_certificate(self, mask: int, marks: tuple[int, ...]) -> Hashable:
+    def _marked_labelling(self, mask: int, marks: _Marks, signed: Groups) -> Labelling:
         marked = dict(zip(self._open(mask), marks, strict=True))
-        return labelling(self._part(mask), marked).certificate
+        return labelling(self._part(mask) + [joint(group, group) for group in signed], marked)

@@ -39,6 +39,11 @@ class Lifting:
                 "A lifting is made of copies of one tensor with three legs, and of Gaussian "
                 f"vectors with one. This network has: {'; '.join(map(str, net.tensors.values()))}."
             )
+        if net.tensors[cubes[0]].antisymmetric:
+            raise tnet.TnetError(
+                f"A lifting's tensor is symmetric, and {cubes[0]} is declared antisymmetric. "
+                "Drop that declaration."
+            )
         tensors = {name: tnet.Tensor(name, ["d"] * order, True) for name, order in orders.items()}
         return cls(_declaring(net, tensors), cubes[0], tuple(n for n in orders if n != cubes[0]))
 

@@ -235,7 +235,8 @@ def source_of(text: str) -> str:
     Its tensors and sizes get an underscore, but for the size of its axes, which becomes d0.
     """
     formula = tnet.Formula.of(tnet.parse(text))
-    side, names = formula.shape[0], {"delta", "sym", "conj", "sqrt", "tensor", "symmetric"}
+    side, names = formula.shape[0], {"delta", "conj", "sqrt", "tensor"}
+    names |= {"sym", "antisym", "symmetric", "antisymmetric"}
     names -= {*formula.tensors, *formula.size_names, *(each.name for each in formula.equations)}
 
     def renamed(word: re.Match[str]) -> str:

@@ -4,7 +4,7 @@ from string import ascii_letters
 
 from tnet.compiler.emit.views import Dims, Views, apart, broadcast, runs
 from tnet.compiler.schedule import Direct, Op, Product, Reduce, Repack, Slice, SortedProduct
-from tnet.planner.order import written
+from tnet.planner.order import joined
 from tnet.planner.request import Axis, Groups
 
 _TINY_PRODUCT = 2**15  # below this, `dot` wins by starting faster; above, `@` by not zeroing first
@@ -136,4 +136,4 @@ class Expressions:
 
 
 def _pattern(axes: Groups) -> str:
-    return " ".join(",".join(map(written, axis)) for axis in axes)
+    return " ".join(map(joined, axes))

@@ -4,6 +4,7 @@ import keyword
 import unicodedata
 from collections.abc import Hashable, Iterable
 
+from tnet.network.groups import sign_of
 from tnet.planner.order import written
 from tnet.planner.request import Axis, Request
 
@@ -51,7 +52,8 @@ class Names:
         if len(axis) == 1:
             return self.of_size(size)
         suffix = _PACKED.get(len(axis), f"sorted{len(axis)}")
-        return self._name((size, len(axis)), f"{size}_{suffix}")
+        strict = "strict_" * (sign_of(axis) < 0)
+        return self._name((size, len(axis), strict), f"{size}_{strict}{suffix}")
 
     def of_size(self, size: str) -> str:
         """Return the variable of a size name."""

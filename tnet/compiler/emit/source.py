@@ -10,7 +10,8 @@ from tnet.compiler.emit.statements import Statements, indented
 from tnet.compiler.emit.views import Views, apart
 from tnet.compiler.memory import nest_of
 from tnet.compiler.schedule import Op, Repack, Schedule, SortedProduct, Store
-from tnet.network.formula import Formula
+from tnet.network.formula import Formula, needs_signs
+from tnet.planner.request import repeats_in
 
 
 def source_of(schedule: Schedule, *, spread: bool = False) -> str:
@@ -29,7 +30,7 @@ def least_number(schedule: Schedule) -> float | None:
     packs = any(isinstance(op, Repack | SortedProduct) for op in schedule.ops)
     if packs or schedule.setting.strip_exponent or (isinstance(net, Formula) and net.has_fractions):
         return 1.0
-    return 1 if isinstance(net, Formula) else None
+    return 1 if needs_signs(net) else None
 
 
 class _Writer:
@@ -135,10 +136,11 @@ class _Writer:
 
     def _conversion(self, name: str) -> list[str]:
         """Return the lines that make an input an array with its axes in memory order."""
-        variable, groups = self.names.value(name), self.network.tensors[name].symmetric
+        variable, tensor = self.names.value(name), self.network.tensors[name]
         text = self.dialect.convert.format(variable)
         if not self.dialect.in_place:
-            text = f"symmetric({text}, {', '.join(map(str, groups))})" if groups else text
+            groups = f"{tensor.symmetric}, {tensor.antisymmetric}"
+            text = f"symmetric({text}, {groups})" if tensor.groups else text
         elif name not in self.schedule.readers:
             return [f"{variable} = np.asarray({variable})"]
         elif order := self.orders.get(name):
@@ -170,8 +172,8 @@ class _Writer:
         }
         wanted = dict(sorted(wanted.items()))
         for axis in (axis for op in ops for axis in op.all_axes if len(axis) > 1):
-            size = self.names.size(axis[:1])
-            wanted[self.names.size(axis)] = f"math.comb({size} + {len(axis) - 1}, {len(axis)})"
+            size = f"{self.names.size(axis[:1])} + {repeats_in(axis)}".removesuffix(" + 0")
+            wanted[self.names.size(axis)] = f"math.comb({size}, {len(axis)})"
         new = [name for name in wanted if not name.isdigit() and name not in self.sizes]
         self.sizes |= dict.fromkeys(new)
         return [f"{name} = {wanted[name]}" for name in new]

@@ -7,7 +7,13 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from tnet.compiler.runtimes.portable import gathered_entries, positions, sorted_tuples, symmetrised
+from tnet.compiler.runtimes.portable import (
+    gathered_entries,
+    positions,
+    signed,
+    sorted_tuples,
+    symmetrised,
+)
 
 
 def common_dtype(*arrays: jax.Array, least: float | None = None) -> Any:
@@ -19,10 +25,10 @@ def common_dtype(*arrays: jax.Array, least: float | None = None) -> Any:
     return dtype if signed else jnp.result_type(least)
 
 
-def symmetric(array: jax.Array, *groups: tuple[int, ...]) -> jax.Array:
-    """Return a symmetric tensor, in such a way that its gradient is symmetric too."""
+def symmetric(array: jax.Array, *groups: tuple) -> jax.Array:
+    """Return a tensor with symmetric and antisymmetric groups, so that its gradient has them."""
     same = jax.custom_jvp(lambda array: array)
-    same.defjvp(lambda arrays, changes: (same(*arrays), symmetrised(changes[0], groups)))
+    same.defjvp(lambda arrays, changes: (same(*arrays), symmetrised(changes[0], *groups)))
     return same(array)
 
 
@@ -41,7 +47,10 @@ def gather(
 ) -> jax.Array:
     """Repack the middle of three axes. "i,j" is a packed axis: the pairs with i <= j."""
     terms, weights = gathered_entries(pattern, sizes, mean, weigh, integers)
-    total = functools.reduce(jnp.add, (jnp.take(array, term, 1, mode="clip") for term in terms))
+    if not array.shape[1]:
+        return jnp.zeros((len(array), len(terms[0][0]), array.shape[2]), array.dtype)
+    parts = (signed(jnp.take(array, places, 1, mode="clip"), signs) for places, signs in terms)
+    total = functools.reduce(jnp.add, parts)
     return total * (weights.astype(array.dtype) / len(terms)) if mean or weigh else total
 
 

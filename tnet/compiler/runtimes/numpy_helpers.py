@@ -57,9 +57,10 @@ def integers(values: list[int]) -> np.ndarray:
 @functools.lru_cache(maxsize=256)
 def lookup(
     pattern: str, sizes: tuple[int, ...], mean: str, weigh: str, dtype: np.dtype
-) -> tuple[list[np.ndarray], np.ndarray]:
-    """Return the entries that `gather` adds up, and the factors of their sums."""
+) -> tuple[list, np.ndarray]:
+    """Return the places and signs of the terms that `gather` adds up, and the sums' factors."""
     terms, weights = gathered_entries(pattern, sizes, mean, weigh, integers)
+    terms = [(places, 1 if np.all(s == 1) else np.asarray(s, dtype)) for places, s in terms]
     return terms, (weights / np.longdouble(len(terms))).astype(dtype)
 
 
@@ -71,14 +72,22 @@ def gather(
     `sizes` has the size of the indices on each axis right of the arrow. The groups in `mean` are
     symmetrised, and those in `weigh` are multiplied by their numbers of permutations.
     """
-    (first, *others), factors = lookup(pattern, sizes, mean, weigh, array.dtype)
-    result = np.empty((len(array), len(first), array.shape[2]), array.dtype)
+    terms, factors = lookup(pattern, sizes, mean, weigh, array.dtype)
+    length = len(terms[0][0])
+    if not array.shape[1]:
+        return np.zeros((len(array), length, array.shape[2]), array.dtype)
+    result = np.empty((len(array), length, array.shape[2]), array.dtype)
     step = max(1, SLAB // max(1, array.shape[2]))
-    for rows in blocks(len(array), max(1, step // max(1, len(first)))):
-        for part in blocks(len(first), step):
-            slab = array[rows].take(first[part], axis=1, out=result[rows, part], mode="clip")
-            for term in others:
-                slab += array[rows].take(term[part], axis=1, mode="clip")
+    for rows in blocks(len(array), max(1, step // max(1, length))):
+        for part in blocks(length, step):
+            slab = result[rows, part]
+            for number, (places, signs) in enumerate(terms):
+                term = array[rows].take(places[part], 1, None if number else slab, "clip")
+                if not isinstance(signs, int):
+                    term *= signs[part] if signs.ndim else signs
+                if number:
+                    slab += term
+                del term
             if mean or weigh:
                 slab *= factors[part] if weigh else factors
     return result

@@ -7,7 +7,13 @@ from typing import Any
 
 import torch
 
-from tnet.compiler.runtimes.portable import gathered_entries, positions, sorted_tuples, symmetrised
+from tnet.compiler.runtimes.portable import (
+    gathered_entries,
+    positions,
+    signed,
+    sorted_tuples,
+    symmetrised,
+)
 
 
 def common_dtype(*arrays: torch.Tensor, least: float | None = None) -> torch.dtype:
@@ -30,11 +36,11 @@ def is_traced(array: torch.Tensor) -> bool:
     return torch.func.debug_unwrap(array) is not array
 
 
-def symmetric(array: torch.Tensor, *groups: tuple[int, ...]) -> torch.Tensor:
-    """Return a symmetric tensor, in such a way that its gradient is symmetric too."""
+def symmetric(array: torch.Tensor, *groups: tuple) -> torch.Tensor:
+    """Return a tensor with symmetric and antisymmetric groups, so that its gradient has them."""
     inexact = array.is_floating_point() or array.is_complex()
     watched = torch.is_grad_enabled() and (array.requires_grad or is_traced(array))
-    return symmetrised(array, groups) if inexact and watched else array
+    return symmetrised(array, *groups) if inexact and watched else array
 
 
 def zeros(shape: tuple[int, ...], dtype: torch.dtype, *beside: torch.Tensor) -> torch.Tensor:
@@ -64,7 +70,10 @@ def gather(
 ) -> torch.Tensor:
     """Repack the middle of three axes. "i,j" is a packed axis: the pairs with i <= j."""
     terms, weights = tables(gathered_entries, array, pattern, sizes, mean, weigh)
-    total = functools.reduce(torch.add, (array.index_select(1, term) for term in terms))
+    if not array.shape[1]:
+        return array.sum(1, keepdim=True).repeat(1, len(terms[0][0]), 1)
+    parts = (signed(array.index_select(1, places), signs) for places, signs in terms)
+    total = functools.reduce(torch.add, parts)
     return total * (weights.to(array.dtype) / len(terms)) if mean or weigh else total
 
 

@@ -3,16 +3,17 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 from tnet.compiler.emit.source import least_number
+from tnet.compiler.runtimes.portable import signed
 from tnet.errors import TnetError
-from tnet.frontend.arrays import check_symmetric, sizes_from, symmetry_tolerance
+from tnet.frontend.arrays import check_symmetric, exchanges, sizes_from, symmetry_tolerance
 from tnet.frontend.backends.choice import backend_for, backend_of, is_compiling, library
 from tnet.frontend.backends.numbered import numbered
 from tnet.frontend.kernels import Kernel, Ready, warn_of_stars
 from tnet.frontend.programs import Program, with_arrays
+from tnet.network.groups import sign_of
 from tnet.network.tensor import Tensor
 from tnet.planner.request import checked_bound
 
@@ -137,11 +138,11 @@ def _started(
 
 def _check_symmetric(own: Any, tensor: Tensor, array: Any) -> None:
     """Compare an array with its transposes on its own device. Only one that differs is fetched."""
-    if not tensor.symmetric or own.is_traced(array) or 0 in array.shape:
+    if not tensor.groups or own.is_traced(array) or 0 in array.shape:
         return
     with own.outside_traces():
         array, unit = own.detached(array), own.unit_round_off(array)
-        mirrors = (array.swapaxes(*pair) for group in tensor.symmetric for pair in pairwise(group))
+        mirrors = (signed(array.swapaxes(*pair), sign_of(pair)) for pair in exchanges(tensor))
         tolerance = unit and symmetry_tolerance(unit) * abs(array).max()
         if all((abs(array - m) <= tolerance if unit else array == m).all() for m in mirrors):
             return

@@ -64,15 +64,16 @@ class Linker:
             operand = self._product(stage, term, names)
             deltas = [n.indices for n in term.nodes if isinstance(n.tensor, Identity)]
             ties = tuple(((names[a],), (names[b],)) for a, b in deltas if a != b)
-            plain = term.coefficient == ONE and not (total or deltas or stage.conjugates)
+            coefficient = term.coefficient.signed(operand.sign if operand else 1)
+            plain = coefficient == ONE and not (total or deltas or stage.conjugates)
             if plain and operand and not operand.gathers:
-                total = operand
+                total = replace(operand, sign=1)
                 continue
             operands = tuple(filter(None, (total, operand)))
             addition = Addition(
                 operands,
                 axes,
-                coefficient=term.coefficient,
+                coefficient=coefficient,
                 continues=total is not None,
                 ties=ties,
                 conjugates=stage.conjugates,
@@ -105,7 +106,7 @@ class Linker:
             return None
         indices = Term(ONE, nodes).index_sizes
         net = Network(nodes, tuple(index for index in outputs if index in indices))
-        packed = tuple(tuple(index for index in indices if index in g) for g in stage.packed)
+        packed = tuple(type(g)(index for index in indices if index in g) for g in stage.packed)
         planner = self._planner_of(net, frozenset(self._bound.intersection(net.tensors)), packed)
         catalogue = self._catalogue if self._request.share else Catalogue()
         catalogue.count = len(self.contractions)
@@ -117,7 +118,7 @@ class Linker:
         } | outputs
         self.indices |= {names[index]: size for index, size in indices.items()}
         for step in assembly.contractions:
-            catalogue.add(len(self.contractions), planner.symmetry, step.nodes, step.axes)
+            catalogue.add(len(self.contractions), planner.symmetry, step)
             operands = tuple(self._operand(each, names) for each in step.operands)
             axes = _renamed(step.axes, names)
             self.contractions.append(
@@ -138,7 +139,7 @@ class Linker:
             Gather(*(_renamed(x, names) for x in (g.source, g.target, g.averaged, g.weighted)))
             for g in operand.gathers
         )
-        return Operand(source, axes, gathers)
+        return Operand(source, axes, gathers, operand.sign)
 
     def _added(self, addition: Addition) -> Operand:
         sizes = {self.indices[axis[0]] for axis in addition.axes} | addition.coefficient.names
@@ -163,4 +164,4 @@ class Linker:
 
 def _renamed(axes: Iterable[Axis], names: dict[str, str]) -> Groups:
     # Terms list a packed group in different orders, which mean the same.
-    return tuple(tuple(sorted(names[index] for index in axis)) for axis in axes)
+    return tuple([type(axis)(sorted([names[index] for index in axis])) for axis in axes])

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from tnet.network.coefficient import ONE
 from tnet.network.formula import Equation, Term
 from tnet.network.graph import Node, fresh_name
+from tnet.network.groups import is_within, mapped
 from tnet.network.simplify import Equations, expanded, tidied
-from tnet.network.tensor import Tensor
+from tnet.network.tensor import Tensor, tensor_with
 from tnet.planner.request import Groups, Request
 
 
@@ -42,7 +43,7 @@ def stages_of(equations: Equations, request: Request) -> Iterator[Stage]:
                     fresh(f"conj_{tensor.name}"),
                     tuple(f"i{a}" for a in range(len(tensor.shape))),
                 )
-                conjugates[tensor.name] = Tensor(name, tensor.shape, tensor.symmetric)
+                conjugates[tensor.name] = tensor_with(name, tensor.shape, tensor.groups)
                 itself = Term(ONE, (Node(tensor, legs),))
                 yield Stage(Equation(name, legs, tensor.shape, (itself,)), conjugates=True)
         terms = tuple(replace(t, nodes=tuple(map(plain, t.nodes))) for t in equation.terms)
@@ -53,16 +54,9 @@ def stages_of(equations: Equations, request: Request) -> Iterator[Stage]:
         for groups, others in buckets.items():
             part = replace(equation, name=fresh(f"{equation.name}_part"), terms=tuple(others))
             yield Stage(part, groups)
-            own.append(
-                Term(
-                    ONE, (Node(Tensor(part.name, part.shape, _places(groups, part)), part.output),)
-                )
-            )
+            places = [mapped(group, part.output.index) for group in groups]
+            own.append(Term(ONE, (Node(tensor_with(part.name, part.shape, places), part.output),)))
         yield Stage(replace(equation, terms=tuple(own)), packed)
-
-
-def _places(groups: Groups, equation: Equation) -> list[list[int]]:
-    return [[equation.output.index(index) for index in group] for group in groups]
 
 
 def _by_packing(equation: Equation, wanted: Groups) -> dict[Groups, list[Term]]:
@@ -75,7 +69,7 @@ def _by_packing(equation: Equation, wanted: Groups) -> dict[Groups, list[Term]]:
         terms = list(tidied(replace(equation, terms=tuple(terms))).terms)
     buckets: dict[Groups, list[Term]] = {}
     for term in terms:
-        within = all(any(set(other) >= set(group) for other in wanted) for group in term.averaged)
+        within = all(is_within(group, wanted) for group in term.averaged)
         groups = wanted if wanted and within and not term.has_delta else term.averaged
         buckets.setdefault(groups, []).append(term)
     return buckets
