@@ -8,7 +8,7 @@ can fail on highly regular graphs, which costs a saving and never a wrong value.
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,7 +27,7 @@ class Labelling:
     The values of two subnetworks with one certificate differ by the product of their signs.
     """
 
-    certificate: Hashable
+    certificate: tuple[Any, ...]
     ranks: Mapping[str, int]
     sign: int
 
@@ -87,7 +87,7 @@ def _completed(
 ) -> Labelling:
     while tied := _first_tie(colours):
         colours = _singled_out(vertices, colours, tied[0])
-    marked = frozenset([(colours[index], mark) for index, mark in marks.items()])
+    marked = tuple(sorted([(colours[index], mark) for index, mark in marks.items()]))
     orders = ([colours[index] for index in group] for group in _antisymmetric_legs(vertices))
     sign = math.prod(map(parity, orders)) or 1  # any sign is right for a value of 0
     return Labelling((tuple(sorted(_kinds(vertices, colours))), marked), colours, sign)

@@ -4,7 +4,7 @@ A plain tuple is a symmetric group, and ``type(group)(members)`` makes another o
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any, Self
 
 
@@ -45,6 +45,31 @@ def mapped(group: tuple[Any, ...], function: Callable[[Any], Any]) -> tuple[Any,
 def is_within(group: tuple[Any, ...], others: Iterable[tuple[Any, ...]]) -> bool:
     """Tell whether a group is part of one of the others, and of its kind."""
     return any(type(other) is type(group) and set(other) >= set(group) for other in others)
+
+
+def exchangeable(
+    sizes: Sequence[object], brings: Callable[[int, int, int], bool]
+) -> list[tuple[int, ...]]:
+    """Return the groups among some axes, given a test whether an exchange `brings` a sign."""
+    groups: list[tuple[int, ...]] = []
+    for axis, size in enumerate(sizes):
+        for (place, group), sign in product(enumerate(groups), (1, -1)):
+            fits = sizes[group[0]] == size and (len(group) == 1 or sign_of(group) == sign)
+            if fits and brings(group[0], axis, sign):
+                groups[place] = group_with(sign, (*group, axis))
+                break
+        else:
+            groups.append((axis,))
+    return [group for group in groups if len(group) > 1]
+
+
+def joined_up(groups: Iterable[Iterable[Any]]) -> list[set[Any]]:
+    """Return the sets that remain when groups that overlap are merged."""
+    sets: list[set[Any]] = []
+    for group in map(set, groups):
+        met = [other for other in sets if other & group]
+        sets = [other for other in sets if not other & group] + [group.union(*met)]
+    return sets
 
 
 def parity(members: Sequence[Any]) -> int:

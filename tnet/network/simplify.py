@@ -10,7 +10,7 @@ from tnet.network.canonical import Vertex, joint, labelling, vanishes, vertex_of
 from tnet.network.coefficient import Coefficient
 from tnet.network.formula import Equation, Formula, Groups, Term
 from tnet.network.graph import Node
-from tnet.network.groups import group_with, sign_of
+from tnet.network.groups import exchangeable, sign_of
 from tnet.network.tensor import Identity, Tensor, tensor_with
 
 Equations = tuple[Equation, ...]
@@ -165,16 +165,7 @@ def defined_tensor(equation: Equation) -> Tensor:
         return all(written.get(key) == each.signed(sign) for key, each in swapped)
 
     written = dict(seen_in(output)) if len(set(shape)) < len(shape) else {}
-    groups: list[tuple[int, ...]] = []
-    for axis, size in enumerate(shape):
-        for (place, group), sign in itertools.product(enumerate(groups), (1, -1)):
-            fits = shape[group[0]] == size and (len(group) == 1 or sign_of(group) == sign)
-            if fits and exchange_brings(group[0], axis, sign):
-                groups[place] = group_with(sign, (*group, axis))
-                break
-        else:
-            groups.append((axis,))
-    return tensor_with(equation.name, shape, groups)
+    return tensor_with(equation.name, shape, exchangeable(shape, exchange_brings))
 
 
 @lru_cache(maxsize=1024)

@@ -6,7 +6,7 @@ from itertools import product
 from numbers import Integral
 
 from tnet.errors import TnetError
-from tnet.network.groups import Antisymmetric, prefix, sign_of
+from tnet.network.groups import Antisymmetric, joined_up, prefix, sign_of
 
 Size = str | int
 Declared = bool | Iterable[Iterable[int]]
@@ -88,11 +88,8 @@ class Tensor:
     def _merged(self, groups: Declared, kind: str) -> tuple[tuple[int, ...], ...]:
         if groups is False:
             return ()
-        merged: list[set[int]] = []
-        for group in [range(len(self.shape))] if isinstance(groups, bool) else groups:
-            axes = self._checked_axes(group, kind)
-            touching = [other for other in merged if other & axes]
-            merged = [other for other in merged if not other & axes] + [axes.union(*touching)]
+        listed = [range(len(self.shape))] if isinstance(groups, bool) else groups
+        merged = joined_up(self._checked_axes(group, kind) for group in listed)
         return tuple(sorted(tuple(sorted(axes)) for axes in merged if len(axes) > 1))
 
     def _checked_axes(self, group: Iterable[int], kind: str) -> set[int]:

@@ -52,15 +52,15 @@ class Catalogue:
 
 def _correspondence(entry: _Entry, symmetry: Symmetry, mask: int) -> tuple[dict[str, str], int]:
     """Return the name in `mask` of each of an entry's indices, and the sign: 0 if there is none."""
-    wiring, indices = symmetry.wiring, [index for axis in entry.step.axes for index in axis]
-    same_legs = set(indices) == set(wiring.names(wiring.legs(mask)))
-    if same_legs and Counter(wiring.nodes(mask)) == Counter(
-        entry.symmetry.wiring.nodes(entry.step.nodes)
-    ):
-        return {index: index for index in indices}, 1
+    indices, own = [index for axis in entry.step.axes for index in axis], entry.step.nodes
     if mask.bit_count() > MOST_NODES:
-        return {}, 0
-    mine, theirs = symmetry.labelling(mask), entry.symmetry.labelling(entry.step.nodes)
+        wiring = symmetry.wiring
+        same_legs = set(indices) == set(wiring.names(wiring.legs(mask)))
+        same = same_legs and Counter(wiring.nodes(mask)) == Counter(
+            entry.symmetry.wiring.nodes(own)
+        )
+        return {index: index for index in indices}, int(same)
+    mine, theirs = symmetry.labelling(mask), entry.symmetry.labelling(own)
     if mine.certificate != theirs.certificate:
         return {}, 0
     index_at = {rank: index for index, rank in mine.ranks.items()}

@@ -4,7 +4,10 @@ Times are in multiplications, of which a GEMM does some 50,000 in a microsecond.
 and never measured, so the plan is the same in every process.
 """
 
+from dataclasses import dataclass
+
 from tnet.planner.objective import Objective
+from tnet.planner.request import Request
 from tnet.planner.searches import exhaustive
 from tnet.planner.wiring import Tree
 
@@ -16,6 +19,37 @@ _CALLS = 32  # planning may take as long as so many calls
 _PER_ENTRY = 20  # that a step reads or writes
 _PER_CUT = 30_000
 _ANNEALING, _MOST_ANNEALING = 2 * 10**9, 5 * 10**11  # per leaf, and in all
+_PER_TERM = 2 * 10**7  # of a formula, to rewrite and price it
+_FEWEST_TERMS, _TERMS_PER_TERM, _MOST_TERMS = 2000, 16, 10_000
+
+
+class OverBudgetError(Exception):
+    """The search would take more work than it is allowed."""
+
+
+@dataclass
+class Effort:
+    """The work that a search may still do, in its own units."""
+
+    left: float
+
+    def spend(self, work: float) -> None:
+        """Charge some work, and raise `OverBudgetError` if that was too much."""
+        self.left -= work
+        if self.left < 0:
+            raise OverBudgetError
+
+
+def terms_to_price(request: Request, terms: int, price: object) -> float:
+    """Return how many terms the search for a formula's form may price.
+
+    That is a few for each term written, and as many more as the calls could pay back.
+    """
+    free = _FEWEST_TERMS // (8 if request.thrifty else 1) + _TERMS_PER_TERM * terms
+    paid = _MOST_TERMS
+    if isinstance(price, int) and not request.scaling:
+        paid = min(paid, price * max(_CALLS, request.calls) // (request.calls * _PER_TERM))
+    return request.budget * (free + paid)
 
 
 def allowance(objective: Objective, tree: Tree) -> int:

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from tnet.network.groups import sign_of
+from tnet.network.groups import joined_up, sign_of
 from tnet.planner.request import Axis, Groups, Request
 from tnet.planner.symmetry import Symmetry
 
@@ -84,7 +84,8 @@ def gathers(
     have, want = axes_of(indices, stored), axes_of(indices, wanted)
     averaged = _needs_averaging(symmetry, mask, have, wanted)
     found = []
-    for tangle in _tangles([*stored, *wanted]):
+    # Each set of indices that the two packings tie together is gathered on its own.
+    for tangle in joined_up([*stored, *wanted]):
         source, target, mean, weights = (
             tuple(axis for axis in axes if axis[0] in tangle)
             for axes in (have, want, averaged, weighted)
@@ -115,12 +116,3 @@ def _arrangements(group: Axis, axes: Groups) -> int:
     # On an axis of the other kind, each order counts.
     shares = Counter(a for a in axes if type(a) is type(group) for index in a if index in group)
     return math.factorial(len(group)) // math.prod(map(math.factorial, shares.values()))
-
-
-def _tangles(groups: Iterable[Axis]) -> list[set[str]]:
-    """Merge groups that overlap. Each resulting set of indices is gathered on its own."""
-    tangles: list[set[str]] = []
-    for group in groups:
-        joined = set(group).union(*(other for other in tangles if other.intersection(group)))
-        tangles = [other for other in tangles if not other & joined] + [joined]
-    return tangles

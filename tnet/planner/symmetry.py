@@ -5,7 +5,7 @@ from functools import cache, cached_property
 from itertools import pairwise
 
 from tnet.network.canonical import Labelling, Vertex, joint, labelling, stable_colours, vertex_of
-from tnet.network.groups import group_with, sign_of
+from tnet.network.groups import exchangeable, mapped, sign_of
 from tnet.planner.request import Axis, Groups
 from tnet.planner.wiring import Wiring, bits
 
@@ -53,17 +53,13 @@ class Symmetry:
         if not self.has_any or mask.bit_count() > MOST_NODES:
             return ()
         colours = stable_colours(self._part(mask), dict.fromkeys(self._open(mask), 0))
-        groups: list[Axis] = []
-        for index in self._open(mask):
-            for place, group in enumerate(groups):
-                alike = colours[group[0]] == colours[index]
-                sign = alike and self._exchange_sign(mask, group[0], index, ())
-                if sign and (len(group) == 1 or sign == sign_of(group)):
-                    groups[place] = group_with(sign, (*group, index))
-                    break
-            else:
-                groups.append((index,))
-        return tuple(group for group in groups if len(group) > 1)
+        indices = self._open(mask)
+
+        def brings(first: int, second: int, sign: int) -> bool:
+            return self._exchange_sign(mask, indices[first], indices[second], ()) == sign
+
+        groups = exchangeable([colours[index] for index in indices], brings)
+        return tuple(mapped(group, indices.__getitem__) for group in groups)
 
     def holds(self, mask: int, group: Axis, averaged: Groups = ()) -> bool:
         """Tell whether the value has a group's symmetry once symmetrised over `averaged`."""

@@ -1,27 +1,32 @@
-"""Choosing a formula's shape by cost: what to inline, what to factor out, what to do first.
+"""Choosing a formula's form: what to inline, to permute once, to factor out, and to do first.
 
 Each choice is a local search on rough prices. The winner is then planned in full.
 """
 
-from collections.abc import Iterator
+import math
 from dataclasses import replace
 from functools import cache
-from itertools import islice
 
 from tnet.network.arithmetic import apart_from
 from tnet.network.formula import Equation, Formula
-from tnet.network.graph import Network
-from tnet.network.simplify import Equations, inlined, needed, simplified
-from tnet.planner.formulas.factoring import factorings
+from tnet.network.graph import Network, fresh_name
+from tnet.network.simplify import Equations, needed, simplified
+from tnet.planner import packing
+from tnet.planner.effort import Effort, terms_to_price
+from tnet.planner.formulas.factor_search import factored
+from tnet.planner.formulas.inlining import Inliner
 from tnet.planner.formulas.linking import Linker
+from tnet.planner.formulas.permutations import as_mean, permuted_once
+from tnet.planner.formulas.pricing import Pricer
+from tnet.planner.formulas.sequence import in_sequence
 from tnet.planner.formulas.stages import stages_of
 from tnet.planner.formulas.terms import TermPlanner
 from tnet.planner.objective import Cost, stand_in_sizes
 from tnet.planner.order import Order
 from tnet.planner.request import Groups, Outline, Request
 
-_TERMS_PRICED = 4000  # over all the trials of one choice, at a budget of 1
-_FEWEST_TRIALS = 4
+_MOST_TERMS_LINKED = 64  # in a formula whose last few forms are compared by their full orders
+_MOST_NODES_REVERSED = 8
 
 
 def formula_order(request: Request) -> Order:
@@ -31,7 +36,7 @@ def formula_order(request: Request) -> Order:
     paths = request.outline.paths if request.outline else ()
     stages = stages_of(equations, request)
     linked = Linker(request, chooser.planner_of, paths, roughly=False).link(stages)
-    return Order(
+    order = Order(
         replace(request, indices=linked.indices),
         tuple(linked.contractions),
         tuple(linked.values[name] for name in chooser.results),
@@ -41,6 +46,7 @@ def formula_order(request: Request) -> Order:
         optimal=False,
         outline=Outline(equations, tuple(part.path for part in linked.parts)),
     )
+    return in_sequence(order)
 
 
 class _Chooser:
@@ -50,69 +56,82 @@ class _Chooser:
         self.results = formula.results
         self._written = simplified(formula.equations, formula.results)
         self._stand_ins = stand_in_sizes(request)
-        terms = sum(len(equation.terms) for equation in self._written)
-        self._trials = max(_FEWEST_TRIALS, int(request.budget * _TERMS_PRICED / max(terms, 1)))
+        self._taken = {*formula.tensors, *(equation.name for equation in formula.equations)}
+        self._optional: set[str] = set()  # definitions that may go without their means
         self.planner_of = cache(self._planner_of)
-        self._price = cache(self._rough_price)
 
     def _planner_of(self, net: Network, bound: frozenset[str], packed: Groups) -> TermPlanner:
         request = replace(self._request, network=net, bound=bound, packed_output=packed)
         return TermPlanner(replace(request, outline=None, stand_ins=self._stand_ins))
 
-    def _rough_price(self, equations: Equations) -> Cost:
+    def _fresh(self, wanted: str) -> str:
+        self._taken.add(name := fresh_name(wanted, self._taken))
+        self._optional.add(name)
+        return name
+
+    def cheapest(self) -> Equations:
+        request, inliner = self._request, Inliner(self._written, self.results)
+        if request.inline:
+            return inliner.with_inlined(inliner.names)
+        plain = self._permuted_once(self._written)
+        if not request.budget or (len(plain) == 1 and len(plain[0].terms) == 1):
+            return self._finished(plain)
+        price = Pricer(
+            lambda net, bound: self._planner_of(net, bound, ()).objective,
+            request.bound,
+            request.never_last,
+            Effort(math.inf),
+        )
+        terms = sum(len(equation.terms) for equation in plain)
+        allowed = terms_to_price(request, terms, price(plain))
+        chosen = inliner.cheapest(price, allowed)
+        chosen = plain if chosen == self._written else self._permuted_once(chosen)
+        price.effort = Effort(allowed)
+        best = self._finished(factored(chosen, price, request.never_last, self._fresh))
+        if terms > _MOST_TERMS_LINKED:
+            return best
+        # Only a full order shows what a term can take from earlier ones.
+        forms = best, self._last_result_first(best), self._finished(chosen), self._finished(plain)
+        distinct = list(dict.fromkeys(forms))
+        return min(distinct, key=self._linked_price) if distinct[1:] else best
+
+    def _linked_price(self, equations: Equations) -> Cost:
         stages = stages_of(equations, self._request)
         costs = Linker(self._request, self.planner_of, (), roughly=True).link(stages).costs
         return sum(costs[1:], costs[0]) if costs else () if self._request.omega else 0
 
-    def _best(self, current: Equations, others: Iterator[Equations]) -> Equations:
-        rivals = [other for other in islice(others, self._trials) if other != current]
-        return min([current, *rivals], key=self._price) if rivals else current
-
-    def cheapest(self) -> Equations:
-        used = set().union(*(equation.uses for equation in self._written))
-        names = frozenset(equation.name for equation in self._written if equation.name in used)
-        if self._request.inline:
-            return self._inlining(names)
-        if not self._request.budget:
-            return self._written
-        # One definition may gain only once another is inlined too, so both ends are starts.
-        starts = dict.fromkeys([frozenset(), names])
-        best = self._best(self._written, (self._descended(start, names) for start in starts))
-        best = self._best(best, iter([self._last_result_first(best)]))
-        for _ in range(self._trials):
-            previous, best = best, self._best(best, self._factorings(best))
-            if best is previous:
-                break
-        return best
-
-    def _descended(self, chosen: frozenset[str], names: frozenset[str]) -> Equations:
-        """Switch one definition at a time between computed and inlined, while that gains."""
-        best, idle = self._inlining(chosen), 0
-        for trial in range(self._trials if names else 0):
-            other = chosen ^ {sorted(names)[trial % len(names)]}
-            if self._price(rival := self._inlining(other)) < self._price(best):
-                best, chosen, idle = rival, other, 0
-            if (idle := idle + 1) > len(names):
-                break
-        return best
-
-    def _inlining(self, names: frozenset[str]) -> Equations:
+    def _permuted_once(self, equations: Equations) -> Equations:
         done: list[Equation] = []
-        for equation in self._written if names else ():
-            for definition in (each for each in done[::-1] if each.name in names):
-                equation = inlined(equation, definition) or equation
-            done.append(equation)
-        return simplified(done, self.results) if names else self._written
+        for equation in equations:
+            mean = as_mean(equation) if self._gains_by_packing(equation) else None
+            done += [mean] if mean else permuted_once(equation, self._fresh)
+        return tuple(done)
+
+    def _gains_by_packing(self, equation: Equation) -> bool:
+        """Tell whether a sum is large enough to pack, and has operands that are packed for less."""
+        request = self._request
+        if not request.pack or request.scaling:
+            return False
+        entries = math.prod(request.sizes[s] if isinstance(s, str) else s for s in equation.shape)
+        return packing.ENTRY_PRICE * entries >= packing.GATHER_PRICE and any(
+            node.tensor.groups and len(term.nodes) > 1 and not term.has_delta
+            for term in equation.terms
+            for node in term.nodes
+        )
+
+    def _finished(self, equations: Equations) -> Equations:
+        """Drop the means that new definitions may go without, unless they let them be packed."""
+
+        def settled(equation: Equation) -> Equation:
+            if equation.name not in self._optional or self._gains_by_packing(equation):
+                return equation
+            return replace(equation, terms=tuple(replace(t, averaged=()) for t in equation.terms))
+
+        return simplified(map(settled, equations), self.results)
 
     def _last_result_first(self, equations: Equations) -> Equations:
         """Put the results in reverse. A value is often one small step from its gradient."""
-        if max((len(t.nodes) for e in equations for t in e.terms), default=0) > 8:
+        if any(len(t.nodes) > _MOST_NODES_REVERSED for e in equations for t in e.terms):
             return equations
         found = (each for name in self.results[::-1] for each in needed(equations, [name]))
         return tuple(dict.fromkeys(found))
-
-    def _factorings(self, equations: Equations) -> Iterator[Equations]:
-        taken = {*self._request.network.tensors, *(equation.name for equation in equations)}
-        for place, equation in enumerate(equations):
-            for pair in factorings(equation, taken, self._request.never_last):
-                yield simplified((*equations[:place], *pair, *equations[place + 1 :]), self.results)

@@ -1,81 +1,140 @@
 """Taking a common factor out of terms: A B + A C becomes A S, with the definition S = B + C."""
 
-from collections.abc import Collection, Hashable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from tnet.network.coefficient import ONE
-from tnet.network.formula import Equation, Term
-from tnet.network.graph import Node, fresh_name
-from tnet.network.simplify import defined_tensor, inlined, tidied
+from tnet.network.formula import Equation, Groups, Term
+from tnet.network.graph import Node
+from tnet.network.groups import sign_of_order
+from tnet.network.simplify import merged
+
+
+class Factoring(NamedTuple):
+    """The terms at `places` are the `factors` times the sum `inner`, then `averaged`.
+
+    The terms of the sum are averaged wherever that product cannot tell the difference.
+    """
+
+    places: tuple[int, ...]
+    factors: tuple[Node, ...]
+    inner: Equation
+    averaged: Groups
+
+    def applied_to(self, equation: Equation, multiple: Term | None = None) -> Equation:
+        """Return the equation with one product for those terms. A `multiple` replaces the sum."""
+        total = multiple or Term(ONE, (self.inner.node(),))
+        product = Term(total.coefficient, (*self.factors, *total.nodes), self.averaged)
+        places = set(self.places)
+        others = (term for place, term in enumerate(equation.terms) if place not in places)
+        return replace(equation, terms=(product, *others))
+
+
+# Tells whether a term of an equation is cheaper as the given rest, added to a sum of that output.
+Gains = Callable[[int, Term, tuple[str, ...]], bool]
 
 
 def factorings(
-    equation: Equation, taken: Collection[str], kept: str | None
-) -> Iterator[tuple[Equation, Equation]]:
-    """Yield a new definition with the equation that uses it. The tensor `kept` is no factor.
+    equation: Equation, name: str, kept: str | None, gains: Gains
+) -> Iterator[Factoring]:
+    """Yield factorings with a sum of that name. The tensor `kept` is no factor.
 
-    Each node that terms share is offered, and then ever more of what those terms have in common.
+    Each node that terms share is offered, and then ever more of what those terms have in common:
+    for all those terms, and for those that gain by it.
     """
-    name = fresh_name(f"{equation.name}_sum", taken)
     for uses in _common_nodes(equation, kept):
-        inner, outer = _factored(equation, uses, name)
-        yield inner, outer
-        while deeper := [u for u in _common_nodes(inner, kept) if len(u) == len(inner.terms)]:
-            other = fresh_name("rest", [*taken, name])
-            rest, middle = _factored(inner, deeper[0], other)
-            if (merged := inlined(outer, middle)) is None:
-                break
-            inner = replace(rest, name=name)
-            outer = merged.reading({other: defined_tensor(inner)})
-            yield inner, outer
+        whole = _factored(equation, uses, name, equation.output)
+        rests = dict(zip(uses, whole.inner.terms, strict=True))
+        gaining = {p: rest for p, rest in rests.items() if gains(p, rest, whole.inner.output)}
+        for chosen in [rests, gaining] if 1 < len(gaining) < len(rests) else [rests]:
+            terms = merged(list(chosen.values()), whole.inner.output)
+            found = whole._replace(places=tuple(chosen), inner=replace(whole.inner, terms=terms))
+            yield found
+            yield from _deeper(found, equation.output, kept)
 
 
-def _common_nodes(equation: Equation, kept: str | None) -> list[dict[int, Node]]:
-    """Return, for each way that a node is wired into several terms, that node in each of them."""
-    found: dict[Hashable, dict[int, Node]] = {}
-    for number, term in enumerate(equation.terms if len(equation.terms) > 1 else ()):
-        for place, node in enumerate(
-            term.nodes if len(term.nodes) > 1 and not term.has_delta else ()
-        ):
-            elsewhere = {
-                i for p, other in enumerate(term.nodes) if p != place for i in other.indices
-            }
-            node = _sorted(node, equation.output)
-            legs = tuple(
-                (
-                    index if index in equation.output else node.indices.index(index),
-                    index in elsewhere,
-                )
-                for index in node.indices
-            )
-            if node.tensor.name != kept:
-                found.setdefault((node.label, legs, term.averaged), {}).setdefault(number, node)
+def _deeper(found: Factoring, output: tuple[str, ...], kept: str | None) -> Iterator[Factoring]:
+    while True:
+        inner = found.inner
+        common = _common_nodes(inner, kept)
+        if not common or len(common[0]) < len(inner.terms):
+            return
+        taken = [*output, *(index for node in found.factors for index in node.indices)]
+        more = _factored(inner, common[0], inner.name, taken)
+        found = found._replace(factors=found.factors + more.factors, inner=more.inner)
+        yield found
+
+
+def _common_nodes(equation: Equation, kept: str | None) -> list[dict[int, Term]]:
+    """Return, for each way that a node is wired into several terms, those terms with it first."""
+    found: dict[Hashable, dict[int, Term]] = {}
+    output = equation.output
+    products = {p: t for p, t in enumerate(equation.terms) if len(t.nodes) > 1 and not t.has_delta}
+    counts = Counter(node.label for term in products.values() for node in term.nodes)
+    for number, term in products.items() if len(products) > 1 else ():
+        for place, node in enumerate(term.nodes):
+            if node.tensor.name == kept or counts[node.label] < 2:
+                continue
+            aligned = _aligned(term, place, output)
+            own, *others = (each.indices for each in aligned.nodes)
+            elsewhere = set().union(*others)
+            legs = tuple([(i if i in output else own.index(i), i in elsewhere) for i in own])
+            key = node.label, legs, frozenset(term.averaged)
+            found.setdefault(key, {}).setdefault(number, aligned)
     return sorted((uses for uses in found.values() if len(uses) > 1), key=len, reverse=True)
 
 
-def _sorted(node: Node, output: Sequence[str]) -> Node:
-    """Put the free indices first on a node's symmetric legs, so that equal nodes look alike."""
-    indices = list(node.indices)
-    for group in node.tensor.symmetric:
-        ranked = sorted((indices[a] for a in group), key=lambda i: [*output, i].index(i))
-        for axis, index in zip(group, ranked, strict=True):
-            indices[axis] = index
-    return replace(node, indices=tuple(indices))
+def _aligned(term: Term, place: int, output: Sequence[str]) -> Term:
+    """Return an equal term that begins with one node, in a form that its equals will have too.
+
+    Free indices come first on its symmetric legs, and it has the first of each averaged group.
+    """
+    node, sign = term.nodes[place], 1
+    if node.tensor.groups:
+        rank = {index: own for own, index in enumerate(output)}
+        rank |= {i: min(map(output.index, group)) for group in term.averaged for i in group}
+        indices = list(node.indices)
+        for group in node.tensor.groups:
+            order = sorted(group, key=lambda axis: rank.get(node.indices[axis], len(output)))
+            sign *= sign_of_order(group, order)
+            for axis, old in zip(group, order, strict=True):
+                indices[axis] = node.indices[old]
+        node = Node(node.tensor, tuple(indices), node.conjugated)
+    names: dict[str, str] = {}
+    for group in term.averaged:
+        met = [index for index in dict.fromkeys([*node.indices, *output]) if index in group]
+        sign *= sign_of_order(group, list(map(output.index, met)))
+        names |= zip(met, sorted(met, key=output.index), strict=True)
+    nodes = (node, *term.nodes[:place], *term.nodes[place + 1 :])
+    moved = Term(term.coefficient.signed(sign), nodes)
+    return replace(moved.renamed(names) if names else moved, averaged=term.averaged)
 
 
-def _factored(equation: Equation, uses: dict[int, Node], name: str) -> tuple[Equation, Equation]:
-    rests, boundaries = [], []
-    for number, node in uses.items():
-        nodes = list(equation.terms[number].nodes)
-        del nodes[[_sorted(each, equation.output) for each in nodes].index(node)]
-        rests.append(rest := Term(equation.terms[number].coefficient, tuple(nodes)))
-        legs = dict.fromkeys([*equation.output, *node.indices])
-        boundaries.append(tuple(index for index in legs if index in rest.index_sizes))
-    first, output = min(uses), boundaries[0]
-    shape = tuple(rests[0].index_sizes[index] for index in output)
-    terms = tuple(rest.onto(own, output) for rest, own in zip(rests, boundaries, strict=True))
-    inner = tidied(Equation(name, output, shape, terms))
-    nodes_left = uses[first], Node(defined_tensor(inner), output)
-    others = (term for number, term in enumerate(equation.terms) if number not in uses)
-    joint = Term(ONE, nodes_left, equation.terms[first].averaged)
-    return inner, replace(equation, terms=(joint, *others))
+def _factored(
+    equation: Equation, uses: Mapping[int, Term], name: str, taken: Sequence[str]
+) -> Factoring:
+    """Take the first node out of some terms. Their inner indices keep clear of those `taken`."""
+
+    def boundary(term: Term) -> tuple[str, ...]:
+        rest = {index for node in term.nodes[1:] for index in node.indices}
+        return tuple(i for i in dict.fromkeys(equation.output + term.nodes[0].indices) if i in rest)
+
+    first = next(iter(uses.values()))
+    node = first.nodes[0]
+    output = boundary(first)
+    free = [type(g)(index for index in g if index not in node.indices) for g in first.averaged]
+    summed = {i for i in output if i not in equation.output and node.indices.count(i) == 1}
+    for group in node.tensor.groups:
+        free.append(
+            type(group)(i for i in output if i in summed and node.indices.index(i) in group)
+        )
+    idle = tuple(group for group in free if len(group) > 1)
+    taken = [*taken, *node.indices]
+    rests = (
+        Term(t.coefficient, t.nodes[1:]).onto(boundary(t), output, taken) for t in uses.values()
+    )
+    shape = tuple(first.index_sizes[index] for index in output)
+    inner = Equation(name, output, shape, tuple(replace(rest, averaged=idle) for rest in rests))
+    return Factoring(tuple(uses), (node,), inner, first.averaged)

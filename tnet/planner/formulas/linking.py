@@ -1,11 +1,12 @@
 """Joining the terms of a formula into one order, in which no value is computed twice."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
 
 from tnet.network.coefficient import ONE, ZERO
 from tnet.network.formula import Term
 from tnet.network.graph import Network, Node
+from tnet.network.groups import joined_up, sign_of_order
 from tnet.network.tensor import Identity, Size, Tensor
 from tnet.planner.catalogue import Catalogue
 from tnet.planner.formulas.stages import Stage
@@ -38,6 +39,9 @@ class Linker:
         }
         # For each definition: where it is held, and which of its axes lies on each axis there.
         self._held: dict[str, tuple[str | int, tuple[int, ...]]] = {}
+        # For those that were summed packed: that sum, and the index on each of their axes.
+        self._packed: dict[str, tuple[Operand, tuple[str, ...]]] = {}
+        self._depths: dict[str, int] = {}
         self.contractions: list[Contraction] = []
         self.parts: list[Part] = []
         self.indices: dict[str, Size] = {}
@@ -59,30 +63,12 @@ class Linker:
         self.indices |= zip(names.values(), equation.shape, strict=True)
         apart = _renamed(axes_of(equation.output, ()), names)
         axes = _renamed(axes_of(equation.output, stage.packed), names)
-        total: Operand | None = None
-        for term in sorted(equation.terms, key=self._precedence):
-            operand = self._product(stage, term, names)
-            deltas = [n.indices for n in term.nodes if isinstance(n.tensor, Identity)]
-            ties = tuple(((names[a],), (names[b],)) for a, b in deltas if a != b)
-            coefficient = term.coefficient.signed(operand.sign if operand else 1)
-            plain = coefficient == ONE and not (total or deltas or stage.conjugates)
-            if plain and operand and not operand.gathers:
-                total = replace(operand, sign=1)
-                continue
-            operands = tuple(filter(None, (total, operand)))
-            addition = Addition(
-                operands,
-                axes,
-                coefficient=coefficient,
-                continues=total is not None,
-                ties=ties,
-                conjugates=stage.conjugates,
-            )
-            total = self._added(addition)
-        total = total or self._added(Addition((), axes, coefficient=ZERO))
+        total = self._sum(stage, names, axes)
         if not stays_packed and axes != apart:
+            self._packed[equation.name] = total, tuple(names.values())
             unpacking = tuple(Gather((g,), axes_of(g, ())) for g in axes if len(g) > 1)
             total = self._added(Addition((replace(total, gathers=unpacking),), apart))
+        self._depths[equation.name] = 1 + max(map(self._depth, equation.terms), default=0)
         self.values[equation.name] = Result(total, axes if stays_packed else apart)
         if not stays_packed:
             self._held[equation.name] = total.source, tuple(map(apart.index, total.axes))
@@ -90,10 +76,69 @@ class Linker:
             self.names.setdefault(total.source, equation.name)
         self._bound |= {equation.name} if self._is_once(total) else set()
 
-    def _precedence(self, term: Term) -> tuple[bool, bool]:
-        """Add up bound terms first, and so only once; then begin with one that needs no scaling."""
+    def _sum(self, stage: Stage, names: dict[str, str], axes: Groups) -> Operand:
+        """List the steps of all the terms, each added as it is made."""
+        summands = []
+        for term in sorted(stage.equation.terms, key=self._precedence):
+            operand = self._product(stage, term, names)
+            deltas = [n.indices for n in term.nodes if isinstance(n.tensor, Identity)]
+            addition = Addition(
+                (replace(operand, sign=1),) if operand else (),
+                axes,
+                coefficient=term.coefficient.signed(operand.sign if operand else 1),
+                ties=tuple(((names[a],), (names[b],)) for a, b in deltas if a != b),
+                conjugates=stage.conjugates,
+            )
+            summands.append(addition)
+        # Terms that need the same means are added first, and gathered once.
+        alike: dict[Hashable, list[Addition]] = {}
+        for place, summand in enumerate(summands):
+            alike.setdefault(self._means(summand) or place, []).append(summand)
+        total = self._chained(map(self._gathered_once, alike.values()))
+        return total or self._added(Addition((), axes, coefficient=ZERO))
+
+    def _means(self, summand: Addition) -> Hashable:
+        for operand in summand.operands:
+            if any(gather.averaged for gather in operand.gathers):
+                moves = ((g.source, g.target, g.averaged) for g in operand.gathers)
+                return self._is_once(operand), frozenset(tuple(map(frozenset, m)) for m in moves)
+        return None
+
+    def _gathered_once(self, summands: list[Addition]) -> Addition:
+        if len(summands) == 1:
+            return summands[0]
+        (first,) = summands[0].operands
+        total = self._chained(
+            replace(each, operands=(replace(each.operands[0], gathers=()),), axes=first.axes)
+            for each in summands
+        )
+        assert total is not None
+        return Addition((replace(total, gathers=first.gathers),), summands[0].axes)
+
+    def _chained(self, summands: Iterable[Addition]) -> Operand | None:
+        total = None
+        for summand in summands:
+            whole = [each for each in summand.operands if set(each.axes) == set(summand.axes)]
+            plain = summand.coefficient == ONE and not (total or summand.conjugates)
+            if plain and whole and not summand.ties and not whole[0].gathers:
+                total = whole[0]
+            else:
+                operands = (total, *summand.operands) if total else summand.operands
+                total = self._added(replace(summand, operands=operands, continues=bool(total)))
+        return total
+
+    def _depth(self, term: Term) -> int:
+        return max((self._depths.get(node.label, 0) for node in term.nodes), default=0)
+
+    def _precedence(self, term: Term) -> tuple[bool, int, bool]:
+        """Add up bound terms first, and so only once.
+
+        Then come those with the deepest definitions, so that no sum waits in memory for them, and
+        among equals one that needs no scaling.
+        """
         arrays = (node.tensor for node in term.nodes if not isinstance(node.tensor, Identity))
-        return any(tensor.name not in self._bound for tensor in arrays), term.coefficient != ONE
+        varies = any(tensor.name not in self._bound for tensor in arrays)
+        return varies, -self._depth(term), term.coefficient != ONE
 
     def _is_once(self, operand: Operand) -> bool:
         source = operand.source
@@ -132,26 +177,30 @@ class Linker:
     def _operand(self, operand: Operand, names: dict[str, str]) -> Operand:
         """Return an operand under the new names, and reading a definition where that is held."""
         source, axes = operand.source, _renamed(operand.axes, names)
-        if isinstance(source, str) and source in self._held:
-            source, places = self._held[source]
-            axes = tuple(axes[place] for place in places)
         gathers = tuple(
             Gather(*(_renamed(x, names) for x in (g.source, g.target, g.averaged, g.weighted)))
             for g in operand.gathers
         )
-        return Operand(source, axes, gathers, operand.sign)
+        renamed = Operand(source, axes, gathers, operand.sign)
+        if not (isinstance(source, str) and source in self._held):
+            return renamed
+        if source in self._packed and (still := _still_packed(renamed, *self._packed[source])):
+            return still
+        held, places = self._held[source]
+        return replace(renamed, source=held, axes=tuple(axes[place] for place in places))
 
     def _added(self, addition: Addition) -> Operand:
         sizes = {self.indices[axis[0]] for axis in addition.axes} | addition.coefficient.names
         # Binding sees only the sizes of the bound tensors.
         known = all(isinstance(size, int) or size in self._bound_sizes for size in sizes)
         once = bool(self._request.bound) and known and all(map(self._is_once, addition.operands))
-        self.contractions.append(replace(addition, once=once, part=max(len(self.parts) - 1, 0)))
+        made = [self.contractions[o.source] for o in addition.operands if isinstance(o.source, int)]
+        part = max((step.part for step in made), default=max(len(self.parts) - 1, 0))
+        self.contractions.append(replace(addition, once=once, part=part))
         # A fresh array is a pass over memory too, even where it takes no multiplication.
-        for axes in addition.work + [addition.axes] * bool(
-            addition.ties and not addition.continues
-        ):
-            self.costs.append(self._pass_over(axes, once))
+        cleared = [addition.axes] * bool(addition.ties and not addition.continues)
+        if self._roughly:
+            self.costs += [self._pass_over(axes, once) for axes in addition.work + cleared]
         return Operand(len(self.contractions) - 1, addition.axes)
 
     def _pass_over(self, axes: Groups, once: bool) -> Cost:
@@ -160,6 +209,26 @@ class Linker:
         net = Network((Node(Tensor("sum", shape), legs),), legs)
         objective = self._planner_of(net, frozenset(["sum"] * once), ()).objective
         return objective.product(objective.wiring.output, 0, objective.wiring.output, 1)
+
+
+def _still_packed(use: Operand, total: Operand, output: Sequence[str]) -> Operand | None:
+    """Return a use that packs a definition as one of its sum, which was never unpacked."""
+    mine = {index: axis[0] for index, axis in zip(output, use.axes, strict=True)}
+    if len(set(mine.values())) < len(mine) or not use.gathers:
+        return None
+    held, sign = _renamed(total.axes, mine), use.sign
+    for axis in total.axes:
+        sign *= sign_of_order(axis, [mine[index] for index in axis])
+    gathers = []
+    wanted = use.final_axes
+    for tied in joined_up(axis for axis in (*held, *wanted) if len(axis) > 1):
+        source, target = (tuple(a for a in axes if a[0] in tied) for axes in (held, wanted))
+        averaged = tuple(a for g in use.gathers for a in g.averaged if a[0] in tied)
+        weighted = tuple(a for g in use.gathers for a in g.weighted if a[0] in tied)
+        if source != target or weighted:
+            gathers.append(Gather(source, target, averaged, weighted))
+    gathers.sort(key=lambda gather: len(gather.target) - len(gather.source))
+    return Operand(total.source, held, tuple(gathers), sign)
 
 
 def _renamed(axes: Iterable[Axis], names: dict[str, str]) -> Groups:

@@ -7,8 +7,9 @@ from tnet.network.coefficient import ONE
 from tnet.network.formula import Equation, Term
 from tnet.network.graph import Node, fresh_name
 from tnet.network.groups import is_within, mapped
-from tnet.network.simplify import Equations, expanded, tidied
+from tnet.network.simplify import Equations, defined_tensor, expanded, tidied
 from tnet.network.tensor import Tensor, tensor_with
+from tnet.planner.packing import LONGEST_GROUP
 from tnet.planner.request import Groups, Request
 
 
@@ -48,6 +49,7 @@ def stages_of(equations: Equations, request: Request) -> Iterator[Stage]:
                 yield Stage(Equation(name, legs, tensor.shape, (itself,)), conjugates=True)
         terms = tuple(replace(t, nodes=tuple(map(plain, t.nodes))) for t in equation.terms)
         wanted = request.packed_output if equation is equations[-1] else ()
+        wanted = wanted or _common_packing(equation)
         buckets = _by_packing(replace(equation, terms=terms), wanted)
         packed = wanted or (next(iter(buckets)) if len(buckets) == 1 else ())
         own = buckets.pop(packed, [])
@@ -57,6 +59,18 @@ def stages_of(equations: Equations, request: Request) -> Iterator[Stage]:
             places = [mapped(group, part.output.index) for group in groups]
             own.append(Term(ONE, (Node(tensor_with(part.name, part.shape, places), part.output),)))
         yield Stage(replace(equation, terms=tuple(own)), packed)
+
+
+def _common_packing(equation: Equation) -> Groups:
+    """Return groups of the whole sum's symmetry that serve for the means of all its terms."""
+    means = {term.averaged for term in equation.terms}
+    if len(means) < 2 or any(term.has_delta for term in equation.terms):
+        return ()
+    own = [mapped(group, equation.output.__getitem__) for group in defined_tensor(equation).groups]
+    asked = set().union(*means)
+    groups = [whole for whole in own if any(is_within(group, [whole]) for group in asked)]
+    serve = all(is_within(group, groups) for group in asked)
+    return tuple(groups) if serve and all(len(group) <= LONGEST_GROUP for group in groups) else ()
 
 
 def _by_packing(equation: Equation, wanted: Groups) -> dict[Groups, list[Term]]:

@@ -67,13 +67,13 @@ def _improved_exactly(
     """Use the heuristic's cost as the cap of an exact search, where that ends within budget."""
     cap = objective.total(found.tree)
     if len(leaves) <= _MOST_LEAVES_WITH_OUTER_PRODUCTS:
-        with suppress(capped.OverBudgetError):
+        with suppress(effort.OverBudgetError):
             work = budget * _WORK_WITH_OUTER_PRODUCTS
             tree = capped.capped_tree(objective, leaves, cap, outer=True, work=work)
             if tree and not any(map(objective.forbids, tree)):
                 return Found(tree, "exact search under a cost cap", True)
     if len(leaves) <= capped.MOST_LEAVES:
-        with suppress(capped.OverBudgetError):
+        with suppress(effort.OverBudgetError):
             tree = _part_by_part(objective, leaves, cap, budget * _WORK_WITHOUT)
             if tree is None or objective.total(tree) > cap:
                 tree = found.tree

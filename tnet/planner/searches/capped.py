@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from tnet.planner.effort import Effort
 from tnet.planner.objective import Objective
 from tnet.planner.wiring import Tree, bits, bottom_up, union
 
@@ -26,10 +27,6 @@ _SORTING = 100  # a pair that stays under the cap
 _DESCRIBING = 6  # a subset, per index of the network
 _SETTLING = 2000  # a pair, in integers
 _VISITING = 20_000  # a subset, in integers
-
-
-class OverBudgetError(Exception):
-    """The search would take more work than it is allowed."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +60,8 @@ class _Search:
     def __init__(
         self, objective: Objective, leaves: Sequence[int], log_cap: float, outer: bool, work: float
     ) -> None:
-        self.objective, self.log_cap, self.outer, self.work = objective, log_cap, outer, work
+        self.objective, self.log_cap, self.outer = objective, log_cap, outer
+        self._spend = Effort(work).spend
         wiring = objective.wiring
         legs = [wiring.legs(leaf) for leaf in leaves]
         indices, kept = list(bits(union(legs))), wiring.legs(union(leaves))
@@ -100,11 +98,6 @@ class _Search:
     def _log_volumes(self, legs: NDArray[np.uint8]) -> NDArray[np.float64]:
         parts = (logs[byte] for logs, byte in zip(self.byte_logs, legs, strict=True))
         return sum(parts, np.zeros(legs.shape[1]))
-
-    def _spend(self, work: int) -> None:
-        self.work -= work
-        if self.work < 0:
-            raise OverBudgetError
 
     def add_level(self, size: int) -> None:
         """Find the cheapest way to form each subset of `size` leaves that stays under the cap."""
