@@ -8,9 +8,11 @@ import opt_einsum
 
 import tnet
 from benchmarks.measure import best_times, print_table, seconds, timed
-from tnet.frontend import einsums
+from tnet.frontend import einsums, loading
 from tnet.frontend.neighbours import shared_program
 from tnet.frontend.programs import cached_program
+from tnet.planner.formulas import choices
+from tnet.planner.searches import by_size
 
 SAMPLE = 0.003  # seconds: many short turns meet the machine's moods more evenly
 PLAIN_EINSUM_LIMIT = 3e8  # terms, past which numpy.einsum without a path is hopeless
@@ -134,6 +136,9 @@ def forget():
     cached_program.cache_clear()
     einsums._calls.clear()
     shared_program.cache_clear()
+    loading._compiled.cache_clear()
+    by_size._searched_in_full.cache_clear()
+    choices._searched.cache_clear()
     einsums._request.cache_clear()
     einsums._indices.cache_clear()
 

@@ -6,6 +6,7 @@ from numbers import Real
 
 from tnet.compiler.free_memory import available_bytes
 from tnet.compiler.runtimes.numpy_helpers import SLAB
+from tnet.compiler.runtimes.numpy_moves import MOST_THREADS, PER_THREAD, TILE
 from tnet.compiler.schedule import Add, Op, Product, Repack, Schedule, Slice, Store, Transpose
 from tnet.errors import TnetError
 
@@ -92,6 +93,10 @@ def _scratch(schedule: Schedule, op: Op, itemsize: int) -> int:
     if not isinstance(op, Add):
         return _gather_scratch(schedule, op, itemsize) if isinstance(op, Repack) else 0
     entries = -schedule.entries(op) * schedule.is_in_place(op)
+    if schedule.moves_in_tiles(op):
+        return itemsize * (
+            entries + 2 * TILE * min(MOST_THREADS, schedule.entries(op) // PER_THREAD)
+        )
     scales = op.term and not op.is_multiple and op.coefficient.number not in (1, -1)
     if op.term and scales and not schedule.may_overwrite(op, op.term):
         entries += schedule.volume(op.term.axes, op)

@@ -15,6 +15,8 @@ from tnet.network.coefficient import ONE, Coefficient
 from tnet.planner.repack import Gather
 from tnet.planner.request import Axis, Groups, Request
 
+BEYOND_CACHE = 2**21  # entries, from which an array and its copy do not both stay in cache
+
 
 @dataclass(frozen=True)
 class Ref:
@@ -109,7 +111,8 @@ class Transpose(Op):
 class Product(Op):
     """One GEMM of (rows, summed) by (summed, columns) for each entry of the other axes.
 
-    The layout pass fills in the three groups. With nothing summed, the product is elementwise.
+    The layout pass fills in the three groups. With nothing summed, the product is elementwise. The
+    columns are the last axes, and the rows come just before them unless it `scatters`.
     """
 
     rows: Groups = ()
@@ -119,7 +122,12 @@ class Product(Op):
     @property
     def stack(self) -> Groups:
         """The axes that ``matmul`` loops over."""
-        return self.axes[: len(self.axes) - len(self.rows) - len(self.columns)]
+        return tuple([a for a in self.axes if a not in self.rows and a not in self.columns])
+
+    @property
+    def scatters(self) -> bool:
+        """Whether the rows of one GEMM lie apart in the result, with those of others between."""
+        return self.axes != self.stack + self.rows + self.columns
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -238,6 +246,12 @@ class Schedule:
             return False
         home = () if isinstance(writer, Store) else writer.loops
         return home == op.loops and writer.hoisted == op.hoisted
+
+    def moves_in_tiles(self, op: Op) -> bool:
+        """Tell whether a copy or an addition is too large for the cache, and so goes in tiles."""
+        adds = isinstance(op, Add) and op.continues and not op.ties and op.term is not None
+        whole = (adds or isinstance(op, Transpose)) and len(op.inputs[-1].axes) == len(op.axes)
+        return whole and self.setting.in_place and self.volume(op.axes, op) >= BEYOND_CACHE
 
     def is_in_place(self, op: Op) -> bool:
         """Tell whether an operation leaves its result in its first input's memory."""

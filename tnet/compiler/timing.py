@@ -4,7 +4,9 @@ One tick is one multiplication inside a large GEMM. The other figures are ratios
 with OpenBLAS and NumPy on a two-core x86 machine; only their order of magnitude matters.
 """
 
+from tnet.compiler.runtimes.numpy_moves import ONE_CORE_GEMM
 from tnet.compiler.schedule import (
+    BEYOND_CACHE,
     Add,
     Direct,
     Op,
@@ -27,6 +29,7 @@ _GEMM_READ, _GEMM_WRITE = 12, 24
 STREAM = 40  # per entry, when long contiguous runs are moved
 _FRESH_PAGES, _USED_PAGES = 80, 20  # per entry of a large array: mapped at first, and once more
 _PER_RUN = 120  # for starting each contiguous run
+_PER_ROW = 500  # of a GEMM's result, where the rows lie apart
 _PER_JUMP, _WORST_SCATTER = 2000, 200  # for a read from far away, and the most that is per entry
 _SUM_RUN, _EINSUM_RUN = 800, 250  # for starting an inner loop of ndarray.sum, and of numpy.einsum
 _VECTOR_LOOP, _SCALAR_LOOP = 16, 50  # per term of a loop with unit strides, and of any other
@@ -45,7 +48,8 @@ def _work_ticks(schedule: Schedule, op: Op) -> int:
     calls = _NUMPY_CALL * schedule.runs(op)
     written = schedule.swept(op, op.axes)
     if isinstance(op, Product) and op.summed:
-        return calls + _gemm_ticks(schedule, op)
+        scattering = _PER_ROW * written // max(1, schedule.volume(op.columns, op)) * op.scatters
+        return calls + _gemm_ticks(schedule, op) + scattering
     if isinstance(op, Reduce):
         return 2 * calls + _loop_ticks(schedule, op, _SUM_RUN) * 3 // 2
     if isinstance(op, Direct):
@@ -102,6 +106,14 @@ def matmul_ticks(count: int, m: int, k: int, n: int) -> int:
     read = sum(side * (pace if side <= _LAST_CACHE else STREAM) for side in (m * k, k * n))
     work += min(work, _SMALLEST_THREADED_GEMM) * 3 // 4
     return count * (_BLAS_CALL + work + read + _GEMM_WRITE * m * n)
+
+
+def shares_out(schedule: Schedule, op: Product) -> bool:
+    """Tell whether a stack of GEMMs is worth threads of our own, as BLAS gives each only one."""
+    one = schedule.volume(op.rows + op.summed + op.columns, op)
+    largest = max(schedule.volume(ref.axes, op) for ref in (*op.inputs, op.ref))
+    setting = schedule.setting
+    return setting.in_place and setting.blas and one < ONE_CORE_GEMM and largest >= BEYOND_CACHE
 
 
 def _gemm_ticks(schedule: Schedule, op: Product) -> int:

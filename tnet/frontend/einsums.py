@@ -1,5 +1,6 @@
 """A drop-in for `numpy.einsum`."""
 
+import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -24,6 +25,7 @@ from tnet.network.tensor import Tensor
 from tnet.planner.request import Path, Request
 
 _CALLS_KEPT = 1024
+_WORTH_ORDERING = 2**15  # entries of a result, whose copy into another order is worth a plan
 _ANYWHERE, _PLAIN = Target(), Setting()
 
 _calls: dict[Hashable, "_Call"] = {}
@@ -215,6 +217,10 @@ class _Call:
             strides = Strides.of(out.squeeze())
             if not strides.gaps:
                 self.fill = self.program(replace(setting, into=strides.order)).start({})
+        elif out is None and order in ("C", "F") and math.prod(self.shape) >= _WORTH_ORDERING:
+            axes = tuple(range(len(self.request.network.output)))
+            into = axes if order == "C" else axes[::-1]
+            self.fill = self.program(replace(setting, into=into)).start({})
 
     def program(self, setting: Setting) -> Program:
         return program_near(self.request, self.sizes, self.dtype, _ANYWHERE, setting)
@@ -227,6 +233,8 @@ class _Call:
         return arrays if self.as_given else [converted(a.squeeze(), self.dtype) for a in arrays]
 
     def run(self, arrays: Sequence[np.ndarray]) -> Any:
+        if self.fill is not None:
+            return self.run_into(arrays, np.empty(self.shape, self.dtype, self.order), "no")
         result = self.contract(*self._inputs(arrays))
         if self.as_returned:
             return result

@@ -1,14 +1,27 @@
 """Running generated source."""
 
-import hashlib
+import itertools
 import linecache
+import re
+from functools import lru_cache
+from types import CodeType
 from typing import Any
+
+_BETWEEN_DEFINITIONS = re.compile(r"\n\n\n(?=\S)")
+_numbers = itertools.count(1)
 
 
 def load_module(source: str) -> dict[str, Any]:
     """Run generated source and return its names. Tracebacks can show its lines."""
-    filename = f"<tnet kernel {hashlib.sha256(source.encode()).hexdigest()[:12]}>"
-    linecache.cache[filename] = (len(source), None, source.splitlines(keepends=True), filename)
     names: dict[str, Any] = {}
-    exec(compile(source, filename, "exec"), names)
+    # Kernels have their helpers in common, so each definition is compiled by itself, and once.
+    for definition in _BETWEEN_DEFINITIONS.split(source):
+        exec(_compiled(definition), names)
     return names
+
+
+@lru_cache(maxsize=512)
+def _compiled(text: str) -> CodeType:
+    filename = f"<tnet kernel {next(_numbers)}>"
+    linecache.cache[filename] = (len(text), None, text.splitlines(keepends=True), filename)
+    return compile(text, filename, "exec")

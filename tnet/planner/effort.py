@@ -21,6 +21,7 @@ _PER_CUT = 30_000
 _ANNEALING, _MOST_ANNEALING = 2 * 10**9, 5 * 10**11  # per leaf, and in all
 _PER_TERM = 2 * 10**7  # of a formula, to rewrite and price it
 _FEWEST_TERMS, _TERMS_PER_TERM, _MOST_TERMS = 2000, 16, 10_000
+FULL_FORMULA_SEARCH = _FEWEST_TERMS * _PER_TERM // _CALLS  # the cost of a call that pays for it
 
 
 class OverBudgetError(Exception):

@@ -15,6 +15,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from tnet.network.groups import group_with, sign_of
+from tnet.planner.memo import remembered
 from tnet.planner.objective import Objective
 from tnet.planner.repack import axes_of, gathers
 from tnet.planner.request import Axis, Groups
@@ -88,8 +89,6 @@ class Packer:
         self._objective, self._symmetry, self._cuts = objective, symmetry, cuts
         self._wiring, self._request = objective.wiring, objective.request
         self._best: dict[Demand, tuple[int, Recipe]] = {}
-        self._repacking = cache(self._repacking_price)
-        self._volume = cache(self._packed_volume)
 
     def __call__(self, demand: Demand) -> Recipe:
         """Return the cheapest recipe."""
@@ -119,7 +118,8 @@ class Packer:
             self._best[demand] = best
         return self._best[demand][0]
 
-    def _packed_volume(self, legs: int, groups: Groups) -> int:
+    @remembered
+    def _volume(self, legs: int, groups: Groups) -> int:
         return self._request.volume(axes_of(self._wiring.names(legs), groups))
 
     def _packing_price(self, demand: Demand, recipe: Recipe) -> int:
@@ -146,7 +146,8 @@ class Packer:
         fused = 2 * GATHER_PRICE * self._request.extent(stair[1]) - ENTRY_PRICE * spared
         return min(price, max(0, fused) * self._objective.repeats(demand.mask))
 
-    def _repacking_price(self, demand: Demand, stored: Groups) -> int:
+    @remembered
+    def _repacking(self, demand: Demand, stored: Groups) -> int:
         request, mask = self._request, demand.mask
         axes = axes_of(self._wiring.names(self._wiring.legs(mask)), stored)
         moving = tables = 0

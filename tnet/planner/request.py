@@ -64,7 +64,7 @@ class Request:
     inline: bool = False
     thrifty: bool = False
     outline: Outline | None = None
-    stand_ins: Mapping[str, int] | None = field(default=None, compare=False)
+    stand_ins: Mapping[str, int] | None = None
     indices: Mapping[str, Size] = field(default_factory=dict, compare=False)
 
     def __hash__(self) -> int:

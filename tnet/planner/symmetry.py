@@ -1,11 +1,12 @@
 """What the declared symmetries and the graph's automorphisms say about a subnetwork."""
 
 from collections.abc import Hashable
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import pairwise
 
 from tnet.network.canonical import Labelling, Vertex, joint, labelling, stable_colours, vertex_of
 from tnet.network.groups import exchangeable, mapped, sign_of
+from tnet.planner.memo import remembered
 from tnet.planner.request import Axis, Groups
 from tnet.planner.wiring import Wiring, bits
 
@@ -25,9 +26,7 @@ class Symmetry:
         )
         self.has_copies = len(network.tensors) < len(network.nodes) and not ignored
         self.has_any = self.has_copies or (declared and not ignored)
-        self.groups = cache(self._groups)
-        self.labelling = cache(self._labelling)
-        self._marked = cache(self._marked_labelling)
+        self._numbers: dict[str, int] = {}
 
     @cached_property
     def _vertices(self) -> list[Vertex]:
@@ -43,12 +42,14 @@ class Symmetry:
         """Return a cheap invariant: subnetworks that differ in it are not isomorphic."""
         return self.wiring.legs(mask).bit_count(), *sorted(name for name, _ in self._part(mask))
 
-    def _labelling(self, mask: int, packed: Groups = ()) -> Labelling:
+    @remembered
+    def labelling(self, mask: int, packed: Groups = ()) -> Labelling:
         """Label a subnetwork that is symmetrised over each group in `packed`."""
         joints = [joint(group, group) for group in packed]
         return labelling(self._part(mask) + joints, dict.fromkeys(self._open(mask), 0))
 
-    def _groups(self, mask: int) -> Groups:
+    @remembered
+    def groups(self, mask: int) -> Groups:
         """Return the groups of open indices in which the value is symmetric or antisymmetric."""
         if not self.has_any or mask.bit_count() > MOST_NODES:
             return ()
@@ -77,7 +78,7 @@ class Symmetry:
 
     def _relative_sign(self, mask: int, one: _Marks, other: _Marks, signed: Groups) -> int:
         first, second = self._marked(mask, one, signed), self._marked(mask, other, signed)
-        return first.sign * second.sign * (first.certificate == second.certificate)
+        return (first == second) - (first == -second)
 
     def is_mirrored(self, rows: Axis, columns: Axis) -> bool:
         """Tell whether the whole network, symmetrised on each side, equals its transpose."""
@@ -87,6 +88,11 @@ class Symmetry:
         one, other = (tuple(int(i in side) for i in self._open(mask)) for side in (rows, columns))
         return self._relative_sign(mask, one, other, ()) == 1
 
-    def _marked_labelling(self, mask: int, marks: _Marks, signed: Groups) -> Labelling:
+    @remembered
+    def _marked(self, mask: int, marks: _Marks, signed: Groups) -> int:
+        """Return a number for the certificate, times the sign. There are thousands to keep."""
         marked = dict(zip(self._open(mask), marks, strict=True))
-        return labelling(self._part(mask) + [joint(group, group) for group in signed], marked)
+        found = labelling(self._part(mask) + [joint(group, group) for group in signed], marked)
+        return found.sign * self._numbers.setdefault(
+            repr(found.certificate), len(self._numbers) + 1
+        )

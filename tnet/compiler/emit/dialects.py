@@ -34,7 +34,7 @@ NUMPY = Dialect(
     name="numpy",
     imports="import numpy as np",
     names="np range",
-    helpers="blocks stairs gather sorted_products",
+    helpers="blocks stairs gather sorted_products copied add_to matmuls",
     in_place=True,
     convert='np.asarray({}, dtype, order="C")',
     widened="np.promote_types(dtype, np.float32)",

@@ -4,6 +4,7 @@ from string import ascii_letters
 
 from tnet.compiler.emit.views import Dims, Views, apart, broadcast, runs
 from tnet.compiler.schedule import Direct, Op, Product, Reduce, Repack, Slice, SortedProduct
+from tnet.compiler.timing import shares_out
 from tnet.planner.order import joined
 from tnet.planner.request import Axis, Groups
 
@@ -33,18 +34,25 @@ class Expressions:
             text, dims = self._slice(op)
         else:
             dims = runs(op.axes, op.inputs)
-            text = self._dialect.copy.format(self._view(op.inputs[0], dims, op.blocked))
+            text = self._views.copy(op, self._view(op.inputs[0], dims, op.blocked))
         return f"{self._views.written(op, dims)} = {text}"
 
     def _matmul(self, op: Product) -> tuple[str, Dims]:
-        stack = runs(op.stack, op.inputs) if op.stack else []
+        ahead = op.axes.index(op.rows[0]) if op.scatters else len(op.stack)
+        before, after = (
+            runs(s, op.inputs) if s else [] for s in (op.stack[:ahead], op.stack[ahead:])
+        )
+        stack = [*before, *after]
         sides = [(op.rows, op.summed), (op.summed, op.columns)]
         left, right = (
             self._view(ref, [*broadcast(stack, ref), *side], op.blocked)
             for ref, side in zip(op.inputs, sides, strict=True)
         )
-        dims = [*stack, op.rows, op.columns]
-        if out := self._out(op, dims):
+        dims = [*before, op.rows, *after, op.columns]
+        out = self._out(op, dims)
+        if after or (stack and shares_out(self._schedule, op)):
+            return f"matmuls({left}, {right}{f', rows={len(before)}' * bool(after)}{out})", dims
+        if out:
             return f"np.matmul({left}, {right}{out})", dims
         # `dot` would lose the errors of objects.
         starts_faster = self._dialect.in_place and self._schedule.setting.blas and not stack

@@ -9,9 +9,12 @@ from importlib import resources
 from tnet.compiler.emit.dialects import Dialect
 
 _STANDARD = {
+    "contextvars": "import contextvars",
     "functools": "import functools",
     "itertools": "import itertools",
     "math": "import math",
+    "os": "import os",
+    "threading": "import threading",
     "Callable": "from collections.abc import Callable",
     "Any": "from typing import Any",
 }
@@ -34,7 +37,7 @@ def with_helpers(dialect: Dialect, code: str, offered: Iterable[str]) -> tuple[s
 def _definitions(backend: str) -> dict[str, tuple[str, tuple[str, ...]]]:
     """Return each function's and constant's text, and the names in it."""
     found = {}
-    for module in ("portable", f"{backend}_helpers"):
+    for module in ("portable", f"{backend}_helpers", *["numpy_moves"] * (backend == "numpy")):
         text = resources.files("tnet.compiler.runtimes").joinpath(f"{module}.py").read_text("utf-8")
         for node in ast.parse(text).body:
             if isinstance(node, ast.FunctionDef | ast.Assign):

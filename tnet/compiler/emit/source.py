@@ -9,7 +9,7 @@ from tnet.compiler.emit.names import Names
 from tnet.compiler.emit.statements import Statements, indented
 from tnet.compiler.emit.views import Views, apart
 from tnet.compiler.memory import nest_of
-from tnet.compiler.schedule import Op, Repack, Schedule, SortedProduct, Store
+from tnet.compiler.schedule import BEYOND_CACHE, Op, Repack, Schedule, SortedProduct, Store
 from tnet.network.formula import Formula, needs_signs
 from tnet.planner.request import repeats_in
 
@@ -123,7 +123,9 @@ class _Writer:
         ref, axes = results[0]
         if into is not None:
             filled = self.views.fills_out(schedule.writers[ref.name])
-            return [] if filled else [f"out[...] = {view(ref, [(axes[p],) for p in into])}"]
+            large = schedule.volume(axes) >= BEYOND_CACHE and not self.setting.narrow
+            line = "copied({}, out)" if large else "out[...] = {}"
+            return [] if filled else [line.format(view(ref, [(axes[p],) for p in into]))]
         if any(level.mirror for level in schedule.levels):
             return [f"return {self.names.value(ref.name)}"]
         rounded = self.dialect.rounded if self.setting.narrow else "{}"

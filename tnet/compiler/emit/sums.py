@@ -19,13 +19,17 @@ def addition_in_place(views: Views, op: Add) -> list[str]:
     if op.is_multiple and op.coefficient != ONE:
         scaling = [f"{total} = {first}", f"{total} *= {factor}"]
         return scaling if in_place else [f"{total} = {first} * ({factor})"]
-    start = f"{first}{'' if in_place else '.copy()'}" if first else views.zeros(op, ())
+    copy = first if in_place else views.copy(op, first)
+    start = copy if first else views.zeros(op, ())
     more = [] if op.is_multiple or not op.coefficient else _accumulation(views, op)
     return [f"{total} = {start}", *more]
 
 
 def _accumulation(views: Views, op: Add) -> list[str]:
     target, minus = views.names.value(op.name), op.coefficient.negative
+    if op.term is not None and views.schedule.moves_in_tiles(op):
+        array = views.view(op.term, apart(op.axes), op.blocked)
+        return [f"add_to({target}, {array}, {op.coefficient.python(views.names.of_size)})"]
     size = -op.coefficient if minus else op.coefficient
     lines, term = [], size.python(views.names.of_size)
     if op.ties:

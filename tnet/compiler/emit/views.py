@@ -43,6 +43,12 @@ class Views:
             f"{text}.T" if len(dims) == 2 else self.permuted(text, map(order.index, sorted(order)))
         )
 
+    def copy(self, op: Op, text: str) -> str:
+        """Return the contiguous copy that an operation makes of an array."""
+        return ("copied({})" if self.schedule.moves_in_tiles(op) else self.dialect.copy).format(
+            text
+        )
+
     def permuted(self, text: str, order: Iterable[int]) -> str:
         """Return an array with its dimensions in another order."""
         return self.dialect.permute.format(text, ", ".join(map(str, order)))

@@ -53,7 +53,7 @@ class Ways:
             summed = tuple(axis for axis in op.all_axes if axis not in op.axes)
             yield from self._gemms(op, summed) if summed else self._elementwise(op)
             if summed:
-                yield from self._direct(op)
+                yield from (*self._direct(op), *self._into_place(op, summed))
             elif all(len(ref.axes) < len(op.axes) for ref in op.inputs):
                 yield from (*self._direct(op), *self._direct(replace(op, inputs=op.inputs[::-1])))
         elif isinstance(op, Repack):
@@ -141,6 +141,31 @@ class Ways:
                         columns=second.free,
                     )
                     yield (*first.copies, *second.copies, gemm)
+
+    def _into_place(self, op: Product, summed: Groups) -> Iterator[Way]:
+        """Yield GEMMs that write the result in the order of the caller's array, with no copy."""
+        schedule, into = self._schedule, self._schedule.setting.into
+        if into is None or op.loops or op.ref != schedule.results[0] or not schedule.setting.blas:
+            return
+        wanted = tuple(schedule.outputs[0][place] for place in into)
+        sides = groupby(wanted, lambda a: [s for s, ref in enumerate(op.inputs) if a in ref.axes])
+        *others, (last, columns) = [(side, tuple(run)) for side, run in sides] or [([], ())]
+        for side, rows in others if len(last) == 1 else ():
+            if side != [1 - last[0]]:
+                continue
+            for inner in dict.fromkeys(tuple(a for a in r.axes if a in summed) for r in op.inputs):
+                copies, refs = [], []
+                for own, free, matrix in (
+                    (side[0], rows, rows + inner),
+                    (last[0], columns, inner + columns),
+                ):
+                    if not (ref := op.inputs[own]).is_matrix(free, inner):
+                        stack = tuple(a for a in wanted if a in ref.axes and a not in free)
+                        copies.append(self._copy(op, own, stack + matrix))
+                        ref = copies[-1].ref
+                    refs.append(ref)
+                gemm = replace(op, axes=wanted, inputs=tuple(refs))
+                yield (*copies, replace(gemm, rows=rows, summed=inner, columns=columns))
 
     def _matrices(self, op: Op, side: int, batch: Groups, inner: Groups) -> Iterator[_Matrix]:
         """Yield the operand in place, if BLAS can read it so, and copied."""

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from tnet.planner import effort
-from tnet.planner.objective import Objective
+from tnet.planner.objective import Objective, objective_for
+from tnet.planner.request import Request
 from tnet.planner.searches import capped, exhaustive
 from tnet.planner.searches.greedy import greedy_tree
 from tnet.planner.searches.heuristic import annealed_tree
@@ -16,6 +18,8 @@ from tnet.planner.wiring import Tree, bits, union
 _WORK_WITH_OUTER_PRODUCTS = 1e9
 _WORK_WITHOUT = 1e10
 _MOST_LEAVES_WITH_OUTER_PRODUCTS = 24
+_QUICK_SEARCH = 8  # leaves, up to which an exact search takes milliseconds
+_USUAL_LEGS = 8  # of a leaf; each step of every search slows down as the square of more
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,22 @@ def search(objective: Objective, leaves: Sequence[int], budget: float) -> Found:
         if (allowed := effort.allowance(objective, greedy)) < effort.REFINING * len(leaves):
             return Found(greedy, "greedy search, as a call is quick")
         budget = budget if allowed >= effort.full_search(len(leaves)) else 0
-    if len(leaves) <= (exhaustive.MOST_LEAVES if budget else 8):
+    if budget and len(leaves) > _QUICK_SEARCH and leaves is objective.wiring.leaves:
+        found = _searched_in_full(replace(objective.request, thrifty=False, budget=budget))
+        objective.wiring.learn(found.tree)
+        return found
+    return _search(objective, leaves, budget)
+
+
+@lru_cache(maxsize=16)
+def _searched_in_full(request: Request) -> Found:
+    """Keep the long searches, which a kernel repeats after a plan, or for another dtype."""
+    objective = objective_for(request)
+    return _search(objective, objective.wiring.leaves, request.budget)
+
+
+def _search(objective: Objective, leaves: Sequence[int], budget: float) -> Found:
+    if len(leaves) <= (exhaustive.MOST_LEAVES if budget else _QUICK_SEARCH):
         return Found(exhaustive.exhaustive_tree(objective, leaves), "exhaustive search", True)
     if not budget:
         return Found(
@@ -45,6 +64,8 @@ def search(objective: Objective, leaves: Sequence[int], budget: float) -> Found:
         plain = search(Objective(replace(objective.request, omega=None)), leaves, budget)
         tree = refined_tree(objective, plain.tree, _piece_size(leaves))
         return Found(tree, "the order for ordinary products, improved piece by piece")
+    legs = sum(objective.wiring.legs(leaf).bit_count() for leaf in leaves) / len(leaves)
+    budget /= max(1, legs / _USUAL_LEGS) ** 2
     annealed = annealed_tree(objective, leaves, budget)
     found = Found(refined_tree(objective, annealed, _piece_size(leaves)), "simulated annealing")
     return _improved_exactly(objective, leaves, found, budget)

@@ -27,6 +27,7 @@ _SWEEPS = 16  # per temperature, at a budget of 1
 _MOVES = 400_000  # in all, at a budget of 1
 _STAND_IN = 8  # the size that stands for the fastest-growing one
 _MOST_ELIMINATED = 1000  # min-fill is cubic in the number of indices
+_MOST_FILL = 10**5  # and in the legs of each node
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,8 @@ def _starting_trees(
             equation.inputs, equation.output, equation.sizes, trials, seed=0, use_ssa=True
         )
         paths.append(path)
-    if len(equation.sizes) <= _MOST_ELIMINATED:
+    fill = sum(len(legs) ** 3 for legs in equation.inputs)
+    if len(equation.sizes) <= _MOST_ELIMINATED and fill <= _MOST_FILL:
         paths.append(path_basic.edge_path_to_ssa(_elimination_order(equation), equation.inputs))
     return sorted((_in_pairs(objective, leaves, path) for path in paths), key=objective.total)
 
