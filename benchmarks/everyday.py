@@ -11,7 +11,7 @@ from benchmarks.measure import best_times, print_table, seconds, timed
 from tnet.frontend import einsums, loading
 from tnet.frontend.neighbours import shared_program
 from tnet.frontend.programs import cached_program
-from tnet.planner.formulas import choices
+from tnet.planner.find import kept_order
 from tnet.planner.searches import by_size
 
 SAMPLE = 0.003  # seconds: many short turns meet the machine's moods more evenly
@@ -138,7 +138,7 @@ def forget():
     shared_program.cache_clear()
     loading._compiled.cache_clear()
     by_size._searched_in_full.cache_clear()
-    choices._searched.cache_clear()
+    kept_order.cache_clear()
     einsums._request.cache_clear()
     einsums._indices.cache_clear()
 

@@ -41,7 +41,7 @@ def _unblocked(order: Order, setting: Setting, *, loops: bool = True) -> Schedul
     """Return a schedule with no loops, or with only those that make it faster."""
     schedule, loops = lower(order, setting), loops and setting.in_place
     if loops:
-        schedule = climb_staircase(schedule)
+        schedule = climb_staircase(schedule, order.symmetry)
     schedule = choose_layouts(fuse_sorted_products(schedule))
     return stream_sorted_products(schedule) if loops else schedule
 

@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike
 
 from tnet.compiler import memory, timing
 from tnet.compiler.lower import lower
+from tnet.compiler.passes.staircase import climb_staircase
 from tnet.compiler.pipeline import schedule_of, within_limit
 from tnet.compiler.schedule import Schedule
 from tnet.compiler.setting import Setting
@@ -121,7 +122,9 @@ class Plan:
     def _multiplications(self, calls: int) -> int:
         self._need_sizes("multiplications")
         # Layout changes no count, so the first schedule serves until there are blocks.
-        schedule = self._known_schedule or lower(self._order, self._setting)
+        schedule = self._known_schedule or climb_staircase(
+            lower(self._order, self._setting), self._order.symmetry
+        )
         return sum(
             timing.multiplications(schedule, op) * (1 if op.hoisted else calls)
             for op in schedule.ops

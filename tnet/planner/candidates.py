@@ -49,14 +49,14 @@ def _candidates(
     if searching and request.share and symmetry.has_copies:
         shared = sharing_trees(objective, symmetry, lambda tree: plain(tree).cost, best.cost)
         best = min([best, *map(plain, shared)], key=_cost)
-    if _may_pack(request, symmetry) and best.cost > packing.GATHER_PRICE:
+    if may_pack(request, symmetry) and best.cost > packing.GATHER_PRICE:
         if searching and len(request.product.nodes) <= _MOST_NODES_FOR_PACKED_SEARCH:
             yield packed(packing.promising_cuts(objective))
         yield packed(lambda mask: [best.tree[mask]])
     yield best
 
 
-def _may_pack(request: Request, symmetry: Symmetry) -> bool:
+def may_pack(request: Request, symmetry: Symmetry) -> bool:
     """Packing wins a constant factor and costs gathers, so it is judged at concrete sizes only."""
     return (
         request.pack

@@ -4,11 +4,14 @@ Times are in multiplications, of which a GEMM does some 50,000 in a microsecond.
 and never measured, so the plan is the same in every process.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from tnet.network.formula import Formula
+from tnet.network.graph import Network
 from tnet.planner.objective import Objective
 from tnet.planner.request import Request
 from tnet.planner.searches import exhaustive
+from tnet.planner.searches.greedy import greedy_tree
 from tnet.planner.wiring import Tree
 
 ALWAYS_EXACT = 5  # leaves, which take no longer to search than to order greedily
@@ -21,7 +24,6 @@ _PER_CUT = 30_000
 _ANNEALING, _MOST_ANNEALING = 2 * 10**9, 5 * 10**11  # per leaf, and in all
 _PER_TERM = 2 * 10**7  # of a formula, to rewrite and price it
 _FEWEST_TERMS, _TERMS_PER_TERM, _MOST_TERMS = 2000, 16, 10_000
-FULL_FORMULA_SEARCH = _FEWEST_TERMS * _PER_TERM // _CALLS  # the cost of a call that pays for it
 
 
 class OverBudgetError(Exception):
@@ -51,6 +53,18 @@ def terms_to_price(request: Request, terms: int, price: object) -> float:
     if isinstance(price, int) and not request.scaling:
         paid = min(paid, price * max(_CALLS, request.calls) // (request.calls * _PER_TERM))
     return request.budget * (free + paid)
+
+
+def pays_in_full(request: Request) -> bool:
+    """Tell whether the calls of a formula pay for the search that `tnet.plan` makes."""
+    total = 0
+    for equation in Formula.of(request.network).equations if request.budget else ():
+        for term in (t for t in equation.terms if len(t.nodes) > 1 and not t.has_delta):
+            objective = Objective(replace(request, network=Network(term.nodes, equation.output)))
+            total += objective.total(greedy_tree(objective, objective.wiring.leaves))
+            if _CALLS * total >= _FEWEST_TERMS * _PER_TERM:
+                return True
+    return False
 
 
 def allowance(objective: Objective, tree: Tree) -> int:

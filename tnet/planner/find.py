@@ -1,9 +1,12 @@
 """The planner from end to end: search, then try sharing and packing, and keep the cheapest."""
 
+from dataclasses import replace
+from functools import lru_cache
+
 from tnet.network.coefficient import ONE
 from tnet.network.formula import Formula
-from tnet.planner import effort
-from tnet.planner.candidates import cheapest_assembly
+from tnet.planner import effort, packing
+from tnet.planner.candidates import cheapest_assembly, may_pack
 from tnet.planner.catalogue import Catalogue
 from tnet.planner.formulas.choices import formula_order
 from tnet.planner.objective import objective_for
@@ -18,6 +21,16 @@ from tnet.planner.symmetry import Symmetry
 def find_order(request: Request) -> Order:
     """Return the cheapest order that the searches find."""
     request.check_complete()
+    if request.thrifty and isinstance(request.network, Formula) and effort.pays_in_full(request):
+        # That is the search of a plan, which may have been made already.
+        order = kept_order(replace(request, thrifty=False))
+        return replace(order, request=replace(order.request, thrifty=True))
+    return kept_order(request)
+
+
+@lru_cache(maxsize=64)
+def kept_order(request: Request) -> Order:
+    """Return an order that then serves every type, layout and back end."""
     if isinstance(request.network, Formula):
         return formula_order(request)
     net, objective = request.network, objective_for(request)
@@ -37,4 +50,11 @@ def find_order(request: Request) -> Order:
         steps += (Addition((value,), value.final_axes, coefficient=-ONE),)
         value = Operand(len(steps) - 1, value.final_axes)
     results, names = (Result(value, axes),), {len(steps) - 1: net.name}
-    return Order(request, steps, results, (part,), names, found.method, found.optimal)
+    order = Order(request, steps, results, (part,), names, found.method, found.optimal)
+    if (
+        may_pack(request, symmetry)
+        and best.cost > packing.GATHER_PRICE
+        and not request.packed_output
+    ):
+        return replace(order, symmetry=symmetry.groups(objective.wiring.everything))
+    return order

@@ -130,7 +130,10 @@ class Result(NamedTuple):
 
 @dataclass(frozen=True)
 class Order:
-    """Contractions in the sequence in which they run, and the `names` of those that have one."""
+    """Contractions in the sequence in which they run, and the `names` of those that have one.
+
+    A network's result has the groups in `symmetry`, if packing may make use of that.
+    """
 
     request: Request
     contractions: tuple[Contraction, ...]
@@ -140,6 +143,7 @@ class Order:
     method: str
     optimal: bool
     outline: Outline | None = None
+    symmetry: Groups = ()
 
     @property
     def path(self) -> Path:

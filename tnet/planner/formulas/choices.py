@@ -5,14 +5,14 @@ Each choice is a local search on rough prices. The winner is then planned in ful
 
 import math
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import cache
 
 from tnet.network.arithmetic import apart_from
 from tnet.network.formula import Equation, Formula
 from tnet.network.graph import Network, fresh_name
 from tnet.network.simplify import Equations, needed, simplified
 from tnet.planner import packing
-from tnet.planner.effort import FULL_FORMULA_SEARCH, Effort, terms_to_price
+from tnet.planner.effort import Effort, terms_to_price
 from tnet.planner.formulas.factor_search import factored
 from tnet.planner.formulas.inlining import Inliner
 from tnet.planner.formulas.linking import Linker
@@ -21,10 +21,9 @@ from tnet.planner.formulas.pricing import Pricer
 from tnet.planner.formulas.sequence import in_sequence
 from tnet.planner.formulas.stages import stages_of
 from tnet.planner.formulas.terms import TermPlanner
-from tnet.planner.objective import Cost, Objective, stand_in_sizes
+from tnet.planner.objective import Cost, stand_in_sizes
 from tnet.planner.order import Order
 from tnet.planner.request import Groups, Outline, Request
-from tnet.planner.searches.greedy import greedy_tree
 
 _MOST_TERMS_LINKED = 64  # in a formula whose last few forms are compared by their full orders
 _MOST_NODES_REVERSED = 8
@@ -32,26 +31,6 @@ _MOST_NODES_REVERSED = 8
 
 def formula_order(request: Request) -> Order:
     """Return the cheapest order of a formula that the searches find."""
-    if request.thrifty and not _pays_back_in_full(request):
-        return _searched(request)
-    order = _searched(replace(request, thrifty=False))
-    return replace(order, request=replace(order.request, thrifty=request.thrifty))
-
-
-def _pays_back_in_full(request: Request) -> bool:
-    """Tell whether the calls are worth the search that a plan gets, which is then the same one."""
-    total = 0
-    for equation in Formula.of(request.network).equations if request.budget else ():
-        for term in (t for t in equation.terms if len(t.nodes) > 1 and not t.has_delta):
-            objective = Objective(replace(request, network=Network(term.nodes, equation.output)))
-            total += objective.total(greedy_tree(objective, objective.wiring.leaves))
-            if total >= FULL_FORMULA_SEARCH:
-                return True
-    return False
-
-
-@lru_cache(maxsize=16)
-def _searched(request: Request) -> Order:
     chooser = _Chooser(request)
     equations = request.outline.equations if request.outline else chooser.cheapest()
     paths = request.outline.paths if request.outline else ()

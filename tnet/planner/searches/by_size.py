@@ -47,7 +47,7 @@ def search(objective: Objective, leaves: Sequence[int], budget: float) -> Found:
 
 @lru_cache(maxsize=16)
 def _searched_in_full(request: Request) -> Found:
-    """Keep the long searches, which a kernel repeats after a plan, or for another dtype."""
+    """Keep the long searches, which a thrifty kernel may ask for after a plan."""
     objective = objective_for(request)
     return _search(objective, objective.wiring.leaves, request.budget)
 
