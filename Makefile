@@ -28,6 +28,7 @@ notebooks: $(DEV)/installed
 
 # Add ONLY=kernels for one part; docs/benchmarks.md lists them.
 benchmarks: $(DEV)/installed
+	$(DEV)/bin/pip install --quiet pytblis
 	$(DEV)/bin/python -m benchmarks $(ONLY)
 
 $(DEMO)/installed: pyproject.toml

@@ -8,6 +8,7 @@ from importlib.metadata import version
 
 PARTS = (
     "kernels",
+    "formulas",
     "everyday",
     "backends",
     "planner",

@@ -115,19 +115,18 @@ class Request:
         return all(name in self.sizes for name in self.network.size_names)
 
     @cached_property
-    def _lengths(self) -> dict[str, int]:
+    def _extents(self) -> "_Extents":
         sizes = self.index_sizes.items()
         values = {**(self.stand_ins or {}), **self.sizes}
-        return {index: values[s] if isinstance(s, str) else s for index, s in sizes}
+        return _Extents({(index,): values[s] if isinstance(s, str) else s for index, s in sizes})
 
     def extent(self, axis: Axis) -> int:
         """Return the length of an axis."""
-        length = self._lengths[axis[0]]
-        return length if len(axis) == 1 else math.comb(length + repeats_in(axis), len(axis))
+        return self._extents[axis]
 
     def volume(self, axes: Iterable[Axis]) -> int:
         """Return the number of entries of an array with these axes."""
-        return math.prod(map(self.extent, axes))
+        return math.prod(map(self._extents.__getitem__, axes))
 
     def polynomial(self, axes: Iterable[Axis]) -> Polynomial:
         """Return `volume` in terms of the size names."""
@@ -138,6 +137,16 @@ class Request:
                 shifted = size + sign_of(axis) * place if place else size
                 product *= shifted * Fraction(1, place + 1) if place else size
         return product
+
+
+class _Extents(dict[Axis, int]):
+    """The lengths of single indices, and of packed axes as they are asked for."""
+
+    def __missing__(self, axis: Axis) -> int:
+        if len(axis) == 1:
+            raise KeyError(axis)
+        self[axis] = math.comb(self[axis[:1]] + repeats_in(axis), len(axis))
+        return self[axis]
 
 
 def repeats_in(axis: Axis) -> int:

@@ -6,6 +6,7 @@ dynamic programming: for each value, the cheapest way to produce it in each of i
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import product
 
 from tnet.compiler.passes.operand_layouts import Way, Ways
@@ -151,12 +152,16 @@ def _options(
 ) -> list[_Option]:
     """Return the cheapest way to each order of the result."""
     best: dict[Hashable, _Option] = {}
-    calls = schedule.request.calls
+
+    @cache  # many ways begin with the same copies
+    def time(part: Op) -> int:
+        return ticks(schedule, part) * (1 if part.hoisted else schedule.request.calls)
+
     for inputs in product(*(options.get(ref.name, _AS_GIVEN) for ref in op.inputs)):
         refs = tuple(option.read(ref) for option, ref in zip(inputs, op.inputs, strict=True))
         before = sum(option.ticks for option in inputs)
         for way in ways.of(replace(op, inputs=refs)):
-            total = before + sum(ticks(schedule, p) * (1 if p.hoisted else calls) for p in way)
+            total = before + sum(map(time, way))
             permutation = tuple(map(op.axes.index, way[-1].axes))
             gaps = way[-1].gaps if isinstance(way[-1], Slice) and way[-1].is_view else ()
             strides = Strides(permutation, frozenset(map(op.axes.index, gaps))) if gaps else None

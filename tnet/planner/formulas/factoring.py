@@ -8,7 +8,7 @@ from typing import NamedTuple
 from tnet.network.coefficient import ONE
 from tnet.network.formula import Equation, Groups, Term
 from tnet.network.graph import Node
-from tnet.network.groups import sign_of_order
+from tnet.network.groups import mapped, sign_of_order
 from tnet.network.simplify import merged
 
 
@@ -96,10 +96,10 @@ def _aligned(term: Term, place: int, output: Sequence[str]) -> Term:
         rank = {index: own for own, index in enumerate(output)}
         rank |= {i: min(map(output.index, group)) for group in term.averaged for i in group}
         indices = list(node.indices)
-        for group in node.tensor.groups:
-            order = sorted(group, key=lambda axis: rank.get(node.indices[axis], len(output)))
-            sign *= sign_of_order(group, order)
-            for axis, old in zip(group, order, strict=True):
+        for axes in node.tensor.groups:
+            order = sorted(axes, key=lambda axis: rank.get(node.indices[axis], len(output)))
+            sign *= sign_of_order(axes, order)
+            for axis, old in zip(axes, order, strict=True):
                 indices[axis] = node.indices[old]
         node = Node(node.tensor, tuple(indices), node.conjugated)
     names: dict[str, str] = {}
@@ -126,10 +126,8 @@ def _factored(
     output = boundary(first)
     free = [type(g)(index for index in g if index not in node.indices) for g in first.averaged]
     summed = {i for i in output if i not in equation.output and node.indices.count(i) == 1}
-    for group in node.tensor.groups:
-        free.append(
-            type(group)(i for i in output if i in summed and node.indices.index(i) in group)
-        )
+    for legs in (mapped(axes, node.indices.__getitem__) for axes in node.tensor.groups):
+        free.append(type(legs)(index for index in output if index in summed and index in legs))
     idle = tuple(group for group in free if len(group) > 1)
     taken = [*taken, *node.indices]
     rests = (

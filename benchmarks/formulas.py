@@ -1,0 +1,216 @@
+"""Large formulas and single large contractions, beside the einsum libraries and pytblis.
+
+The coupled-cluster equations are from pdaggerq, and the contractions from Springer and Bientinesi's
+TCCG. They are not part of tnet, and those tables are skipped where they are absent.
+"""
+
+import itertools
+import json
+import re
+import time
+from dataclasses import replace
+from functools import partial
+from statistics import geometric_mean
+
+import numpy as np
+import opt_einsum
+
+import tnet
+from benchmarks.everyday import forget
+from benchmarks.measure import (
+    SHARED,
+    best_times,
+    megabytes,
+    peak_bytes,
+    print_table,
+    seconds,
+    timed,
+)
+from benchmarks.peers import random_arrays
+
+CALLS = 20  # iterations of a coupled-cluster solver
+SPIN = 0.15  # seconds, for which the threads of BLAS and of pytblis keep a core after their work
+
+
+def coupled_cluster(name, declared=False):
+    """Return the equations, in which each half of a tensor's axes of one size is antisymmetric."""
+
+    def declaration(match):
+        sizes = match[1].split(", ")
+        halves = np.array_split(range(len(sizes)), 2)
+        groups = [h.tolist() for h in halves if len(h) > 1 and len({sizes[a] for a in h}) == 1]
+        return match[0] + "".join(f" antisymmetric{tuple(group)}" for group in groups)
+
+    text = (SHARED / "formulas" / f"{name}.tn").read_text()
+    return tnet.parse(re.sub(r"tensor \w+\[(.*)\]", declaration, text) if declared else text)
+
+
+def shuffled(formula, rng):
+    """Return the formula with its terms and nodes in another order, and its indices renamed."""
+    equations = []
+    for equation in formula.equations:
+        indices = sorted({index for term in equation.terms for index in term.index_sizes})
+        names = dict(zip(indices, map(str, rng.permutation(indices)), strict=True))
+        terms = [equation.terms[p].renamed(names) for p in rng.permutation(len(equation.terms))]
+        terms = [
+            replace(t, nodes=tuple(t.nodes[p] for p in rng.permutation(len(t.nodes))))
+            for t in terms
+        ]
+        output = tuple(names[index] for index in equation.output)
+        equations.append(replace(equation, output=output, terms=tuple(terms)))
+    return replace(formula, equations=tuple(equations))
+
+
+def chain(count):
+    steps = (f"U{k + 1}[a, b] = A[a, c] U{k}[c, b] + U{k}[b, a]" for k in range(count))
+    return tnet.parse("\n".join(["tensor A[d, d]; tensor U0[d, d]", *steps]))
+
+
+def brackets(count):
+    tensors = "".join(f"tensor A{k}[d, d]; tensor B{k}[d, d]\n" for k in range(count))
+    sums = " ".join(f"(A{k}[i{k}, i{k + 1}] + B{k}[i{k}, i{k + 1}])" for k in range(count))
+    return tnet.parse(f"{tensors}M[i0, i{count}] = {sums}")
+
+
+def complete_graph(count):
+    legs = [[f"e{min(a, b)}_{max(a, b)}" for b in range(count) if b != a] for a in range(count)]
+    tensors = "".join(f"tensor T{a}[{', '.join('d' * (count - 1))}]\n" for a in range(count))
+    return tnet.parse(
+        tensors + "z[] = " + " ".join(f"T{a}[{', '.join(own)}]" for a, own in enumerate(legs))
+    )
+
+
+def planning_row(name, formula, sizes, **options):
+    forget()
+    elapsed, plan = timed(lambda: tnet.plan(formula, sizes, **options))
+    return [name, seconds(elapsed), f"{plan.multiplications:.3g}"]
+
+
+def integrals(formula):
+    return [name for name in formula.tensors if name.startswith("g")]
+
+
+def planning_rows(rng):
+    for name, o, v in [("ccsd", 10, 100), ("ccsdt", 6, 16)] * SHARED.exists():
+        title, sizes = f"{name.upper()}, ({o}, {v})", {"o": o, "v": v}
+        given, declared = coupled_cluster(name), coupled_cluster(name, declared=True)
+        yield planning_row(title, given, sizes)
+        rows = [planning_row("the same, shuffled", shuffled(given, rng), sizes) for _ in range(3)]
+        yield max(rows, key=lambda row: float(row[2]))
+        options = {"bound": integrals(declared), "calls": CALLS}
+        yield planning_row("the same, antisymmetric", declared, sizes, **options)
+    for count in (30, 300):
+        yield planning_row(f"{count} chained definitions, d = 100", chain(count), {"d": 100})
+    yield planning_row("a product of 8 brackets, d = 100", brackets(8), {"d": 100})
+    yield planning_row("the complete graph on 30 nodes, d = 2", complete_graph(30), {"d": 2})
+
+
+def einsums():
+    """Return each peer as a function from subscripts, arrays and a path to a planned call."""
+    import pytblis
+
+    def given_path(einsum, subscripts, operands, path):
+        return partial(einsum, subscripts, *operands, optimize=["einsum_path", *path])
+
+    def expression(subscripts, operands, path):
+        shapes = [operand.shape for operand in operands]
+        return partial(
+            opt_einsum.contract_expression(subscripts, *shapes, optimize=path), *operands
+        )
+
+    return {
+        "numpy.einsum": partial(given_path, np.einsum),
+        "opt_einsum": expression,
+        "pytblis": partial(given_path, pytblis.einsum),
+    }
+
+
+def term_by_term(formula, arrays, planned):
+    """Return a function that adds up a peer's einsums, each along its optimal path."""
+
+    def call(term, output):
+        subscripts = ",".join("".join(n.indices) for n in term.nodes) + "->" + "".join(output)
+        operands = [arrays[node.tensor.name] for node in term.nodes]
+        path, _ = opt_einsum.contract_path(subscripts, *operands, optimize="optimal")
+        return float(term.coefficient.number), planned(subscripts, operands, path)
+
+    def total(terms):
+        result = 0
+        for coefficient, einsum in terms:
+            result += coefficient * einsum()
+        return result
+
+    sums = [[call(term, each.output) for term in each.terms] for each in formula.equations]
+    return lambda: [total(terms) for terms in sums]
+
+
+def times_apart(contenders, rounds):
+    """Return each one's least time. None starts while another's threads still spin."""
+    best = dict.fromkeys(contenders, float("inf"))
+    for _, (name, function) in itertools.product(range(rounds), contenders.items()):
+        time.sleep(SPIN)
+        best[name] = min(best[name], best_times({name: function}, rounds=1)[name])
+    return best
+
+
+def running_rows(name, o, v, rng):
+    given, declared = coupled_cluster(name), coupled_cluster(name, declared=True)
+    arrays = random_arrays(declared, {"o": o, "v": v}, rng)
+    bound = {name: arrays[name] for name in integrals(declared)}
+    rest = {name: array for name, array in arrays.items() if name not in bound}
+    forget()
+    ours = {
+        "as given": partial(tnet.compile(given), **arrays),
+        "antisymmetric, `g` bound": partial(
+            tnet.compile(declared, calls=CALLS).bind(**bound), **rest
+        ),
+    }
+    firsts = {kind: timed(function) for kind, function in ours.items()}
+    peers = {peer: term_by_term(given, arrays, planned) for peer, planned in einsums().items()}
+    times, expected = times_apart(ours | peers, rounds=2), peers["numpy.einsum"]()
+    peer, title = min(peers, key=times.get), f"{name.upper()}, ({o}, {v})"
+    yield [
+        f"{title}, by {peer}",
+        "",
+        seconds(times[peer]),
+        megabytes(peak_bytes(peers[peer])),
+        "",
+        "",
+    ]
+    for kind, (first, found) in firsts.items():
+        error = max(abs(a - b).max() / abs(b).max() for a, b in zip(found, expected, strict=True))
+        cells = seconds(first), seconds(times[kind]), megabytes(peak_bytes(ours[kind]))
+        yield [kind, *cells, f"{times[peer] / times[kind]:.1f}", f"{error:.0e}"]
+
+
+def contraction_rows(rng):
+    ratios = []
+    for case in json.loads((SHARED / "tccg.json").read_text()):
+        subscripts = case["subscripts"]
+        terms = subscripts.partition("->")[0].split(",")
+        operands = [rng.random([case["sizes"][index] for index in term]) for term in terms]
+        peers = {n: planned(subscripts, operands, [(0, 1)]) for n, planned in einsums().items()}
+        ours = {order: partial(tnet.einsum, subscripts, *operands, order=order) for order in "KC"}
+        np.testing.assert_allclose(ours["C"](), peers["pytblis"]())
+        times = times_apart(ours | peers, rounds=3)
+        peer = min(peers, key=times.get)
+        ratios.append((times["K"] / times[peer], times["C"] / times["pytblis"]))
+        yield [f"`{subscripts}`", seconds(times["K"]), peer, *(f"{r:.2f}" for r in ratios[-1])]
+    yield [
+        "geometric mean",
+        "",
+        "",
+        *(f"{geometric_mean(r):.2f}" for r in zip(*ratios, strict=True)),
+    ]
+
+
+def main(seed):
+    rng = np.random.default_rng(seed)
+    print_table("Planning", ["Formula", "Time", "Multiplications"], planning_rows(rng))
+    if not SHARED.exists():
+        print(f"\nSkipped the rest, as {SHARED} is absent.")
+        return
+    rows = itertools.chain(running_rows("ccsd", 10, 60, rng), running_rows("ccsdt", 6, 16, rng))
+    print_table("Running", ["Run", "First call", "Warm", "Peak", "Speed-up", "Error"], rows)
+    header = ["Subscripts", "tnet", "Fastest peer", "Time over it", "Contiguous, over pytblis"]
+    print_table("Single contractions", header, contraction_rows(rng))
