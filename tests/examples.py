@@ -126,6 +126,9 @@ def assert_contracts(result, net, arrays):
         dtype = np.result_type(dtype, np.int64)
     assert (result.shape, result.dtype) == (expected.shape, dtype)
     if dtype.kind in "fc":
+        # A value beyond the range of float16 is rightly infinite.
+        overflows = np.isinf(result) & (np.abs(expected) > np.finfo(dtype).max)
+        expected = np.where(overflows, result, expected)
         scale = reference(net, {name: np.abs(a) for name, a in arrays.items()}).max(initial=1)
         np.testing.assert_allclose(result, expected, rtol=0, atol=50 * np.finfo(dtype).eps * scale)
     else:

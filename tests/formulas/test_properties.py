@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import tnet
@@ -64,6 +64,7 @@ def test_packed_bound_and_within_a_limit(free_packing, example, chosen, share):
 def test_symbolic_plans_compile(example, cost):
     formula = tnet.parse(example.text)
     scaling = {name: {"d": 1, "n": 1.5}[name] for name in formula.size_names}
+    assume(scaling)  # a product of scalars has nothing to grow
     plan = tnet.plan(formula, scaling=scaling, cost=cost)
     assert plan.to_dict()["exponent"] <= plan.cost.degree(scaling) + 3
     arrays = example.arrays(np.random.default_rng(0))

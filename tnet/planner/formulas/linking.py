@@ -79,7 +79,7 @@ class Linker:
     def _sum(self, stage: Stage, names: dict[str, str], axes: Groups) -> Operand:
         """List the steps of all the terms, each added as it is made."""
         summands = []
-        for term in sorted(stage.equation.terms, key=self._precedence):
+        for term in self._in_turn(stage.equation.terms):
             operand = self._product(stage, term, names)
             deltas = [n.indices for n in term.nodes if isinstance(n.tensor, Identity)]
             addition = Addition(
@@ -98,8 +98,9 @@ class Linker:
         return total or self._added(Addition((), axes, coefficient=ZERO))
 
     def _means(self, summand: Addition) -> Hashable:
+        """Return a term's gathers, unless one only selects: that spares its product work."""
         for operand in summand.operands:
-            if any(gather.averaged for gather in operand.gathers):
+            if operand.gathers and all(gather.averaged for gather in operand.gathers):
                 moves = ((g.source, g.target, g.averaged) for g in operand.gathers)
                 return self._is_once(operand), frozenset(tuple(map(frozenset, m)) for m in moves)
         return None
@@ -130,15 +131,18 @@ class Linker:
     def _depth(self, term: Term) -> int:
         return max((self._depths.get(node.label, 0) for node in term.nodes), default=0)
 
-    def _precedence(self, term: Term) -> tuple[bool, int, bool]:
-        """Add up bound terms first, and so only once.
+    def _in_turn(self, terms: Sequence[Term]) -> list[Term]:
+        """Add up bound terms first, and so only once; and begin with one that needs no scaling.
 
-        Then come those with the deepest definitions, so that no sum waits in memory for them, and
-        among equals one that needs no scaling.
+        Those with the deepest definitions follow, so that no sum waits in memory for them.
         """
-        arrays = (node.tensor for node in term.nodes if not isinstance(node.tensor, Identity))
-        varies = any(tensor.name not in self._bound for tensor in arrays)
-        return varies, -self._depth(term), term.coefficient != ONE
+
+        def varies(term: Term) -> bool:
+            arrays = (node.tensor for node in term.nodes if not isinstance(node.tensor, Identity))
+            return any(tensor.name not in self._bound for tensor in arrays)
+
+        first = min(terms, key=lambda t: (varies(t), t.coefficient != ONE), default=None)
+        return sorted(terms, key=lambda t: (t is not first, varies(t), -self._depth(t)))
 
     def _is_once(self, operand: Operand) -> bool:
         source = operand.source

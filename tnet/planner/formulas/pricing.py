@@ -87,11 +87,10 @@ class Pricer:
             sizes = zip(equation.output, equation.shape, strict=True)
             once = bool(bound) and all(_is_delta(n) or n.tensor.name in bound for n in term.nodes)
             passes.append(self.pass_over(tuple(s for i, s in sizes if i not in tied), once))
-        # A sum begins for nothing with a term that needs no scaling, and with none must be cleared.
-        terms = list(enumerate(equation.terms))
-        if plain := [p for p, t in terms if t.coefficient == ONE and not t.has_delta]:
+        if plain := [place for place, term in enumerate(equation.terms) if _begins_a_sum(term)]:
             del passes[min(plain, key=passes.__getitem__)]
-        elif all(term.has_delta for _, term in terms):
+        elif all(term.has_delta for term in equation.terms):
+            # The sum must begin with zeros.
             passes.append(self.pass_over(equation.shape, bool(bound) and bound == equation.uses))
         return prices | {equation.name: self._total(passes)}
 
@@ -140,6 +139,12 @@ class Pricer:
         if len(part) <= MOST_NODES:
             key = labelling(part, dict.fromkeys(legs, 0)).certificate
         return self._values.setdefault(key, len(self._values))
+
+
+def _begins_a_sum(term: Term) -> bool:
+    """Tell whether a term can be the start of a sum as it is, with no pass over it."""
+    is_only_a_mean = bool(term.averaged) and len(term.nodes) == 1
+    return term.coefficient == ONE and not (term.has_delta or is_only_a_mean)
 
 
 def _is_delta(node: Node) -> bool:
