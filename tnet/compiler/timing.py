@@ -25,6 +25,7 @@ from tnet.planner.request import Groups
 _NUMPY_CALL = 40_000
 _BLAS_CALL = 3_000
 _SMALLEST_THREADED_GEMM = 2**20
+_TALL, _SMALLEST_TALL_GEMM = 200, 2**25  # per row, and the multiplications from which it shows
 _GEMM_READ, _GEMM_WRITE = 12, 24
 STREAM = 40  # per entry, when long contiguous runs are moved
 _FRESH_PAGES, _USED_PAGES = 80, 20  # per entry of a large array: mapped at first, and once more
@@ -105,6 +106,8 @@ def matmul_ticks(count: int, m: int, k: int, n: int) -> int:
     pace = _GEMM_READ if work > _SMALLEST_THREADED_GEMM else _GEMM_READ // 4
     read = sum(side * (pace if side <= _LAST_CACHE else STREAM) for side in (m * k, k * n))
     work += min(work, _SMALLEST_THREADED_GEMM) * 3 // 4
+    # Threads share out the columns, so a tall product is slower than its transpose.
+    work += _TALL * m * (m > n and work > _SMALLEST_TALL_GEMM)
     return count * (_BLAS_CALL + work + read + _GEMM_WRITE * m * n)
 
 

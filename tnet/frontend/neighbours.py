@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from tnet.compiler.setting import Setting
-from tnet.compiler.timing import STREAM
+from tnet.compiler.timing import STREAM, ticks
 from tnet.errors import MemoryLimitError
 from tnet.frontend.programs import Program, Target, program_for
 from tnet.network.formula import Formula
@@ -20,6 +20,7 @@ from tnet.planner.searches.given import path_of_tree
 _QUICK_CALL = 2**28  # ticks, or about the time that it takes to plan a small network
 _SLOWER_TO_PLAN = 32  # a formula than a network
 _MOST_NODES_PLANNED_TWICE = 12
+_MOST_GROWTH = 8  # of a call's time from rounded sizes to true ones: √2 on each of six indices
 _NEAR_THE_BEST = 1.05
 _ANY_ORDER_SERVES = 2**20  # ticks, which it takes to look for a better one
 
@@ -65,16 +66,21 @@ def shared_program(
     whole: Callable[[float], int] = round if limit is None else math.ceil
     rounded = {name: size and 2 ** whole(math.log2(size)) for name, size in sizes}
     nearby = replace(request, sizes={**request.sizes, **rounded})
+    true = replace(request, sizes={**request.sizes, **dict(sizes)})
     quick = _QUICK_CALL * (_SLOWER_TO_PLAN if isinstance(request.network, Formula) else 1)
     if _largest_input(nearby) > quick // STREAM:
         return None
     try:
         program = program_for(nearby, dtype, Target(), setting)
-        if path := _better_path(program, replace(request, sizes={**request.sizes, **dict(sizes)})):
+        if path := _better_path(program, true):
             program = program_for(replace(nearby, path=path), dtype, Target(), setting)
     except MemoryLimitError:
         return None
-    return program if program.ticks <= quick and program.fits(limit) else None
+    slowest = program.ticks
+    if slowest > quick // _MOST_GROWTH:
+        schedule = program.plan_at(true.sizes)._schedule
+        slowest = max(slowest, sum(ticks(schedule, op) for op in schedule.ops))
+    return program if slowest <= quick and program.fits(limit) else None
 
 
 def _better_path(program: Program, request: Request) -> Path | None:
