@@ -1,6 +1,7 @@
 """Large copies, additions and stacks of GEMMs: in tiles, on threads, and straight into place."""
 
 import os
+import threading
 
 import numpy as np
 import pytest
@@ -53,6 +54,15 @@ def test_threads_report_errors_as_the_caller_asks(small_tiles):
     with np.errstate(over="ignore"):
         numpy_moves.add_to(total, total.copy(), 1)
     assert np.isinf(total).all()
+
+
+def test_work_goes_on_where_no_thread_can_start(small_tiles, monkeypatch):
+    def refuse(thread):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    source = np.arange(400).reshape(20, 20).T
+    np.testing.assert_array_equal(numpy_moves.copied(source), source)
 
 
 def test_threads_are_as_few_as_those_of_blas(monkeypatch):

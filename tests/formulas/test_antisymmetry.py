@@ -72,6 +72,7 @@ def test_a_ladder_runs_over_strict_pairs():
     plan = tnet.plan(ladder, {"v": 60, "o": 20}, bound=["g"], calls=100)
     (step,) = plan.steps
     assert step.shape == (1, math.comb(60, 2), math.comb(60, 2), math.comb(20, 2))
+    assert str(step.memory) == "v^2·o^2/4 - v^2·o/4 - v·o^2/4 + v·o/4"
     assert (step.result, step.antisymmetry) == ("r[{a<b},{i<j}]", (("a", "b"), ("i", "j")))
 
 

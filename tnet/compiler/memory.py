@@ -94,9 +94,8 @@ def _scratch(schedule: Schedule, op: Op, itemsize: int) -> int:
         return _gather_scratch(schedule, op, itemsize) if isinstance(op, Repack) else 0
     entries = -schedule.entries(op) * schedule.is_in_place(op)
     if schedule.moves_in_tiles(op):
-        return itemsize * (
-            entries + 2 * TILE * min(MOST_THREADS, schedule.entries(op) // PER_THREAD)
-        )
+        threads = min(MOST_THREADS, schedule.entries(op) // PER_THREAD)
+        return itemsize * (entries + 4 * TILE * threads)  # a tile and its multiple, each under two
     scales = op.term and not op.is_multiple and op.coefficient.number not in (1, -1)
     if op.term and scales and not schedule.may_overwrite(op, op.term):
         entries += schedule.volume(op.term.axes, op)

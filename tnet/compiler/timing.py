@@ -106,7 +106,7 @@ def matmul_ticks(count: int, m: int, k: int, n: int) -> int:
     pace = _GEMM_READ if work > _SMALLEST_THREADED_GEMM else _GEMM_READ // 4
     read = sum(side * (pace if side <= _LAST_CACHE else STREAM) for side in (m * k, k * n))
     work += min(work, _SMALLEST_THREADED_GEMM) * 3 // 4
-    # Threads share out the columns, so a tall product is slower than its transpose.
+    # A large product that is tall takes about a tenth longer than its transpose.
     work += _TALL * m * (m > n and work > _SMALLEST_TALL_GEMM)
     return count * (_BLAS_CALL + work + read + _GEMM_WRITE * m * n)
 

@@ -80,7 +80,8 @@ class Polynomial:
         return float(max(degrees, default=0))
 
     def __repr__(self) -> str:
-        return " + ".join(_spelled(*term) for term in self.terms) or "0"
+        signed = (f"{'-' if c < 0 else '+'} {_spelled(m, abs(c))}" for m, c in self.terms)
+        return " ".join(signed).removeprefix("+ ") or "0"
 
 
 def _lifted(value: Polynomial | int | Fraction) -> Polynomial:

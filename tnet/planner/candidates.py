@@ -49,18 +49,19 @@ def _candidates(
     if searching and request.share and symmetry.has_copies:
         shared = sharing_trees(objective, symmetry, lambda tree: plain(tree).cost, best.cost)
         best = min([best, *map(plain, shared)], key=_cost)
-    if may_pack(request, symmetry) and best.cost > packing.GATHER_PRICE:
+    if is_worth_packing(request, symmetry, best):
         if searching and len(request.product.nodes) <= _MOST_NODES_FOR_PACKED_SEARCH:
             yield packed(packing.promising_cuts(objective))
         yield packed(lambda mask: [best.tree[mask]])
     yield best
 
 
-def may_pack(request: Request, symmetry: Symmetry) -> bool:
+def is_worth_packing(request: Request, symmetry: Symmetry, best: Assembly) -> bool:
     """Packing wins a constant factor and costs gathers, so it is judged at concrete sizes only."""
     return (
         request.pack
         and not request.scaling
         and (symmetry.has_any or bool(request.packed_output))
         and len(request.product.nodes) <= MOST_NODES
+        and best.cost > packing.GATHER_PRICE
     )

@@ -23,7 +23,9 @@ _PER_ENTRY = 20  # that a step reads or writes
 _PER_CUT = 30_000
 _ANNEALING, _MOST_ANNEALING = 2 * 10**9, 5 * 10**11  # per leaf, and in all
 _PER_TERM = 2 * 10**7  # of a formula, to rewrite and price it
-_FEWEST_TERMS, _TERMS_PER_TERM, _MOST_TERMS = 2000, 16, 10_000
+_FEWEST_TERMS, _FEWEST_IF_THRIFTY = 2000, 250  # about a second, and a tenth of one
+_TERMS_PER_TERM = 16  # which lets each term take part in a few rewritings
+_MOST_TERMS = 10_000
 
 
 class OverBudgetError(Exception):
@@ -48,7 +50,7 @@ def terms_to_price(request: Request, terms: int, price: object) -> float:
 
     That is a few for each term written, and as many more as the calls could pay back.
     """
-    free = _FEWEST_TERMS // (8 if request.thrifty else 1) + _TERMS_PER_TERM * terms
+    free = (_FEWEST_IF_THRIFTY if request.thrifty else _FEWEST_TERMS) + _TERMS_PER_TERM * terms
     paid = _MOST_TERMS
     if isinstance(price, int) and not request.scaling:
         paid = min(paid, price * max(_CALLS, request.calls) // (request.calls * _PER_TERM))

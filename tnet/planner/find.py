@@ -5,8 +5,8 @@ from functools import lru_cache
 
 from tnet.network.coefficient import ONE
 from tnet.network.formula import Formula
-from tnet.planner import effort, packing
-from tnet.planner.candidates import cheapest_assembly, may_pack
+from tnet.planner import effort
+from tnet.planner.candidates import cheapest_assembly, is_worth_packing
 from tnet.planner.catalogue import Catalogue
 from tnet.planner.formulas.choices import formula_order
 from tnet.planner.objective import objective_for
@@ -21,11 +21,12 @@ from tnet.planner.symmetry import Symmetry
 def find_order(request: Request) -> Order:
     """Return the cheapest order that the searches find."""
     request.check_complete()
+    asked = request
     if request.thrifty and isinstance(request.network, Formula) and effort.pays_in_full(request):
-        # That is the search of a plan, which may have been made already.
-        order = kept_order(replace(request, thrifty=False))
-        return replace(order, request=replace(order.request, thrifty=True))
-    return kept_order(request)
+        asked = replace(request, thrifty=False)  # as by a plan, which may have been made already
+    order = kept_order(asked)
+    # An equal request may differ in how its network was written.
+    return replace(order, request=replace(request, indices=order.request.indices))
 
 
 @lru_cache(maxsize=64)
@@ -51,10 +52,6 @@ def kept_order(request: Request) -> Order:
         value = Operand(len(steps) - 1, value.final_axes)
     results, names = (Result(value, axes),), {len(steps) - 1: net.name}
     order = Order(request, steps, results, (part,), names, found.method, found.optimal)
-    if (
-        may_pack(request, symmetry)
-        and best.cost > packing.GATHER_PRICE
-        and not request.packed_output
-    ):
-        return replace(order, symmetry=symmetry.groups(objective.wiring.everything))
-    return order
+    if request.packed_output or not is_worth_packing(request, symmetry, best):
+        return order
+    return replace(order, symmetry=symmetry.groups(objective.wiring.everything))

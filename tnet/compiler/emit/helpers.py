@@ -9,6 +9,7 @@ from importlib import resources
 from tnet.compiler.emit.dialects import Dialect
 
 _STANDARD = {
+    "contextlib": "import contextlib",
     "contextvars": "import contextvars",
     "functools": "import functools",
     "itertools": "import itertools",

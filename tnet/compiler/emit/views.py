@@ -45,9 +45,8 @@ class Views:
 
     def copy(self, op: Op, text: str) -> str:
         """Return the contiguous copy that an operation makes of an array."""
-        return ("copied({})" if self.schedule.moves_in_tiles(op) else self.dialect.copy).format(
-            text
-        )
+        template = "copied({})" if self.schedule.moves_in_tiles(op) else self.dialect.copy
+        return template.format(text)
 
     def permuted(self, text: str, order: Iterable[int]) -> str:
         """Return an array with its dimensions in another order."""

@@ -17,6 +17,7 @@ from tnet.planner.request import Axis, Groups
 
 _BLOCK_ENTRIES = 2**18  # a block of the product should stay in cache until it is gathered
 _EFFICIENT_ROWS = 256  # but a GEMM with a long inner side needs about this many rows
+_CALLS_PER_STAIR = 16  # of NumPy, with those that build its share of the gathers' tables
 
 
 def climb_staircase(schedule: Schedule, symmetry: Groups) -> Schedule:
@@ -34,6 +35,7 @@ def climb_staircase(schedule: Schedule, symmetry: Groups) -> Schedule:
 
 
 def _through_sorted_tuples(schedule: Schedule, group: Axis) -> Schedule:
+    """Return the schedule with its last product on a staircase, or else as it is."""
     (result,), last = schedule.results, schedule.ops[-1]
     product = schedule.writers[result.name]
     while isinstance(product, Repack) and product.inputs[0].name in schedule.writers:
@@ -59,7 +61,7 @@ def _pays(schedule: Schedule, product: Op, stair: tuple[Axis, Axis]) -> bool:
     order, stairs = len(stair[0]) + 1, schedule.volume(stair[1:])
     reread = next(schedule.volume(ref.axes) for ref in product.inputs if stair[0] in ref.axes)
     moved = reread * stairs // order + 4 * schedule.volume(product.axes)
-    price = packing.ENTRY_PRICE * moved + 16 * packing.GATHER_PRICE * stairs
+    price = packing.ENTRY_PRICE * moved + _CALLS_PER_STAIR * packing.GATHER_PRICE * stairs
     return schedule.volume(product.all_axes) * (order - 1) // order > price
 
 

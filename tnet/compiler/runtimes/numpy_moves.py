@@ -1,5 +1,6 @@
 """Helpers that move large NumPy arrays a tile at a time, on the cores that BLAS would use."""
 
+import contextlib
 import contextvars
 import itertools
 import math
@@ -46,12 +47,12 @@ def in_parallel(work: Callable, parts: list, count: int) -> None:
             list(waiting)  # so that the other threads stop too
 
     # Threads that end with the call leave nothing for a fork to break. The context has `errstate`.
-    threads = [
-        threading.Thread(target=contextvars.copy_context().run, args=[share])
-        for _ in range(min(count, len(parts)) - 1)
-    ]
-    for thread in threads:
-        thread.start()
+    threads = []
+    with contextlib.suppress(RuntimeError):  # the system may grant no more of them
+        for _ in range(min(count, len(parts)) - 1):
+            thread = threading.Thread(target=contextvars.copy_context().run, args=[share])
+            thread.start()
+            threads.append(thread)
     share()
     for thread in threads:
         thread.join()

@@ -54,8 +54,9 @@ def permuted_once(equation: Equation, fresh: Callable[[str], str]) -> list[Equat
     orders: dict[Hashable, Signed] = {}
     others = [term for term in equation.terms if term.averaged or term.has_delta]
     for copies in _copies_of_each_graph(equation):
-        if len(copies) == 1:
-            others.append(copies[0].term)
+        # Like terms of a very regular graph may have escaped merging, and would count once here.
+        if not 1 < len({copy.legs for copy in copies}) == len(copies):
+            others += [copy.term for copy in copies]
             continue
         views = [(_orders(base, copies, output), base.term) for base in copies[:_MOST_BASES]]
         # Graphs with one pattern of orders must come upon one form of it.

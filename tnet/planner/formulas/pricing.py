@@ -32,7 +32,10 @@ class _Step(NamedTuple):
 
 
 class Pricer:
-    """Prices equations, and keeps what it learns. New work is charged to its `effort`."""
+    """Prices equations, and keeps what it learns.
+
+    New work is charged to its `effort`, in units of a small term: about a third of a millisecond.
+    """
 
     def __init__(
         self, objective_of: ObjectiveOf, bound: frozenset[str], last: str | None, effort: Effort

@@ -66,11 +66,9 @@ def _common_packing(equation: Equation) -> Groups:
     means = {term.averaged for term in equation.terms}
     if len(means) < 2 or any(term.has_delta for term in equation.terms):
         return ()
-    own = [mapped(group, equation.output.__getitem__) for group in defined_tensor(equation).groups]
-    asked = set().union(*means)
-    groups = [whole for whole in own if any(is_within(group, [whole]) for group in asked)]
-    serve = all(is_within(group, groups) for group in asked)
-    return tuple(groups) if serve and all(len(group) <= LONGEST_GROUP for group in groups) else ()
+    own = defined_tensor(equation).groups
+    groups = tuple(mapped(g, equation.output.__getitem__) for g in own if len(g) <= LONGEST_GROUP)
+    return groups if all(is_within(group, groups) for mean in means for group in mean) else ()
 
 
 def _by_packing(equation: Equation, wanted: Groups) -> dict[Groups, list[Term]]:
