@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from tnet.compiler.setting import Setting
-from tnet.compiler.timing import STREAM, ticks
+from tnet.compiler.timing import STREAM
 from tnet.errors import MemoryLimitError
 from tnet.frontend.programs import Program, Target, program_for
 from tnet.network.formula import Formula
@@ -78,8 +78,7 @@ def shared_program(
         return None
     slowest = program.ticks
     if slowest > quick // _MOST_GROWTH:
-        schedule = program.plan_at(true.sizes)._schedule
-        slowest = max(slowest, sum(ticks(schedule, op) for op in schedule.ops))
+        slowest = max(slowest, program.ticks_at(true.sizes))
     return program if slowest <= quick and program.fits(limit) else None
 
 

@@ -77,7 +77,12 @@ class Program:
     @cached_property
     def ticks(self) -> int:
         """The time of one call with nothing done beforehand."""
-        return sum(ticks(self.schedule, op) for op in self.schedule.ops)
+        return self.ticks_at(self.schedule.request.sizes)
+
+    def ticks_at(self, sizes: Mapping[str, int]) -> int:
+        """Return that time at the sizes of a call."""
+        schedule = self.plan_at(sizes)._schedule
+        return sum(ticks(schedule, op) for op in schedule.ops)
 
     @cached_property
     def running(self) -> Program:

@@ -150,21 +150,25 @@ def _without_idle_sym(term: Term, output: tuple[str, ...]) -> Term:
     return replace(term, averaged=tuple(kept))
 
 
+def coefficients(
+    equation: Equation, output: tuple[str, ...]
+) -> Iterator[tuple[Hashable, Coefficient]]:
+    """Yield the key of each term's likeness, with its coefficient relative to that."""
+    for term in equation.terms:
+        key, sign = likeness(term.nodes, term.averaged, output)
+        yield key, term.coefficient.signed(sign)
+
+
 @lru_cache(maxsize=1024)
 def defined_tensor(equation: Equation) -> Tensor:
     """Return the tensor that a tidy equation defines, with the symmetry that its terms show."""
     output, shape = equation.output, equation.shape
 
-    def seen_in(order: tuple[str, ...]) -> Iterator[tuple[Hashable, Coefficient]]:
-        for term in equation.terms:
-            key, sign = likeness(term.nodes, term.averaged, order)
-            yield key, term.coefficient.signed(sign)
-
     def exchange_brings(first: int, second: int, sign: int) -> bool:
-        swapped = seen_in(_swapped(output, output[first], output[second]))
+        swapped = coefficients(equation, _swapped(output, output[first], output[second]))
         return all(written.get(key) == each.signed(sign) for key, each in swapped)
 
-    written = dict(seen_in(output)) if len(set(shape)) < len(shape) else {}
+    written = dict(coefficients(equation, output)) if len(set(shape)) < len(shape) else {}
     return tensor_with(equation.name, shape, exchangeable(shape, exchange_brings))
 
 

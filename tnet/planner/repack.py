@@ -83,21 +83,28 @@ def gathers(
     indices = symmetry.wiring.names(symmetry.wiring.legs(mask))
     have, want = axes_of(indices, stored), axes_of(indices, wanted)
     averaged = _needs_averaging(symmetry, mask, have, wanted)
-    found = []
-    # Each set of indices that the two packings tie together is gathered on its own.
-    for tangle in joined_up([*stored, *wanted]):
-        source, target, mean, weights = (
-            tuple(axis for axis in axes if axis[0] in tangle)
-            for axes in (have, want, averaged, weighted)
-        )
-        if source != target or weights:
-            found.append(Gather(source, target, mean, weights))
+    found = gathers_between(have, want, [*stored, *wanted], averaged, weighted)
 
     def written(gather: Gather) -> Fraction:
         read = max(1, request.volume(gather.source))
         return Fraction(gather.terms * request.volume(gather.target), read)
 
     return tuple(sorted(found, key=written))
+
+
+def gathers_between(
+    have: Groups, want: Groups, packed: Iterable[Axis], averaged: Groups, weighted: Groups
+) -> list[Gather]:
+    """Return a gather for each set of indices that the groups `packed` on either side tie."""
+    found = []
+    for tied in joined_up(packed):
+        source, target, mean, weights = (
+            tuple(axis for axis in axes if axis[0] in tied)
+            for axes in (have, want, averaged, weighted)
+        )
+        if source != target or weights:
+            found.append(Gather(source, target, mean, weights))
+    return found
 
 
 def _needs_averaging(symmetry: Symmetry, mask: int, have: Groups, wanted: Groups) -> Groups:

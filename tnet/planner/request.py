@@ -134,8 +134,8 @@ class Request:
         for axis in axes:
             size = Polynomial.of(self.index_sizes[axis[0]])
             for place in range(len(axis)):
-                shifted = size + sign_of(axis) * place if place else size
-                product *= shifted * Fraction(1, place + 1) if place else size
+                shift = sign_of(axis) * place
+                product *= (size + shift) * Fraction(1, place + 1) if place else size
         return product
 
 

@@ -80,7 +80,6 @@ class _Chooser:
             lambda net, bound: self._planner_of(net, bound, ()).objective,
             request.bound,
             request.never_last,
-            Effort(math.inf),
         )
         terms = sum(len(equation.terms) for equation in plain)
         allowed = terms_to_price(request, terms, price(plain))

@@ -1,12 +1,11 @@
 """The search for common factors: take the best from a sum until none gains, then go into each."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from contextlib import suppress
 
-from tnet.network.coefficient import Coefficient
 from tnet.network.formula import Equation, Term
 from tnet.network.graph import Node
-from tnet.network.simplify import Equations, likeness
+from tnet.network.simplify import Equations, coefficients
 from tnet.planner.effort import OverBudgetError
 from tnet.planner.formulas.factoring import factorings
 from tnet.planner.formulas.pricing import Pricer
@@ -64,15 +63,10 @@ def _multiple_of(inner: Equation, sums: list[Equation]) -> Term | None:
     """Return a sum as a whole multiple of an earlier one, if it is one."""
     for other in sums:
         if inner.terms and (other.shape, len(other.terms)) == (inner.shape, len(inner.terms)):
-            mine, theirs = _coefficients(inner), _coefficients(other)
+            mine, theirs = (dict(coefficients(each, each.output)) for each in (inner, other))
             if mine.keys() != theirs.keys() or len(mine) < len(inner.terms):
                 continue
             ratio = next(mine[key] / theirs[key] for key in mine)
             if ratio.whole and all(mine[key] == ratio * theirs[key] for key in mine):
                 return Term(ratio, (Node(other.node().tensor, inner.output),))
     return None
-
-
-def _coefficients(equation: Equation) -> dict[Hashable, Coefficient]:
-    found = ((likeness(t.nodes, t.averaged, equation.output), t) for t in equation.terms)
-    return {key: term.coefficient.signed(sign) for (key, sign), term in found}

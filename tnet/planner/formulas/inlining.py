@@ -31,7 +31,6 @@ class Inliner:
         """Switch one definition at a time between computed and inlined, while that gains."""
         if not self.names:
             return self._written
-        price.effort = Effort(float("inf"))
         lowest, best = price(self._written), frozenset[str]()
         dearest = sorted(self._places, key=lambda n: price([self._written[self._places[n]]]))[::-1]
         # One definition may gain only once another is inlined too, so both ends are starts.

@@ -5,15 +5,16 @@ from dataclasses import replace
 
 from tnet.network.coefficient import ONE, ZERO
 from tnet.network.formula import Term
-from tnet.network.graph import Network, Node
-from tnet.network.groups import joined_up, sign_of_order
-from tnet.network.tensor import Identity, Size, Tensor
+from tnet.network.graph import Network
+from tnet.network.groups import sign_of_order
+from tnet.network.tensor import Identity, Size
 from tnet.planner.catalogue import Catalogue
+from tnet.planner.formulas.pricing import price_of_pass
 from tnet.planner.formulas.stages import Stage
 from tnet.planner.formulas.terms import TermPlanner
 from tnet.planner.objective import Cost
 from tnet.planner.order import Addition, Contraction, Operand, Part, Result
-from tnet.planner.repack import Gather, axes_of
+from tnet.planner.repack import Gather, axes_of, gathers_between
 from tnet.planner.request import Axis, Groups, Path, Request
 from tnet.planner.searches.given import path_of_tree
 
@@ -209,10 +210,7 @@ class Linker:
 
     def _pass_over(self, axes: Groups, once: bool) -> Cost:
         shape = [self.indices[index] for axis in axes for index in axis]
-        legs = tuple(f"i{axis}" for axis in range(len(shape)))
-        net = Network((Node(Tensor("sum", shape), legs),), legs)
-        objective = self._planner_of(net, frozenset(["sum"] * once), ()).objective
-        return objective.product(objective.wiring.output, 0, objective.wiring.output, 1)
+        return price_of_pass(lambda n, bound: self._planner_of(n, bound, ()).objective, shape, once)
 
 
 def _still_packed(use: Operand, total: Operand, output: Sequence[str]) -> Operand | None:
@@ -223,14 +221,10 @@ def _still_packed(use: Operand, total: Operand, output: Sequence[str]) -> Operan
     held, sign = _renamed(total.axes, mine), use.sign
     for axis in total.axes:
         sign *= sign_of_order(axis, [mine[index] for index in axis])
-    gathers = []
-    wanted = use.final_axes
-    for tied in joined_up(axis for axis in (*held, *wanted) if len(axis) > 1):
-        source, target = (tuple(a for a in axes if a[0] in tied) for axes in (held, wanted))
-        averaged = tuple(a for g in use.gathers for a in g.averaged if a[0] in tied)
-        weighted = tuple(a for g in use.gathers for a in g.weighted if a[0] in tied)
-        if source != target or weighted:
-            gathers.append(Gather(source, target, averaged, weighted))
+    averaged = tuple(group for gather in use.gathers for group in gather.averaged)
+    weighted = tuple(group for gather in use.gathers for group in gather.weighted)
+    packed = [axis for axis in (*held, *use.final_axes) if len(axis) > 1]
+    gathers = gathers_between(held, use.final_axes, packed, averaged, weighted)
     gathers.sort(key=lambda gather: len(gather.target) - len(gather.source))
     return Operand(total.source, held, tuple(gathers), sign)
 

@@ -61,8 +61,8 @@ def permuted_once(equation: Equation, fresh: Callable[[str], str]) -> list[Equat
         views = [(_orders(base, copies, output), base.term) for base in copies[:_MOST_BASES]]
         # Graphs with one pattern of orders must come upon one form of it.
         own, term = min(views, key=lambda view: _placed(view[0], output))
-        orders[_placed(own, output)] = own
-        sums.setdefault(_placed(own, output), []).append(term)
+        orders[pattern := _placed(own, output)] = own
+        sums.setdefault(pattern, []).append(term)
     if not sums:
         return [equation]
 

@@ -4,8 +4,8 @@ Each term is ordered by itself, and a product that several terms have counts onc
 out, as it changes a price by a constant factor.
 """
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from functools import cache
 from typing import NamedTuple
 
 from tnet.network.canonical import Vertex, labelling, vertex_of
@@ -14,6 +14,7 @@ from tnet.network.formula import Equation, Term
 from tnet.network.graph import Network, Node
 from tnet.network.tensor import Identity, Size, Tensor
 from tnet.planner.effort import Effort
+from tnet.planner.memo import remembered
 from tnet.planner.objective import Cost, Objective
 from tnet.planner.searches.by_size import search
 from tnet.planner.symmetry import MOST_NODES
@@ -37,15 +38,10 @@ class Pricer:
     New work is charged to its `effort`, in units of a small term: about a third of a millisecond.
     """
 
-    def __init__(
-        self, objective_of: ObjectiveOf, bound: frozenset[str], last: str | None, effort: Effort
-    ) -> None:
+    def __init__(self, objective_of: ObjectiveOf, bound: frozenset[str], last: str | None) -> None:
         self._objective_of, self._bound, self._last = objective_of, bound, last
-        self.effort = effort
-        self.zero = self._objective_of_array((), False).zero
-        self.pass_over = cache(self._pass_over)
-        self._products = cache(self._product_prices)
-        self._value = cache(self._number_of_value)
+        self.effort = Effort(math.inf)
+        self._zero = _of_one_array(objective_of, (), False).zero
         self._values: dict[Hashable, int] = {}
         self._steps: dict[Hashable, list[_Step]] = {}
         # By identity, as hashing an equation takes longer than adding up its prices.
@@ -67,19 +63,14 @@ class Pricer:
         """Return the price of a term by itself, added to a sum."""
         shape = tuple(term.index_sizes[index] for index in output)
         prices = self._term_prices(term, output, self._bound)
-        return self._total([*prices.values(), self.pass_over(shape, False)])
+        return self._total([*prices.values(), self._pass_over(shape, False)])
 
     def _total(self, costs: Iterable[Cost]) -> Cost:
-        return sum(costs, self.zero)
+        return sum(costs, self._zero)
 
-    def _objective_of_array(self, shape: tuple[Size, ...], once: bool) -> Objective:
-        legs = tuple(f"i{axis}" for axis in range(len(shape)))
-        net = Network((Node(Tensor("sum", shape), legs),), legs)
-        return self._objective_of(net, frozenset(["sum"] * once))
-
+    @remembered
     def _pass_over(self, shape: tuple[Size, ...], once: bool) -> Cost:
-        objective = self._objective_of_array(shape, once)
-        return objective.product(objective.wiring.output, 0, objective.wiring.output, 1)
+        return price_of_pass(self._objective_of, shape, once)
 
     def _equation_prices(self, equation: Equation, bound: frozenset[str]) -> Prices:
         self.effort.spend(len(equation.terms) / 16)
@@ -89,20 +80,22 @@ class Pricer:
             tied = {n.indices[1] for n in term.nodes if _is_delta(n) and len(set(n.indices)) > 1}
             sizes = zip(equation.output, equation.shape, strict=True)
             once = bool(bound) and all(_is_delta(n) or n.tensor.name in bound for n in term.nodes)
-            passes.append(self.pass_over(tuple(s for i, s in sizes if i not in tied), once))
+            passes.append(self._pass_over(tuple(s for i, s in sizes if i not in tied), once))
         if plain := [place for place, term in enumerate(equation.terms) if _begins_a_sum(term)]:
             del passes[min(plain, key=passes.__getitem__)]
         elif all(term.has_delta for term in equation.terms):
             # The sum must begin with zeros.
-            passes.append(self.pass_over(equation.shape, bool(bound) and bound == equation.uses))
+            passes.append(self._pass_over(equation.shape, bool(bound) and bound == equation.uses))
         return prices | {equation.name: self._total(passes)}
 
     def _term_prices(self, term: Term, output: Sequence[str], bound: frozenset[str]) -> Prices:
         nodes = tuple([node for node in term.nodes if not _is_delta(node)])
         held = {index for node in nodes for index in node.indices}
         own = bound.intersection([node.tensor.name for node in nodes])
-        return self._products(nodes, tuple([i for i in output if i in held]), own) if nodes else {}
+        legs = tuple([index for index in output if index in held])
+        return self._product_prices(nodes, legs, own) if nodes else {}
 
+    @remembered
     def _product_prices(
         self, nodes: tuple[Node, ...], output: tuple[str, ...], bound: frozenset[str]
     ) -> Prices:
@@ -121,7 +114,7 @@ class Pricer:
         vertices, prices = list(map(vertex_of, nodes)), Prices()
         for places, legs, cost in self._steps[wiring]:
             part = tuple([vertices[place] for place in places])
-            prices[self._value(part, tuple([indices[leg] for leg in legs]))] = cost
+            prices[self._number_of_value(part, tuple([indices[leg] for leg in legs]))] = cost
         return prices
 
     def _steps_of(self, net: Network, bound: frozenset[str]) -> list[_Step]:
@@ -137,11 +130,24 @@ class Pricer:
         costs |= {mask: objective.join(*parts) for mask, parts in tree.items()}
         return [_Step(bits(mask), bits(wiring.legs(mask)), cost) for mask, cost in costs.items()]
 
+    @remembered
     def _number_of_value(self, part: tuple[Vertex, ...], legs: tuple[str, ...]) -> int:
         key: Hashable = part, legs
         if len(part) <= MOST_NODES:
             key = labelling(part, dict.fromkeys(legs, 0)).certificate
         return self._values.setdefault(key, len(self._values))
+
+
+def price_of_pass(objective_of: ObjectiveOf, shape: Sequence[Size], once: bool) -> Cost:
+    """Return the price of going over each entry of an array: `once`, or in every call."""
+    objective = _of_one_array(objective_of, shape, once)
+    return objective.product(objective.wiring.output, 0, objective.wiring.output, 1)
+
+
+def _of_one_array(objective_of: ObjectiveOf, shape: Sequence[Size], once: bool) -> Objective:
+    legs = tuple(f"i{axis}" for axis in range(len(shape)))
+    net = Network((Node(Tensor("sum", shape), legs),), legs)
+    return objective_of(net, frozenset(["sum"] * once))
 
 
 def _begins_a_sum(term: Term) -> bool:

@@ -11,13 +11,12 @@ from tnet.planner.catalogue import Catalogue
 from tnet.planner.objective import objective_for
 from tnet.planner.order import Part
 from tnet.planner.request import Path, Request
-from tnet.planner.searches.by_size import search
+from tnet.planner.searches.by_size import QUICK_SEARCH, search
 from tnet.planner.searches.given import tree_of_path
 from tnet.planner.sharing import with_parts_first
 from tnet.planner.symmetry import Symmetry
 from tnet.planner.wiring import Tree, bottom_up, union
 
-_QUICK_SEARCH = 8  # nodes, up to which a search is too quick to be worth saving
 _MOST_REUSES = 3  # subnetworks that are tried as the first to reuse
 _REVERSE_MODE = 3  # times a value's cost, within which all its gradients can be had
 
@@ -46,7 +45,7 @@ class TermPlanner:
         searching = path is None and not roughly
         if path is not None:
             trees = [tree_of_path(self.objective, path)]
-        elif len(self._leaves) <= _QUICK_SEARCH:
+        elif len(self._leaves) <= QUICK_SEARCH:
             trees = [self._quick_tree, *self._reusing_trees(catalogue)]
         elif tree := self._borrowed_tree(earlier):
             trees, searching = [tree], False

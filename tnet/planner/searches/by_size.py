@@ -18,7 +18,7 @@ from tnet.planner.wiring import Tree, bits, union
 _WORK_WITH_OUTER_PRODUCTS = 1e9
 _WORK_WITHOUT = 1e10
 _MOST_LEAVES_WITH_OUTER_PRODUCTS = 24
-_QUICK_SEARCH = 8  # leaves, up to which an exact search takes milliseconds
+QUICK_SEARCH = 8  # leaves, up to which an exact search takes milliseconds
 _USUAL_LEGS = 8  # of a leaf; each step of every search slows down as the square of more
 
 
@@ -38,7 +38,7 @@ def search(objective: Objective, leaves: Sequence[int], budget: float) -> Found:
         if (allowed := effort.allowance(objective, greedy)) < effort.REFINING * len(leaves):
             return Found(greedy, "greedy search, as a call is quick")
         budget = budget if allowed >= effort.full_search(len(leaves)) else 0
-    if budget and len(leaves) > _QUICK_SEARCH and leaves is objective.wiring.leaves:
+    if budget and len(leaves) > QUICK_SEARCH and leaves is objective.wiring.leaves:
         found = _searched_in_full(replace(objective.request, thrifty=False, budget=budget))
         objective.wiring.learn(found.tree)
         return found
@@ -53,7 +53,7 @@ def _searched_in_full(request: Request) -> Found:
 
 
 def _search(objective: Objective, leaves: Sequence[int], budget: float) -> Found:
-    if len(leaves) <= (exhaustive.MOST_LEAVES if budget else _QUICK_SEARCH):
+    if len(leaves) <= (exhaustive.MOST_LEAVES if budget else QUICK_SEARCH):
         return Found(exhaustive.exhaustive_tree(objective, leaves), "exhaustive search", True)
     if not budget:
         return Found(
