@@ -180,3 +180,10 @@ def test_writing_their_source_imports_neither(backend):
         [sys.executable, "-c", script], check=True, capture_output=True, text=True
     )
     assert f"import {backend}" in done.stdout
+
+
+def test_a_formula_with_sizes_and_no_tensor(library):
+    formula = tnet.parse("size N; M[a, b] = N^2 delta[a, b] + delta[a, a] delta[b, b]")
+    result = tnet.compile(formula, {"N": 3}, backend=library.name)()
+    assert isinstance(result, library.kind)
+    np.testing.assert_allclose(result, 9 * np.eye(3) + 1)

@@ -137,3 +137,54 @@ def test_a_gradient_of_a_gradient_is_a_hessian_product(rng):
     x, v = rng.normal(size=(2, 4))
     found = tnet.compile(second)(T=np.ones((4, 4, 4)), x=x, cotangent=v)
     np.testing.assert_allclose(found, np.full(4, 6 * x.sum() * v.sum()))
+
+
+@pytest.mark.parametrize(
+    ("written", "printed"),
+    [
+        ("sqrt(2)^4", "4"),
+        ("1/sqrt(2)/sqrt(2)", "1/2"),
+        ("(1 + sqrt(n))^2", "(2 sqrt(n) + n + 1)"),
+        ("d^-1.5 d^-1.5", "1/d^3"),
+        ("sqrt(n/d)^3/(d + 2)", "sqrt(n/d) n/(d (d + 2))"),
+    ],
+)
+def test_the_square_of_a_root_is_its_radicand(written, printed):
+    formula = tnet.parse(f"{HEAD}z[i] = {written} x[i]")
+    assert str(formula.result) == f"z[i] = {printed} x[i]"
+    assert tnet.parse(str(formula)) == formula
+
+
+SIZED = tnet.parse("size n, m; tensor x[d]; M[a | i] = n x[a] x[i] + 1/m delta[a, i]")
+
+
+def test_a_size_that_no_tensor_has(rng):
+    x, sizes = rng.normal(size=3), {"n": 5, "m": 4}
+    expected = 5 * np.outer(x, x) + np.eye(3) / 4
+    assert tnet.parse(str(SIZED)) == SIZED
+    np.testing.assert_allclose(tnet.compile(SIZED + SIZED, sizes)(x), 2 * expected)
+    np.testing.assert_allclose(tnet.compile(tnet.grad(SIZED, "x"), sizes)(x, np.eye(3)), 10 * x)
+    for store in (True, False):
+        matrix = tnet.operator(SIZED, {"x": x}, sizes=sizes, store=store)
+        np.testing.assert_allclose(matrix @ x, expected @ x)
+    module = {}
+    exec(tnet.compile(SIZED, sizes).source, module)
+    np.testing.assert_allclose(module["contract"](x), expected)
+
+
+def test_such_a_size_must_be_given():
+    kernel = tnet.compile(SIZED, {"m": 4})
+    for use in (lambda: kernel([1.0]), lambda: kernel.source):
+        with pytest.raises(tnet.TnetError, match="No value for the size n"):
+            use()
+
+
+def test_a_formula_may_have_no_tensor():
+    formula = tnet.parse("size N; big[] = N^9; M[a, b] = 2 delta[a, b]; return big, M")
+    big, matrix = tnet.compile(formula, {"N": 1000})()
+    assert big == 1e27 and np.array_equal(matrix, 2 * np.eye(1000))
+    assert tnet.compile(tnet.parse(str(tnet.parse("c[] = 3"))))() == 3
+
+
+def test_size_is_still_free_as_a_name():
+    assert value("tensor x[size]; size[] = size x[i]", x=[1, 2]) == 6

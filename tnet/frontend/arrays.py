@@ -89,8 +89,8 @@ def converted(array: np.ndarray, dtype: np.dtype) -> np.ndarray:
 
 
 def common_dtype(arrays: Iterable[np.ndarray]) -> np.dtype:
-    """Return the dtype in which arrays are contracted, whatever the order."""
-    return checked_dtype(np.result_type(*{array.dtype for array in arrays}))
+    """Return the dtype in which arrays are contracted, whatever the order; float64 for none."""
+    return checked_dtype(np.result_type(*{array.dtype for array in arrays} or [np.float64]))
 
 
 def computing_dtype(net: Network | Formula, dtype: np.dtype) -> np.dtype:

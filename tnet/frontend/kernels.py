@@ -18,7 +18,7 @@ from tnet.frontend.arrays import as_array, check_symmetric, common_dtype, sizes_
 from tnet.frontend.neighbours import program_near
 from tnet.frontend.plans import Plan
 from tnet.frontend.programs import Program, Target, program_for
-from tnet.network.formula import Formula
+from tnet.network.formula import Formula, sizes_of_no_tensor
 from tnet.network.graph import Network
 from tnet.planner import request as checks
 from tnet.planner.request import Request
@@ -146,15 +146,16 @@ class Kernel:
     def source(self) -> str:
         """The module that the latest call ran. It defines ``contract``.
 
-        It needs only its back end. It is right at any sizes, and fastest at those for which it was
-        planned.
+        It needs only its back end. It is right for arrays of any sizes, and fastest at those for
+        which it was planned.
         """
         if self._latest:
             return self._latest.program.source
         sizes = self._known_sizes()
         if len(sizes) == len(self.network.size_names):
             return self._usual_program().source
-        sizes = dict.fromkeys(self.network.size_names, _NOMINAL_SIZE) | sizes
+        shown = set(self.network.size_names).difference(sizes_of_no_tensor(self.network))
+        sizes = dict.fromkeys(shown, _NOMINAL_SIZE) | sizes
         request = replace(self._request, sizes=sizes, bound=frozenset(self._bound))
         request = replace(request, pack=False, thrifty=False)
         anywhere = Target(checked_limit(float("inf")))

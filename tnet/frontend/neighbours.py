@@ -99,6 +99,5 @@ def _better_path(program: Program, request: Request) -> Path | None:
 
 def _largest_input(request: Request) -> int:
     shapes = (tensor.shape for tensor in request.network.tensors.values())
-    return max(
-        math.prod([request.sizes[s] if isinstance(s, str) else s for s in each]) for each in shapes
-    )
+    lengths = ([request.sizes[s] if isinstance(s, str) else s for s in each] for each in shapes)
+    return max(map(math.prod, lengths), default=0)

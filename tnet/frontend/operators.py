@@ -28,7 +28,7 @@ from tnet.network.formula import Formula, check_expression
 from tnet.network.graph import Network
 from tnet.planner.find import find_order
 from tnet.planner.packing import LONGEST_GROUP
-from tnet.planner.request import Groups, Request, checked_budget, checked_count
+from tnet.planner.request import Groups, Request, checked_budget, checked_count, checked_sizes
 from tnet.planner.symmetry import Symmetry
 from tnet.planner.wiring import Wiring
 
@@ -39,6 +39,7 @@ _FEWEST_HALVED = 2**21  # entries; a matrix that stays in cache is applied faste
 class _Use:
     """How an operator will be used, and where it may run."""
 
+    sizes: Mapping[str, int]
     symmetric: bool
     applications: int
     vectors: int
@@ -65,7 +66,7 @@ class Operator(LinearOperator):
         store: bool | None,
     ) -> None:
         self._net, self._arrays, self._use = net, arrays, use
-        self._sizes = sizes_from(net, arrays, {})
+        self._sizes = sizes_from(net, arrays, use.sizes)
         shape = tuple(self._sizes[s] if isinstance(s, str) else s for s in net.shape)
         self._rows = Coordinates(shape[: net.split], use.symmetric)
         self._columns = Coordinates(shape[net.split :], use.symmetric)
@@ -167,6 +168,7 @@ class Operator(LinearOperator):
         applied = net.applied(symmetric=use.symmetric)
         request = Request(
             applied,
+            use.sizes,
             calls=use.applications,
             budget=use.budget,
             packed_output=self._packed(net.rows),
@@ -216,6 +218,7 @@ def operator(
     net: Network | Formula,
     arrays: Mapping[str, ArrayLike],
     *,
+    sizes: Mapping[str, int] | None = None,
     symmetric: bool = False,
     applications: int = 1,
     vectors: int = 1,
@@ -241,7 +244,7 @@ def operator(
         plan and bind nobody.
     store : bool, optional
         Build the matrix once, or never. By default, whichever is faster within the limit.
-    memory_limit, budget, check_symmetry, client
+    sizes, memory_limit, budget, check_symmetry, client
         As in `compile`. With a client the matrix is not stored, unless `store` says so.
 
     Returns
@@ -267,6 +270,7 @@ def operator(
     given = Kernel(Request(net), Target(), check_symmetry).bind(**arrays)._bound
     dtype = np.result_type(common_dtype(given.values()), np.float32)
     use = _Use(
+        checked_sizes(net, sizes),
         symmetric,
         checked_count(applications, "applications"),
         checked_count(vectors, "vectors"),

@@ -66,7 +66,8 @@ def added(first: Network | Formula, second: Network | Formula) -> Formula:
     right = apart_from(right, taken)
     terms = (term.onto(right.output, left.output) for term in right.result.terms)
     own = [each for each in definitions(right) if each not in shared]
-    both = replace(left, inputs=tuple(inputs.values()), starred=left.starred + right.starred)
+    sizes, starred = tuple(dict.fromkeys(left.sizes + right.sizes)), left.starred + right.starred
+    both = replace(left, inputs=tuple(inputs.values()), starred=starred, sizes=sizes)
     total = replace(left.result, terms=(*left.result.terms, *terms))
     return _ending(both, [*definitions(left), *own], total)
 

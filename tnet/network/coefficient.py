@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import chain
 
 from tnet.errors import TnetError
 from tnet.network.polynomial import Monomial, Polynomial
@@ -194,7 +195,9 @@ class Coefficient:
         above, below = product(size.numerator, names), product(size.denominator, ())
         if size.denominator > _LONGEST_FRACTION and Fraction(decimal) == size:
             above, below = [decimal, *product(1, names)], []
-        below += [text for divisor in self.divisors for text in bracketed(divisor)]
+        for divisor, power in Counter(self.divisors).items():
+            is_name = len(divisor.terms) == 1
+            below += [atom(*divisor.names, power)] if is_name else bracketed(divisor) * power
         text = "-" * (content < 0) + (times.join(above + bracketed(rest)) or "1")
         if len(below) > 1:
             return f"{text}{over}({times.join(below)})"
@@ -227,7 +230,26 @@ def _reduced(numerator: Polynomial, divisors: Iterable[Polynomial]) -> Coefficie
         max(size.as_integer_ratio()).bit_length() > _MOST_BITS or size > 1e300 for size in sizes
     ):
         raise TnetError("This coefficient is too large. Pass it as a tensor with no legs.")
-    return Coefficient(numerator, tuple(sorted(kept, key=repr)))
+    return _without_squared_roots(Coefficient(numerator, tuple(sorted(kept, key=repr))))
+
+
+def _without_squared_roots(value: Coefficient) -> Coefficient:
+    """Put the radicand in place of each square of a root, above the line or below it."""
+    below = Counter(name for each in value.divisors if not each.terms[1:] for name in each.names)
+    powers = chain(below.items(), *(monomial for monomial, _ in value.numerator.terms))
+    if not any(power > 1 and isinstance(name, _Root) for name, power in powers):
+        return value
+
+    def product(number: Fraction, monomial: Iterable[tuple[str, int]]) -> Coefficient:
+        factors = []
+        for name, power in monomial:
+            squares = [name.radicand] * (power // 2) if isinstance(name, _Root) else []
+            factors += squares + [Coefficient.of(name)] * (power - 2 * len(squares))
+        return math.prod(factors, start=Coefficient.of(number))
+
+    above = sum((product(number, monomial) for monomial, number in value.numerator.terms), ZERO)
+    sums = tuple(each for each in value.divisors if each.terms[1:])
+    return above * Coefficient(ONE.numerator, sums) / product(Fraction(1), below.items())
 
 
 ONE, ZERO = Coefficient.of(1), Coefficient.of(0)

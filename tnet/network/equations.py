@@ -16,15 +16,13 @@ _LONGEST_SYM = 8  # indices; the symmetrisation reads each of their orders
 
 @dataclass
 class Scope:
-    """The declared `tensors`, the `heads` that name the equations, and what has been read."""
+    """What is declared, the `heads` that name the equations, and what has been read."""
 
     tensors: dict[str, Tensor]
+    sizes: set[Size]
     heads: list[Token]
     defined: dict[str, Tensor] = field(default_factory=dict)
     starred: list[str] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        self.sizes = {size for tensor in self.tensors.values() for size in tensor.shape}
 
     def find(self, name: str) -> Tensor | None:
         """Return the tensor that is declared or defined under a name."""

@@ -159,6 +159,8 @@ class Formula(Expression):
         a ``coefficient`` and ``nodes``.
     results : tuple of str
         The equations whose values a kernel returns; as a tuple, if there are several.
+    sizes : tuple of str
+        The sizes that are declared by themselves, as no tensor need have them.
 
     Examples
     --------
@@ -176,6 +178,7 @@ class Formula(Expression):
     equations: tuple[Equation, ...]
     results: tuple[str, ...]
     starred: tuple[str, ...] = field(default=(), compare=False)
+    sizes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, item: Network | Formula) -> Formula:
@@ -194,7 +197,8 @@ class Formula(Expression):
     @cached_property
     def size_names(self) -> tuple[str, ...]:
         """The sizes that are names, in order of first use."""
-        return tuple(dict.fromkeys(s for t in self.inputs for s in t.shape if isinstance(s, str)))
+        shown = (size for tensor in self.inputs for size in tensor.shape if isinstance(size, str))
+        return tuple(dict.fromkeys([*shown, *self.sizes]))
 
     @cached_property
     def terms(self) -> tuple[Term, ...]:
@@ -278,7 +282,8 @@ class Formula(Expression):
 
     def __str__(self) -> str:
         taken = "delta" in {*self.tensors, *(equation.name for equation in self.equations)}
-        lines = [*map(str, self.inputs), ""]
+        lines = [f"size {', '.join(self.sizes)}"] * bool(self.sizes) + list(map(str, self.inputs))
+        lines += [""] * bool(lines)
         for each in self.equations:
             lines += wrapped(left_side(each.name, each.output, each.split), each.words(taken))
         # Without this line, a single plain product would come back as a network.
@@ -299,6 +304,12 @@ class Formula(Expression):
 def needs_signs(item: Network | Formula) -> bool:
     """Tell whether a kernel may subtract or negate, which booleans and unsigned numbers cannot."""
     return isinstance(item, Formula) or any(t.antisymmetric for t in item.tensors.values())
+
+
+def sizes_of_no_tensor(item: Network | Formula) -> list[str]:
+    """Return the size names that no array can show, so that the caller must give them."""
+    shown = {size for tensor in item.tensors.values() for size in tensor.shape}
+    return [name for name in item.size_names if name not in shown]
 
 
 def check_expression(item: object) -> None:

@@ -56,7 +56,8 @@ def grad(formula: Network | Formula, wrt: str | Iterable[str], *, value: bool = 
     # Uses are written without the symmetry that was derived for them, as a text's are.
     equations = needed((*source.equations, *tape.cotangents, *gradients), results)
     plain = {equation.name: Tensor(equation.name, equation.shape) for equation in equations}
-    return Formula(tape.inputs, tuple(e.reading(plain) for e in equations), results, source.starred)
+    equations = tuple(equation.reading(plain) for equation in equations)
+    return replace(source, inputs=tape.inputs, equations=equations, results=results)
 
 
 def _checked_names(formula: Network | Formula, wrt: str | Iterable[str]) -> list[str]:

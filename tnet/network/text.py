@@ -73,41 +73,45 @@ def load(path: PathLike) -> Network | Formula:
 
 def _parse(text: str, origin: str) -> Network | Formula:
     tensors: dict[str, Tensor] = {}
+    sizes: dict[str, None] = {}
     written: list[Statement] = []
     returned: list[Token] = []
     for statement in statements(text, origin):
         first = statement.peek()
         if first.text == "tensor" and statement.peek(1).text not in ("[", "="):
             _declare(statement, tensors)
+        elif first.text == "size" and not statement.has("="):
+            sizes |= dict.fromkeys(name.text for name in _listed(statement, "a size", "size d, n"))
         elif returned:
             raise first.error("This line follows 'return', which ends a formula. Move it up.")
         elif statement.has("="):
             written.append(statement)
         elif first.text == "return":
-            returned = _returned(statement)
+            returned = _listed(statement, "an equation", "return loss, G")
         else:
             raise first.error(_why_no_statement(first, after_equation=bool(written)))
     if not written:
         raise TnetError(f"{origin}there is no equation. Add one, such as: {_EXAMPLE}")
-    scope = Scope(tensors, [statement.peek() for statement in written])
+    shown = {size for tensor in tensors.values() for size in tensor.shape}
+    scope = Scope(tensors, shown.union(sizes), [statement.peek() for statement in written])
     equations = tuple(read_equation(statement, scope) for statement in written)
     results = _results(returned, equations)
-    formula = Formula(tuple(tensors.values()), equations, results, tuple(scope.starred))
+    inputs = tuple(tensors.values())
+    formula = Formula(inputs, equations, results, tuple(scope.starred), tuple(sizes))
     if formula.is_product and not returned:
         nodes = formula.terms[0].nodes
         return Network(nodes, formula.output, formula.name, formula.split, formula.starred)
-    if not tensors:
-        raise scope.heads[0].error("A formula needs a tensor. Declare one, as in: tensor A[d, n]")
     return formula
 
 
-def _returned(statement: Statement) -> list[Token]:
+def _listed(statement: Statement, kind: str, example: str) -> list[Token]:
+    """Read the names that follow a statement's first word."""
     statement.take()
-    names = [statement.name("the name of an equation")]
+    names = [statement.name(f"the name of {kind}")]
     while statement.skip(","):
-        names.append(statement.name("the name of an equation"))
+        names.append(statement.name(f"the name of {kind}"))
     if (token := statement.peek()).text:
-        raise token.error(f"Expected ',' but found {token}. List names alone: return loss, G")
+        raise token.error(f"Expected ',' but found {token}. List names alone: {example}")
     return names
 
 

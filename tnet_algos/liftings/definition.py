@@ -157,9 +157,11 @@ def _declaring(
         return replace(
             net, nodes=tuple(replace(n, tensor=tensors[n.tensor.name]) for n in net.nodes)
         )
-    sizes = {size for tensor in net.tensors.values() for size in tensor.shape}
+    sizes = {size for tensor in net.tensors.values() for size in tensor.shape}.union(net.sizes)
     if len(sizes) > 1 or not net.size_names or {"d", *net.size_names} & {*tensors}:
-        raise tnet.TnetError("Give every leg of this lifting's tensors the size d.")
+        raise tnet.TnetError(
+            "Give every leg of this lifting's tensors the size d, and use no other."
+        )
     swap = {net.size_names[0]: "d", "d": net.size_names[0]}
     equations = re.sub(
         r"\w+", lambda word: swap.get(word[0], word[0]), str(net).partition("\n\n")[2]

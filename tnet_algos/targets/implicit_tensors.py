@@ -123,6 +123,11 @@ def implicit(formula: tnet.Network | tnet.Formula | str, /, **arrays: ArrayLike)
     written = tnet.parse(formula) if isinstance(formula, str) else formula
     tnet.compile(written)  # refuses anything else
     whole = tnet.Formula.of(written)
+    if whole.sizes:
+        raise tnet.TnetError(
+            f"The sizes come from the arrays here, and the formula declares {whole.sizes[0]} by "
+            "itself. Remove the size line, and write numbers for the sizes that no tensor has."
+        )
     if wrong := set(arrays).symmetric_difference(whole.tensors):
         raise tnet.TnetError(
             f"Pass one array for each of {', '.join(whole.tensors)}, by name: "

@@ -10,7 +10,7 @@ from tnet.compiler.emit.statements import Statements, indented
 from tnet.compiler.emit.views import Views, apart
 from tnet.compiler.memory import nest_of
 from tnet.compiler.schedule import BEYOND_CACHE, Op, Repack, Schedule, SortedProduct, Store
-from tnet.network.formula import Formula, needs_signs
+from tnet.network.formula import Formula, needs_signs, sizes_of_no_tensor
 from tnet.planner.request import repeats_in
 
 
@@ -28,7 +28,8 @@ def least_number(schedule: Schedule) -> float | None:
     net = schedule.request.network
     # Packing takes means, which integers cannot hold.
     packs = any(isinstance(op, Repack | SortedProduct) for op in schedule.ops)
-    if packs or schedule.setting.strip_exponent or (isinstance(net, Formula) and net.has_fractions):
+    fractions = isinstance(net, Formula) and (net.has_fractions or not net.tensors)
+    if packs or schedule.setting.strip_exponent or fractions:
         return 1.0
     return 1 if needs_signs(net) else None
 
@@ -172,6 +173,8 @@ class _Writer:
             for axis, size in reversed(list(enumerate(self.network.tensors[name].shape)))
             if isinstance(size, str)
         }
+        for size in sizes_of_no_tensor(self.network):
+            wanted[self.names.of_size(size)] = str(self.request.sizes[size])
         wanted = dict(sorted(wanted.items()))
         for axis in (axis for op in ops for axis in op.all_axes if len(axis) > 1):
             size = f"{self.names.size(axis[:1])} + {repeats_in(axis)}".removesuffix(" + 0")
