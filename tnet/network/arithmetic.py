@@ -10,7 +10,7 @@ from tnet.errors import TnetError
 from tnet.network.coefficient import ZERO, Coefficient
 from tnet.network.formula import Equation, Formula
 from tnet.network.graph import Network, Node, fresh_name, vector_block
-from tnet.network.simplify import expanded, inlined, simplified, tidied
+from tnet.network.simplify import inlined, products, simplified, tidied
 from tnet.network.tensor import Tensor
 
 _ROOM = 16  # times the size to which the planner would let an equation grow
@@ -111,11 +111,7 @@ def applied(formula: Formula, symmetric: bool) -> Formula:
     block, result = vector_block(formula, names, symmetric), formula.result
     vector = fresh_name("z", (index for term in result.terms for index in term.index_sizes))
     node = Node(block, (*formula.columns, vector))
-    terms = tuple(
-        replace(part, nodes=(*part.nodes, node))
-        for term in result.terms
-        for part in expanded(term, result.output)
-    )
+    terms = tuple(replace(part, nodes=(*part.nodes, node)) for part in products(result))
     name = fresh_name("out", set(names) - {result.name})
     shape = (*result.shape[: result.split], block.shape[-1])
     product = Equation(name, (*formula.rows, vector), shape, terms)
@@ -130,8 +126,7 @@ def multiplied_out(formula: Formula) -> Formula:
         if (grown := inlined(result, definition, _ROOM)) is None:
             raise TnetError(f"{result.name} has too many terms to write out. Use fewer sums.")
         result = grown
-    terms = tuple(part for term in result.terms for part in expanded(term, result.output))
-    result = tidied(replace(result, terms=terms))
+    result = tidied(replace(result, terms=products(result)))
     return _ending(formula, [], result) if result.terms else scaled(formula, ZERO)
 
 

@@ -17,7 +17,12 @@ from tnet.network.polynomial import Monomial, Polynomial
 from tnet.network.tensor import Size
 
 _MOST_POWER, _MOST_MONOMIALS, _MOST_BITS = 64, 200, 1100
+_LARGEST = int(1e300)
 _LONGEST_FRACTION = 1000  # a larger denominator is written as a decimal, where that is exact
+
+
+class CoefficientSizeError(TnetError):
+    """A coefficient has too many terms or digits."""
 
 
 class _Root(str):
@@ -196,8 +201,8 @@ class Coefficient:
         if size.denominator > _LONGEST_FRACTION and Fraction(decimal) == size:
             above, below = [decimal, *product(1, names)], []
         for divisor, power in Counter(self.divisors).items():
-            is_name = len(divisor.terms) == 1
-            below += [atom(*divisor.names, power)] if is_name else bracketed(divisor) * power
+            name, *_ = divisor.names
+            below += bracketed(divisor) * power if divisor.terms[1:] else [atom(name, power)]
         text = "-" * (content < 0) + (times.join(above + bracketed(rest)) or "1")
         if len(below) > 1:
             return f"{text}{over}({times.join(below)})"
@@ -221,16 +226,22 @@ def _factored(polynomial: Polynomial) -> tuple[Fraction, Monomial, Polynomial]:
 def _reduced(numerator: Polynomial, divisors: Iterable[Polynomial]) -> Coefficient:
     kept = []
     for divisor in divisors:
-        if (quotient := numerator.over(divisor)) is None:
+        if divisor in kept or (quotient := numerator.over(divisor)) is None:
             kept.append(divisor)
         else:
             numerator = quotient
-    sizes = [abs(number) for _, number in numerator.terms]
-    if len(sizes) + len(kept) > _MOST_MONOMIALS or any(
-        max(size.as_integer_ratio()).bit_length() > _MOST_BITS or size > 1e300 for size in sizes
+    if len(numerator.terms) + len(kept) > _MOST_MONOMIALS or any(
+        _is_too_long(number) for _, number in numerator.terms
     ):
-        raise TnetError("This coefficient is too large. Pass it as a tensor with no legs.")
+        raise CoefficientSizeError(
+            "This coefficient is too large. Pass it as a tensor with no legs."
+        )
     return _without_squared_roots(Coefficient(numerator, tuple(sorted(kept, key=repr))))
+
+
+def _is_too_long(number: Fraction) -> bool:
+    above, below = abs(number.numerator), number.denominator
+    return max(above, below).bit_length() > _MOST_BITS or above > _LARGEST * below
 
 
 def _without_squared_roots(value: Coefficient) -> Coefficient:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import tnet.hooks as hooks
-from tnet.errors import TnetError, counted
+from tnet.errors import TnetError, counted, suggestion
 from tnet.network.coefficient import ONE, Coefficient
 from tnet.network.graph import Expression, Network, Node, fresh_name, left_side, wrapped
 from tnet.network.groups import prefix, sign_of
@@ -319,3 +319,18 @@ def check_expression(item: object) -> None:
             f"Expected a network or a formula, not {type(item).__name__}. "
             "Make one with tnet.parse(text), tnet.load(path) or tnet.from_einsum(...)."
         )
+
+
+def checked_tensors(item: Network | Formula, names: str | Iterable[str], action: str) -> list[str]:
+    """Return the names of one or more declared tensors, for an `action` such as "average over"."""
+    check_expression(item)
+    listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    for name in listed or [str(names)]:
+        if not isinstance(name, str) or name not in item.tensors:
+            raise TnetError(
+                f"Cannot {action} {name!r}.{suggestion(str(name), item.tensors)} "
+                f"Name one or more of the declared tensors: {', '.join(item.tensors) or 'none'}."
+            )
+        if listed.count(name) > 1:
+            raise TnetError(f"{name} is listed twice. List it once.")
+    return listed

@@ -3,10 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from tnet.errors import TnetError, suggestion
 from tnet.network.arithmetic import apart_from
 from tnet.network.coefficient import ONE, ZERO
-from tnet.network.formula import Equation, Formula, Term, check_expression
+from tnet.network.formula import Equation, Formula, Term, checked_tensors
 from tnet.network.graph import Network, Node, fresh_name
 from tnet.network.groups import mapped
 from tnet.network.simplify import defined_tensor, needed, simplified, tidied
@@ -47,8 +46,7 @@ def grad(formula: Network | Formula, wrt: str | Iterable[str], *, value: bool = 
     >>> print(grad(form, "x").result)
     dx[a] = 3 T[a, b, c] x[b] x[c]
     """
-    check_expression(formula)
-    names = _checked_names(formula, wrt)
+    names = checked_tensors(formula, wrt, "differentiate by")
     source = apart_from(Formula.of(formula), formula.tensors)
     tape = _Tape(source, names)
     gradients = tape.gradients()
@@ -58,19 +56,6 @@ def grad(formula: Network | Formula, wrt: str | Iterable[str], *, value: bool = 
     plain = {equation.name: Tensor(equation.name, equation.shape) for equation in equations}
     equations = tuple(equation.reading(plain) for equation in equations)
     return replace(source, inputs=tape.inputs, equations=equations, results=results)
-
-
-def _checked_names(formula: Network | Formula, wrt: str | Iterable[str]) -> list[str]:
-    names = list(wrt) if isinstance(wrt, Iterable) and not isinstance(wrt, str) else [wrt]
-    for name in names or [str(wrt)]:
-        if not isinstance(name, str) or name not in formula.tensors:
-            raise TnetError(
-                f"Cannot differentiate by {name!r}.{suggestion(str(name), formula.tensors)} "
-                f"Name one or more of the declared tensors: {', '.join(formula.tensors)}."
-            )
-        if names.count(name) > 1:
-            raise TnetError(f"{name} is listed twice. List it once.")
-    return names
 
 
 class _Tape:

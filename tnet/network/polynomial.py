@@ -7,11 +7,14 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 
 from tnet.errors import TnetError
 from tnet.network.tensor import Size
 
 Monomial = tuple[tuple[str, int], ...]  # (name, power), in reverse alphabetical order: n before d
+
+_MONOMIALS_KEPT = 8192
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,15 +54,18 @@ class Polynomial:
 
     def over(self, divisor: Polynomial) -> Polynomial | None:
         """Return the quotient, or None if the division leaves a remainder."""
-        quotient, rest, (leading, number) = Polynomial(), self, divisor.terms[0]
-        while rest.terms:
-            powers = Counter(dict(rest.terms[0][0]))
-            if not powers >= Counter(dict(leading)):
+        (leading, number), *lower = divisor.terms
+        quotient, rest = [], dict(self.terms)
+        while rest:
+            first = max(rest, key=_rank) if lower else next(iter(rest))
+            if (monomial := _over(first, leading)) is None:
                 return None
-            left = tuple((powers - Counter(dict(leading))).items())
-            part = Polynomial(((left, rest.terms[0][1] / number),))
-            quotient, rest = quotient + part, rest + part * divisor * -1
-        return quotient
+            quotient.append((monomial, share := rest.pop(first) / number))
+            for other, coefficient in lower:
+                product = _times(monomial, other)
+                if left := rest.pop(product, 0) - share * coefficient:
+                    rest[product] = left
+        return Polynomial(tuple(quotient))
 
     @property
     def names(self) -> frozenset[str]:
@@ -88,17 +94,27 @@ def _lifted(value: Polynomial | int | Fraction) -> Polynomial:
     return value if isinstance(value, Polynomial) else Polynomial.of(value)
 
 
+@lru_cache(maxsize=_MONOMIALS_KEPT)
 def _times(left: Monomial, right: Monomial) -> Monomial:
-    if not (left and right):
-        return left or right
     return tuple(sorted((Counter(dict(left)) + Counter(dict(right))).items(), reverse=True))
+
+
+@lru_cache(maxsize=_MONOMIALS_KEPT)
+def _over(above: Monomial, below: Monomial) -> Monomial | None:
+    powers, taken = Counter(dict(above)), Counter(dict(below))
+    return tuple((powers - taken).items()) if powers >= taken else None
+
+
+@lru_cache(maxsize=_MONOMIALS_KEPT)
+def _rank(monomial: Monomial) -> tuple[int, Monomial]:
+    return sum(power for _, power in monomial), monomial
 
 
 def _collected(terms: Iterable[tuple[Monomial, Fraction]]) -> Polynomial:
     sums: dict[Monomial, Fraction] = {}
     for monomial, coefficient in terms:
-        sums[monomial] = sums.get(monomial, 0) + coefficient
-    order = sorted(sums, key=lambda m: (sum(power for _, power in m), m), reverse=True)
+        sums[monomial] = sums[monomial] + coefficient if monomial in sums else coefficient
+    order = sorted(sums, key=_rank, reverse=True)
     return Polynomial(tuple((monomial, sums[monomial]) for monomial in order if sums[monomial]))
 
 

@@ -53,11 +53,11 @@ def needed(equations: Equations, results: Collection[str]) -> Equations:
 def tidied(equation: Equation) -> Equation:
     """Absorb deltas, drop each `sym` that does nothing, and add up like terms."""
     output = equation.output
-    terms = [_without_idle_sym(_absorbed(term, output), output) for term in equation.terms]
+    terms = [_without_idle_sym(absorbed(term, output), output) for term in equation.terms]
     return replace(equation, terms=merged(terms, output))
 
 
-def _absorbed(term: Term, output: Sequence[str]) -> Term:
+def absorbed(term: Term, output: Sequence[str]) -> Term:
     """Leave only deltas that tie two output indices, or that stand for one which no array has."""
     if not term.has_delta:
         return term
@@ -72,9 +72,9 @@ def _absorbed(term: Term, output: Sequence[str]) -> Term:
     rest = replace(term, nodes=arrays).renamed(leader)
     coefficient, deltas = term.coefficient, []
     for index in seniority:
-        alone = index not in rest.index_sizes and list(leader.values()).count(index) > 0
+        alone = leader[index] == index and index not in rest.index_sizes
         if index not in output:
-            coefficient *= Coefficient.of(sizes[index] if alone else 1)
+            coefficient = coefficient * Coefficient.of(sizes[index]) if alone else coefficient
         elif leader[index] != index or (alone and [leader[i] for i in output].count(index) == 1):
             deltas.append(Node(Identity.of(sizes[index]), (leader[index], index)))
     return replace(term, coefficient=coefficient, nodes=(*deltas, *rest.nodes))
@@ -114,19 +114,43 @@ def graph_of(
     return vertices + [joint(g, output) for g in averaged if sign_of(g) < 0], marks
 
 
-def merged(terms: Sequence[Term], output: tuple[str, ...]) -> tuple[Term, ...]:
-    """Add up like terms, and drop those that cancel or that vanish by antisymmetry."""
-    alike: dict[Hashable, tuple[Term, int]] = {}
-    for term in terms:
-        key, sign = likeness(term.nodes, term.averaged, output) if len(terms) > 1 else (None, 1)
-        if key in alike:
-            first, own = alike[key]
+class LikeTerms:
+    """A sum with some free indices, in which each term is added to its like as it comes."""
+
+    def __init__(self, output: tuple[str, ...]) -> None:
+        self._output, self._alike = output, dict[Hashable, tuple[Term, int]]()
+
+    def __len__(self) -> int:
+        return len(self._alike)
+
+    def add(self, term: Term) -> None:
+        """Add a term whose deltas are absorbed."""
+        key, sign = likeness(term.nodes, term.averaged, self._output)
+        if key in self._alike:
+            first, own = self._alike[key]
             total = first.coefficient + term.coefficient.signed(sign * own)
             term, sign = replace(first, coefficient=total), own
-        alike[key] = term, sign
+        self._alike[key] = term, sign
+
+    def terms(self) -> tuple[Term, ...]:
+        """Return the terms, less those that cancel or that vanish by antisymmetry."""
+        return _nonzero((term for term, _ in self._alike.values()), self._output)
+
+
+def merged(terms: Sequence[Term], output: tuple[str, ...]) -> tuple[Term, ...]:
+    """Add up like terms, and drop those that are zero."""
+    if len(terms) < 2:
+        return _nonzero(terms, output)
+    total = LikeTerms(output)
+    for term in terms:
+        total.add(term)
+    return total.terms()
+
+
+def _nonzero(terms: Iterable[Term], output: tuple[str, ...]) -> tuple[Term, ...]:
     return tuple(
         term
-        for term, _ in alike.values()
+        for term in terms
         if term.coefficient
         and not (term.has_signs and vanishes(*graph_of(term.nodes, term.averaged, output)))
     )
@@ -184,8 +208,21 @@ def expanded(term: Term, output: tuple[str, ...]) -> tuple[Term, ...]:
             shares = [share, *[share.signed(sign_of(group))] * (count - 1)]
             both = list(zip(swaps, shares, strict=True))
             moved = [t.renamed(swap).scaled(factor) for t in terms for swap, factor in both]
-            terms = merged([_absorbed(each, output) for each in moved], output)
+            terms = merged([absorbed(each, output) for each in moved], output)
     return terms
+
+
+def products(equation: Equation) -> tuple[Term, ...]:
+    """Return the terms of an equation, with each `sym` written out."""
+    return tuple(part for term in equation.terms for part in expanded(term, equation.output))
+
+
+def substituted(term: Term, place: int, part: Term, output: Sequence[str]) -> Term:
+    """Return a term with a `part`, whose free indices are `output`, in place of one node."""
+    use, before, after = term.nodes[place], term.nodes[:place], term.nodes[place + 1 :]
+    part = part.onto(output, use.indices, [index for node in term.nodes for index in node.indices])
+    nodes = (*before, *(part.conjugate() if use.conjugated else part).nodes, *after)
+    return Term(term.coefficient * part.coefficient, nodes, term.averaged, term.origin)
 
 
 @lru_cache(maxsize=1024)
@@ -193,7 +230,7 @@ def inlined(equation: Equation, definition: Equation, room: int = 1) -> Equation
     """Put a definition's terms in place of its uses; None if the equation would grow too large."""
     if definition.name not in equation.uses:
         return equation
-    parts = [part for term in definition.terms for part in expanded(term, definition.output)]
+    parts = products(definition)
     waiting, done = list(equation.terms[::-1]), []
     while waiting:
         term = waiting.pop()
@@ -202,13 +239,10 @@ def inlined(equation: Equation, definition: Equation, room: int = 1) -> Equation
             done.append(term)
             continue
         place = names.index(definition.name)
-        use, before, after = term.nodes[place], term.nodes[:place], term.nodes[place + 1 :]
         for part in reversed(parts):
-            part = part.onto(definition.output, use.indices, list(term.index_sizes))
-            nodes = (*before, *(part.conjugate() if use.conjugated else part).nodes, *after)
-            if len(nodes) > max(room * _MOST_NODES, len(term.nodes)):
+            waiting.append(substituted(term, place, part, definition.output))
+            if len(waiting[-1].nodes) > max(room * _MOST_NODES, len(term.nodes)):
                 return None
-            waiting.append(replace(term.scaled(part.coefficient), nodes=nodes))
         if len(waiting) + len(done) > max(4 * room * _MOST_TERMS, len(equation.terms)):
             return None
     grown = tidied(replace(equation, terms=tuple(done)))
