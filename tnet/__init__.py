@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from tnet.frontend.operators import Operator, operator
     from tnet.frontend.plans import Plan, compare, plan
     from tnet.network.builder import Builder
+    from tnet.network.expectation import expectation
     from tnet.network.formula import Formula
     from tnet.network.gradient import grad
     from tnet.network.graph import Network
@@ -49,6 +50,7 @@ else:
             "compare": "frontend.plans",
             "plan": "frontend.plans",
             "Builder": "network.builder",
+            "expectation": "network.expectation",
             "Formula": "network.formula",
             "grad": "network.gradient",
             "Network": "network.graph",
@@ -75,6 +77,7 @@ __all__ = [
     "compile",
     "draw",
     "einsum",
+    "expectation",
     "from_einsum",
     "from_networkx",
     "grad",

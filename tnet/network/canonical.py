@@ -67,6 +67,22 @@ def labelling(vertices: Sequence[Vertex], marks: Mapping[str, int]) -> Labelling
     return _completed(vertices, marks, stable_colours(vertices, marks))
 
 
+def connected_parts(
+    vertices: Sequence[Vertex], marks: Mapping[str, int]
+) -> list[tuple[list[Vertex], dict[str, int]]]:
+    """Return the vertices and the marks of each connected part."""
+    parts: list[tuple[list[Vertex], set[str]]] = []
+    for vertex in vertices:
+        own, indices, apart = [vertex], {index for _, index in vertex[1]}, []
+        for part in parts:
+            if indices.isdisjoint(part[1]):
+                apart.append(part)
+            else:
+                own, indices = part[0] + own, part[1] | indices
+        parts = [*apart, (own, indices)]
+    return [(own, {i: mark for i, mark in marks.items() if i in held}) for own, held in parts]
+
+
 def vanishes(vertices: Sequence[Vertex], marks: Mapping[str, int]) -> bool:
     """Tell whether a subnetwork is its own negative, as that of S[a, b] A[a, b] is."""
     if any(not parity(group) for group in _antisymmetric_legs(vertices)):

@@ -1,12 +1,13 @@
 """Rewriting equations without changing their values: deltas, like terms, symmetry, inlining."""
 
 import itertools
+import math
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
-from tnet.network.canonical import Vertex, joint, labelling, vanishes, vertex_of
+from tnet.network.canonical import Vertex, connected_parts, joint, labelling, vanishes, vertex_of
 from tnet.network.coefficient import Coefficient
 from tnet.network.formula import Equation, Formula, Groups, Term
 from tnet.network.graph import Node
@@ -92,8 +93,10 @@ def likeness(nodes: tuple[Node, ...], averaged: Groups, output: tuple[str, ...])
     """Return the likeness of a term. `output` gives each free index its place."""
     groups = frozenset((frozenset(map(output.index, g)), sign_of(g)) for g in averaged)
     vertices, marks = graph_of(nodes, averaged, output)
-    found = labelling(vertices, marks)
-    return Likeness((found.certificate, groups), found.sign)
+    # Refinement cannot tell rings of two lengths apart, so each connected part is labelled alone.
+    parts = [labelling(*part) for part in connected_parts(vertices, marks)]
+    certificates = tuple(sorted([part.certificate for part in parts]))
+    return Likeness((certificates, groups), math.prod([part.sign for part in parts]))
 
 
 def graph_of(
