@@ -150,6 +150,7 @@ def test_a_sweep(tnet):
         ("plan ge_ma --size d=2 --dtype words", "not a dtype"),
         ("compile ge_ma --size d=99 --memory-limit 1MB", "No schedule fits"),
         ("draw ge_ma -o picture.bmp", ".svg, .png or .pdf"),
+        ("expect hsss G", "Did you mean 'g'"),
         ("decompose T.npy --rank 0", "rank must be"),
         ("decompose T.npy --seed -1", "seed must be"),
         ("decompose T.npy -o T.npy", "is the input too"),
@@ -192,6 +193,15 @@ def test_a_settled_fit_exits_0_with_tol_auto(tnet):
     report = json.loads(out)
     assert (status, report["rank"], report["status"]) == (0, 9, "settled")
     assert min(report["agreement"]) > 0.99
+
+
+def test_a_mean_is_written_planned_and_set_in_latex(tnet, tmp_path):
+    (tmp_path / "gram.tn").write_text("tensor A[d, n]; G[a, b] = A[a, r] A[b, r]")
+    assert tnet("expect gram.tn A --latex")[1] == "G_{ab} = n \\delta_{ab}\n"
+    assert tnet("expect gram.tn A -o mean.tn")[0] == 0
+    assert "n delta[a,b]" in tnet("plan mean.tn --size d=3 --size n=5")[1]
+    assert "n = 5" in tnet("compile mean.tn --size d=3 --size n=5")[1]
+    assert tnet("grad fit_loss B --latex")[1].startswith("\\begin{aligned}")
 
 
 def test_a_gradient_is_written_planned_and_drawn(tnet, tmp_path):

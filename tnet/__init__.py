@@ -100,4 +100,6 @@ hooks.multiplied_out = lazy_function("tnet.network.arithmetic", "multiplied_out"
 hooks.to_einsum = lazy_function("tnet.network.subscripts", "to_einsum")
 hooks.to_networkx = lazy_function("tnet.network.nxgraph", "to_networkx")
 hooks.to_builder = lazy_function("tnet.network.builder", "Builder")
-hooks.display = lazy_function("tnet.drawing.notebook", "network_bundle")
+hooks.to_latex = lazy_function("tnet.drawing.latex", "to_latex")
+hooks.mime_bundle = lazy_function("tnet.drawing.notebook", "mime_bundle")
+hooks.display = lazy_function("tnet.drawing.notebook", "display")

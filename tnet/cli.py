@@ -47,6 +47,10 @@ Scales = Annotated[
 Cost = Annotated[str, option(metavar="MODEL", text="multiplications (default) or omega.")]
 MemoryLimit = Annotated[str | None, option(metavar="2GB", text="The most memory to hold.")]
 Dtype = Annotated[str, option(metavar="TYPE", text="The type of the arrays; float64 by default.")]
+Latex = Annotated[bool, option("--latex", text="Write LaTeX for math mode, and not .tn text.")]
+FormulaFile = Annotated[
+    str | None, option("--output", "-o", metavar="FILE", text="Where to write; else stdout.")
+]
 Json = Annotated[bool, option("--json", text="Print JSON, for programs.")]
 
 
@@ -144,14 +148,30 @@ def grad(
     ],
     value: Annotated[bool, option("--value", text="Return the value too.")] = False,
     shape: Shapes = None,
-    output: Annotated[
-        str | None, option("--output", "-o", metavar="FILE.tn", text="Where to write; else stdout.")
-    ] = None,
+    output: FormulaFile = None,
+    latex: Latex = False,
 ) -> None:
     """Write the gradient as a formula."""
     check_output(output, source)
-    text = f"{tnet.grad(_network(context, source, shape), tensors, value=value)}\n"
-    _deliver(text, output, "")
+    gradient = tnet.grad(_network(context, source, shape), tensors, value=value)
+    _deliver(f"{gradient.to_latex() if latex else gradient}\n", output, "")
+
+
+def expect(
+    context: typer.Context,
+    source: Source,
+    tensors: Annotated[
+        list[str], typer.Argument(metavar="TENSOR...", help="Those with standard normal entries.")
+    ],
+    shape: Shapes = None,
+    output: FormulaFile = None,
+    latex: Latex = False,
+) -> None:
+    """Write the exact mean over Gaussian tensors as a formula."""
+    check_output(output, source)
+    with progress("pairing"):
+        mean = tnet.expectation(_network(context, source, shape), tensors)
+    _deliver(f"{mean.to_latex() if latex else mean}\n", output, "")
 
 
 def _deliver(text: str, output: str | None, remark: str) -> None:
@@ -192,6 +212,7 @@ def make_app(built_in: Callable[[str], Network | Formula]) -> typer.Typer:
     app.command("compile")(compile_)
     app.command("draw")(draw)
     app.command("grad")(grad)
+    app.command("expect")(expect)
     return app
 
 

@@ -22,4 +22,6 @@ multiplied_out: Callable[[Formula], Formula]
 to_einsum: Callable[[Network], tuple[str, list[tuple[Size, ...]]]]
 to_networkx: Callable[[Network], Any]
 to_builder: Callable[[Network], Builder]
-display: Callable[[Network | Formula], dict[str, Any]]  # what Jupyter shows, by MIME type
+to_latex: Callable[[Network | Formula], str]
+mime_bundle: Callable[[Network | Formula], dict[str, Any]]
+display: Callable[[Network | Formula], None]  # in IPython

@@ -47,10 +47,17 @@ def test_a_plan_has_a_cut_per_step():
     assert len(tnet.draw(with_sums).axes) == 3
 
 
-def test_jupyter_gets_a_picture_and_the_text():
-    bundle = TREE._repr_mimebundle_()
-    assert bundle["image/png"].startswith(b"\x89PNG")
-    assert bundle["text/plain"] == str(TREE)
+def test_jupyter_gets_the_equation_and_then_a_picture(monkeypatch):
+    shown = []
+    monkeypatch.setattr("IPython.display.publish_display_data", shown.append)
+    TREE._ipython_display_()
+    equation, picture = shown
+    assert equation == {
+        "text/plain": str(TREE),
+        "text/latex": rf"$\displaystyle {TREE.to_latex()}$",
+    }
+    assert picture["image/png"].startswith(b"\x89PNG")
+    assert TREE._repr_mimebundle_() == equation | picture
 
 
 def test_too_large_a_network_is_refused():

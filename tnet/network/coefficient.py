@@ -25,7 +25,7 @@ class CoefficientSizeError(TnetError):
     """A coefficient has too many terms or digits."""
 
 
-class _Root(str):
+class Root(str):
     """A square root, which stands in a polynomial as if it were a name."""
 
     radicand: Coefficient
@@ -64,6 +64,9 @@ class Coefficient:
             Polynomial(tuple((m, -c) for m, c in self.numerator.terms)), self.divisors
         )
 
+    def __abs__(self) -> Coefficient:
+        return -self if self.negative else self
+
     def signed(self, sign: int) -> Coefficient:
         """Return the coefficient times 1, -1 or 0."""
         return self if sign > 0 else -self if sign else ZERO
@@ -99,7 +102,7 @@ class Coefficient:
                 raise TnetError("This is the root of a negative number. Coefficients are real.")
             if (exact := Fraction(*map(math.isqrt, number.as_integer_ratio()))) ** 2 == number:
                 return Coefficient.of(exact)
-        name = _Root(f"sqrt({self})")
+        name = Root(f"sqrt({self})")
         name.radicand = self
         return Coefficient.of(name)
 
@@ -131,16 +134,14 @@ class Coefficient:
     @property
     def whole(self) -> bool:
         """Whether it is an integer at all sizes."""
-        roots = any(isinstance(name, _Root) for name in self.numerator.names)
+        roots = any(isinstance(name, Root) for name in self.numerator.names)
         return not (self.divisors or roots or any(c % 1 for _, c in self.numerator.terms))
 
     @property
     def names(self) -> frozenset[str]:
         """The size names that occur."""
         atoms = self.numerator.names.union(*(divisor.names for divisor in self.divisors))
-        return frozenset().union(
-            *(a.radicand.names if isinstance(a, _Root) else [a] for a in atoms)
-        )
+        return frozenset().union(*(a.radicand.names if isinstance(a, Root) else [a] for a in atoms))
 
     @property
     def degree(self) -> Fraction:
@@ -148,7 +149,7 @@ class Coefficient:
 
         def of(polynomial: Polynomial) -> Fraction:
             def atom(name: str) -> Fraction:
-                return name.radicand.degree / 2 if isinstance(name, _Root) else Fraction(1)
+                return name.radicand.degree / 2 if isinstance(name, Root) else Fraction(1)
 
             sums = (
                 sum((atom(n) * power for n, power in m), Fraction(0)) for m, _ in polynomial.terms
@@ -161,7 +162,7 @@ class Coefficient:
         """Return the value. It raises ZeroDivisionError, or ValueError for a negative radicand."""
 
         def atom(name: str) -> float:
-            return math.sqrt(name.radicand.at(sizes)) if isinstance(name, _Root) else sizes[name]
+            return math.sqrt(name.radicand.at(sizes)) if isinstance(name, Root) else sizes[name]
 
         def value(polynomial: Polynomial) -> Fraction | float:
             terms = (c * math.prod(atom(n) ** power for n, power in m) for m, c in polynomial.terms)
@@ -173,7 +174,7 @@ class Coefficient:
         """Return a Python expression, given the variable of each size name."""
 
         def atom(name: str, power: int) -> str:
-            if isinstance(name, _Root):
+            if isinstance(name, Root):
                 return f"({name.radicand.python(variable)}) ** {power / 2}"
             return variable(name) + f"**{power}" * (power > 1)
 
@@ -183,6 +184,20 @@ class Coefficient:
         return self._written(lambda name, power: name + f"^{power}" * (power > 1), " ", "/")
 
     def _written(self, atom: Callable[[str, int], str], times: str, over: str) -> str:
+        if (number := self.number) is not None and number.denominator <= _LONGEST_FRACTION:
+            return str(number)
+        above, below = self.factors(atom, times)
+        text = "-" * self.negative + (times.join(above) or "1")
+        if len(below) > 1:
+            return f"{text}{over}({times.join(below)})"
+        return over.join([text, *below])
+
+    def factors(self, atom: Callable[[str, int], str], times: str) -> tuple[list[str], list[str]]:
+        """Return the factors above the line and below it, as text and without the sign.
+
+        `atom` writes a power of a name, and `times` stands between factors.
+        """
+
         def product(number: Fraction | int, monomial: Monomial) -> list[str]:
             return [str(number)] * (number != 1) + [atom(*factor) for factor in monomial]
 
@@ -193,8 +208,8 @@ class Coefficient:
             )[2:]
             return [f"({text})"] if len(polynomial.terms) > 1 else [text] * (text != "1")
 
-        if (number := self.number) is not None and number.denominator <= _LONGEST_FRACTION:
-            return str(number)
+        if not self:
+            return ["0"], []
         content, names, rest = _factored(self.numerator)
         size, decimal = abs(content), repr(float(abs(content)))
         above, below = product(size.numerator, names), product(size.denominator, ())
@@ -203,10 +218,7 @@ class Coefficient:
         for divisor, power in Counter(self.divisors).items():
             name, *_ = divisor.names
             below += bracketed(divisor) * power if divisor.terms[1:] else [atom(name, power)]
-        text = "-" * (content < 0) + (times.join(above + bracketed(rest)) or "1")
-        if len(below) > 1:
-            return f"{text}{over}({times.join(below)})"
-        return over.join([text, *below])
+        return above + bracketed(rest), below
 
 
 def _factored(polynomial: Polynomial) -> tuple[Fraction, Monomial, Polynomial]:
@@ -248,13 +260,13 @@ def _without_squared_roots(value: Coefficient) -> Coefficient:
     """Put the radicand in place of each square of a root, above the line or below it."""
     below = Counter(name for each in value.divisors if not each.terms[1:] for name in each.names)
     powers = chain(below.items(), *(monomial for monomial, _ in value.numerator.terms))
-    if not any(power > 1 and isinstance(name, _Root) for name, power in powers):
+    if not any(power > 1 and isinstance(name, Root) for name, power in powers):
         return value
 
     def product(number: Fraction, monomial: Iterable[tuple[str, int]]) -> Coefficient:
         factors = []
         for name, power in monomial:
-            squares = [name.radicand] * (power // 2) if isinstance(name, _Root) else []
+            squares = [name.radicand] * (power // 2) if isinstance(name, Root) else []
             factors += squares + [Coefficient.of(name)] * (power - 2 * len(squares))
         return math.prod(factors, start=Coefficient.of(number))
 

@@ -132,8 +132,7 @@ class Equation:
             for word, groups in self.means(term).items():
                 words[0] = f"{word}({words[0]}"
                 words[-1] += "".join(f" | {group}" for group in groups) + ")"
-            minus = term.coefficient.negative
-            size = -term.coefficient if minus else term.coefficient
+            minus, size = term.coefficient.negative, abs(term.coefficient)
             if size != ONE or not words:
                 words[:1] = [" ".join([str(size), *words[:1]])]
             if place:

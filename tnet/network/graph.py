@@ -71,6 +71,19 @@ class Expression:
         """The output indices right of the bar."""
         return self.output[len(self.rows) :]
 
+    def to_latex(self: Any) -> str:
+        r"""Return the equations as LaTeX for math mode, with every sum written out.
+
+        Several equations, or a long one, come in amsmath's ``aligned``. Names are escaped.
+
+        Examples
+        --------
+        >>> import tnet
+        >>> print(tnet.parse("tensor X[N, d]; C[a, b] = 1/N X[s, a] X[s, b]").to_latex())
+        C_{ab} = \frac{1}{N} \sum_{s} X_{sa} X_{sb}
+        """
+        return hooks.to_latex(self)
+
     def __add__(self: Any, other: Network | Formula) -> Formula:
         return hooks.added(self, other) if isinstance(other, Expression) else NotImplemented
 
@@ -95,7 +108,10 @@ class Expression:
         return f"tnet.parse({str(self)!r})"
 
     def _repr_mimebundle_(self: Any, **_: Any) -> dict[str, Any]:
-        return hooks.display(self)
+        return hooks.mime_bundle(self)
+
+    def _ipython_display_(self: Any) -> None:
+        hooks.display(self)
 
 
 @dataclass(frozen=True, repr=False)

@@ -185,8 +185,7 @@ class _Summand(Protocol):
 
 def spelled_sum(step: _Summand, operands: Sequence[str]) -> str:
     """Return the right side of an addition, given its operands as text."""
-    minus = step.coefficient.negative
-    size = -step.coefficient if minus else step.coefficient
+    minus, size = step.coefficient.negative, abs(step.coefficient)
     factors = [f"delta[{spelled(tie)}]" for tie in step.ties]
     factors += [f"conj({text})" if step.conjugates else text for text in operands[step.continues :]]
     term = " ".join([str(size)] * (size != ONE or not factors) + factors)

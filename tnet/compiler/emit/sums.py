@@ -30,7 +30,7 @@ def _accumulation(views: Views, op: Add) -> list[str]:
     if op.term is not None and views.schedule.moves_in_tiles(op):
         array = views.view(op.term, apart(op.axes), op.blocked)
         return [f"add_to({target}, {array}, {op.coefficient.python(views.names.of_size)})"]
-    size = -op.coefficient if minus else op.coefficient
+    size = abs(op.coefficient)
     lines, term = [], size.python(views.names.of_size)
     if op.ties:
         letter = dict(zip(op.axes, ascii_letters, strict=False))

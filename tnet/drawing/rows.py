@@ -1,0 +1,30 @@
+"""Breaking a long sum into rows."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
+
+_Piece = TypeVar("_Piece")
+
+
+def in_rows(
+    terms: Iterable[Sequence[_Piece]], width: Callable[[_Piece], float], widest: float
+) -> list[list[_Piece]]:
+    """Return the pieces of the terms by rows. A term is broken only if it fits in no row."""
+    rows: list[list[_Piece]] = [[]]
+
+    def make_room(pieces: Sequence[_Piece]) -> None:
+        if rows[-1] and sum(map(width, [*rows[-1], *pieces])) > widest:
+            rows.append([])
+
+    for term in terms:
+        make_room(term)
+        for piece in term:
+            make_room([piece])
+            rows[-1].append(piece)
+    return rows
+
+
+def before_signs(text: str) -> list[str]:
+    """Return the pieces of a polynomial, cut before each sign that has spaces around it."""
+    return re.split(r" (?=[+-] )", text) if text else []
