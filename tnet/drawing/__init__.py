@@ -1,1 +1,1 @@
-"""Pictures of networks and plans. Only `placement` and `notebook` import without matplotlib."""
+"""Pictures and LaTeX. Only `canvas`, `painter` and `figures` need matplotlib."""

@@ -10,8 +10,6 @@ from tnet.errors import TnetError, printable
 from tnet.files import PathLike, write_whole
 
 FORMATS = ("svg", "png", "pdf")
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
-PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#999999")
 
 
 class Picture(Figure):

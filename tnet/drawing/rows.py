@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
+from itertools import groupby
 from typing import TypeVar
 
 _Piece = TypeVar("_Piece")
@@ -23,6 +24,15 @@ def in_rows(
             make_room([piece])
             rows[-1].append(piece)
     return rows
+
+
+def joined_text(row: Iterable[_Piece | str]) -> list[_Piece | str]:
+    """Return a row in which neighbouring pieces of text are one."""
+    joined: list[_Piece | str] = []
+    for is_text, group in groupby(row, lambda piece: isinstance(piece, str)):
+        pieces = list(group)
+        joined += [" ".join(map(str, pieces))] if is_text else pieces
+    return joined
 
 
 def before_signs(text: str) -> list[str]:
