@@ -123,7 +123,8 @@ def draw(
     context: typer.Context,
     source: Source,
     output: Annotated[
-        str, option("--output", "-o", metavar="FILE", text="An .svg, .png or .pdf file.")
+        str,
+        option("--output", "-o", metavar="FILE", text="An .svg, .png, .pdf or .tex (TikZ) file."),
     ] = "network.svg",
     shape: Shapes = None,
     size: Sizes = None,

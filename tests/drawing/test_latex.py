@@ -22,7 +22,7 @@ HEAD = "tensor A[d, n]; tensor S[d, d]; tensor x[d]\n"
         ),
         (
             "W[a, b] = antisym(S[a, b]) - sqrt(n - d) delta[a, b]",
-            r"W_{ab} = \mathrm{antisym}_{ab} \Bigl( S_{ab} \Bigr) - \sqrt{n-d} \delta_{ab}",
+            r"W_{ab} = \,\mathrm{antisym}_{ab} \Bigl( S_{ab} \Bigr) - \sqrt{n-d} \delta_{ab}",
         ),
     ],
 )

@@ -29,11 +29,13 @@ def png_of(figure: Figure) -> bytes:
     return buffer.getvalue()
 
 
-def format_of(path: PathLike) -> str:
-    """Return the format that a file's name asks for."""
+def format_of(path: PathLike, also: str = "") -> str:
+    """Return the format that a file's name asks for. The caller may take other endings `also`."""
     ending = Path(path).suffix.lower().removeprefix(".")
     if ending not in FORMATS:
-        raise TnetError(f"Cannot draw to {printable(path)}. End the name with .svg, .png or .pdf.")
+        raise TnetError(
+            f"Cannot draw to {printable(path)}. End the name with {also}.svg, .png or .pdf."
+        )
     return ending
 
 

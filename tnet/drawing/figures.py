@@ -26,8 +26,14 @@ _PANELS_PER_ROW = 4
 _Piece = str | Diagram
 
 
-def network_figure(diagram: Diagram, ax: Axes | None) -> Figure:
-    """Return the picture of a network, on the given axes or on its own."""
+def figure_of(item: Diagram | Formula | Plan, ax: Axes | None) -> Figure:
+    """Return the picture. Only a single diagram can go on given axes."""
+    if isinstance(item, Diagram):
+        return _network_figure(item, ax)
+    return _plan_figure(item) if isinstance(item, Plan) else _formula_figure(item)
+
+
+def _network_figure(diagram: Diagram, ax: Axes | None) -> Figure:
     size, standalone = diagram.size, ax is None
     if ax is None:
         scale = min(_EDGE, _WIDEST_NETWORK / max(size.real, size.imag))
@@ -42,7 +48,7 @@ def network_figure(diagram: Diagram, ax: Axes | None) -> Figure:
     return ax.figure.figure  # the root, if the axes lie in a subfigure
 
 
-def formula_figure(formula: Formula) -> Figure:
+def _formula_figure(formula: Formula) -> Figure:
     """Return a row per equation, with its terms side by side."""
     rows = [row for equation, own in summands(formula) for row in _rows(equation, own)]
     indent = max(_size(row[0]).real for row in rows)
@@ -89,7 +95,7 @@ def _pieces(equation: Equation, summand: Summand, first: bool) -> list[_Piece]:
     return [*before_signs(" ".join(filter(None, words))), *filter(None, [diagram])]
 
 
-def plan_figure(plan: Plan) -> Figure:
+def _plan_figure(plan: Plan) -> Figure:
     """Return a panel per cut."""
     panels = cuts(plan)
     width = max(cut.diagram.size.real for cut in panels)

@@ -11,7 +11,9 @@ from tnet.network.graph import Network, Node
 from tnet.network.groups import prefix
 from tnet.network.tensor import Identity
 
-_WIDEST = 58  # letters, which fill the line of a plain article
+_WIDEST = 57  # letters, which fill the line of a plain article
+_SCRIPT = 0.7  # of a letter, for one that is raised or lowered
+_MOST_UNDER_A_SUM = 16  # indices
 _WIDTHS = str.maketrans({"+": "xx", "-": "xx"} | dict.fromkeys("{}_^ \\", ""))
 
 
@@ -49,7 +51,8 @@ def _term(equation: Equation, term: Term, first: bool) -> list[str]:
     nodes = [node for node in term.nodes if term.coefficient and not _is_one(node, equation)]
     factors = [_lowered(label_of(node), _indices(node.indices)) for node in nodes]
     if factors and (inner := [index for index in term.index_sizes if index not in equation.output]):
-        factors[0] = rf"\sum_{{{_indices(inner)}}} {factors[0]}"
+        listed = _indices(inner) if len(inner) <= _MOST_UNDER_A_SUM else ""
+        factors[0] = _lowered(r"\sum", listed) + f" {factors[0]}"
     if factors and term.averaged:
         factors[0] = rf"{means_of(term)} \Bigl( {factors[0]}"
         factors[-1] += r" \Bigr)"
@@ -70,7 +73,7 @@ def label_of(node: Node) -> str:
 
 def means_of(term: Term) -> str:
     """Return the operators that average a term over the orders of its groups."""
-    return " ".join(rf"\mathrm{{{prefix(g)}sym}}_{{{_indices(g)}}}" for g in term.averaged)
+    return " ".join(rf"\,\mathrm{{{prefix(g)}sym}}_{{{_indices(g)}}}" for g in term.averaged)
 
 
 def coefficient_of(term: Term, *, first: bool, alone: bool) -> list[str]:
@@ -117,4 +120,6 @@ def _lowered(symbol: str, indices: str) -> str:
 def width_of(latex: str) -> float:
     """Return the rough width in letters, counting a macro as one and a sign as two."""
     latex = re.sub(r"\\(math\w\w|overline|frac)", "", latex)
-    return len(re.sub(r"\\[A-Za-z]+", "x", latex).translate(_WIDTHS))
+    latex = re.sub(r"\\([A-Za-z]+|_)", "x", latex)
+    scripts = "".join(re.findall(r"[_^]\{([^{}]*)\}", latex))
+    return len(latex.translate(_WIDTHS)) - (1 - _SCRIPT) * len(scripts.translate(_WIDTHS))

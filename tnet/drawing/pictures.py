@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from tnet.drawing.diagrams import network_diagram
+from tnet.drawing.tikz import tikz_of
 from tnet.errors import TnetError, import_extra
-from tnet.files import PathLike
+from tnet.files import PathLike, write_whole
 from tnet.frontend.plans import Plan
 from tnet.network.formula import Formula, check_expression
 from tnet.network.graph import Network
@@ -24,15 +26,16 @@ def draw(
     colours: Sequence[int | None] | None = None,
     tags: Mapping[tuple[int, str], str] | None = None,
     ax: Axes | None = None,
-) -> Figure:
-    """Draw a network, a formula term by term, or a plan as one cut per step (extra ``plot``).
+) -> Figure | Any:  # not None, which only TikZ gives and every caller would have to test for
+    """Draw a network, a formula term by term, or a plan as one cut per step.
 
     Parameters
     ----------
     item : Network, Formula or Plan
         At most 600 nodes, or 36 steps or terms.
     path : str or path-like, optional
-        An ``.svg``, ``.png`` or ``.pdf`` file to write.
+        An ``.svg``, ``.png`` or ``.pdf`` file to write, or a ``.tex`` file for a TikZ picture. All
+        but TikZ need the extra ``plot``.
     colours : sequence of int or None, optional
         For a network, the colour of each node, by number. By default each tensor has its own.
     tags : mapping from (int, str) to str, optional
@@ -42,7 +45,8 @@ def draw(
 
     Returns
     -------
-    matplotlib.figure.Figure
+    matplotlib.figure.Figure or None
+        None for TikZ.
 
     Examples
     --------
@@ -51,23 +55,27 @@ def draw(
     >>> len(draw(net).axes), len(draw(tnet.plan(net, scaling={"d": 1})).axes)
     (1, 2)
     """
-    import_extra("matplotlib", "plot", "Drawing")
-    from tnet.drawing import canvas, figures
-
-    if path is not None:
-        canvas.format_of(path)
     if isinstance(item, Plan) and not any(step.nodes for step in item.steps):
         item = item.network
     if not isinstance(item, Plan):
         check_expression(item)
-    if isinstance(item, Network):
-        figure = figures.network_figure(network_diagram(item, colours, tags or {}), ax)
-    elif colours is not None or tags or ax is not None:
+    if not isinstance(item, Network) and (colours is not None or tags or ax is not None):
         raise TnetError("Plans and formulas are drawn on their own axes and colours. Drop those.")
-    elif isinstance(item, Plan):
-        figure = figures.plan_figure(item)
-    else:
-        figure = figures.formula_figure(item)
+    shown = network_diagram(item, colours, tags or {}) if isinstance(item, Network) else item
+    if path is not None and Path(path).suffix.lower() == ".tex":
+        if ax is not None:
+            raise TnetError("TikZ is not drawn on matplotlib's axes. Drop ax=, or the .tex file.")
+        source = tikz_of(shown)
+        with write_whole(path) as file:
+            file.write(source.encode())
+        return None
+    import_extra("matplotlib", "plot", "Drawing")
+    from tnet.drawing.canvas import format_of, save
+    from tnet.drawing.figures import figure_of
+
     if path is not None:
-        canvas.save(figure, path)
+        format_of(path, also=".tex, ")
+    figure = figure_of(shown, ax)
+    if path is not None:
+        save(figure, path)
     return figure

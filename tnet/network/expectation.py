@@ -8,6 +8,7 @@ has no bare random factor left, which keeps the graphs small and few.
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from typing import NamedTuple
 
 from tnet.errors import TnetError
@@ -132,7 +133,8 @@ class _Wick:
                 # Large coefficients are slow, so the one of the term joins after like steps merge.
                 for step in self._sum(self._steps(replace(term, coefficient=ONE)), output):
                     add(step.scaled(term.coefficient))
-        mean = tidied(replace(equation, terms=waiting[depth].terms()))
+        terms = sorted(waiting[depth].terms(), key=_leading_first)
+        mean = tidied(replace(equation, terms=tuple(terms)))
         ones = (Node(Identity.of(s), (i, i)) for i, s in zip(output, mean.shape, strict=True))
         return replace(mean, terms=mean.terms or (Term(ZERO, tuple(ones)),))
 
@@ -220,6 +222,10 @@ def _covariance(tensor: Tensor) -> Equation:
     term = Term(ONE, deltas, tuple(mapped(group, right.__getitem__) for group in tensor.groups))
     square = Equation(tensor.name, left + right, 2 * tensor.shape, (term,))
     return replace(square, terms=products(square))
+
+
+def _leading_first(term: Term) -> tuple[Fraction, str]:
+    return -term.coefficient.degree, str(term.coefficient)
 
 
 def _parities(term: Term, known: dict[str, set[int]]) -> set[int]:
