@@ -95,13 +95,21 @@ def _spread_out(graph: nx.Graph, vertices: list[Hashable]) -> np.ndarray:
         found = nx.kamada_kawai_layout(ordered, pos=nx.spring_layout(ordered, seed=seed))
         points = np.array([complex(*found[vertex]) for vertex in ordered])
         points /= np.median(np.abs(points[starts] - points[ends]))
-        marks = np.r_[points, (points[starts] + points[ends]) / 2]
-        gaps = np.abs(marks[:, None] - marks) + np.eye(len(marks))
-        layouts.append((round(gaps.min(), 2), points))
+        layouts.append((round(_clearance(points, starts, ends), 2), points))
     clearance, points = max(layouts, key=lambda layout: layout[0])
     points *= np.clip(_ROOMY / max(clearance, 1e-9), 1, 1.6)
     # Start from the first edge level, so that a regular figure comes out upright.
     return points * np.exp(-1j * np.angle(points[ends[0]] - points[starts[0]]))
+
+
+def _clearance(points: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> float:
+    """Return the least gap among vertices and labels, or from a vertex to an edge that passes."""
+    marks = np.r_[points, (points[starts] + points[ends]) / 2]
+    gaps = np.abs(marks[:, None] - marks) + np.eye(len(marks))
+    spans = points[ends] - points[starts]
+    along = (points[:, None] - points[starts]) / spans  # each edge runs from 0 to 1
+    beside = np.abs(along.imag * spans)[np.abs(along.real - 0.5) < 0.49]
+    return min(gaps.min(), beside.min(initial=1))
 
 
 def _with_lines(
