@@ -150,6 +150,11 @@ def test_a_sweep(tnet):
         ("plan ge_ma --size d=2 --dtype words", "not a dtype"),
         ("compile ge_ma --size d=99 --memory-limit 1MB", "No schedule fits"),
         ("draw ge_ma -o picture.bmp", ".svg, .png or .pdf"),
+        ("plan ge_ma --scale d=1 --plot curve.png", "needs a range"),
+        ("plan ge_ma --scale d=1:2:3", "needs a range"),
+        ("plan ge_ma --scale d=1:", "n=1:2"),
+        ("plan ge_ma --scale d=1:2 --calls 5", "takes no --bind"),
+        ("draw ge_ma --scale d=1:2", "NAME=VALUE"),
         ("expect hsss G", "Did you mean 'g'"),
         ("decompose T.npy --rank 0", "rank must be"),
         ("decompose T.npy --seed -1", "seed must be"),
@@ -193,6 +198,13 @@ def test_a_settled_fit_exits_0_with_tol_auto(tnet):
     report = json.loads(out)
     assert (status, report["rank"], report["status"]) == (0, 9, "settled")
     assert min(report["agreement"]) > 0.99
+
+
+def test_a_range_of_powers_gives_a_curve(tnet, tmp_path):
+    line = "plan ternary_tree_apply --scale d=1 --scale n=1:2 --cost omega"
+    assert "1.5         6.043182" in tnet(f"{line} --plot curve.png")[1]
+    assert (tmp_path / "curve.png").read_bytes().startswith(b"\x89PNG")
+    assert [1.5, 6.043182] in json.loads(tnet(f"{line} --json")[1])["points"]
 
 
 def test_a_mean_is_written_planned_and_set_in_latex(tnet, tmp_path):

@@ -23,6 +23,7 @@ from tnet.lazy import lazy_function, lazy_names
 if TYPE_CHECKING:
     from tnet.drawing.pictures import draw
     from tnet.frontend.compiling import compile
+    from tnet.frontend.curves import exponent_curve
     from tnet.frontend.einsums import einsum
     from tnet.frontend.kernels import Kernel
     from tnet.frontend.operators import Operator, operator
@@ -41,6 +42,7 @@ else:
         __name__,
         {
             "draw": "drawing.pictures",
+            "exponent_curve": "frontend.curves",
             "einsum": "frontend.einsums",
             "Kernel": "frontend.kernels",
             "compile": "frontend.compiling",
@@ -78,6 +80,7 @@ __all__ = [
     "draw",
     "einsum",
     "expectation",
+    "exponent_curve",
     "from_einsum",
     "from_networkx",
     "grad",
@@ -102,4 +105,5 @@ hooks.to_networkx = lazy_function("tnet.network.nxgraph", "to_networkx")
 hooks.to_builder = lazy_function("tnet.network.builder", "Builder")
 hooks.to_latex = lazy_function("tnet.drawing.latex", "to_latex")
 hooks.mime_bundle = lazy_function("tnet.drawing.notebook", "mime_bundle")
+hooks.plot_curve = lazy_function("tnet.drawing.curves", "plot_curve")
 hooks.display = lazy_function("tnet.drawing.notebook", "display")

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import tnet
-from tnet.errors import TnetError, printable
+from tnet.errors import TnetError, import_extra, printable
 from tnet.files import check_writable, read_text, write_whole
 
 if TYPE_CHECKING:
@@ -74,23 +74,34 @@ def plan(
     memory_limit: MemoryLimit = None,
     dtype: Dtype = "float64",
     budget: Annotated[float, option(metavar="X", text="Search effort; 1 by default.")] = 1.0,
+    plot: Annotated[
+        str | None, option(metavar="FILE", text="With a range of powers: plot the exponent.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
-    """Find the cheapest order of contraction, and print its cost."""
+    """Find the cheapest order and print its cost; for --scale n=1:2, the curve of its exponent."""
+    check_picture(plot, source)
     with progress("planning"):
-        found = tnet.plan(
-            _network(context, source, shape, broadcast=True),
-            _assignments(size, "--size", int),
-            scaling=_assignments(scale, "--scale", _number),
-            cost=cost,
-            omega=_omega_rows(omega),
-            path=None if path is None else _path(path),
-            bound=bind or (),
-            calls=calls,
-            memory_limit=memory_limit,
-            dtype=dtype,
-            budget=budget,
-        )
+        net = _network(context, source, shape, broadcast=True)
+        scaling = _assignments(scale, "--scale", _power_or_range)
+        options: dict[str, Any] = {
+            "sizes": _assignments(size, "--size", int),
+            "cost": cost,
+            "omega": _omega_rows(omega),
+            "path": None if path is None else _path(path),
+            "budget": budget,
+        }
+        if plot is None and not any(isinstance(power, tuple) for power in scaling.values()):
+            options |= {"bound": bind or (), "calls": calls, "memory_limit": memory_limit}
+            found: Any = tnet.plan(net, scaling=scaling, dtype=dtype, **options)
+        elif bind or calls != 1 or memory_limit:
+            raise TnetError(
+                "A curve of exponents takes no --bind, --calls or --memory-limit. Drop them."
+            )
+        else:
+            found = tnet.exponent_curve(net, scaling, **options)
+        if plot is not None:
+            save_picture(found.plot(), plot)
         report = json.dumps(found.to_dict()) if as_json else str(found)
     print(report)
 
@@ -268,6 +279,23 @@ def check_output(output: str | None, source: str) -> None:
             raise TnetError(f"{printable(output)} is the input too. Name another output.")
 
 
+def check_picture(path: str | None, source: str) -> None:
+    """Refuse a picture that could not be written, before the work that it shows."""
+    if path is not None:
+        import_extra("matplotlib", "plot", "Drawing")
+        from tnet.drawing.canvas import format_of
+
+        format_of(path)
+        check_output(path, source)
+
+
+def save_picture(figure: Any, path: str) -> None:
+    """Write a figure."""
+    from tnet.drawing.canvas import save
+
+    save(figure, path)
+
+
 def _network(
     context: typer.Context, source: str, shapes: list[str] | None, broadcast: bool = False
 ) -> Network | Formula:
@@ -289,6 +317,10 @@ def _number(text: str) -> float:
     return float(Fraction(text)) if "/" in text else float(text)
 
 
+def _power_or_range(text: str) -> float | tuple[float, ...]:
+    return tuple(map(_number, text.split(":"))) if ":" in text else _number(text)
+
+
 def _assignments(given: list[str] | None, flag: str, read: Callable[[str], Any]) -> dict[str, Any]:
     values = {}
     for text in given or ():
@@ -298,7 +330,7 @@ def _assignments(given: list[str] | None, flag: str, read: Callable[[str], Any])
         try:
             values[name] = read(value)
         except (ValueError, ArithmeticError):
-            example = "d=32" if read is int else "n=1.5 or n=4/3"
+            example = {int: "d=32", _number: "n=1.5 or n=4/3"}.get(read, "n=1.5, n=4/3 or n=1:2")
             raise TnetError(f"{flag} takes NAME=VALUE, as in {example}, not {text!r}.") from None
     return values
 

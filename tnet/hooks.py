@@ -1,6 +1,6 @@
-"""What upper modules lend to networks and formulas, which may not import them.
+"""What upper modules lend to networks, formulas and curves, which may not import them.
 
-Each of these builds on networks, and is also offered as a method of one. `tnet` fills them in.
+Each of these builds on such an object, and is also offered as its method. `tnet` fills them in.
 """
 
 from __future__ import annotations
@@ -25,3 +25,4 @@ to_builder: Callable[[Network], Builder]
 to_latex: Callable[[Network | Formula], str]
 mime_bundle: Callable[[Network | Formula], dict[str, Any]]
 display: Callable[[Network | Formula], None]  # in IPython
+plot_curve: Callable[[Any, Any], Any]

@@ -1,6 +1,7 @@
 """Plans: the order of contraction, and what it costs."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -203,17 +204,12 @@ def plan(
     >>> plan(square, scaling={"d": 1}, cost="omega").exponent
     2.372927
     """
-    check_expression(net)
+    request = checked_request(net, sizes, scaling, cost, omega, path, budget)
     kind, limit = computing_dtype(net, checked_dtype(dtype)), memory.checked_limit(memory_limit)
-    request = Request(
-        net,
-        sizes=checks.checked_sizes(net, sizes),
-        scaling=checks.checked_scaling(net, scaling),
-        omega=_omega_table(cost, omega),
+    request = replace(
+        request,
         bound=checks.checked_bound(net, bound),
         calls=checks.checked_count(calls, "calls"),
-        budget=checks.checked_budget(budget),
-        path=None if path is None else checked_path(path, _node_count(net)),
         pack=can_pack(kind),
     )
     unlimited = Plan(find_order(request), kind)
@@ -249,6 +245,27 @@ def compare(*plans: Plan, **named: Plan) -> Table:
     if not columns or not all(isinstance(column, Plan) for column in columns.values()):
         raise TnetError("compare takes one or more plans, as made by tnet.plan.")
     return report.side_by_side(columns)
+
+
+def checked_request(
+    net: Network | Formula,
+    sizes: Mapping[str, int] | None,
+    scaling: Mapping[str, float] | None,
+    cost: str,
+    omega: OmegaRows | None,
+    path: Iterable[Sequence[int]] | None,
+    budget: float,
+) -> Request:
+    """Return the request for one call, from the arguments of `plan`."""
+    check_expression(net)
+    return Request(
+        net,
+        sizes=checks.checked_sizes(net, sizes),
+        scaling=checks.checked_scaling(net, scaling),
+        omega=_omega_table(cost, omega),
+        budget=checks.checked_budget(budget),
+        path=None if path is None else checked_path(path, _node_count(net)),
+    )
 
 
 def _node_count(net: Network | Formula) -> int:

@@ -33,7 +33,7 @@ def as_table(plan: Plan) -> Table:
     width = max(map(len, totals))
     notes = [f"{label:<{width}}  {text}" for label, text in totals.items()]
     header, align = [name for name, _, _ in columns], "".join(side for _, side, _ in columns)
-    return Table(header, rows, align, _title(plan._request), notes)
+    return Table(header, rows, align, title(plan._request, {}), notes)
 
 
 def side_by_side(plans: Mapping[str, Plan]) -> Table:
@@ -94,7 +94,13 @@ def gemm_text(shape: GemmShape) -> str:
     return ("" if batch == "1" else f"{batch} of ") + " × ".join(sides)
 
 
-def _title(request: Request) -> list[str]:
+def base_of(request: Request, *varying: str) -> str:
+    """Return the size whose powers the others are, or ``x``."""
+    return next((n for n, power in request.scaling.items() if power == 1 and n not in varying), "x")
+
+
+def title(request: Request, ranges: Mapping[str, str]) -> list[str]:
+    """Return the equations and the sizes. `ranges` has the words for any powers that vary."""
     formula = Formula.of(request.network)
     lines = [" ".join(str(each).replace("*", "").split()) for each in formula.equations]
     if len(lines) > _MOST_EQUATIONS or max(map(len, lines)) > _LONGEST_EQUATION:
@@ -102,8 +108,9 @@ def _title(request: Request) -> list[str]:
         lines = [f"{textwrap.shorten(formula.name, 60)}: {nodes}"]
     facts = [", ".join(f"{name} = {size:,}" for name, size in request.sizes.items())]
     if request.scaling:
-        base = next((name for name, power in request.scaling.items() if power == 1), "x")
-        growth = [f"{name} = {base}^{p:g}" for name, p in request.scaling.items() if name != base]
+        base = base_of(request, *ranges)
+        powers = {**{name: f"{power:g}" for name, power in request.scaling.items()}, **ranges}
+        growth = [f"{name} = {base}^{power}" for name, power in powers.items() if name != base]
         facts.append(", ".join([f"as {base} grows", *growth]))
     if request.omega:
         facts.append(f"ω from {request.omega.name}")

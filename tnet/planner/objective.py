@@ -15,7 +15,7 @@ from tnet.planner.wiring import Tree, Wiring, bits, sides, union
 
 Cost = Any  # an int, or Exponents
 
-_FINEST_EXPONENT = 1000  # growth exponents are read as fractions with at most this denominator
+FINEST_EXPONENT = 1000  # growth exponents are read as fractions with at most this denominator
 
 
 class Objective:
@@ -105,7 +105,7 @@ def stand_in_sizes(request: Request) -> Mapping[str, int]:
     if request.stand_ins is not None:
         return request.stand_ins
     powers = {
-        name: Fraction(power).limit_denominator(_FINEST_EXPONENT)
+        name: Fraction(power).limit_denominator(FINEST_EXPONENT)
         for name, power in request.scaling.items()
         if power or name not in request.sizes
     }
@@ -123,5 +123,5 @@ def stand_in_sizes(request: Request) -> Mapping[str, int]:
         4 * sum(len(term.nodes) for term in terms) * len(terms) * request.calls
     ).bit_length()
     base_bits += sum(size.bit_length() for size in constants)
-    unit = min(math.lcm(*(power.denominator for power in powers.values())), _FINEST_EXPONENT)
+    unit = min(math.lcm(*(power.denominator for power in powers.values())), FINEST_EXPONENT)
     return {name: 1 << (base_bits * round(power * unit)) for name, power in powers.items()}

@@ -4,11 +4,13 @@ import math
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from tnet.errors import TnetError, suggestion
 from tnet.planner.omega_tables import TABLES
 
-Row = tuple[float, float]
+Number = Any  # a float or, in a table of fractions, a fraction
+Row = tuple[Number, Number]
 OmegaRows = str | Iterable[Sequence[float]]
 
 
@@ -31,7 +33,7 @@ class OmegaTable:
             )
         return cls(table, _lower_hull(TABLES[table]))
 
-    def omega(self, k: float) -> float:
+    def omega(self, k: Number) -> Number:
         """Interpolate linearly, with slope 1 past the last row."""
         after = bisect_right(self.rows, (k, math.inf))
         k0, bound0 = self.rows[after - 1]
@@ -41,15 +43,19 @@ class OmegaTable:
         return bound0 + (bound1 - bound0) * (k - k0) / (k1 - k0)
 
     def exponent(self, batch: float, *sides: float) -> float:
-        """Return the exponent of a batched product, cut into blocks with two equal sides."""
+        """Return the exponent of a batched product, cut into blocks in the best way."""
+        return min(self.blockings(batch, *sides))
+
+    def blockings(self, batch: Number, *sides: Number) -> list[Number]:
+        """Return its exponent for each of three ways to cut it into blocks with two equal sides."""
         x, y, z = sorted(sides)
         if x == 0:
-            return batch + y + z
-        return batch + min(
-            y - x + x * self.omega(z / x),
-            z - x + x * self.omega(y / x),
-            z - y + y * self.omega(x / y),
-        )
+            return [batch + y + z] * 3
+        return [
+            batch + (y - x + x * self.omega(z / x)),
+            batch + (z - x + x * self.omega(y / x)),
+            batch + (z - y + y * self.omega(x / y)),
+        ]
 
 
 def _checked_rows(table: Iterable[Sequence[float]]) -> list[Row]:

@@ -9,8 +9,8 @@ import typer
 
 import tnet
 import tnet_algos
-from tnet.cli import Json, MemoryLimit, check_output, option, progress
-from tnet.errors import import_extra, printable, suggestion
+from tnet.cli import Json, MemoryLimit, check_output, check_picture, option, progress, save_picture
+from tnet.errors import printable, suggestion
 from tnet.files import write_whole
 
 Seed = Annotated[int, option(metavar="N", text="The seed of all randomness; 0 by default.")]
@@ -41,7 +41,7 @@ def analyze(
         if sweep
         else [dim] * colourings
     )
-    _check_picture(plot, lifting)
+    check_picture(plot, lifting)
     with progress("analysing") as show:
         analysis = tnet_algos.analyze(
             lifting, dim, rank, rng=seed, memory_limit=memory_limit, progress=show
@@ -53,7 +53,7 @@ def analyze(
                 lifting, sizes, rng=seed, progress=show
             )
         if plot is not None:
-            _save(analysis.plot(), plot)
+            save_picture(analysis.plot(), plot)
     if as_json:
         print(json.dumps({name: report.to_dict() for name, report in reports.items()}))
     else:
@@ -72,7 +72,7 @@ def bound(
     as_json: Json = False,
 ) -> None:
     """Derive from a lifting's graph up to what rank its noise is small."""
-    _check_picture(plot, lifting)
+    check_picture(plot, lifting)
     with progress("bounding"):
         found = tnet_algos.noise_bound(lifting)
         classes = {each.name: each for each in found.classes}
@@ -82,7 +82,7 @@ def bound(
                 "Leave out --explain to list them."
             )
         if plot is not None:
-            _save(classes[explain].draw() if explain else found.plot(), plot)
+            save_picture(classes[explain].draw() if explain else found.plot(), plot)
     why = [str(classes[explain].explain())] if explain else []
     report = found.to_dict() | dict.fromkeys(["explanation"] * len(why), "".join(why))
     print(json.dumps(report) if as_json else "\n\n".join([str(found), *why]))
@@ -117,21 +117,6 @@ def search(
             file.write(f"# Threshold {each.threshold}.\n{each.network}\n".encode())
     saved = "" if output is None else f"\n\nSaved in {printable(output)}."
     print(json.dumps(found.to_dict()) if as_json else f"{found.table(most=None)}{saved}")
-
-
-def _check_picture(path: str | None, source: str) -> None:
-    if path is not None:
-        import_extra("matplotlib", "plot", "Drawing")
-        from tnet.drawing.canvas import format_of
-
-        format_of(path)
-        check_output(path, source)
-
-
-def _save(figure: Any, path: str) -> None:
-    from tnet.drawing.canvas import save
-
-    save(figure, path)
 
 
 def integers(text: str, usage: str) -> list[int]:
