@@ -30,7 +30,7 @@ from tnet.network.simplify import (
 from tnet.network.tensor import Identity, Tensor
 
 MOST_TERMS = 5_000  # at one time, once merged
-MOST_FACTORS = 1_000_000  # random ones, in all the terms that are formed: about a minute
+MOST_FACTORS = 2_000_000  # random ones, in all the terms that are formed: a minute or two
 
 
 def expectation(formula: Network | Formula, names: str | Iterable[str]) -> Formula:
@@ -53,8 +53,8 @@ def expectation(formula: Network | Formula, names: str | Iterable[str]) -> Formu
     Raises
     ------
     TnetError
-        If it needs over 5,000 terms at one time, or is set to form terms with over a million
-        random factors in all.
+        If it needs over 5,000 terms at one time, or is set to form terms with over two
+        million random factors in all.
 
     Examples
     --------
