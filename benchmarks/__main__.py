@@ -21,6 +21,7 @@ PARTS = (
     "constrained",
     "tables",
     "liftings",
+    "expectations",
     "maps",
 )
 LIBRARIES = ("numpy", "scipy", "opt_einsum", "cotengra", "tensorly")

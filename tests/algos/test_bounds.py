@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import math
 from fractions import Fraction
 
 import networkx as nx
@@ -178,3 +179,20 @@ def test_steps_can_be_skipped_and_swapped():
     assert tnet_algos.score(found, truth).correlations.min() > 0.9
     rest, weights = steps.peel(truth.tensor, truth.factors)
     np.testing.assert_allclose([*weights, abs(rest).max()], [*truth.weights, 0], atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["ge_ma", "hsss"])
+def test_the_exact_mean_square_of_the_noise_lies_where_the_bound_allows(name):
+    lifting, signal = tnet_algos.network(name), tnet_algos.colourings(name)[0].network
+    copies = sum(node.tensor.name == "T" for node in lifting.nodes)
+    noise = tnet.parse(f"""
+    tensor g[d]; tensor A[d, n]
+    T[a, b, c] = A[a, r] A[b, r] A[c, r]
+    N[a, b, i, j] = {" ".join(map(str, lifting.nodes))} - {" ".join(map(str, signal.nodes))}
+    square[] = d^-{3 * copies} N[a, b, i, j] N[a, b, i, j]
+    """)
+    (term,) = tnet.expectation(noise, ["A", "g"]).terms
+    for nu in (1, 1.25, 1.5):
+        exponent = math.log10(term.coefficient.at({"d": 10**40, "n": 10 ** int(40 * nu)})) / 80
+        # The Frobenius norm of a d² × d² matrix is from 1 to d times its spectral norm.
+        assert -0.02 < exponent - noise_bound(name).exponent(nu) < 1.02
