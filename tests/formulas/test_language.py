@@ -174,9 +174,15 @@ def test_a_size_that_no_tensor_has(rng):
 
 def test_such_a_size_must_be_given():
     kernel = tnet.compile(SIZED, {"m": 4})
-    for use in (lambda: kernel([1.0]), lambda: kernel.source):
+    for use in (
+        lambda: kernel([1.0]),
+        lambda: kernel.source,
+        lambda: tnet.operator(SIZED, {"x": [1.0]}),
+    ):
         with pytest.raises(tnet.TnetError, match="No value for the size n"):
             use()
+    with pytest.raises(tnet.TnetError, match="Give that size to compile"):
+        kernel([1.0], n=5)
 
 
 def test_a_formula_may_have_no_tensor():

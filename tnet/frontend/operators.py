@@ -67,6 +67,7 @@ class Operator(LinearOperator):
     ) -> None:
         self._net, self._arrays, self._use = net, arrays, use
         self._sizes = sizes_from(net, arrays, use.sizes)
+        Request(net, self._sizes).check_complete()
         shape = tuple(self._sizes[s] if isinstance(s, str) else s for s in net.shape)
         self._rows = Coordinates(shape[: net.split], use.symmetric)
         self._columns = Coordinates(shape[net.split :], use.symmetric)

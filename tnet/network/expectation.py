@@ -193,8 +193,8 @@ class _Wick:
         if sum(count for count, _ in batches) > MOST_TERMS or foreseen > MOST_FACTORS:
             raise TnetError(
                 f"This mean needs too many terms: over {MOST_TERMS:,} at one time, or over "
-                f"{MOST_FACTORS:,} factors in all. Take a lower moment, sum over the free indices "
-                "or put them in a sym(...), or compile the formula and average over samples."
+                f"{MOST_FACTORS:,} factors in all. Take a lower moment, sum over some free "
+                "indices, or compile the formula and average over samples."
             )
 
     def _depth(self, term: Term) -> _Depth:
@@ -224,8 +224,8 @@ def _covariance(tensor: Tensor) -> Equation:
     return replace(square, terms=products(square))
 
 
-def _leading_first(term: Term) -> tuple[Fraction, str]:
-    return -term.coefficient.degree, str(term.coefficient)
+def _leading_first(term: Term) -> tuple[int, Fraction, str]:
+    return -len(term.nodes), -term.coefficient.degree, str(term.coefficient)
 
 
 def _parities(term: Term, known: dict[str, set[int]]) -> set[int]:
