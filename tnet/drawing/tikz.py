@@ -1,15 +1,13 @@
 """Diagrams laid out as one TikZ picture: alone, as the terms of a formula, or as cuts."""
 
 import math
-import re
 from collections.abc import Iterable, Iterator
 
 from tnet.drawing import latex
 from tnet.drawing.diagrams import Diagram, Summand, cuts, summands
-from tnet.drawing.palette import FADED, INK, LINES, NODE_TINT, PALETTE, PATCH_TINT
-from tnet.drawing.placement import RADIUS
 from tnet.drawing.rows import in_rows, joined_text
 from tnet.drawing.tikz_paths import commands, point
+from tnet.drawing.tikz_styles import framed
 from tnet.errors import TnetError
 from tnet.frontend.plans import Plan
 from tnet.frontend.steps import Step
@@ -17,18 +15,11 @@ from tnet.network.coefficient import Coefficient
 from tnet.network.formula import Formula
 from tnet.network.polynomial import Polynomial
 
-_EDGE = 1.5  # centimetres; other lengths are in edges
+# Lengths are in edges, of 1.5 cm.
 _PAGE = 8 + 12j  # what a plain article holds
 _LONGEST = 350  # TeX's lengths end at 575 cm, before any scaling
 _SEVERAL = 0.8  # the largest scale of a picture that has several diagrams
-_LETTER, _LINE, _CAPTION = 0.15, 0.6, 3.0
-
-_HEADER = r"% Made by tnet. Put \usepackage{tikz} in the preamble, and \input this file."
-_COLOURS = {
-    **{f"tnet{number}": colour for number, colour in enumerate(PALETTE, start=1)},
-    **{"tnetink": INK, "tnetfaded": FADED, "tnetsummed": LINES["summed"]},
-}
-_COLOUR_NAMES = {colour: name for name, colour in _COLOURS.items()}
+_LETTER, _LINE, _CAPTION = 0.15, 0.6, 3.0  # the room that each takes
 
 _Piece = str | Diagram
 
@@ -129,55 +120,6 @@ def _scale(size: complex, largest: float) -> float:
 
 
 def _picture(body: list[str], size: complex, largest: float) -> str:
-    """Return the picture, with the styles and the colours that its commands use."""
     if max(size.real, size.imag) > _LONGEST:
         raise TnetError(f"A TikZ picture spans at most {_LONGEST} edges. Draw a part, or an .svg.")
-    scale, commands = _scale(size, largest), "\n".join(f"  {line}" for line in body)
-    used = {
-        name for found in re.findall(r"\[([a-z\d, ]+)[,\]]", commands) for name in found.split(", ")
-    }
-    options = [
-        f"x={scale * _EDGE:.3g}cm, y={scale * _EDGE:.3g}cm, every node/.style={{scale={scale:.2g}}}"
-    ]
-    options += [
-        f"{name}/.style={{{look}}}" for name, look in _styles(scale).items() if name in used
-    ]
-    styles = "".join(f"  {option},\n" for option in options)
-    colours = [
-        rf"\definecolor{{{name}}}{{HTML}}{{{colour[1:].upper()}}}%"
-        for name, colour in _COLOURS.items()
-        if name in styles
-    ]
-    picture = f"\\begin{{tikzpicture}}[\n{styles}]\n{commands}\n\\end{{tikzpicture}}%\n"
-    return "\n".join([_HEADER, *colours, picture])
-
-
-def _styles(scale: float) -> dict[str, str]:
-    thin, thick = (f"line width={points * scale:.2g}pt" for points in (0.7, 1.4))
-    disc = f"circle, inner sep=0pt, minimum size={2 * RADIUS * _EDGE:.2g}cm"
-    wide = f"line width={1.4 * RADIUS * _EDGE * scale:.2g}cm"
-    patches = {
-        side: f"draw=tnet{number}!{100 * PATCH_TINT:.0f}, {wide}"
-        for number, side in enumerate(("left", "right"), start=1)
-    }
-    return {
-        "tensor": rf"{disc}, draw, {thin}, fill=white, font=\small",
-        "long name": r"inner sep=1pt, font=\tiny",
-        **{
-            f"colour {n + 1}": f"fill=tnet{n + 1}!{100 * NODE_TINT:.0f}"
-            for n in range(len(PALETTE))
-        },
-        **{
-            role: f"color={_COLOUR_NAMES[colour]}, {thick if role == 'summed' else thin}"
-            for role, colour in LINES.items()
-        },
-        "dot": "circle, fill, inner sep=0pt, minimum size=4pt",
-        "index": r"fill=white, rounded corners=2pt, inner sep=1pt, font=\scriptsize",
-        "leg": r"inner sep=2.5pt, font=\scriptsize",
-        "tag": r"draw, rounded corners=2pt, fill=yellow!30, inner sep=1pt, font=\tiny",
-        "term": "anchor=mid west, inner sep=1pt",
-        "caption": r"above, align=center, inner sep=0pt, font=\footnotesize",
-        "dearest": "color=tnetsummed",
-        **{f"{side} operand": f"preaction={{{patch}}}" for side, patch in patches.items()},
-        **{f"{side} patch": f"{patch}, line cap=round" for side, patch in patches.items()},
-    }
+    return framed(body, _scale(size, largest))

@@ -47,7 +47,7 @@ class _Writer:
         yield from map(self._path, self._placement.lines)
         for (node, index), text in diagram.tags.items():
             offset = _polar(diagram.tag_position(node, index) - self._centres[node])
-            yield rf"\path {self._names[node]} ++{offset} node[tag] {{${name_of(text)}$}};"
+            yield rf"\path {self._names[node]} ++{offset} node[tag] {{${name_of(str(text))}$}};"
         if patches := list(self._patches()):
             yield from (r"\begin{pgfonlayer}{background}", *patches, r"\end{pgfonlayer}")
 
@@ -73,10 +73,9 @@ class _Writer:
             return f"{start} {_course(line)} node[index] {text} {self._name_at(last)};"
         if line.kind == "edge":  # only the label of a hyperedge
             return f"{start} ++{_polar(line.label_at - first)} node[leg] {text};"
+        dot = "node[dot] {} " * (line.kind == "sum")
         label = f"node[leg, anchor={_degrees(first - last)}] {text}"
-        return (
-            f"{start} -- ++{_polar(last - first)} {'node[dot] {} ' * (line.kind == 'sum')}{label};"
-        )
+        return f"{start} -- ++{_polar(last - first)} {dot}{label};"
 
     def _patches(self) -> Iterator[str]:
         for side, nodes in self._operands:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from fractions import Fraction
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -17,6 +16,7 @@ from tnet.frontend.plans import Plan, checked_request
 from tnet.network.formula import Formula
 from tnet.network.graph import Network
 from tnet.planner.omega import OmegaRows
+from tnet.planner.order import Order
 from tnet.planner.parametric import Sweep, exact
 from tnet.planner.request import Request, checked_scaling
 from tnet.table import Table
@@ -60,29 +60,23 @@ class ExponentCurve:
     def __init__(self, request: Request, size: str, low: float, high: float) -> None:
         sweep = Sweep(request, size, low, high)
         self._request, self._curve = request, sweep.curve
-        self.size, self.optimal, self.pieces = size, sweep.optimal, list[Piece]()
+        self.size, self.optimal = size, sweep.optimal
+        self.pieces, self.points = list[Piece](), [(low, float(sweep.curve.values[0]))]
         numbers: dict[int, int] = {}
-        powers = [sweep.curve.corners[0]]
-        for first, last, order in sweep.reigns():
+        for first, last, order in sweep.best_orders():
             number = numbers.setdefault(id(order), len(numbers) + 1)
-            for start, end in pairwise(
-                [first, *(x for x in sweep.curve.corners if first < x < last), last]
-            ):
-                middle = replace(sweep.request_at((start + end) / 2), indices=order.request.indices)
-                priced = replace(order, request=middle, method="found for a curve", optimal=False)
-                self.pieces.append(
-                    Piece(float(start), float(end), number, Plan(priced, np.dtype(float)))
-                )
-                powers.append(end)
-        self.points = [(float(power), float(sweep.curve(power))) for power in powers]
+            corners = (corner for corner in sweep.curve.corners if first < corner < last)
+            for start, end in pairwise([first, *corners, last]):
+                plan = _priced(order, sweep.request_at((start + end) / 2))
+                self.pieces.append(Piece(float(start), float(end), number, plan))
+                self.points.append((float(end), float(sweep.curve(end))))
 
     def __call__(self, power: float) -> float:
         """Return the exponent at one power."""
         low, high = self.points[0][0], self.points[-1][0]
         if not low <= float(power) <= high:
             raise TnetError(f"The curve runs from {low:g} to {high:g}. Widen it to reach {power}.")
-        at = min(max(exact(float(power)), self._curve.corners[0]), self._curve.corners[-1])
-        return float(self._curve(at))
+        return float(self._curve(exact(float(power))))
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Plot the curve, in one colour per order (extra ``plot``)."""
@@ -106,11 +100,8 @@ class ExponentCurve:
             notes += [f"  {step.result} = {step.text}" for step in plan.steps]
         notes.append("proven optimal" if self.optimal else "not proven optimal")
         ranges = {self.size: f"({_written(self.points[0][0])} to {_written(self.points[-1][0])})"}
-        header = [
-            f"power of {self.size}",
-            "ω exponent" if self._request.omega else "exponent",
-            "order from here",
-        ]
+        exponent = "ω exponent" if self._request.omega else "exponent"
+        header = [f"power of {self.size}", exponent, "order from here"]
         return Table(header, rows, "l", report.title(self._request, ranges), notes)
 
     def __repr__(self) -> str:
@@ -120,11 +111,18 @@ class ExponentCurve:
         return self._table()._repr_html_()
 
 
+def _priced(order: Order, request: Request) -> Plan:
+    """Return the plan of an order at other powers, where its lesser steps may not be the best."""
+    request = replace(request, indices=order.request.indices)
+    moved = replace(order, request=request, method="found for a curve", optimal=False)
+    return Plan(moved, np.dtype(np.float64))
+
+
 def _written(number: float) -> str:
     """Return a number with six decimals at most, or as a simple fraction if that is exact."""
-    fraction: Fraction = exact(number)
-    is_shorter = round(number, 6) != number and fraction.denominator <= _LONGEST_FRACTION
-    return str(fraction) if is_shorter else f"{round(number, 6):.12g}"
+    fraction = exact(number)
+    is_simple = round(number, 6) != number and fraction.denominator <= _LONGEST_FRACTION
+    return str(fraction) if is_simple else f"{round(number, 6):.12g}"
 
 
 def exponent_curve(

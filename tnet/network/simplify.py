@@ -128,6 +128,15 @@ class LikeTerms:
 
     def add(self, term: Term) -> None:
         """Add a term whose deltas are absorbed."""
+        # A term that is alone needs no label, which may take long if it is large.
+        if not self._alike:
+            self._alike[None] = term, 1
+            return
+        if None in self._alike:
+            self._merge(self._alike.pop(None)[0])
+        self._merge(term)
+
+    def _merge(self, term: Term) -> None:
         key, sign = likeness(term.nodes, term.averaged, self._output)
         if key in self._alike:
             first, own = self._alike[key]
@@ -137,26 +146,22 @@ class LikeTerms:
 
     def terms(self) -> tuple[Term, ...]:
         """Return the terms, less those that cancel or that vanish by antisymmetry."""
-        return _nonzero((term for term, _ in self._alike.values()), self._output)
+        return tuple(
+            term
+            for term, _ in self._alike.values()
+            if term.coefficient
+            and not (
+                term.has_signs and vanishes(*graph_of(term.nodes, term.averaged, self._output))
+            )
+        )
 
 
-def merged(terms: Sequence[Term], output: tuple[str, ...]) -> tuple[Term, ...]:
+def merged(terms: Iterable[Term], output: tuple[str, ...]) -> tuple[Term, ...]:
     """Add up like terms, and drop those that are zero."""
-    if len(terms) < 2:
-        return _nonzero(terms, output)
     total = LikeTerms(output)
     for term in terms:
         total.add(term)
     return total.terms()
-
-
-def _nonzero(terms: Iterable[Term], output: tuple[str, ...]) -> tuple[Term, ...]:
-    return tuple(
-        term
-        for term in terms
-        if term.coefficient
-        and not (term.has_signs and vanishes(*graph_of(term.nodes, term.averaged, output)))
-    )
 
 
 def _swapped(output: tuple[str, ...], first: str, second: str) -> tuple[str, ...]:

@@ -25,14 +25,14 @@ from tnet.planner.request import Groups, Request
 from tnet.planner.searches import exhaustive
 from tnet.planner.wiring import Wiring, halves, sides, union
 
-Monomial = tuple[int, ...]  # how often each growing size is a factor
-Shape = tuple[Monomial, ...]  # of a step: its batch, rows, summed indices and columns
+Factors = tuple[int, ...]  # how often each growing size is a factor
+Shape = tuple[Factors, ...]  # of a step: its batch, rows, summed indices and columns
 
 _FIRST_PROBES = 8  # stretches of the range, at whose ends a search without proof is asked
 
 
-class Reign(NamedTuple):
-    """A range of powers on which one order is best."""
+class BestOrder(NamedTuple):
+    """An order, and a range of powers on which it is best."""
 
     start: Fraction
     end: Fraction
@@ -65,26 +65,24 @@ class Sweep:
         for step in range(1, count + 1):
             self._probe(low + (high - low) * step / count)
         too_few: list[frozenset[Shape]] = []  # sets of steps that make no order
-        improved = True
-        while improved:
-            improved = False
+        searched = None
+        while self.curve != searched:
+            searched = self.curve
             for shapes, power in self._sets_below_the_curve():
                 if not any(shapes <= known for known in too_few):
-                    if improved := self._probe(power):
+                    self._probe(power)
+                    if self.curve != searched:
                         break
                     too_few.append(shapes)
 
-    def _probe(self, power: Fraction) -> bool:
-        """Plan at one power, and tell whether that lowers the curve there."""
+    def _probe(self, power: Fraction) -> None:
+        """Plan at one power, and lower the curve wherever that order lies below it."""
         order = find_order(self.request_at(power))
         shapes = set(self._shapes_of(order))
-        own = envelope(max, map(self._exponent, shapes))
-        improves = not self._orders or own(power) < self.curve(power)
-        self._orders.setdefault(own, order)
+        self._orders.setdefault(envelope(max, map(self._exponent, shapes)), order)
         self.curve: Piecewise = envelope(min, self._orders)
         self._shapes |= shapes.union(*(self._all_cuts(part.network) for part in order.parts))
         self.optimal &= order.optimal and order.request.most_nodes <= exhaustive.MOST_LEAVES
-        return improves
 
     def request_at(self, power: Fraction) -> Request:
         """Return the request at one power."""
@@ -108,31 +106,33 @@ class Sweep:
             places[frozenset(inside)] = _simple_fraction_between(start, end)
         return sorted(places.items(), key=lambda item: -len(item[0]))
 
-    def reigns(self) -> Iterator[Reign]:
+    def best_orders(self) -> Iterator[BestOrder]:
         """Yield the best orders from left to right, each for as long as it stays best."""
         best = [
-            Reign(*stretch, order)
+            BestOrder(*stretch, order)
             for own, order in self._orders.items()
             for stretch in own.stretches(operator.eq, self.curve)
         ]
         reached, high = self._ends
         while reached < high:
-            longest = max((r for r in best if r.start <= reached), key=lambda reign: reign.end)
+            longest = max(
+                (each for each in best if each.start <= reached), key=lambda each: each.end
+            )
             yield longest._replace(start=reached)
             reached = longest.end
 
     def _shapes_of(self, order: Order) -> Iterator[Shape]:
-        def monomial(axes: Groups) -> Monomial:
+        def factors(axes: Groups) -> Factors:
             sizes = [order.request.index_sizes[index] for index in chain(*axes)]
             return tuple(map(sizes.count, self._powers))
 
-        one = monomial(())
+        one = factors(())
         yield one, one, one, one
         for step in order.contractions:
             if len(step.operands) == 2 and not isinstance(step, Addition):
-                yield self._shape(*map(monomial, step.sides))
+                yield self._shape(*map(factors, step.sides))
             else:
-                yield from ((monomial(axes), one, one, one) for axes in step.work)
+                yield from ((factors(axes), one, one, one) for axes in step.work)
 
     @remembered
     def _all_cuts(self, net: Network) -> set[Shape]:
@@ -141,16 +141,16 @@ class Sweep:
             return set()
         wiring, sizes = Wiring(net), list(enumerate(net.index_sizes.values()))
         masks = [union(1 << p for p, size in sizes if size == name) for name in self._powers]
-        monomial = cache(lambda legs: tuple([(legs & mask).bit_count() for mask in masks]))
+        factors = cache(lambda legs: tuple([(legs & mask).bit_count() for mask in masks]))
         legs = [0, *map(wiring.legs, range(1, wiring.everything + 1))]
         found = {
-            tuple(map(monomial, sides(legs[left], legs[right], legs[nodes])))
+            tuple(map(factors, sides(legs[left], legs[right], legs[nodes])))
             for nodes in range(1, len(legs))
             for left, right in halves(nodes)
         }
         return {self._shape(*each) for each in found}
 
-    def _shape(self, batch: Monomial, *lengths: Monomial) -> Shape:
+    def _shape(self, batch: Factors, *lengths: Factors) -> Shape:
         """Return one shape for all those that have the same exponent."""
         if self._table is None:
             return _product([batch, *lengths]), *[(0,) * len(batch)] * 3
@@ -163,23 +163,22 @@ class Sweep:
             return Piecewise.of(lambda x: batch(x) + sum(side(x) for side in lengths), self._ends)
         # A blocking bends only where the ratio of two sides is 1, or a row of the table.
         ratios = {Fraction(1), *(k for k, _ in table.rows)}
-        knots = set(self._ends).union(
-            *(_where_ratio_is(ratios, *p) for p in permutations(lengths, 2))
-        )
+        bends = (_where_ratio_is(ratios, *pair) for pair in permutations(lengths, 2))
+        knots = set(self._ends).union(*bends)
         prices = {x: table.blockings(batch(x), *(side(x) for side in lengths)) for x in knots}
         ways = (dict(zip(prices, way, strict=True)) for way in zip(*prices.values(), strict=True))
         return envelope(min, (Piecewise.of(way.__getitem__, knots) for way in ways))
 
     @remembered
-    def _growth(self, monomial: Monomial) -> Piecewise:
+    def _growth(self, factors: Factors) -> Piecewise:
         def degree(x: Fraction) -> Fraction:
-            return sum(map(operator.mul, monomial, (self._powers | {self._name: x}).values()))
+            return sum(map(operator.mul, factors, (self._powers | {self._name: x}).values()))
 
         return Piecewise.of(degree, self._ends)
 
 
-def _product(monomials: Iterable[Monomial]) -> Monomial:
-    return tuple(map(sum, zip(*monomials, strict=True)))
+def _product(parts: Iterable[Factors]) -> Factors:
+    return tuple(map(sum, zip(*parts, strict=True)))
 
 
 def _where_ratio_is(

@@ -183,12 +183,12 @@ def checked_bound(net: Network | Formula, bound: Iterable[str]) -> frozenset[str
     names = [bound] if isinstance(bound, str) else list(bound)
     for name in names:
         if name not in net.tensors:
-            as_size = f" Give that size to compile, as sizes={{{name!r}: 32}}." * (
-                name in net.size_names
-            )
+            mend = f" Give that size to compile, as sizes={{{name!r}: 32}}."
             raise TnetError(
                 f"The network has no tensor {name!r}.{suggestion(str(name), net.tensors)} "
-                f"Its tensors are {', '.join(net.tensors) or 'none'}.{as_size}"
+                f"Its tensors are {', '.join(net.tensors) or 'none'}."
+                + mend
+                * (name in net.size_names)
             )
     return frozenset(names)
 
