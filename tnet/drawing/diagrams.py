@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +38,7 @@ class Diagram:
     operands: Sequence[Collection[int]] = ()
     summed: Collection[str] = ()
 
-    @property
+    @cached_property
     def size(self) -> complex:
         """The width and the height, in edges."""
         low, high = self.placement.extent()
@@ -127,6 +128,13 @@ class Cut(NamedTuple):
     step: Step
     diagram: Diagram
     is_dearest: bool
+
+    @property
+    def price(self) -> str:
+        """The step's exponent or, if the plan has no scaling, its multiplications."""
+        if self.step.exponent is not None:
+            return f"exponent {round(self.step.exponent, 6):.7g}"
+        return f"{self.step.multiplications:,} multiplications"
 
 
 def cuts(plan: Plan) -> list[Cut]:

@@ -6,13 +6,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tnet.drawing.canvas import Picture
-from tnet.drawing.diagrams import Diagram, Summand, cuts, summands
+from tnet.drawing.diagrams import Cut, Diagram, Summand, cuts, summands
 from tnet.drawing.painter import Painter
 from tnet.drawing.palette import INK, SUMMED
 from tnet.drawing.rows import before_signs, in_rows, joined_text
 from tnet.frontend.plans import Plan
 from tnet.frontend.report import gemm_text, leading_term
-from tnet.frontend.steps import Step
 from tnet.network.coefficient import ONE
 from tnet.network.formula import Equation, Formula
 from tnet.network.graph import left_side
@@ -110,15 +109,14 @@ def _plan_figure(plan: Plan) -> Figure:
     for place, cut in enumerate(panels, start=1):
         ax = figure.add_subplot(down, across, place)
         Painter(cut.diagram, scale).paint(ax)
-        title = f"{cut.number}.  {_caption(cut.step)}"
-        ax.set_title(title, size=9, color=SUMMED if cut.is_dearest else INK)
+        ax.set_title(_caption(cut), size=9, color=SUMMED if cut.is_dearest else INK)
     return figure
 
 
-def _caption(step: Step) -> str:
+def _caption(cut: Cut) -> str:
+    step = cut.step
     shape = (
         f"GEMM {gemm_text(step.symbolic_shape)}" if len(step.operands) == 2 else "within one tensor"
     )
-    if step.exponent is not None:
-        return f"{shape}\nexponent {round(step.exponent, 6):.7g}"
-    return f"{shape}\n{leading_term(step.cost)}: {step.multiplications:,} multiplications"
+    cost = f"{leading_term(step.cost)}: " * (step.exponent is None)
+    return f"{cut.number}.  {shape}\n{cost}{cut.price}"

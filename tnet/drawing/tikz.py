@@ -4,13 +4,12 @@ import math
 from collections.abc import Iterable, Iterator
 
 from tnet.drawing import latex
-from tnet.drawing.diagrams import Diagram, Summand, cuts, summands
+from tnet.drawing.diagrams import Cut, Diagram, Summand, cuts, summands
 from tnet.drawing.rows import in_rows, joined_text
 from tnet.drawing.tikz_paths import commands, point
 from tnet.drawing.tikz_styles import framed
 from tnet.errors import TnetError
 from tnet.frontend.plans import Plan
-from tnet.frontend.steps import Step
 from tnet.network.coefficient import Coefficient
 from tnet.network.formula import Formula
 from tnet.network.polynomial import Polynomial
@@ -82,24 +81,22 @@ def _plan_source(plan: Plan) -> str:
 
     across = max(range(len(panels), 0, -1), key=lambda count: _scale(size(count), _SEVERAL))
     body: list[str] = []
-    for place, (number, step, diagram, is_dearest) in enumerate(panels):
+    for place, cut in enumerate(panels):
         row, column = divmod(place, across)
-        middle = diagram.size.real / 2
-        style, above = "caption" + ", dearest" * is_dearest, point(complex(middle, height / 2))
-        caption = rf"\node[{style}] at {above} {{{number}.\ {_caption(step)}}};"
+        middle = cut.diagram.size.real / 2
+        style, above = "caption" + ", dearest" * cut.is_dearest, point(complex(middle, height / 2))
+        caption = rf"\node[{style}] at {above} {{{_caption(cut)}}};"
         corner = point(complex(column * panel.real - middle, -row * panel.imag))
-        body += _scope(corner, [*commands(diagram, f"step{number}-"), caption])
+        body += _scope(corner, [*commands(cut.diagram, f"step{cut.number}-"), caption])
     layers = r"\pgfdeclarelayer{background} \pgfsetlayers{background,main}"
     return _picture([layers, *body], size(across), _SEVERAL)
 
 
-def _caption(step: Step) -> str:
-    batch, *sides = map(_leading_term, step.symbolic_shape)
+def _caption(cut: Cut) -> str:
+    batch, *sides = map(_leading_term, cut.step.symbolic_shape)
     shape = f"${batch}$ of " * (batch != "1") + "$" + r" \times ".join(sides) + "$"
-    shape = shape if len(step.operands) == 2 else "within one tensor"
-    if step.exponent is not None:
-        return rf"{shape} \\ exponent {round(step.exponent, 6):.7g}"
-    return rf"{shape} \\ {step.multiplications:,} multiplications"
+    shape = shape if len(cut.step.operands) == 2 else "within one tensor"
+    return rf"{cut.number}.\ {shape} \\ {cut.price}"
 
 
 def _leading_term(count: int | Polynomial) -> str:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tnet.network.graph import Node
-from tnet.network.groups import parity, sign_of
+from tnet.network.groups import joined_up, parity, sign_of
 
 # A node as its tensor's name and a (port, index) pair per leg. The legs of a group share a port,
 # which is negative if the group is antisymmetric.
@@ -71,16 +71,15 @@ def connected_parts(
     vertices: Sequence[Vertex], marks: Mapping[str, int]
 ) -> list[tuple[list[Vertex], dict[str, int]]]:
     """Return the vertices and the marks of each connected part."""
-    parts: list[tuple[list[Vertex], set[str]]] = []
-    for vertex in vertices:
-        own, indices, apart = [vertex], {index for _, index in vertex[1]}, []
-        for part in parts:
-            if indices.isdisjoint(part[1]):
-                apart.append(part)
-            else:
-                own, indices = part[0] + own, part[1] | indices
-        parts = [*apart, (own, indices)]
-    return [(own, {i: mark for i, mark in marks.items() if i in held}) for own, held in parts]
+    # Each part comes as one set of the places of its vertices and of its indices.
+    parts = joined_up([place, *(i for _, i in legs)] for place, (_, legs) in enumerate(vertices))
+    return [
+        (
+            [vertex for place, vertex in enumerate(vertices) if place in part],
+            {index: mark for index, mark in marks.items() if index in part},
+        )
+        for part in parts
+    ]
 
 
 def vanishes(vertices: Sequence[Vertex], marks: Mapping[str, int]) -> bool:

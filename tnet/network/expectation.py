@@ -21,13 +21,14 @@ from tnet.network.simplify import (
     Equations,
     LikeTerms,
     absorbed,
+    as_written,
     needed,
     products,
     simplified,
     substituted,
     tidied,
 )
-from tnet.network.tensor import Identity, Tensor
+from tnet.network.tensor import Identity, Tensor, sizes_of
 
 MOST_TERMS = 5_000  # at one time, once merged
 MOST_FACTORS = 2_000_000  # random ones, in all the terms that are formed: a minute or two
@@ -82,15 +83,8 @@ def expectation(formula: Network | Formula, names: str | Iterable[str]) -> Formu
             "a lower moment."
         ) from None
     inputs = tuple(tensor for tensor in source.inputs if tensor.name not in random)
-    shown = {size for tensor in inputs for size in tensor.shape}
-    # Uses are written without the symmetry that was derived for them, as a text's are.
-    plain = {equation.name: Tensor(equation.name, equation.shape) for equation in means}
-    return replace(
-        source,
-        inputs=inputs,
-        equations=tuple(equation.reading(plain) for equation in needed(means, source.results)),
-        sizes=tuple(size for size in source.size_names if size not in shown),
-    )
+    sizes = tuple(size for size in source.size_names if size not in sizes_of(inputs))
+    return replace(source, inputs=inputs, equations=as_written(means, source.results), sizes=sizes)
 
 
 class _Depth(NamedTuple):
@@ -141,8 +135,8 @@ class _Wick:
     def _steps(self, term: Term) -> Iterable[Term]:
         """Return terms with the same mean: a factor paired, or else a definition written out."""
         names = list(map(_name, term.nodes))
-        for place in (place for place, name in enumerate(names) if name in self._random):
-            return self._paired(term.nodes[place], _without(term, place))
+        if bare := [place for place, name in enumerate(names) if name in self._random]:
+            return self._paired(term.nodes[bare[0]], _without(term, bare[0]))
         place = next(place for place, name in enumerate(names) if name in self._definitions)
         definition = self._definitions[names[place]]
         steps = (substituted(term, place, part, definition.output) for part in products(definition))

@@ -11,7 +11,7 @@ from tnet.errors import TnetError, counted, suggestion
 from tnet.network.coefficient import ONE, Coefficient
 from tnet.network.graph import Expression, Network, Node, fresh_name, left_side, wrapped
 from tnet.network.groups import prefix, sign_of
-from tnet.network.tensor import Identity, Size, Tensor
+from tnet.network.tensor import Identity, Size, Tensor, sizes_of
 from tnet.network.tokens import Token
 
 Groups = tuple[tuple[str, ...], ...]
@@ -196,7 +196,7 @@ class Formula(Expression):
     @cached_property
     def size_names(self) -> tuple[str, ...]:
         """The sizes that are names, in order of first use."""
-        shown = (size for tensor in self.inputs for size in tensor.shape if isinstance(size, str))
+        shown = (size for size in sizes_of(self.inputs) if isinstance(size, str))
         return tuple(dict.fromkeys([*shown, *self.sizes]))
 
     @cached_property
@@ -307,7 +307,7 @@ def needs_signs(item: Network | Formula) -> bool:
 
 def sizes_of_no_tensor(item: Network | Formula) -> list[str]:
     """Return the size names that no array can show, so that the caller must give them."""
-    shown = {size for tensor in item.tensors.values() for size in tensor.shape}
+    shown = sizes_of(item.tensors.values())
     return [name for name in item.size_names if name not in shown]
 
 

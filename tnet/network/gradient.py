@@ -8,7 +8,7 @@ from tnet.network.coefficient import ONE, ZERO
 from tnet.network.formula import Equation, Formula, Term, checked_tensors
 from tnet.network.graph import Network, Node, fresh_name
 from tnet.network.groups import mapped
-from tnet.network.simplify import defined_tensor, needed, simplified, tidied
+from tnet.network.simplify import as_written, defined_tensor, simplified, tidied
 from tnet.network.tensor import Identity, Tensor
 
 
@@ -51,10 +51,7 @@ def grad(formula: Network | Formula, wrt: str | Iterable[str], *, value: bool = 
     tape = _Tape(source, names)
     gradients = tape.gradients()
     results = (*source.results * value, *(equation.name for equation in gradients))
-    # Uses are written without the symmetry that was derived for them, as a text's are.
-    equations = needed((*source.equations, *tape.cotangents, *gradients), results)
-    plain = {equation.name: Tensor(equation.name, equation.shape) for equation in equations}
-    equations = tuple(equation.reading(plain) for equation in equations)
+    equations = as_written((*source.equations, *tape.cotangents, *gradients), results)
     return replace(source, inputs=tape.inputs, equations=equations, results=results)
 
 

@@ -50,6 +50,12 @@ def needed(equations: Equations, results: Collection[str]) -> Equations:
     return tuple(kept[::-1])
 
 
+def as_written(equations: Equations, results: Collection[str]) -> Equations:
+    """Return the needed equations as a text has them: with no derived symmetry on their uses."""
+    plain = {equation.name: equation.node().tensor for equation in equations}
+    return tuple(equation.reading(plain) for equation in needed(equations, results))
+
+
 @lru_cache(maxsize=1024)
 def tidied(equation: Equation) -> Equation:
     """Absorb deltas, drop each `sym` that does nothing, and add up like terms."""

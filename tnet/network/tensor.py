@@ -124,6 +124,11 @@ def tensor_with(name: str, shape: Sequence[Size], groups: Sequence[tuple[int, ..
     return Tensor(name, shape, *([g for g in groups if sign_of(g) == sign] for sign in (1, -1)))
 
 
+def sizes_of(tensors: Iterable[Tensor]) -> list[Size]:
+    """Return the distinct sizes of some tensors, in order of first use."""
+    return list(dict.fromkeys(size for tensor in tensors for size in tensor.shape))
+
+
 class Identity(Tensor):
     """The ``delta`` of a formula, which no array is passed for."""
 

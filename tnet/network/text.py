@@ -6,7 +6,7 @@ from tnet.network.equations import Scope, read_equation
 from tnet.network.formula import Equation, Formula
 from tnet.network.graph import Network
 from tnet.network.groups import group_with
-from tnet.network.tensor import Tensor, tensor_with
+from tnet.network.tensor import Tensor, sizes_of, tensor_with
 from tnet.network.tokens import Statement, Token, statements
 
 MOST_BYTES = 2**22
@@ -92,11 +92,10 @@ def _parse(text: str, origin: str) -> Network | Formula:
             raise first.error(_why_no_statement(first, after_equation=bool(written)))
     if not written:
         raise TnetError(f"{origin}there is no equation. Add one, such as: {_EXAMPLE}")
-    shown = {size for tensor in tensors.values() for size in tensor.shape}
-    scope = Scope(tensors, shown.union(sizes), [statement.peek() for statement in written])
+    inputs = tuple(tensors.values())
+    scope = Scope(tensors, {*sizes_of(inputs), *sizes}, [statement.peek() for statement in written])
     equations = tuple(read_equation(statement, scope) for statement in written)
     results = _results(returned, equations)
-    inputs = tuple(tensors.values())
     formula = Formula(inputs, equations, results, tuple(scope.starred), tuple(sizes))
     if formula.is_product and not returned:
         nodes = formula.terms[0].nodes

@@ -79,9 +79,11 @@ class Sweep:
         """Plan at one power, and lower the curve wherever that order lies below it."""
         order = find_order(self.request_at(power))
         shapes = set(self._shapes_of(order))
-        self._orders.setdefault(envelope(max, map(self._exponent, shapes)), order)
-        self.curve: Piecewise = envelope(min, self._orders)
-        self._shapes |= shapes.union(*(self._all_cuts(part.network) for part in order.parts))
+        own = envelope(max, map(self._exponent, shapes))
+        self.curve: Piecewise = envelope(min, [self.curve, own]) if self._orders else own
+        self._orders.setdefault(own, order)
+        if self._request.path is None:
+            self._shapes |= shapes.union(*(self._all_cuts(part.network) for part in order.parts))
         self.optimal &= order.optimal and order.request.most_nodes <= exhaustive.MOST_LEAVES
 
     def request_at(self, power: Fraction) -> Request:
@@ -160,7 +162,7 @@ class Sweep:
     def _exponent(self, shape: Shape) -> Piecewise:
         batch, *lengths = map(self._growth, shape)
         if (table := self._table) is None:
-            return Piecewise.of(lambda x: batch(x) + sum(side(x) for side in lengths), self._ends)
+            return batch  # which `_shape` has given every factor
         # A blocking bends only where the ratio of two sides is 1, or a row of the table.
         ratios = {Fraction(1), *(k for k, _ in table.rows)}
         bends = (_where_ratio_is(ratios, *pair) for pair in permutations(lengths, 2))
