@@ -98,6 +98,43 @@ def test_gradients_equal_the_librarys_and_ours(library, free_packing, net, seed,
         assert_values((np.asarray(found[name]), derived), [expected, expected])
 
 
+@settings(max_examples=FEW // 2)
+@given(net=networks(), seed=SEEDS, share=st.sampled_from([0.1, 5]))
+def test_forward_and_reverse_mode_agree(library, free_packing, net, seed, share):
+    names = [name for name, tensor in net.tensors.items() if tensor.groups]
+    assume(names)
+    rng, sizes = np.random.default_rng(seed), sizes_for(net, d=3, n=2)
+    arrays, name = library.arrays(arrays_for(net, sizes, rng)), rng.choice(names)
+    bound, _ = split(arrays, rng)
+    call = limited(net, sizes, share, backend=library.name)
+
+    def value(array):
+        given = arrays | {name: array}
+        return call({n: given[n] for n in bound}, {n: given[n] for n in given if n not in bound})
+
+    change = library.array(rng.normal(size=arrays[name].shape))  # with no symmetry
+    weights = library.array(rng.normal(size=value(arrays[name]).shape))
+    gradient = library.grad(lambda array: (value(array) * weights).sum())(arrays[name])
+    for forward in library.forward_modes:
+        found = (forward(value, arrays[name], change) * weights).sum()
+        np.testing.assert_allclose(found, (gradient * change).sum(), rtol=1e-9, atol=1e-9)
+
+
+@settings(max_examples=FEW // 2)
+@given(net=networks(), seed=SEEDS, as_numpy=st.booleans(), called=st.booleans())
+def test_what_is_bound_is_a_copy(library, free_packing, net, seed, as_numpy, called):
+    rng = np.random.default_rng(seed)
+    arrays = arrays_for(net, sizes_for(net, d=3, n=2), rng)
+    bound, rest = split(arrays, rng)
+    bound = {name: (np.array if as_numpy else library.array)(a) for name, a in bound.items()}
+    kernel = tnet.compile(net, backend=library.name, calls=100).bind(**bound)
+    if called:
+        library.spoil(kernel(**rest))
+    for array in bound.values():
+        array.fill(7) if as_numpy else library.spoil(array)
+    assert_contracts(np.asarray(kernel(**rest)), net, arrays)
+
+
 @pytest.mark.parametrize("limit", [None, 150_000])
 def test_vmap(library, free_packing, rng, limit):
     T, V = arrays_for(APPLIED, {"d": 7, "n": 9}, rng).values()

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import tnet
-from tests.examples import TREE, arrays_for, assert_contracts
+from tests.examples import TREE, arrays_for, assert_contracts, networks, sizes_for
 
 APPLIED = TREE.applied(symmetric=True)
 CHAIN = tnet.parse("tensor A[d, d]; tensor X[d, n]; y[i, z] = A[i, j] A[j, k] X[k, z]")
@@ -28,6 +30,23 @@ def test_a_bound_parameter_is_never_stale(torch):
         torch.testing.assert_close(A.grad, expected)
         with torch.no_grad():
             A -= 0.1 * A.grad
+
+
+@settings(max_examples=settings().max_examples // 4)
+@given(net=networks(), seed=st.integers(0, 2**32))
+def test_a_bound_parameter_is_read_as_it_then_is(torch, free_packing, net, seed):
+    rng, sizes = np.random.default_rng(seed), sizes_for(net, d=3, n=2)
+    old, new = (arrays_for(net, sizes, rng) for _ in range(2))
+    bound = {name: torch.tensor(a, requires_grad=rng.random() < 0.5) for name, a in old.items()}
+    kernel = tnet.compile(net, backend="torch", calls=100)
+    for name, tensor in bound.items():
+        kernel = kernel.bind(**{name: tensor})
+    with torch.no_grad():
+        kernel()
+        for name, tensor in bound.items():
+            tensor.copy_(torch.tensor(new[name]))
+        now = {name: (new if a.requires_grad else old)[name] for name, a in bound.items()}
+        assert_contracts(kernel().numpy(), net, now)
 
 
 def test_any_other_bound_tensor_is_a_snapshot(torch, free_packing, rng):
@@ -57,26 +76,13 @@ def test_nothing_leaves_its_device(torch, free_packing, rng, net, limit):
         kernel(torch.tensor(T), there)
 
 
-@pytest.mark.filterwarnings("ignore::DeprecationWarning")
-def test_torch_compiles_in_one_graph(torch, free_packing, rng):
-    T, V = (torch.tensor(a) for a in arrays_for(APPLIED, {"d": 4, "n": 3}, rng).values())
-    apply = tnet.compile(APPLIED, backend="torch").bind(T=T)
-
-    def loss(V):
-        return tnet.einsum("abcz,abcz->", apply(V=V), V, backend="auto")
-
-    compiled = torch.compile(loss, backend="aot_eager", fullgraph=True)
-    for width in (3, 2):
-        block = V[..., :width].clone().requires_grad_()
-        found, expected = (torch.autograd.grad(f(block), block) for f in (compiled, loss))
-        torch.testing.assert_close(found, expected)
-
-
 def test_torch_types(torch):
     half = torch.ones(2, 2, dtype=torch.bfloat16)
     assert tnet.einsum("ij,j", half, [1, 2], backend="torch").dtype == torch.bfloat16
     with pytest.raises(tnet.TnetError, match="to_dense"):
         tnet.einsum("ij->", torch.eye(2).to_sparse(), backend="torch")
+    with pytest.raises(tnet.TnetError, match="uint16, which torch cannot multiply"):
+        tnet.einsum("i,i", np.ones(2, np.uint16), [1, 2], backend="torch")
 
 
 def test_jit_does_not_unroll_a_loop(jax, rng):

@@ -157,6 +157,16 @@ def test_views_are_not_copied(rng, subscripts, view):
     assert peak_bytes(lambda: tnet.einsum(subscripts, A, x)) < A.nbytes / 10
 
 
+@pytest.mark.parametrize("dtype", [np.int8, np.float16, np.float32])
+def test_a_kernel_converts_what_is_broadcast_once(dtype):
+    net = tnet.parse("tensor A[n, d]; tensor x[d]; y[i] = A[s, i] x[i]")
+    A = np.broadcast_to((np.arange(500) % 2).astype(dtype), (4000, 500))
+    x = np.full(500, 0.25, np.float16 if dtype is np.float16 else np.float64)
+    for call in (lambda: tnet.compile(net)(A, x), lambda: tnet.compile(net).bind(A=A)(x)):
+        np.testing.assert_array_equal(call(), 1000.0 * A[0])
+        assert peak_bytes(call) < A.size / 4
+
+
 def test_the_trace_of_a_huge_broadcast_view():
     view = np.broadcast_to(np.int8(2), (10**6, 10**6))
     assert tnet.einsum("ii", view, dtype=float) == 2e6

@@ -41,9 +41,9 @@ class Setting:
     With `strip_exponent`, each value is held as a mantissa and a power of ten.
 
     `strides` describes the inputs that are not C-contiguous. With `into`, the caller gives an array
-    for the result, whose axes lie in that order. BLAS serves only some types; a `narrow` one is
-    widened for it, and rounded at the end. NumPy's `direct` loops start from 0, which objects may
-    not be able to add.
+    for the result, whose axes lie in that order. BLAS serves only some types. A `narrow` one is
+    widened to float32, and rounded at the end. NumPy's `direct` loops start from 0, which objects
+    may not be able to add.
     """
 
     backend: str = "numpy"
@@ -62,10 +62,11 @@ class Setting:
 
     def for_dtype(self, dtype: np.dtype) -> Setting:
         """Return the setting for results of one type."""
+        kind = dtype.char
         if self.backend != "numpy":
             # torch has no product of booleans.
-            return replace(self, direct=False, narrow=self.backend == "torch" and dtype.kind == "b")
-        kind = dtype.char
+            narrow = kind == "e" or (kind == "?" and self.backend == "torch")
+            return replace(self, direct=False, narrow=narrow)
         return replace(self, blas=kind in "efdFD", narrow=kind == "e", direct=kind != "O")
 
     @property

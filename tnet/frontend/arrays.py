@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from tnet.compiler.runtimes.numpy_helpers import SLAB, blocks
+from tnet.compiler.runtimes.numpy_helpers import SLAB, blocks, distinct
 from tnet.errors import TnetError, WrongTypeError, counted
-from tnet.frontend.backends.choice import backend_of
+from tnet.frontend.backends.choice import backend_of, example_length
 from tnet.network.formula import Formula, needs_signs
 from tnet.network.graph import Network
 from tnet.network.groups import prefix, sign_of
 from tnet.network.tensor import Tensor
 
 MOST_AXES = 64  # NumPy's limit
+NOMINAL_SIZE = 32  # decides the order of a contraction whose sizes are not known
 _ROUND_OFF = 256  # in units of the last place of the largest entry
 
 
@@ -59,6 +60,11 @@ def as_array(value: Any, name: str) -> np.ndarray:
     return array
 
 
+def is_python_numbers(value: Any) -> bool:
+    """Tell whether a value is a number or a list, and so has no dtype of its own."""
+    return isinstance(value, list | tuple) or type(value) in (bool, int, float, complex)
+
+
 def _check_dense(value: Any, name: str) -> None:
     """Refuse a sparse array, and warn of a mask: NumPy would convert either in silence."""
     if type(value).__module__.startswith(("scipy.sparse", "sparse.", "jax.experimental.sparse")):
@@ -80,12 +86,10 @@ def _needs_backend(value: Any, name: str) -> TnetError:
     )
 
 
-def converted(array: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """Return an array in another type. Entries that it repeats are converted once."""
-    if array.dtype == dtype or all(array.strides):
-        return array.astype(dtype, copy=False)
-    distinct = array[tuple(slice(None if step else 1) for step in array.strides)]
-    return np.broadcast_to(distinct.astype(dtype), array.shape)
+def copy_of(array: np.ndarray) -> np.ndarray:
+    """Return a copy in C order. One of a broadcast array is broadcast too."""
+    copy = np.array(distinct(array), order="C")
+    return copy if copy.shape == array.shape else np.broadcast_to(copy, array.shape)
 
 
 def common_dtype(arrays: Iterable[np.ndarray]) -> np.dtype:
@@ -105,7 +109,10 @@ def computing_dtype(net: Network | Formula, dtype: np.dtype) -> np.dtype:
 def sizes_from(
     net: Network | Formula, arrays: Mapping[str, Any], known: Mapping[str, int]
 ) -> dict[str, int]:
-    """Return `known` with the sizes that the arrays show, which must agree."""
+    """Return `known` with the sizes that the arrays show, which must agree.
+
+    Symbolic lengths are compared as such, and then give way to numbers to plan for.
+    """
     sizes = dict(known)
     witness = dict.fromkeys(known, "the sizes that were given")
     for name, array in arrays.items():
@@ -116,9 +123,7 @@ def sizes_from(
                 f"{tuple(array.shape)}, but is declared '{tensor}'. "
                 f"Pass an array with {len(tensor.shape)}."
             )
-        for axis, (size, length) in enumerate(
-            zip(tensor.shape, map(int, array.shape), strict=True)
-        ):
+        for axis, (size, length) in enumerate(zip(tensor.shape, array.shape, strict=True)):
             if isinstance(size, str):
                 witness.setdefault(size, f"axis {axis} of {name}")
                 expected, reason = sizes.setdefault(size, length), f"{size} is, by {witness[size]},"
@@ -129,6 +134,8 @@ def sizes_from(
                     f"Axis {axis} of {name} has length {length}, but {reason} {expected}. "
                     f"Pass an array that fits '{tensor}'; sizes are never broadcast."
                 )
+    examples = {name: example_length(length) for name, length in sizes.items()}
+    sizes = {name: NOMINAL_SIZE if isinstance(n, str) else n for name, n in examples.items()}
     if isinstance(net, Formula):
         net.check_coefficients(sizes)
     return sizes

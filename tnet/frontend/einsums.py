@@ -10,13 +10,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
+from tnet.compiler.runtimes.numpy_helpers import converted
 from tnet.compiler.setting import SMALL, Setting, Strides
 from tnet.errors import TnetError, WrongTypeError
 from tnet.frontend import einsum_arguments as arguments
-from tnet.frontend.arrays import as_array, checked_dtype, converted
-from tnet.frontend.backends.choice import backend_for, checked_backend, is_compiling, library
+from tnet.frontend.arrays import as_array, checked_dtype
+from tnet.frontend.backends.choice import (
+    backend_for,
+    checked_backend,
+    example_length,
+    is_compiling,
+    library,
+)
+from tnet.frontend.backends.handles import new_handle
 from tnet.frontend.backends.kernels import LibraryKernel
-from tnet.frontend.backends.numbered import numbered
 from tnet.frontend.neighbours import program_near
 from tnet.frontend.programs import Program, Target
 from tnet.network.graph import Network, Node
@@ -76,7 +83,7 @@ def einsum(
     if backend != "numpy" and is_compiling():
         from tnet.frontend.backends import torch_graphs
 
-        return torch_graphs.call(_ON_LIBRARY, "torch", out, dtype, optimize, *operands)
+        return torch_graphs.call(_ON_LIBRARY, ["torch", out, dtype, optimize, *operands], [])
     subscripts, values = arguments.labels_and_arrays(operands)
     if backend != "numpy" and (chosen := backend_for(checked_backend(backend), values)) != "numpy":
         return _on_library(chosen, out, dtype, optimize, *operands)
@@ -115,16 +122,18 @@ def _on_library(backend: str, out: Any, dtype: Any, optimize: Any, *operands: An
     subscripts, values = arguments.labels_and_arrays(operands)
     own, places = library(backend), dict[int, int]()
     copies = [places.setdefault(id(value), place) for place, value in enumerate(values)]
-    arrays = list(own.converted({f"Operand {p}": values[p] for p in places.values()}).values())
-    shapes = [tuple(map(int, array.shape)) for array in arrays]
+    named = {f"Operand {place}": values[place] for place in places.values()}
+    arrays = list(own.converted(named, dtype).values())
+    shapes: list[Any] = [tuple(map(example_length, array.shape)) for array in arrays]
     problem = problem_of(subscripts, shapes, copies, arguments.given_path(optimize, len(values)))
-    arrays = [array if dtype is None else own.as_dtype(array, dtype) for array in arrays]
     inputs = [a.squeeze() if 1 in shape else a for a, shape in zip(arrays, shapes, strict=True)]
     result = _library_kernel(problem.request, backend)(*inputs)
-    return result.reshape(problem.shape) if 1 in problem.shape else result
+    if 1 in problem.shape:
+        return result[tuple(None if length == 1 else slice(None) for length in problem.shape)]
+    return result
 
 
-_ON_LIBRARY = numbered(_on_library)
+_ON_LIBRARY = new_handle(_on_library)
 
 
 @lru_cache(maxsize=512)

@@ -14,7 +14,14 @@ from numpy.typing import ArrayLike
 from tnet.compiler.memory import checked_limit
 from tnet.compiler.setting import SMALL, Setting
 from tnet.errors import TnetError, counted
-from tnet.frontend.arrays import as_array, check_symmetric, common_dtype, sizes_from
+from tnet.frontend.arrays import (
+    NOMINAL_SIZE,
+    as_array,
+    check_symmetric,
+    common_dtype,
+    copy_of,
+    sizes_from,
+)
 from tnet.frontend.neighbours import program_near
 from tnet.frontend.plans import Plan
 from tnet.frontend.programs import Program, Target, program_for
@@ -25,7 +32,6 @@ from tnet.planner.request import Request
 
 _SHAPES_KEPT = 64
 _SHAPES_KEPT_WHEN_BOUND = 4  # each may hold large arrays
-_NOMINAL_SIZE = 32  # decides the order in a source that is read before any size is known
 
 
 @dataclass(frozen=True)
@@ -70,9 +76,8 @@ class Kernel:
         self._request, self._target, self._check_symmetry = request, target, check_symmetry
         self._usual_dtype = np.dtype(np.float64) if usual_dtype is None else usual_dtype
         self._setting = Setting(strip_exponent=strip_exponent)
-        self._tensor_names = tuple(request.network.tensors)
         # Kernels that are bound from this one share it, as they often meet the same shapes.
-        self._programs: dict[Hashable, tuple[Program, dict[str, int]]] = {}
+        self._programs: dict[Hashable, Program] = {}
         self._hold(bound or {})
 
     def _hold(self, bound: Mapping[str, Any]) -> None:
@@ -112,7 +117,7 @@ class Kernel:
 
     @staticmethod
     def _copies(arrays: Mapping[str, Any]) -> dict[str, np.ndarray]:
-        return {name: np.array(as_array(value, name), order="C") for name, value in arrays.items()}
+        return {name: copy_of(as_array(value, name)) for name, value in arrays.items()}
 
     def _with_bound(self, bound: Mapping[str, Any], dtype: np.dtype | None = None) -> Self:
         kernel = object.__new__(type(self))
@@ -155,7 +160,7 @@ class Kernel:
         if len(sizes) == len(self.network.size_names):
             return self._usual_program().source
         shown = set(self.network.size_names).difference(sizes_of_no_tensor(self.network))
-        sizes = dict.fromkeys(shown, _NOMINAL_SIZE) | sizes
+        sizes = dict.fromkeys(shown, NOMINAL_SIZE) | sizes
         request = replace(self._request, sizes=sizes, bound=frozenset(self._bound))
         request = replace(request, pack=False, thrifty=False)
         anywhere = Target(checked_limit(float("inf")))
@@ -182,6 +187,7 @@ class Kernel:
             dtype, setting = common_dtype(arrays.values()), self._setting.on(arrays)
             warn_of_stars(self.network, dtype)
             program, sizes = self._program_of(arrays, dtype, setting, frozenset(self._bound))
+            program.check_factors(sizes, program.dtype)
             run = program.running.start(self._bound, self._target.client)
             ready = self._remembered(key, Ready(program, sizes, run))
         return ready
@@ -196,16 +202,16 @@ class Kernel:
     def _program_of(
         self, arrays: Mapping[str, Any], dtype: np.dtype, setting: Setting, bound: frozenset[str]
     ) -> tuple[Program, dict[str, int]]:
-        key = bound, dtype, setting, *((name, *map(int, a.shape)) for name, a in arrays.items())
-        if (found := self._programs.get(key)) is None:
-            sizes = sizes_from(self.network, arrays, self._request.sizes)
+        sizes = sizes_from(self.network, arrays, self._request.sizes)
+        key = bound, dtype, setting, *sizes.items()
+        if (program := self._programs.get(key)) is None:
             request = replace(self._request, bound=bound)
             inferred = {name: size for name, size in sizes.items() if name not in request.sizes}
-            found = program_near(request, inferred, dtype, self._target, setting), sizes
+            program = program_near(request, inferred, dtype, self._target, setting)
             if len(self._programs) >= _SHAPES_KEPT:
                 self._programs.clear()
-            self._programs[key] = found
-        return found
+            self._programs[key] = program
+        return program, sizes
 
     def _in_order(self, arrays: Sequence[Any], named: Mapping[str, Any]) -> list[Any]:
         rest = self._names[len(arrays) :]

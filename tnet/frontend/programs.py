@@ -11,6 +11,7 @@ import numpy as np
 
 from tnet.compiler.emit.source import source_of
 from tnet.compiler.pipeline import room_in, within_available, within_limit
+from tnet.compiler.schedule import Add
 from tnet.compiler.setting import Setting
 from tnet.compiler.timing import ticks
 from tnet.errors import TnetError
@@ -98,6 +99,16 @@ class Program:
         return Program(
             replace(request, network=formula, path=None, outline=None), self.dtype, *self._options
         )
+
+    def check_factors(self, sizes: Mapping[str, int], dtype: np.dtype) -> None:
+        """Refuse a coefficient that the integers of a call cannot hold."""
+        sums = [op for op in self.schedule.ops if isinstance(op, Add)] if dtype.kind in "iu" else []
+        for op in sums:
+            if abs(value := int(op.coefficient.at(sizes))) > np.iinfo(dtype).max:
+                raise TnetError(
+                    f"The coefficient {op.coefficient} is {value:.6g} here, which {dtype} cannot "
+                    "hold. Convert the arrays to floats, or to wider integers."
+                )
 
     def fits(self, limit: int | None) -> bool:
         """Tell whether it stays within a memory limit."""

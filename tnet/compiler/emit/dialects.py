@@ -9,7 +9,8 @@ class Dialect:
 
     Only NumPy works `in_place`. The others must keep what they may differentiate, so their sums
     and loops are functions from values to values. The source calls the `helpers` of the module
-    ``runtimes/<name>_helpers.py``, and the `names` are those of its imports.
+    ``runtimes/<name>_helpers.py``, and the `names` are those of its imports. The functions that do
+    work to keep, and the others, may have a decorator that sets the library's modes for them.
     """
 
     name: str
@@ -25,16 +26,22 @@ class Dialect:
     conjugate: str
     multiply: str
     sum: str
+    whole_factor: str = "{}"
+    decorator_of_kept: str = ""
+    decorator: str = ""
 
 
-_PURE_HELPERS = "common_dtype symmetric zeros gather sorted_products cut put sweep plus_on_diagonal"
+_PURE_HELPERS = (
+    "common_dtype as_factor symmetric zeros accumulator gather sorted_products cut put sweep "
+    "plus_on_diagonal"
+)
 EXPONENT_HELPERS = "stripped shares plus_on_diagonal"
 
 NUMPY = Dialect(
     name="numpy",
     imports="import numpy as np",
     names="np range",
-    helpers="blocks stairs gather sorted_products copied add_to matmuls",
+    helpers="converted blocks stairs gather sorted_products copied add_to matmuls",
     in_place=True,
     convert='np.asarray({}, dtype, order="C")',
     widened="np.promote_types(dtype, np.float32)",
@@ -49,9 +56,9 @@ TORCH = Dialect(
     name="torch",
     imports="import torch",
     names="torch functools prepare held",
-    helpers=_PURE_HELPERS,
+    helpers=f"converted without_autocast {_PURE_HELPERS}",
     in_place=False,
-    convert="{}.to(dtype)",
+    convert="converted({}, dtype)",
     widened="torch.promote_types(dtype, torch.float32)",
     rounded="{}.to(narrow)",
     permute="{}.permute({})",
@@ -59,20 +66,25 @@ TORCH = Dialect(
     conjugate="{}.conj().clone()",
     multiply="{} * {}{}",
     sum="{}.sum({}, keepdim=True, dtype=dtype)",
+    whole_factor="as_factor({}, dtype)",
+    decorator_of_kept="@without_autocast",
 )
 JAX = Dialect(
     name="jax",
     imports="import jax\nimport jax.numpy as jnp",
     names="jax jnp functools prepare held",
-    helpers=_PURE_HELPERS,
+    helpers=f"with_promotion {_PURE_HELPERS}",
     in_place=False,
     convert="jnp.asarray({}, dtype)",
-    widened="dtype",
-    rounded="{}",
+    widened="dtype if jnp.dtype(dtype).itemsize >= 4 else jnp.float32",
+    rounded="{}.astype(narrow)",
     permute="{}.transpose({})",
     copy="{}",
     conjugate="{}.conj()",
     multiply="{} * {}{}",
     sum="{}.sum({}, dtype, keepdims=True)",
+    whole_factor="as_factor({}, dtype)",
+    decorator_of_kept="@with_promotion",
+    decorator="@with_promotion",
 )
 DIALECTS = {dialect.name: dialect for dialect in (NUMPY, TORCH, JAX)}

@@ -21,9 +21,9 @@ _STANDARD = {
 }
 
 
-def with_helpers(dialect: Dialect, code: str, offered: Iterable[str]) -> tuple[str, list[str]]:
+def with_helpers(dialect: Dialect, code: str, offered: Iterable[str]) -> tuple[str, dict[str, str]]:
     """Return the imports of some code, and the definitions of the helpers that it needs."""
-    needed = [name for name in offered if f"{name}(" in code and re.search(rf"\b{name}\(", code)]
+    needed = [name for name in offered if name in code and re.search(rf"\b{name}\(|@{name}", code)]
     used = {name for name in ("functools", "math") if f"{name}." in code}
     for name in needed:
         _, uses = _definitions(dialect.name)[name]
@@ -31,7 +31,7 @@ def with_helpers(dialect: Dialect, code: str, offered: Iterable[str]) -> tuple[s
         used.update(uses)
     standard = "\n".join(line for name, line in _STANDARD.items() if name in used)
     imports = "\n\n".join(filter(None, [standard, dialect.imports]))
-    return imports, [_definitions(dialect.name)[name][0] for name in needed]
+    return imports, {name: _definitions(dialect.name)[name][0] for name in needed}
 
 
 @cache

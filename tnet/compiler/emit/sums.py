@@ -5,7 +5,9 @@ from string import ascii_letters
 
 from tnet.compiler.emit.views import Views, apart, broadcast
 from tnet.compiler.schedule import Add
-from tnet.network.coefficient import ONE
+from tnet.network.coefficient import ONE, Coefficient
+
+_LARGEST_PLAIN = 2**31 - 1  # JAX takes a Python integer as an int32, even beside floats
 
 
 def addition_in_place(views: Views, op: Add) -> list[str]:
@@ -50,7 +52,7 @@ def addition(
 ) -> str:
     """Return a line that overwrites nothing. `factors` stand before the sum so far and the term."""
     dims, dialect = apart(op.axes) or [()], views.dialect
-    term = factors[1] + f"({op.coefficient.python(views.names.of_size)})"
+    term = factors[1] + _factor(views, op.coefficient)
     if op.term is not None:
         array = views.view(op.term, broadcast(dims, op.term) or [()], op.blocked)
         term = factors[1] + array if op.coefficient == ONE else f"{term} * {array}"
@@ -66,3 +68,10 @@ def addition(
         if op.coefficient:
             value = f"plus_on_diagonal({value}, {term}, {ties})" if ties else f"{value} + {term}"
     return f"{views.written(op, dims)} = {value}"
+
+
+def _factor(views: Views, coefficient: Coefficient) -> str:
+    text, number = coefficient.python(views.names.of_size), coefficient.number
+    if coefficient.whole and (number is None or abs(number) > _LARGEST_PLAIN):
+        return views.dialect.whole_factor.format(text)
+    return f"({text})"

@@ -69,7 +69,8 @@ class Views:
         shape = ", ".join(self.names.volume([axis], blocked) for axis in op.axes) or "1"
         if self.dialect.in_place:
             return f"np.zeros({f'({shape})' if len(op.axes) > 1 else shape}, dtype)"
-        return f"zeros({', '.join([f'[{shape}]', 'dtype', *inputs])})"
+        helper = "accumulator" if isinstance(op, Store) else "zeros"
+        return f"{helper}({', '.join([f'[{shape}]', 'dtype', *inputs])})"
 
     def fills_out(self, op: Op) -> bool:
         """Tell whether an operation writes straight into the caller's array."""

@@ -16,13 +16,29 @@ from tnet.compiler.runtimes.portable import (
 )
 
 
-def common_dtype(*arrays: jax.Array, least: float | None = None) -> Any:
+def with_promotion(function: Callable) -> Callable:
+    """Return a function whose own steps may broadcast, and may mix signs with floats."""
+
+    @functools.wraps(function)
+    def run(*arguments: Any, **named: Any) -> Any:
+        with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
+            return function(*arguments, **named)
+
+    return run
+
+
+def common_dtype(*arrays: Any, least: float | None = None) -> Any:
     """Return the type that holds the arrays' entries and, if it is given, minus `least`."""
-    dtype = jnp.result_type(bool, *arrays)
+    dtype = jnp.result_type(*[array for array in arrays if array.dtype != bool] or [bool])
     if least is None or jnp.issubdtype(dtype, jnp.inexact):
         return dtype
     signed = isinstance(least, int) and jnp.issubdtype(dtype, jnp.signedinteger)
     return dtype if signed else jnp.result_type(least)
+
+
+def as_factor(number: int, dtype: Any) -> float:
+    """Return an integer as a float if `dtype` is one, as it may then be of any size."""
+    return number * 1.0 if jnp.issubdtype(dtype, jnp.inexact) else number
 
 
 def symmetric(array: jax.Array, *groups: tuple) -> jax.Array:
@@ -35,6 +51,12 @@ def symmetric(array: jax.Array, *groups: tuple) -> jax.Array:
 def zeros(shape: tuple[int, ...], dtype: Any, *_beside: jax.Array) -> jax.Array:
     """Return zeros. JAX puts them where they are used."""
     return jnp.zeros(shape, dtype)
+
+
+def accumulator(shape: tuple[int, ...], dtype: Any, *beside: jax.Array) -> jax.Array:
+    """Return zeros for a loop. Under `shard_map` they must vary over devices as its inputs do."""
+    empty_sums = (array.ravel()[:0].sum(dtype=dtype) for array in beside)
+    return functools.reduce(jnp.add, empty_sums, jnp.zeros(shape, dtype))
 
 
 def integers(values: list[int]) -> jax.Array:

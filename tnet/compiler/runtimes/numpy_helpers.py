@@ -12,6 +12,19 @@ from tnet.compiler.runtimes.portable import gathered_entries
 SLAB = 65536  # entries summed at a time, so that they stay in cache
 
 
+def converted(array: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Return an array in another type. Entries that it repeats are converted once."""
+    array = np.asarray(array)
+    if array.dtype == dtype or all(array.strides):
+        return array.astype(dtype, copy=False)
+    return np.broadcast_to(distinct(array).astype(dtype), array.shape)
+
+
+def distinct(array: np.ndarray) -> np.ndarray:
+    """Return a view with length 1 on each axis along which an array is broadcast."""
+    return array[(*(slice(None if step else 1) for step in array.strides), ...)]
+
+
 def blocks(length: int, block: int) -> list[slice]:
     """Cut a range into blocks."""
     return [slice(start, min(start + block, length)) for start in range(0, length, block)]

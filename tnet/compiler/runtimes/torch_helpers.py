@@ -16,6 +16,20 @@ from tnet.compiler.runtimes.portable import (
 )
 
 
+def without_autocast(function: Callable) -> Callable:
+    """Return a function that keeps its dtype, since its results outlast the caller's modes."""
+
+    @functools.wraps(function)
+    def run(*arguments: Any) -> Any:
+        device = arguments[0].device.type
+        if not torch.amp.is_autocast_available(device):
+            return function(*arguments)
+        with torch.autocast(device, enabled=False):
+            return function(*arguments)
+
+    return run
+
+
 def common_dtype(*arrays: torch.Tensor, least: float | None = None) -> torch.dtype:
     """Return the type that holds the arrays' entries and, if it is given, minus `least`."""
     dtype = functools.reduce(torch.promote_types, [a.dtype for a in arrays], torch.bool)
@@ -24,6 +38,26 @@ def common_dtype(*arrays: torch.Tensor, least: float | None = None) -> torch.dty
     if isinstance(least, float):
         return torch.get_default_dtype()
     return dtype if dtype.is_signed else torch.int64
+
+
+def as_factor(number: int, dtype: torch.dtype) -> float:
+    """Return an integer as a float if `dtype` is one, as it may then be of any size."""
+    return number * 1.0 if dtype.is_floating_point or dtype.is_complex else number
+
+
+def converted(array: torch.Tensor, dtype: torch.dtype) -> torch.Tensor:
+    """Return a tensor in another type. Entries that it repeats are converted once."""
+    if array.dtype == dtype:
+        return array
+    # Each repeat has a derivative of its own.
+    if is_differentiated(array) or all(array.stride()):
+        return array.to(dtype)
+    return distinct(array).to(dtype).expand(array.shape)
+
+
+def distinct(array: torch.Tensor) -> torch.Tensor:
+    """Return a view with length 1 on each axis along which a tensor is expanded."""
+    return array[tuple(slice(None if step else 1) for step in array.stride())]
 
 
 def is_traced(array: torch.Tensor) -> bool:
@@ -36,19 +70,28 @@ def is_traced(array: torch.Tensor) -> bool:
     return torch.func.debug_unwrap(array) is not array
 
 
+def is_differentiated(array: torch.Tensor) -> bool:
+    """Tell whether a derivative by a tensor may be taken, in reverse or in forward mode."""
+    if (array.requires_grad and torch.is_grad_enabled()) or is_traced(array):
+        return True
+    return torch.autograd.forward_ad.unpack_dual(array).tangent is not None
+
+
 def symmetric(array: torch.Tensor, *groups: tuple) -> torch.Tensor:
     """Return a tensor with symmetric and antisymmetric groups, so that its gradient has them."""
     inexact = array.is_floating_point() or array.is_complex()
-    watched = torch.is_grad_enabled() and (array.requires_grad or is_traced(array))
-    return symmetrised(array, *groups) if inexact and watched else array
+    return symmetrised(array, *groups) if inexact and is_differentiated(array) else array
 
 
 def zeros(shape: tuple[int, ...], dtype: torch.dtype, *beside: torch.Tensor) -> torch.Tensor:
-    """Return zeros on the device of some tensors, and with any batch that `vmap` gave them."""
-    anchors = [array.new_zeros((), dtype=dtype) for array in beside] or [
-        torch.zeros((), dtype=dtype)
-    ]
-    return functools.reduce(torch.add, anchors).new_zeros(shape)
+    """Return zeros on the device of some tensors."""
+    return torch.zeros(shape, dtype=dtype, device=beside[0].device if beside else None)
+
+
+def accumulator(shape: tuple[int, ...], dtype: torch.dtype, *beside: torch.Tensor) -> torch.Tensor:
+    """Return zeros for a loop to add to in place, so with any batch that `vmap` gave its inputs."""
+    anchors = (array.new_zeros((), dtype=dtype) for array in beside)
+    return functools.reduce(torch.add, anchors, zeros((), dtype, *beside)).new_zeros(shape)
 
 
 @functools.lru_cache(maxsize=256)
@@ -62,7 +105,8 @@ def kept(make: Callable, device: torch.device, *arguments: Any) -> Any:
 
 def tables(make: Callable, beside: torch.Tensor, *arguments: Any) -> Any:
     """Return tables of indices on a tensor's device. Those of a trace must not outlive it."""
-    return (kept.__wrapped__ if is_traced(beside) else kept)(make, beside.device, *arguments)
+    in_trace = is_traced(beside) or is_traced(beside.new_empty(0))
+    return (kept.__wrapped__ if in_trace else kept)(make, beside.device, *arguments)
 
 
 def gather(
@@ -124,7 +168,7 @@ def stripped(array: torch.Tensor, power: Any) -> tuple[torch.Tensor, torch.Tenso
     return array / scale, torch.where(largest == 0, -1e30, power + digits)
 
 
-def shares(one: Any, other: Any) -> tuple[torch.Tensor, ...]:
+def shares(one: torch.Tensor, other: Any) -> tuple[torch.Tensor, ...]:
     """Return the factors that bring two terms to the larger of their powers of ten, and that."""
-    power = torch.clamp(torch.as_tensor(one), min=other)
+    power = torch.clamp(one, min=other)
     return 10 ** (one - power), 10 ** (other - power), power

@@ -51,3 +51,16 @@ def library(backend: str) -> Any:
 def is_compiling() -> bool:
     """Tell whether ``torch.compile`` is reading this code, and not running it."""
     return "torch" in sys.modules and sys.modules["torch"].compiler.is_dynamo_compiling()
+
+
+def example_length(length: Any) -> int | str:
+    """Return the length of an axis. Of a symbolic one, its value in this call, or else its name.
+
+    Unlike ``int``, this does not tie the caller's compiled graph to that value.
+    """
+    if isinstance(length, int):
+        return length
+    if backend_of(length) == "torch":  # as under torch.jit.trace
+        return int(length)
+    value = getattr(getattr(length, "node", None), "hint", None)
+    return str(length) if value is None else int(value)

@@ -1,7 +1,7 @@
 """What a kernel needs to know of JAX arrays. `torch_arrays` has the same functions."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
@@ -11,23 +11,31 @@ import numpy as np
 
 from tnet.compiler.runtimes import jax_helpers
 from tnet.errors import TnetError
-from tnet.frontend.arrays import as_array
+from tnet.frontend.arrays import as_array, is_python_numbers
 
 common_dtype = jax_helpers.common_dtype
 
 
-def converted(values: Mapping[str, Any]) -> dict[str, jax.Array]:
-    """Return the values as arrays. New ones follow the others to their device."""
-    return {name: _array(value, name) for name, value in values.items()}
+def converted(values: Mapping[str, Any], dtype: Any = None) -> dict[str, jax.Array]:
+    """Return the values as arrays, in `dtype` if it is given. New ones have no fixed device."""
+    arrays = {name: _array(value, name) for name, value in values.items()}
+    typed = [arrays[name] for name, value in values.items() if not is_python_numbers(value)]
+    if dtype is None and len(typed) < len(arrays):
+        common_dtype(*typed)  # strict promotion may refuse only the types that the caller chose
+        with outside_modes():
+            dtype = common_dtype(*arrays.values())
+    if dtype is None:
+        return arrays
+    return {name: _array(value, name, dtype) for name, value in values.items()}
 
 
-def _array(value: Any, name: str) -> jax.Array:
+def _array(value: Any, name: str, dtype: Any = None) -> jax.Array:
     if isinstance(value, jax.Array):
-        return value
+        return value if dtype is None else value.astype(dtype)
     array = as_array(value, name)
     try:
-        with outside_traces():
-            return jnp.asarray(array)
+        with outside_modes():
+            return jnp.asarray(array, dtype)
     except TypeError:
         raise TnetError(f"{name} holds {array.dtype}, which JAX lacks. Convert it.") from None
 
@@ -36,11 +44,6 @@ def signature(values: Sequence[Any]) -> Hashable:
     """Return what decides how values are contracted; None unless all are JAX arrays."""
     facts = [(a.shape, a.dtype, a.weak_type) for a in values if isinstance(a, jax.Array)]
     return ("jax", *facts) if len(facts) == len(values) else None
-
-
-def as_dtype(array: jax.Array, dtype: Any) -> jax.Array:
-    """Return an array in another type."""
-    return array.astype(dtype)
 
 
 def numpy_dtype(dtype: Any) -> np.dtype:
@@ -58,16 +61,24 @@ is_live = is_traced
 
 
 def kept(array: jax.Array) -> jax.Array:
-    """Return an array to bind. It cannot change, so it needs no copy."""
+    """Return an array to bind: a copy, since it may be donated, or share NumPy's memory."""
+    with outside_modes():
+        return array if is_traced(array) else array.copy()
+
+
+@contextmanager
+def outside_modes() -> Iterator[None]:
+    """Leave the caller's traces and bans, for checks and for values that outlast the call."""
+    promotion = jax.numpy_dtype_promotion("standard")
+    with jax.core.eval_context(), promotion, jax.transfer_guard_host_to_device("allow"):
+        yield
+
+
+def detached(array: jax.Array) -> jax.Array:
+    """Return the values alone, which is all that an array outside a trace has."""
     return array
 
 
-def outside_traces() -> AbstractContextManager:
-    """Return the context in which to make values that outlast the present call."""
-    return jax.core.eval_context()
-
-
-detached = kept
 to_numpy = np.asarray
 
 

@@ -1,48 +1,57 @@
 """A kernel that returns the arrays of torch or JAX, or follows those that it is given."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
+from weakref import WeakValueDictionary
 
 from tnet.compiler.emit.source import least_number
 from tnet.compiler.runtimes.portable import signed
 from tnet.errors import TnetError
 from tnet.frontend.arrays import check_symmetric, exchanges, sizes_from, symmetry_tolerance
 from tnet.frontend.backends.choice import backend_for, backend_of, is_compiling, library
-from tnet.frontend.backends.numbered import numbered
+from tnet.frontend.backends.handles import new_handle
 from tnet.frontend.kernels import Kernel, Ready, warn_of_stars
 from tnet.frontend.programs import Program, with_arrays
 from tnet.network.groups import sign_of
 from tnet.network.tensor import Tensor
 from tnet.planner.request import checked_bound
 
+_ORIGINALS: WeakValueDictionary[Hashable, "LibraryKernel"] = WeakValueDictionary()
+
 
 class LibraryKernel(Kernel):
     """A `Kernel` of `compile` with a ``backend`` other than NumPy. `on` makes one."""
 
     _backend: str
-    _unbound: "LibraryKernel"
-    _number: int
+    _original: "LibraryKernel"  # the unbound kernel that stands for this one in a compiled graph
+    _handle: str
     _library: Any = None  # of the latest call
     _live = False  # work on a bound array belongs to the caller's graph, and may not be kept
 
     def on(self, backend: str) -> "LibraryKernel":
         """Set the back end of a new kernel, and return it."""
-        self._backend, self._unbound, self._number = backend, self, numbered(self)
+        self._backend = backend
         self._setting = replace(self._setting, backend=backend_for(backend, ()))
+        self._enrol()
         return self
+
+    def _enrol(self) -> None:
+        """Take a handle. Equal kernels share one, so that layers alike share a compilation."""
+        key = self._request, self._target, self._check_symmetry, self._setting, self._backend
+        original = _ORIGINALS.get(key)
+        if original is None:
+            original = _ORIGINALS[key] = self._with_bound({})
+            original._handle, original._live = new_handle(original), False
+        self._original, self._handle = original, original._handle
 
     def __call__(self, /, *arrays: Any, **named: Any) -> Any:
         """Contract the arrays."""
-        given = self._in_order(arrays, named) if named else arrays
         if is_compiling():
-            from tnet.frontend.backends import torch_graphs
-
-            values = self._with_given(given)
-            return torch_graphs.call(
-                self._unbound._number, *[values[n] for n in self._tensor_names]
-            )
+            return self._call_in_graph(arrays, named)
+        given = self._in_order(arrays, named) if named else arrays
         # Tiny networks spend their time here, so known arrays of the latest library cost a look-up.
         own = self._library
         if own is None or (ready := self._ready.get(own.signature(given))) is None:
@@ -52,11 +61,16 @@ class LibraryKernel(Kernel):
         self._latest = ready
         return ready.run(*given)
 
-    def _with_given(self, given: Sequence[Any]) -> dict[str, Any]:
-        return {**self._bound, **dict(zip(self._names, self._in_order(given, {}), strict=True))}
+    def _call_in_graph(self, arrays: Sequence[Any], named: Mapping[str, Any]) -> Any:
+        from tnet.frontend.backends import torch_graphs
+
+        pairs = [*self._bound.items(), *zip(self._names, arrays, strict=False), *named.items()]
+        if len(dict(pairs)) != len(self._bound) + len(arrays) + len(named):
+            self._in_order(arrays, named)  # says which array is one too many
+        return torch_graphs.call(self._handle, [], pairs)
 
     def _call_anew(self, given: Sequence[Any]) -> Any:
-        values = self._with_given(given)
+        values = self._bound | dict(zip(self._names, self._in_order(given, {}), strict=True))
         if (backend := backend_for(self._backend, values.values())) == "numpy":
             return super().__call__(*given)
         own = self._library = library(backend)
@@ -76,6 +90,15 @@ class LibraryKernel(Kernel):
 
         A tensor that needs a gradient is not copied: each call reads it as it then is.
         """
+        if is_compiling():
+            # The graph's call checks the arrays, and redoes the work on them in any case.
+            copies = {
+                name: a.clone() if backend_of(a) == "torch" and not a.requires_grad else a
+                for name, a in arrays.items()
+            }
+            kernel = self._with_bound({**self._bound, **copies}, self._usual_dtype)
+            kernel._live = True
+            return kernel
         self.check(**arrays)
         foreign = {name: a for name, a in arrays.items() if backend_of(a) != "numpy"}
         kept = {name: library(backend_of(a)).kept(a) for name, a in foreign.items()}
@@ -105,6 +128,10 @@ class LibraryKernel(Kernel):
     def _readied(self, backend: str, values: Mapping[str, Any]) -> Ready:
         if self._target.client is not None:
             raise TnetError("A Dask client runs NumPy kernels only. Drop client= or backend=.")
+        if self._target.memory_limit is not None:
+            # The limit is met at these sizes alone, so a compiled graph must hold them fixed.
+            for length in chain.from_iterable(array.shape for array in values.values()):
+                int(length)
         own = library(backend)
         dtype = own.numpy_dtype(own.common_dtype(*values.values()))
         warn_of_stars(self.network, dtype)
@@ -112,17 +139,20 @@ class LibraryKernel(Kernel):
         program, sizes = self._program_of(
             values, dtype, replace(self._setting, backend=backend), bound
         )
-        return Ready(program, sizes, _started(own, program.running, values, self._names))
+        final = own.common_dtype(*values.values(), least=least_number(program.running.schedule))
+        program.check_factors(sizes, own.numpy_dtype(final))
+        return Ready(program, sizes, _started(own, program.running, values, self._names, final))
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_library": None}
+        return super().__getstate__() | {"_library": None, "_original": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _number=numbered(self))
+        self.__dict__.update(state)
+        self._enrol()
 
 
 def _started(
-    own: Any, program: Program, values: Mapping[str, Any], names: Sequence[str]
+    own: Any, program: Program, values: Mapping[str, Any], names: Sequence[str], dtype: Any
 ) -> Callable[..., Any]:
     """Do the work on the bound arrays, and return a function of those that have the `names`."""
     module, request = program.module, program.schedule.request
@@ -130,8 +160,7 @@ def _started(
     bound = {name: values[name] for name in tensors if name not in names}
     if not request.bound:
         return with_arrays(own.compiled(module["contract"]), tensors, bound)
-    dtype = own.common_dtype(*values.values(), least=least_number(program.schedule))
-    with own.outside_traces():
+    with own.outside_modes():
         held = own.compiled(module["prepare"], len(bound))(*bound.values(), dtype)
     return partial(own.compiled(module["apply"], 1), held, dtype)
 
@@ -140,7 +169,7 @@ def _check_symmetric(own: Any, tensor: Tensor, array: Any) -> None:
     """Compare an array with its transposes on its own device. Only one that differs is fetched."""
     if not tensor.groups or own.is_traced(array) or 0 in array.shape:
         return
-    with own.outside_traces():
+    with own.outside_modes():
         array, unit = own.detached(array), own.unit_round_off(array)
         mirrors = (signed(array.swapaxes(*pair), sign_of(pair)) for pair in exchanges(tensor))
         tolerance = unit and symmetry_tolerance(unit) * abs(array).max()

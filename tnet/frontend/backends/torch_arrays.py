@@ -8,18 +8,26 @@ import numpy as np
 import torch
 
 from tnet.compiler.runtimes import torch_helpers
+from tnet.compiler.runtimes.numpy_helpers import distinct
 from tnet.errors import TnetError
-from tnet.frontend.arrays import as_array
+from tnet.frontend.arrays import as_array, is_python_numbers
 
 _ORDINARY = torch.Tensor, torch.nn.Parameter
+_MULTIPLIED = {
+    *(torch.bool, torch.uint8, torch.int8, torch.int16, torch.int32, torch.int64),
+    *(torch.float16, torch.bfloat16, torch.float32, torch.float64),
+    *(torch.complex64, torch.complex128),
+}
 
 common_dtype = torch_helpers.common_dtype
 
 
-def converted(values: Mapping[str, Any]) -> dict[str, torch.Tensor]:
-    """Return the values as tensors, on the device of those that are tensors already."""
+def converted(values: Mapping[str, Any], dtype: Any = None) -> dict[str, torch.Tensor]:
+    """Return the values as tensors, on the device of those that are; in `dtype`, if it is given."""
     tensors = {name: value for name, value in values.items() if isinstance(value, torch.Tensor)}
     for name, tensor in tensors.items():
+        if tensor.is_nested:
+            raise TnetError(f"{name} is nested, and kernels are dense. Pad it to one shape.")
         if tensor.layout != torch.strided:
             raise TnetError(f"{name} is sparse, and kernels are dense. Pass {name}.to_dense().")
     # As in torch itself, a lone number on the CPU goes with any device.
@@ -27,20 +35,35 @@ def converted(values: Mapping[str, Any]) -> dict[str, torch.Tensor]:
     if len(devices) > 1:
         places = ", ".join(f"{name} on {tensor.device}" for name, tensor in tensors.items())
         raise TnetError(f"The tensors are on several devices: {places}. Move them to one.")
-    device = devices.pop() if devices else torch.device("cpu")
-    return {name: _tensor(value, name).to(device) for name, value in values.items()}
+    device = devices.pop() if devices else torch.get_default_device()
+    arrays = {name: _tensor(value, name, device) for name, value in values.items()}
+    if dtype is not None and not isinstance(dtype, torch.dtype):
+        dtype = torch.from_numpy(np.empty(0, dtype)).dtype
+    for name, array in arrays.items():
+        if dtype is None and array.dtype not in _MULTIPLIED:
+            raise TnetError(f"{name} holds {array.dtype}, which torch cannot multiply. Widen it.")
+    for name, value in values.items():
+        if is_python_numbers(value) and unit_round_off(arrays[name]):
+            # By way of torch's default type they would lose digits.
+            final = common_dtype(*arrays.values(), torch.empty(0, dtype=dtype or torch.bool))
+            arrays[name] = torch.as_tensor(value, dtype=final, device=device)
+    if dtype is None:
+        return arrays
+    return {name: torch_helpers.converted(array, dtype) for name, array in arrays.items()}
 
 
-def _tensor(value: Any, name: str) -> torch.Tensor:
+def _tensor(value: Any, name: str, device: torch.device) -> torch.Tensor:
     if isinstance(value, torch.Tensor):
-        return value
+        return value.to(device)
     array = as_array(value, name)
     try:
-        if isinstance(value, list | tuple | int | float):
-            return torch.as_tensor(value)
-        return torch.from_numpy(np.array(array, array.dtype.newbyteorder("="), order="C"))
-    except (TypeError, RuntimeError):
+        if is_python_numbers(value):
+            return torch.as_tensor(value, device=device)
+        copy = np.array(distinct(array), array.dtype.newbyteorder("="), order="C")
+        tensor = torch.from_numpy(copy)
+    except (TypeError, ValueError, RuntimeError):
         raise TnetError(f"{name} holds {array.dtype}, which torch lacks. Convert it.") from None
+    return tensor.to(device).expand(array.shape)
 
 
 def signature(values: Sequence[Any]) -> Hashable:
@@ -49,16 +72,10 @@ def signature(values: Sequence[Any]) -> Hashable:
     return ("torch", *facts) if len(facts) == len(values) else None
 
 
-def as_dtype(array: torch.Tensor, dtype: Any) -> torch.Tensor:
-    """Return a tensor in a type of torch's or of NumPy's."""
-    own = isinstance(dtype, torch.dtype)
-    return array.to(dtype if own else torch.from_numpy(np.empty(0, dtype)).dtype)
-
-
 def numpy_dtype(dtype: torch.dtype) -> np.dtype:
     """Return the NumPy type that is planned for alike."""
-    kind = "c" if dtype.is_complex else "f" if dtype.is_floating_point else "i"
-    least = {"c": 8, "f": 2, "i": 1}[kind]
+    kind = "c" if dtype.is_complex else "f" if dtype.is_floating_point else "ui"[dtype.is_signed]
+    least = {"c": 8, "f": 2}.get(kind, 1)
     return np.dtype(bool if dtype == torch.bool else f"{kind}{max(least, dtype.itemsize)}")
 
 
@@ -69,16 +86,18 @@ def is_traced(array: torch.Tensor) -> bool:
 
 def is_live(array: torch.Tensor) -> bool:
     """Tell whether work on a tensor belongs to a graph, and so must be done in each call."""
-    return array.requires_grad or torch_helpers.is_traced(array)
+    return array.requires_grad or torch_helpers.is_differentiated(array)
 
 
 def kept(array: torch.Tensor) -> torch.Tensor:
-    """Return a tensor to bind: a parameter itself, and a copy of any other."""
-    with outside_traces():
-        return array if is_live(array) else array.clone()
+    """Return a tensor to bind: itself if it needs a gradient, and else a copy."""
+    with outside_modes():
+        return (
+            array if is_live(array) else torch_helpers.distinct(array).clone().expand(array.shape)
+        )
 
 
-def outside_traces() -> AbstractContextManager:
+def outside_modes() -> AbstractContextManager:
     """Return the context in which to make values that outlast the present call."""
     return torch.inference_mode(False)
 

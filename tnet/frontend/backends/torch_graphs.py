@@ -7,10 +7,19 @@ from typing import Any
 
 import torch
 
-from tnet.frontend.backends.numbered import CALLABLES
+from tnet.frontend.backends.handles import CALLABLES
 
 
 @torch.compiler.allow_in_graph
-def call(number: int, *arguments: Any) -> Any:
-    """Call what has that number. A graph holds only tensors and plain constants."""
-    return CALLABLES[number](*arguments)
+def call(handle: str, arguments: list[Any], named: list[tuple[str, Any]]) -> Any:
+    """Call what has that handle. A graph holds only tensors and plain constants."""
+    return CALLABLES[handle](*_constant(arguments), **dict(_constant(named)))
+
+
+def _constant(value: Any) -> Any:
+    """Return a value with its symbolic numbers fixed, as they may be labels or steps of a path."""
+    if isinstance(value, list | tuple):
+        return tuple(map(_constant, value))
+    if isinstance(value, torch.SymInt):
+        return int(value)
+    return float(value) if isinstance(value, torch.SymFloat) else value
