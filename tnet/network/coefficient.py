@@ -18,11 +18,13 @@ from tnet.network.tensor import Size
 
 _MOST_POWER, _MOST_MONOMIALS, _MOST_BITS = 64, 200, 1100
 _LARGEST = int(1e300)
+_LONGEST_ROOT = 10_000  # characters; each nested half power doubles them
+_TOO_LARGE = "This coefficient is too large. Pass it as a tensor with no legs."
 _LONGEST_FRACTION = 1000  # a larger denominator is written as a decimal, where that is exact
 
 
 class CoefficientSizeError(TnetError):
-    """A coefficient has too many terms or digits."""
+    """A coefficient has too many terms or digits, or too high a degree."""
 
 
 class Root(str):
@@ -102,7 +104,8 @@ class Coefficient:
                 raise TnetError("This is the root of a negative number. Coefficients are real.")
             if (exact := Fraction(*map(math.isqrt, number.as_integer_ratio()))) ** 2 == number:
                 return Coefficient.of(exact)
-        name = Root(f"sqrt({self})")
+        if len(name := Root(f"sqrt({self})")) > _LONGEST_ROOT:
+            raise CoefficientSizeError(_TOO_LARGE)
         name.radicand = self
         return Coefficient.of(name)
 
@@ -236,22 +239,22 @@ def _factored(polynomial: Polynomial) -> tuple[Fraction, Monomial, Polynomial]:
 
 
 def _reduced(numerator: Polynomial, divisors: Iterable[Polynomial]) -> Coefficient:
-    kept = []
+    kept, longest = [], max(_MOST_MONOMIALS, len(numerator.terms))
     for divisor in divisors:
-        if divisor in kept or (quotient := numerator.over(divisor)) is None:
+        if divisor in kept or (quotient := numerator.over(divisor, longest)) is None:
             kept.append(divisor)
         else:
             numerator = quotient
     if len(numerator.terms) + len(kept) > _MOST_MONOMIALS or any(
-        _is_too_long(number) for _, number in numerator.terms
+        _is_too_long(*term) for term in numerator.terms
     ):
-        raise CoefficientSizeError(
-            "This coefficient is too large. Pass it as a tensor with no legs."
-        )
+        raise CoefficientSizeError(_TOO_LARGE)
     return _without_squared_roots(Coefficient(numerator, tuple(sorted(kept, key=repr))))
 
 
-def _is_too_long(number: Fraction) -> bool:
+def _is_too_long(monomial: Monomial, number: Fraction) -> bool:
+    if sum(power for _, power in monomial) > _MOST_BITS:  # it would have more at any size above 1
+        return True
     above, below = abs(number.numerator), number.denominator
     return max(above, below).bit_length() > _MOST_BITS or above > _LARGEST * below
 

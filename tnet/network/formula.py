@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -265,19 +266,12 @@ class Formula(Expression):
     def check_coefficients(self, sizes: Mapping[str, int]) -> None:
         """Refuse sizes at which a coefficient has no value."""
         for term, names in self._sized_terms:
-            if sizes.keys() >= set(names):
-                try:
-                    term.coefficient.at(sizes)
-                except (ZeroDivisionError, ValueError) as error:
-                    fault = (
-                        "divides by zero" if isinstance(error, ArithmeticError) else "is not real"
-                    )
-                    where = ", ".join(f"{name} = {sizes[name]}" for name in names)
-                    message = (
-                        f"The coefficient {term.coefficient} {fault} at {where}. "
-                        "Use other sizes, or change the coefficient."
-                    )
-                    raise (term.origin.error if term.origin else TnetError)(message) from None
+            if sizes.keys() >= set(names) and (fault := _fault_of(term.coefficient, sizes)):
+                where = ", ".join(f"{name} = {sizes[name]}" for name in names)
+                raise (term.origin.error if term.origin else TnetError)(
+                    f"The coefficient {term.coefficient} {fault} at {where}. "
+                    "Use other sizes, or change the coefficient."
+                )
 
     def __str__(self) -> str:
         taken = "delta" in {*self.tensors, *(equation.name for equation in self.equations)}
@@ -333,3 +327,16 @@ def checked_tensors(item: Network | Formula, names: str | Iterable[str], action:
         if listed.count(name) > 1:
             raise TnetError(f"{name} is listed twice. List it once.")
     return listed
+
+
+def _fault_of(coefficient: Coefficient, sizes: Mapping[str, int]) -> str | None:
+    """Return why a coefficient has no value at some sizes, if it has none."""
+    try:
+        is_finite = math.isfinite(coefficient.at(sizes))
+    except ZeroDivisionError:
+        return "divides by zero"
+    except ValueError:
+        return "is not real"
+    except OverflowError:
+        is_finite = False
+    return None if is_finite else "is too large for floating point"

@@ -52,13 +52,13 @@ class Polynomial:
     __radd__ = __add__
     __rmul__ = __mul__
 
-    def over(self, divisor: Polynomial) -> Polynomial | None:
-        """Return the quotient, or None if the division leaves a remainder."""
+    def over(self, divisor: Polynomial, longest: float = math.inf) -> Polynomial | None:
+        """Return the quotient; None if there is a remainder, or it has over `longest` terms."""
         (leading, number), *lower = divisor.terms
-        quotient, rest = [], dict(self.terms)
+        quotient, rest = list[tuple[Monomial, Fraction]](), dict(self.terms)
         while rest:
             first = max(rest, key=_rank) if lower else next(iter(rest))
-            if (monomial := _over(first, leading)) is None:
+            if (monomial := _over(first, leading)) is None or len(quotient) >= longest:
                 return None
             quotient.append((monomial, share := rest.pop(first) / number))
             for other, coefficient in lower:
