@@ -36,7 +36,7 @@ def search_liftings(
     Parameters
     ----------
     copies : int
-        The exact number of copies of T, at most 8.
+        The exact number of copies of T, at most 8. With 8, most searches are too long to run.
     order : int
         The dangling legs, half of them rows: 2, 4, 6 or 8.
     gaussians : int

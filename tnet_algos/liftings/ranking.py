@@ -4,17 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any, overload
+
+import networkx as nx
 
 import tnet
 from tnet.errors import counted
 from tnet.table import Table
 from tnet_algos.liftings.analysis import PAPER_SCALING
 from tnet_algos.liftings.bounds import MODEL, NoiseBound, Threshold, noise_bound
+from tnet_algos.liftings.colouring import partitions
 from tnet_algos.liftings.enumeration import Census, graph_of, liftings, network_of
 from tnet_algos.networks import LIFTINGS, network
 
 _MOST_ROWS = 25
+_MOST_COLOURINGS = 2**19  # of all the liftings of a search, which then takes about half an hour
 
 
 @dataclass(frozen=True)
@@ -122,7 +127,7 @@ def ranked_liftings(
     for name in LIFTINGS:
         built_in.add(graph_of(network(name)), name)
     say("listing the liftings")
-    graphs, found = list(liftings(copies, order, gaussians)), []
+    graphs, found = _listed(copies, order, gaussians), []
     for number, graph in enumerate(graphs, start=1):
         say(f"bounding lifting {number} of {len(graphs)}")
         known = built_in.find(graph)
@@ -141,3 +146,16 @@ def ranked_liftings(
     merits = {(each.threshold, -each.cost_exponent) for each in found}
     beaten = {(t, c) for t, c in merits if sum(u >= t and e >= c for u, e in merits) > 1}
     return [replace(e, unbeaten=(e.threshold, -e.cost_exponent) not in beaten) for e in found]
+
+
+def _listed(copies: int, order: int, gaussians: int) -> list[nx.Graph]:
+    """Return the liftings of one size, unless they are too many to bound."""
+    each = sum(1 for _ in partitions(copies))
+    most = _MOST_COLOURINGS // each
+    if len(graphs := list(islice(liftings(copies, order, gaussians), most + 1))) > most:
+        raise tnet.TnetError(
+            f"There are over {most} liftings of this size, with {each:,} colourings each, and a "
+            f"search bounds at most {_MOST_COLOURINGS:,} colourings. It would take hours. Use "
+            "fewer copies, or bound single liftings with noise_bound (tnet bound)."
+        )
+    return graphs
