@@ -1,9 +1,11 @@
 import gc
 import importlib.util
+import os
 import subprocess
 import sys
 import threading
 import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -15,6 +17,7 @@ import tnet_algos
 from tests.examples import TREE, arrays_for, assert_contracts
 from tnet import workers
 from tnet.frontend import cluster
+from tnet_algos.targets import remote_blocks
 
 NET, SIZES = TREE.applied(symmetric=True), {"d": 12, "n": 16}
 
@@ -109,6 +112,33 @@ def test_samples_on_two_workers_give_the_local_result(client, rng):
     )
     np.testing.assert_allclose(spread.factors, local.factors, atol=1e-6)
     assert min(tasks_done(client)) > 0
+
+
+def test_the_samples_of_a_lost_worker_are_sent_again(client, rng):
+    X = rng.exponential(size=(9000, 5)) @ rng.normal(size=(5, 4))
+    fit = partial(tnet_algos.decompose, tnet_algos.moments(X), 5, rng=0, client=client)
+    undisturbed, finished = fit(), []
+
+    class KillMidway(SchedulerPlugin):
+        def transition(self, key, start, finish, *args, **kwargs):
+            if (start, finish) == ("processing", "memory"):
+                finished.append(key)
+                if len(finished) == 30:
+                    client.cluster.workers[0].process.process.kill()
+
+    client.cluster.scheduler.add_plugin(KillMidway())
+    before = set(client.nthreads())
+    result = fit()
+    assert len(finished) > 60 and not before <= set(client.nthreads())
+    np.testing.assert_array_equal(result.factors, undisturbed.factors)
+    np.testing.assert_array_equal(result.weights, undisturbed.weights)
+
+
+def test_a_block_that_kills_every_worker_is_given_up(client, monkeypatch):
+    monkeypatch.setattr(remote_blocks, "_MOST_LOSSES", 1)
+    blocks = remote_blocks.RemoteBlocks(client, np.ones((4, 2)), [slice(4)])
+    with pytest.raises(tnet.TnetError, match="2 Dask workers in a row"):
+        next(blocks.results({0: lambda block: os._exit(1)}))
 
 
 def holdings(client):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import Any
 
@@ -11,11 +11,11 @@ import numpy as np
 
 from tnet import TnetError
 from tnet.errors import printable
-from tnet.workers import ready_workers
 from tnet_algos.arrays import checks
 from tnet_algos.arrays.foreign_labels import as_labelled
 from tnet_algos.arrays.labels import Labelled, Labels, distinct_names, listed, plain_label, quoted
 from tnet_algos.arrays.rounding import rounding_variance
+from tnet_algos.targets.remote_blocks import RemoteBlocks
 
 MOST_COLUMNS = 8192  # the covariance is held, and its eigenvectors are taken
 
@@ -83,29 +83,24 @@ def _blocks(array: np.ndarray, fewest: int = 1) -> Iterator[slice]:
 class Samples:
     """The rows of an `array` that are `kept`, less `origin` and times `basis` where given.
 
-    With a Dask client, each block is `held` by a worker.
+    With a Dask client, the blocks are also `remote`.
     """
 
     array: np.ndarray
     kept: np.ndarray
     blocks: list[slice]
-    client: Any = None
-    held: list[Any] = field(default_factory=list)
+    remote: RemoteBlocks | None = None
     origin: np.ndarray | None = None
     basis: np.ndarray | None = None
 
     @classmethod
     def of(cls, array: np.ndarray, client: Any = None) -> Samples:
-        """Return all the rows, having sent each block to a worker if there is a client."""
+        """Return all the rows, to be read on the workers if there is a client."""
         kept = np.ones(len(array), bool)
         if client is None:
             return cls(array, kept, list(_blocks(array)))
-        workers, blocks = sorted(ready_workers(client)), list(_blocks(array, _FEWEST_SPREAD_BLOCKS))
-        held = [
-            client.scatter(np.asarray(array[rows]), workers=[workers[n % len(workers)]], hash=False)
-            for n, rows in enumerate(blocks)
-        ]
-        return cls(array, kept, blocks, client, held)
+        blocks = list(_blocks(array, _FEWEST_SPREAD_BLOCKS))
+        return cls(array, kept, blocks, RemoteBlocks(client, array, blocks))
 
     @property
     def count(self) -> int:
@@ -152,10 +147,9 @@ class Samples:
             for place, rows in enumerate(self.blocks)
             if self.kept[rows].any()
         }
-        if self.client is None:
+        if self.remote is None:
             return (job(self.array[self.blocks[place]]) for place, job in jobs.items())
-        futures = [self.client.submit(job, self.held[at], pure=False) for at, job in jobs.items()]
-        return (futures.pop(0).result() for _ in jobs)
+        return self.remote.results(jobs)
 
     def total(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """Return the sum of a function over the blocks."""
