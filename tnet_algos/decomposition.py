@@ -155,6 +155,8 @@ def decompose(
         model = checked.model.nonnegative_on(bounded)
         start = checked_start(init, [], model, checked.labels, rank, generator)
         problem = array_problem(replace(checked, model=model), as_given=method == "paper")
+    if method in GENERAL_METHODS:
+        problem, rank = _without_idle_ceiling(problem, rank)
     tolerance = Tolerance.checked(tol, problem.default_tol)
     task = Task(problem.span.target, problem.noise, rank, tolerance, generator, resources)
     return run_to_result(
@@ -229,6 +231,8 @@ def cp(
         rank = start.model.constraints.fixed_columns or None
     tolerance = Tolerance.checked(tol, checked.default_tol)
     problem = array_problem(replace(checked, model=start.model))
+    if not kept:
+        problem, rank = _without_idle_ceiling(problem, rank)
     task = Task(problem.span.target, problem.noise, rank, tolerance, generator)
     run = _from(start, problem) or partial(automatic, model.side)
     return run_to_result(problem, task, "auto", run, progress, per_axis=True, errors=errors)
@@ -245,6 +249,18 @@ def _checked_rank(rank: int | None, is_zero: bool) -> int | None:
     if rank is None or (rank == 0 and is_zero):
         return rank
     return checks.checked_count(rank, "rank", limits.MOST_COMPONENTS)
+
+
+def _without_idle_ceiling(problem: Problem, rank: int | None) -> tuple[Problem, int | None]:
+    """Drop a rank that limits nothing, where fitting even T's noise exactly would take too long."""
+    enough = problem.span.target.model.sufficient_rank
+    if rank is None or not limits.MOST_INTERPOLATING < enough < rank:
+        return problem, rank
+    note = (
+        f"The rank is lower than the {rank} given: {enough} components would fit any tensor of "
+        f"this size, so the rank was found as if none were given. To use them all, give {enough}."
+    )
+    return replace(problem, notes=[*problem.notes, note]), None
 
 
 def spectral_candidates(

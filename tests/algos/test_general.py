@@ -210,6 +210,15 @@ def test_an_implicit_tensor_with_the_spectral_method():
     )
 
 
+@pytest.mark.filterwarnings("ignore::tnet_algos.DecompositionWarning")
+def test_a_formula_with_a_small_span_has_its_exact_residual(rng):
+    A = np.linalg.qr(rng.normal(size=(3000, 8)))[0] * np.arange(8, 0, -1) ** (1 / 3)
+    result = decompose(implicit(KRUSKAL, A=A), 6, tol="auto", rng=0)
+    np.testing.assert_allclose(result.weights, [8, 7, 6, 5, 4, 3])
+    assert result.residual == pytest.approx(np.sqrt(5 / 204))  # the weights 2 and 1 are left
+    assert decompose(implicit(KRUSKAL, A=A), 19_000, rng=0).rank == 8
+
+
 def test_a_rank_too_high_to_project_is_fitted_through_the_formula(rng):
     A = data.unit_columns(40, 18, rng)
     power = "tensor A[40, r]; T[a, b, c, e, f, g] = A[a,s] A[b,s] A[c,s] A[e,s] A[f,s] A[g,s]"

@@ -8,6 +8,7 @@ MOST_DIM = 512
 MOST_ENTRIES = MOST_DIM**3  # a gibibyte in float64
 MOST_ORDER = 6
 MOST_COMPONENTS = 20_000  # the fit holds several rank × rank matrices
+MOST_INTERPOLATING = 200  # components of an exact fit to noise, which take half a minute
 
 
 def check_entries(shape: tuple[int, ...], what: str) -> None:

@@ -111,6 +111,8 @@ def _upright(model: Model, directions: np.ndarray) -> np.ndarray:
 
 def _residual(problem: Problem, columns: np.ndarray) -> float:
     whole = problem.whole
+    if problem.span_is_whole:
+        whole, columns = problem.span.target, problem.span.forth @ columns
     residual, size = whole.minus(columns), whole.norm
     if isinstance(whole, Unformed):
         # What the fit explains is known exactly, so only the residual need be estimated.

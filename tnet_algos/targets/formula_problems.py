@@ -19,6 +19,10 @@ from tnet_algos.targets.unformed import PROBES, Unformed, sketch_of
 _CORE_ENTRIES = 2**24  # the most in a projection
 _REFINEMENTS = 2  # of a subspace; each squares the share of noise in it
 _ASYMMETRY = 1e-6
+_ROUND_OFF = 1e-12  # of a sketch's largest singular value
+# Each probe is a vector of length d, so few are tried first: they may show the whole span.
+_PROBE_COUNTS = PROBES // 16, PROBES // 4, PROBES
+_MOST_SKETCH_ENTRIES = 2**28
 
 
 def formula_problem(
@@ -34,13 +38,18 @@ def formula_problem(
     if must_form or tensor._is_worth_forming(rank or model.side):
         checked = inputs.checked_symmetric(formed(summands), None, symmetrize=False)
         return array_problem(replace(checked, model=model))
-    whole = Unformed.of(summands, model, rng)
-    _check_sketch(whole, rng)
+    for count in _PROBE_COUNTS:
+        _check_width(model, count)
+        whole = Unformed.of(summands, model, rng, count)
+        _check_sketch(whole, rng)
+        if (basis := _whole_span(whole)) is not None:
+            return Problem(whole, _on_basis(whole, basis), EntryNoise(), span_is_whole=True)
+        if not whole.norm:
+            break
     if not whole.norm or not can_project(model, rank):
         return Problem(whole, Frame.identity(whole), None)
     basis, notes = _leading_subspace(whole, rank, rng)
-    span = projected(whole, Frame.identity(formed(summands, basis.T)).dense, basis.T, basis)
-    return Problem(whole, span, EntryNoise(), notes=notes)
+    return Problem(whole, _on_basis(whole, basis), EntryNoise(), notes=notes)
 
 
 def widest_core(model: Model) -> int:
@@ -56,6 +65,26 @@ def can_project(model: Model, rank: int | None) -> bool:
 def projected(whole: Target, core: Dense, forth: np.ndarray, back: np.ndarray) -> Frame:
     """Return the frame of a symmetric `core`, which is `whole` with `forth` on every axis."""
     return Frame.identity(whole).then(core, {0: forth}, {0: back})
+
+
+def _on_basis(whole: Unformed, basis: np.ndarray) -> Frame:
+    return projected(whole, Frame.identity(formed(whole.summands, basis.T)).dense, basis.T, basis)
+
+
+def _whole_span(whole: Unformed) -> np.ndarray | None:
+    """Return a basis of T's span, if the sketch has probes to spare and a core can hold it."""
+    basis, values, _ = np.linalg.svd(whole.sketch, full_matrices=False)
+    present = int((values > values[0] * _ROUND_OFF).sum())
+    is_whole = 0 < present < whole.sketch.shape[1] and can_project(whole.model, present)
+    return basis[:, :present] if is_whole else None
+
+
+def _check_width(model: Model, probes: int) -> None:
+    if model.side * probes > _MOST_SKETCH_ENTRIES:
+        raise TnetError(
+            f"Sketching this tensor takes {probes} vectors of length {model.side:,}, and the limit "
+            f"is {_MOST_SKETCH_ENTRIES:,} entries. Project its arrays onto fewer dimensions first."
+        )
 
 
 def _check_sketch(whole: Unformed, rng: np.random.Generator) -> None:
@@ -85,7 +114,7 @@ def _leading_subspace(
         basis, values, _ = np.linalg.svd(
             sketch_of(whole.summands, list(probes)), full_matrices=False
         )
-    present = int((values > values[0] * 1e-12).sum())
+    present = int((values > values[0] * _ROUND_OFF).sum())
     found = present if present < len(values) else span_gap(values**2)
     dims = min(rank or found or len(values) // 2, present, widest_core(model))
     return basis[:, :dims], [] if rank or found == dims else [on_projection(dims, model)]

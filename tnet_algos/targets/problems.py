@@ -22,7 +22,7 @@ class Problem:
     """The user's tensor is `whole` · 2^`exponent`, and `span` is the part of it that is fitted.
 
     `noise` draws the noise of that part. `notes` say what was left out. `labels` are the user's.
-    A moment of samples has its `estimate`.
+    A moment of samples has its `estimate`. If `span_is_whole`, residuals can be measured there.
     """
 
     whole: Target
@@ -34,6 +34,7 @@ class Problem:
     notes: list[str] = field(default_factory=list)
     labels: Labels = field(default_factory=dict)
     estimate: Estimate | None = None
+    span_is_whole: bool = False
 
 
 def array_problem(checked: inputs.CheckedTensor, as_given: bool = False) -> Problem:

@@ -53,9 +53,15 @@ class Unformed:
     taken: np.ndarray
 
     @classmethod
-    def of(cls, summands: Sequence[Summand], model: Model, rng: np.random.Generator) -> Unformed:
-        """Return the target, with fresh probes."""
-        probes = list(rng.normal(size=(len(model.shape) - 1, model.side, PROBES)))
+    def of(
+        cls,
+        summands: Sequence[Summand],
+        model: Model,
+        rng: np.random.Generator,
+        count: int = PROBES,
+    ) -> Unformed:
+        """Return the target, with so many fresh probes."""
+        probes = list(rng.normal(size=(len(model.shape) - 1, model.side, count)))
         return cls(
             summands, model, probes, sketch_of(summands, probes), np.zeros((model.height, 0))
         )
@@ -63,7 +69,7 @@ class Unformed:
     @cached_property
     def norm(self) -> float:
         """See `Target`, as for the other members."""
-        return norm(self.sketch) / math.sqrt(PROBES)
+        return norm(self.sketch) / math.sqrt(self.sketch.shape[1])
 
     @cached_property
     def squared_norm(self) -> float:
