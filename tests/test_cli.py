@@ -2,6 +2,7 @@ import json
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import tensorly.datasets
 
 import tnet_algos
 from tnet_algos import cli, running
+from tnet_algos.formats import tensors
 from tnet_algos.selection import methods
 
 NEW_LIFTING = """
@@ -106,6 +108,19 @@ def test_ctrl_c_before_any_fit_spares_an_earlier_result(tnet, monkeypatch, ctrl_
     status, out, _ = tnet("decompose T.npy -o out.npz")
     assert (status, "out.npz is unchanged" in out) == (1, True)
     assert tnet_algos.load_result("out.npz").rank == 12
+
+
+def test_ctrl_c_while_reading_has_a_status_of_its_own(tnet, monkeypatch, ctrl_c):
+    monkeypatch.setattr(tensors, "load", lambda *_: signal.raise_signal(signal.SIGINT))
+    status, out, err = tnet("decompose X.csv --samples -o out.npz")
+    assert (status, out, err.strip(), Path("out.npz").exists()) == (130, "", "", False)
+    assert "| 130 |" in (Path(__file__).parents[1] / "docs/command-line.md").read_text("utf-8")
+
+
+@pytest.mark.parametrize("command", ["decompose", "cp", "plan"])
+def test_a_missing_argument_is_named(tnet, command):
+    status, _, err = tnet(command)
+    assert (status, "Missing argument" in err) == (2, True)
 
 
 def test_a_finished_run_that_finds_nothing_is_still_written(tnet):

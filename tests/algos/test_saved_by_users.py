@@ -221,7 +221,8 @@ def test_what_is_not_read_gets_its_cause(tmp_path, content, message):
 def test_other_libraries_tensors():
     truth = tnet_algos.planted(5, 2, rng=0)
     kruskal = tensorly.cp_tensor.CPTensor((truth.weights, [truth.factors] * 3))
-    for tensor in (kruskal, scipy.sparse.coo_array(truth.tensor)):
+    has_many_axes = np.lib.NumpyVersion(scipy.__version__) >= "1.15.0"
+    for tensor in (kruskal, *([scipy.sparse.coo_array(truth.tensor)] if has_many_axes else [])):
         np.testing.assert_allclose(
             tnet_algos.decompose(tensor, 2).reconstruct(), truth.tensor, atol=1e-9
         )

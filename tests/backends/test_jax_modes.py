@@ -66,11 +66,12 @@ def test_blocks_under_shard_map(jax, rng):
 
 
 def test_export_with_a_symbolic_size(jax, rng):
+    export = pytest.importorskip("jax.export", reason="old versions need absl-py for it")
     arrays, kernel = (
         arrays_for(QUADRATIC, {"d": 4, "n": 7}, rng),
         tnet.compile(QUADRATIC, backend="jax"),
     )
-    shapes = [jax.ShapeDtypeStruct(jax.export.symbolic_shape(s), float) for s in ("n, 4", "4, 4")]
+    shapes = [jax.ShapeDtypeStruct(export.symbolic_shape(s), float) for s in ("n, 4", "4, 4")]
     for function in (kernel, lambda X, A: tnet.einsum("zi,ij,zj->z", X, A, X, backend="jax")):
-        exported = jax.export.export(jax.jit(function))(*shapes)
+        exported = export.export(jax.jit(function))(*shapes)
         assert_contracts(np.asarray(exported.call(*arrays.values())), QUADRATIC, arrays)

@@ -143,14 +143,15 @@ def test_layers_alike_share_a_graph(torch, graphs, normal):
     for layer in [Layer(), Layer(), copy.deepcopy(Layer())]:
         compiled = torch.compile(layer, backend=graphs, fullgraph=True)
         assert_alike(torch, lambda A, X, f=compiled: f(X), chain, layer.A, X)
-    assert graphs.frame_count == 1
+    assert graphs.frame_count == (1 if torch.__version__ >= "2.8" else 3)
 
 
 def test_what_a_compiled_function_may_do(torch, graphs, normal):
     kernel = tnet.compile(CHAIN, backend="torch")
     double = tnet.compile(tnet.parse("tensor U[d]; tensor x[d]; y[i] = 2 x[i]"), backend="auto")
 
-    @torch.compile(backend=graphs, fullgraph=True)
+    # Older versions cannot trace the copying of an object, and break the graph at `bind`.
+    @torch.compile(backend=graphs, fullgraph=torch.__version__ >= "2.14")
     def compiled(A, X, label, factor):
         Y = kernel.bind(A=A)(X)
         return double(x=tnet.einsum(Y, [0, label], factor, [], [0], backend="torch"))

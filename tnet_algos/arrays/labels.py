@@ -62,6 +62,8 @@ def plain_label(value: Any) -> Label:
         value = float(str(value))  # a float32 keeps the digits that it was given
     elif isinstance(value, np.integer | np.bool_):
         value = value.item()
+    elif type(value) is tuple:  # of a MultiIndex, whose numbers may be NumPy's
+        value = tuple(each.item() if isinstance(each, np.number) else each for each in value)
     if isinstance(value, datetime.date | np.datetime64):
         text = str(value)
         try:

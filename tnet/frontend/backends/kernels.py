@@ -64,7 +64,8 @@ class LibraryKernel(Kernel):
     def _call_in_graph(self, arrays: Sequence[Any], named: Mapping[str, Any]) -> Any:
         from tnet.frontend.backends import torch_graphs
 
-        pairs = [*self._bound.items(), *zip(self._names, arrays, strict=False), *named.items()]
+        placed = [(name, arrays[place]) for place, name in enumerate(self._names[: len(arrays)])]
+        pairs = [*self._bound.items(), *placed, *named.items()]
         if len(dict(pairs)) != len(self._bound) + len(arrays) + len(named):
             self._in_order(arrays, named)  # says which array is one too many
         return torch_graphs.call(self._handle, [], pairs)
