@@ -258,7 +258,7 @@ def _without_idle_ceiling(problem: Problem, rank: int | None) -> tuple[Problem, 
         return problem, rank
     note = (
         f"The rank is lower than the {rank} given: {enough} components would fit any tensor of "
-        f"this size, so the rank was found as if none were given. To use them all, give {enough}."
+        "this size, so the rank was found as if none were given."
     )
     return replace(problem, notes=[*problem.notes, note]), None
 

@@ -22,6 +22,12 @@ def test_a_list_keeps_its_digits(library, numbers):
     np.testing.assert_allclose(tnet.einsum("i,->", x, 0.1, backend="auto"), 0.4, rtol=1e-15)
 
 
+def test_a_list_does_not_tighten_the_check_of_symmetry(library):
+    net = tnet.parse("tensor S[d, d] symmetric; tensor x[d]; y[i] = S[i, j] x[j]")
+    nearly = library.array(np.array([[1, 1 + 2e-7], [1, 1]], np.float32))
+    np.testing.assert_allclose(tnet.compile(net, backend="auto")(nearly, [0.5, 0.5]), 1, rtol=1e-6)
+
+
 @pytest.mark.parametrize("half", ["float16", "bfloat16"])
 @pytest.mark.parametrize("limit", [None, "50kB"])
 def test_half_precision_is_widened(library, half, limit):

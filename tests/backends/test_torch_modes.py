@@ -127,6 +127,7 @@ def test_sizes_that_are_packed_or_limited_are_held_fixed(torch, free_packing, gr
         arrays = arrays_for(APPLIED, {"d": d, "n": n}, rng)
         assert_contracts(compiled(*map(torch.tensor, arrays.values())).numpy(), APPLIED, arrays)
     assert graphs.frame_count == (3 if limit else 2)
+    assert "gather(" in kernel.source
 
 
 def test_layers_alike_share_a_graph(torch, graphs, normal):
@@ -157,6 +158,7 @@ def test_what_a_compiled_function_may_do(torch, graphs, normal):
         return double(x=tnet.einsum(Y, [0, label], factor, [], [0], backend="torch"))
 
     A, X = normal(4, 4), normal(4, 3)
+    kernel(A, X)
     for label, factor in [(5, 0.1), (7, 0.7)]:
         expected = 2 * factor * chain(A, X).sum(1)
         torch.testing.assert_close(compiled(A, X, label, factor), expected, rtol=1e-13, atol=0)

@@ -125,3 +125,11 @@ def test_used_kernels_and_operators_go_to_other_processes(rng):
         matrix = tnet.operator(TREE, {"T": arrays["T"]}, symmetric=True, store=store)
         image = matrix @ (block := matrix.pack(arrays["V"]))
         np.testing.assert_array_equal(pickle.loads(pickle.dumps(matrix)) @ block, image)
+
+
+def test_integers_refuse_a_coefficient_that_they_cannot_hold():
+    kernel = tnet.compile(tnet.parse("tensor x[N]; y[i] = N^20 x[i]"))
+    assert kernel(np.ones(8, int)).tolist() == [8**20] * 8
+    with pytest.raises(tnet.TnetError, match="int64 cannot hold"):
+        kernel(np.ones(10, int))
+    assert kernel(np.ones(10, np.float32))[0] == np.float32(1e20)

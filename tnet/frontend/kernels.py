@@ -145,7 +145,7 @@ class Kernel:
     @property
     def plan(self) -> Plan:
         """The plan of the latest call or, before any, of the sizes that were given."""
-        return (self._latest or self._usual_program()).plan
+        return (self._latest_call() or self._usual_program()).plan
 
     @property
     def source(self) -> str:
@@ -154,8 +154,8 @@ class Kernel:
         It needs only its back end. It is right for arrays of any sizes, and fastest at those for
         which it was planned.
         """
-        if self._latest:
-            return self._latest.program.source
+        if latest := self._latest_call():
+            return latest.program.source
         sizes = self._known_sizes()
         if len(sizes) == len(self.network.size_names):
             return self._usual_program().source
@@ -165,6 +165,9 @@ class Kernel:
         request = replace(request, pack=False, thrifty=False)
         anywhere = Target(checked_limit(float("inf")))
         return program_for(request, self._usual_dtype, anywhere, self._setting).source
+
+    def _latest_call(self) -> Ready | None:
+        return self._latest
 
     def _known_sizes(self) -> dict[str, int]:
         return sizes_from(self.network, self._bound, self._request.sizes)

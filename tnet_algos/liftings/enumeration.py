@@ -56,7 +56,7 @@ def liftings(copies: int, order: int, gaussians: int) -> Iterator[nx.Graph]:
     """Yield each lifting as a graph of its copies, with their ``legs`` and the edges' ``count``."""
     kinds = [Dangling(*legs) for legs in itertools.product(range(4), repeat=3) if sum(legs) <= 3]
     census, inner_legs = Census(), 3 * copies - order - gaussians
-    if inner_legs % 2 or inner_legs // 2 < copies - 1:
+    if inner_legs % 2 or inner_legs // 2 < copies - 1:  # they must pair up, and join all copies
         return
     for nodes in _multisets(kinds[::-1], copies, Dangling(order // 2, order // 2, gaussians)):
         for edges in _multigraphs([3 - sum(legs) for legs in nodes], nodes):

@@ -9,8 +9,8 @@ class Dialect:
 
     Only NumPy works `in_place`. The others must keep what they may differentiate, so their sums
     and loops are functions from values to values. The source calls the `helpers` of the module
-    ``runtimes/<name>_helpers.py``, and the `names` are those of its imports. The functions that do
-    work to keep, and the others, may have a decorator that sets the library's modes for them.
+    ``runtimes/<name>_helpers.py``, and the `names` are those of its imports. Decorators set the
+    library's modes: `decorator_of_kept` for the work that ``bind`` keeps, `decorator` for the rest.
     """
 
     name: str

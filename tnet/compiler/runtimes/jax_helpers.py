@@ -29,7 +29,7 @@ def with_promotion(function: Callable) -> Callable:
 
 def common_dtype(*arrays: Any, least: float | None = None) -> Any:
     """Return the type that holds the arrays' entries and, if it is given, minus `least`."""
-    dtype = jnp.result_type(*[array for array in arrays if array.dtype != bool] or [bool])
+    dtype = jnp.result_type(*[a for a in arrays if jnp.result_type(a).kind != "b"] or [bool])
     if least is None or jnp.issubdtype(dtype, jnp.inexact):
         return dtype
     signed = isinstance(least, int) and jnp.issubdtype(dtype, jnp.signedinteger)

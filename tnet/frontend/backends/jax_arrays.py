@@ -19,14 +19,16 @@ common_dtype = jax_helpers.common_dtype
 def converted(values: Mapping[str, Any], dtype: Any = None) -> dict[str, jax.Array]:
     """Return the values as arrays, in `dtype` if it is given. New ones have no fixed device."""
     arrays = {name: _array(value, name) for name, value in values.items()}
-    typed = [arrays[name] for name, value in values.items() if not is_python_numbers(value)]
-    if dtype is None and len(typed) < len(arrays):
-        common_dtype(*typed)  # strict promotion may refuse only the types that the caller chose
+    untyped = {name for name, value in values.items() if is_python_numbers(value)}
+    changing = set(values) if dtype is not None else untyped
+    if dtype is None and untyped:
         with outside_modes():
             dtype = common_dtype(*arrays.values())
-    if dtype is None:
-        return arrays
-    return {name: _array(value, name, dtype) for name, value in values.items()}
+        if jax.config.jax_numpy_dtype_promotion == "strict":
+            # It may refuse only the types that the caller chose.
+            common_dtype(*[array for name, array in arrays.items() if name not in untyped])
+            changing = set(values)
+    return arrays | {name: _array(values[name], name, dtype) for name in changing}
 
 
 def _array(value: Any, name: str, dtype: Any = None) -> jax.Array:

@@ -47,6 +47,9 @@ class LibraryKernel(Kernel):
             original._handle, original._live = new_handle(original), False
         self._original, self._handle = original, original._handle
 
+    def _latest_call(self) -> Ready | None:
+        return self._latest or (None if self._bound else self._original._latest)
+
     def __call__(self, /, *arrays: Any, **named: Any) -> Any:
         """Contract the arrays."""
         if is_compiling():

@@ -24,7 +24,25 @@ common_dtype = torch_helpers.common_dtype
 
 def converted(values: Mapping[str, Any], dtype: Any = None) -> dict[str, torch.Tensor]:
     """Return the values as tensors, on the device of those that are; in `dtype`, if it is given."""
-    tensors = {name: value for name, value in values.items() if isinstance(value, torch.Tensor)}
+    device = _device({name: v for name, v in values.items() if isinstance(v, torch.Tensor)})
+    arrays = {name: _tensor(value, name, device) for name, value in values.items()}
+    if dtype is not None and not isinstance(dtype, torch.dtype):
+        dtype = torch.from_numpy(np.empty(0, dtype)).dtype
+    if dtype is not None:
+        arrays = {name: torch_helpers.converted(array, dtype) for name, array in arrays.items()}
+    for name, array in arrays.items():
+        if array.dtype not in _MULTIPLIED:
+            raise TnetError(f"{name} holds {array.dtype}, which torch cannot multiply. Widen it.")
+    for name, value in values.items():
+        if is_python_numbers(value) and unit_round_off(arrays[name]):
+            # By way of torch's default type they have lost digits.
+            final = common_dtype(*arrays.values())
+            arrays[name] = torch.as_tensor(value, dtype=final, device=device)
+    return arrays
+
+
+def _device(tensors: Mapping[str, torch.Tensor]) -> torch.device:
+    """Return the one device of some tensors, having checked that they are dense."""
     for name, tensor in tensors.items():
         if tensor.is_nested:
             raise TnetError(f"{name} is nested, and kernels are dense. Pad it to one shape.")
@@ -35,21 +53,7 @@ def converted(values: Mapping[str, Any], dtype: Any = None) -> dict[str, torch.T
     if len(devices) > 1:
         places = ", ".join(f"{name} on {tensor.device}" for name, tensor in tensors.items())
         raise TnetError(f"The tensors are on several devices: {places}. Move them to one.")
-    device = devices.pop() if devices else torch.get_default_device()
-    arrays = {name: _tensor(value, name, device) for name, value in values.items()}
-    if dtype is not None and not isinstance(dtype, torch.dtype):
-        dtype = torch.from_numpy(np.empty(0, dtype)).dtype
-    for name, array in arrays.items():
-        if dtype is None and array.dtype not in _MULTIPLIED:
-            raise TnetError(f"{name} holds {array.dtype}, which torch cannot multiply. Widen it.")
-    for name, value in values.items():
-        if is_python_numbers(value) and unit_round_off(arrays[name]):
-            # By way of torch's default type they would lose digits.
-            final = common_dtype(*arrays.values(), torch.empty(0, dtype=dtype or torch.bool))
-            arrays[name] = torch.as_tensor(value, dtype=final, device=device)
-    if dtype is None:
-        return arrays
-    return {name: torch_helpers.converted(array, dtype) for name, array in arrays.items()}
+    return devices.pop() if devices else torch.get_default_device()
 
 
 def _tensor(value: Any, name: str, device: torch.device) -> torch.Tensor:
@@ -91,10 +95,10 @@ def is_live(array: torch.Tensor) -> bool:
 
 def kept(array: torch.Tensor) -> torch.Tensor:
     """Return a tensor to bind: itself if it needs a gradient, and else a copy."""
+    if is_live(array):
+        return array
     with outside_modes():
-        return (
-            array if is_live(array) else torch_helpers.distinct(array).clone().expand(array.shape)
-        )
+        return torch_helpers.distinct(array).clone().expand(array.shape)
 
 
 def outside_modes() -> AbstractContextManager:
