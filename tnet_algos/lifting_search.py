@@ -8,7 +8,6 @@ from typing import Any
 import tnet
 from tnet.errors import counted
 from tnet_algos.arrays import checks
-from tnet_algos.decomposition import spectral_candidates
 from tnet_algos.liftings.colouring import MOST_COPIES
 from tnet_algos.liftings.ranking import LiftingSearch, ranked_liftings
 from tnet_algos.targets.planted import planted
@@ -62,6 +61,8 @@ def search_liftings(
     say = progress or (lambda _: None)
     found = ranked_liftings(copies, order, gaussians, say)
     if measure is not None:
+        from tnet_algos.decomposition import spectral_candidates  # slow to import
+
         generator = checks.checked_rng(rng)
         truth = planted(*measure, rng=generator)
         for place, each in enumerate(found[:_MEASURED]):

@@ -54,13 +54,15 @@ def _transposed(graph: nx.Graph) -> nx.Graph:
 
 def liftings(copies: int, order: int, gaussians: int) -> Iterator[nx.Graph]:
     """Yield each lifting as a graph of its copies, with their ``legs`` and the edges' ``count``."""
-    kinds = [Dangling(*legs) for legs in itertools.product(range(4), repeat=3) if sum(legs) <= 3]
+    most = 3 if copies == 1 else 2  # a copy keeps a leg to join the others
+    kinds = [Dangling(*legs) for legs in itertools.product(range(4), repeat=3) if sum(legs) <= most]
     census, inner_legs = Census(), 3 * copies - order - gaussians
     if inner_legs % 2 or inner_legs // 2 < copies - 1:  # they must pair up, and join all copies
         return
     for nodes in _multisets(kinds[::-1], copies, Dangling(order // 2, order // 2, gaussians)):
         for edges in _multigraphs([3 - sum(legs) for legs in nodes], nodes):
-            if _joins_all(edges, copies) and not census.find(graph := _graph(nodes, edges)):
+            graph = _graph(nodes, edges)
+            if nx.is_connected(graph) and not census.find(graph):
                 census.add(graph)
                 yield graph
 
@@ -87,14 +89,6 @@ def _multigraphs(
             tried |= set() if other in touched else {kinds[other]}
             left = [count - (place in (node, other)) for place, count in enumerate(free)]
             yield from _multigraphs(left, kinds, (*edges, (node, other)))
-
-
-def _joins_all(edges: Sequence[tuple[int, int]], count: int) -> bool:
-    """Tell whether edges connect so many nodes. Most do not, and are not worth a graph."""
-    reached = {0}
-    while more := {b for edge in edges for a, b in (edge, edge[::-1]) if a in reached} - reached:
-        reached |= more
-    return len(reached) == count
 
 
 def _graph(nodes: Sequence[Dangling], edges: Sequence[tuple[int, int]]) -> nx.Graph:
