@@ -77,7 +77,7 @@ class Kernel:
         self._usual_dtype = np.dtype(np.float64) if usual_dtype is None else usual_dtype
         self._setting = Setting(strip_exponent=strip_exponent)
         # Kernels that are bound from this one share it, as they often meet the same shapes.
-        self._programs: dict[Hashable, Program] = {}
+        self._programs: dict[Hashable, tuple[Program, dict[str, int]]] = {}
         self._hold(bound or {})
 
     def _hold(self, bound: Mapping[str, Any]) -> None:
@@ -205,16 +205,20 @@ class Kernel:
     def _program_of(
         self, arrays: Mapping[str, Any], dtype: np.dtype, setting: Setting, bound: frozenset[str]
     ) -> tuple[Program, dict[str, int]]:
-        sizes = sizes_from(self.network, arrays, self._request.sizes)
-        key = bound, dtype, setting, *sizes.items()
-        if (program := self._programs.get(key)) is None:
+        shapes = [(name, *array.shape) for name, array in arrays.items()]
+        # Symbolic lengths are compared in each call, which is how a graph learns that they agree.
+        is_symbolic = any(type(length) is not int for _, *shape in shapes for length in shape)
+        key = None if is_symbolic else (bound, dtype, setting, *shapes)
+        if (found := self._programs.get(key)) is None:
+            sizes = sizes_from(self.network, arrays, self._request.sizes)
             request = replace(self._request, bound=bound)
             inferred = {name: size for name, size in sizes.items() if name not in request.sizes}
-            program = program_near(request, inferred, dtype, self._target, setting)
+            found = program_near(request, inferred, dtype, self._target, setting), sizes
             if len(self._programs) >= _SHAPES_KEPT:
                 self._programs.clear()
-            self._programs[key] = program
-        return program, sizes
+            if key is not None:
+                self._programs[key] = found
+        return found
 
     def _in_order(self, arrays: Sequence[Any], named: Mapping[str, Any]) -> list[Any]:
         rest = self._names[len(arrays) :]
