@@ -73,10 +73,16 @@ def _on_basis(whole: Unformed, basis: np.ndarray) -> Frame:
 
 def _whole_span(whole: Unformed) -> np.ndarray | None:
     """Return a basis of T's span, if the sketch has probes to spare and a core can hold it."""
+    if not can_project(whole.model, None):
+        return None
     basis, values, _ = np.linalg.svd(whole.sketch, full_matrices=False)
-    present = int((values > values[0] * _ROUND_OFF).sum())
+    present = _numerical_rank(values)
     is_whole = 0 < present < whole.sketch.shape[1] and can_project(whole.model, present)
     return basis[:, :present] if is_whole else None
+
+
+def _numerical_rank(singular_values: np.ndarray) -> int:
+    return int((singular_values > singular_values[0] * _ROUND_OFF).sum())
 
 
 def _check_width(model: Model, probes: int) -> None:
@@ -114,7 +120,7 @@ def _leading_subspace(
         basis, values, _ = np.linalg.svd(
             sketch_of(whole.summands, list(probes)), full_matrices=False
         )
-    present = int((values > values[0] * _ROUND_OFF).sum())
+    present = _numerical_rank(values)
     found = present if present < len(values) else span_gap(values**2)
     dims = min(rank or found or len(values) // 2, present, widest_core(model))
     return basis[:, :dims], [] if rank or found == dims else [on_projection(dims, model)]
