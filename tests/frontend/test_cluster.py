@@ -134,6 +134,15 @@ def test_the_samples_of_a_lost_worker_are_sent_again(client, rng):
     np.testing.assert_array_equal(result.weights, undisturbed.weights)
 
 
+def test_a_worker_may_be_lost_just_before_its_block_is_sent(client, monkeypatch):
+    lost, left = client.nthreads()
+    client.retire_workers([lost])
+    listings = iter([{lost: 1}, {left: 1}])
+    monkeypatch.setattr(remote_blocks, "ready_workers", lambda _: next(listings))
+    blocks = remote_blocks.RemoteBlocks(client, np.ones((4, 2)), [slice(4)])
+    assert list(blocks.results({0: np.sum})) == [8]
+
+
 def test_a_block_that_kills_every_worker_is_given_up(client, monkeypatch):
     monkeypatch.setattr(remote_blocks, "_MOST_LOSSES", 1)
     blocks = remote_blocks.RemoteBlocks(client, np.ones((4, 2)), [slice(4)])

@@ -30,11 +30,12 @@ class RemoteBlocks:
     def _started(self, place: int, job: Job) -> Any:
         """Return a job's future, or None if the worker was lost while its block was sent."""
         if place not in self._held or self._held[place].status != "finished":
-            workers = sorted(ready_workers(self._client))
-            block, home = np.asarray(self._array[self._blocks[place]]), place % len(workers)
+            block = np.asarray(self._array[self._blocks[place]])
             try:
-                self._held[place] = self._client.scatter(block, [workers[home]], hash=False)
-            except OSError:
+                workers = sorted(ready_workers(self._client))
+                home = workers[place % len(workers)]
+                self._held[place] = self._client.scatter(block, [home], hash=False)
+            except (OSError, KeyError):  # the latter if the scheduler has already dropped it
                 return None
         return self._client.submit(job, self._held[place], pure=False)
 
