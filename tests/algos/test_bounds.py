@@ -149,6 +149,20 @@ def test_the_search_finds_the_known_liftings(size, count, best):
     assert found[1].threshold < found[0].threshold <= 1.5
 
 
+@pytest.mark.parametrize(
+    ("size", "sides"),
+    [
+        ((2, 2), "Rows: a. Columns: i."),
+        ((3, 4, 1), "Rows: a, b. Columns: i, j."),
+        ((4, 6), "Rows: a, b, c. Columns: i, j, k."),
+    ],
+)
+def test_the_search_names_the_rows_and_columns_of_its_order(size, sides):
+    found = search_liftings(*size)
+    assert sides in str(found)
+    assert len({(each.network.rows, each.network.columns) for each in found}) == 1
+
+
 def test_the_search_misses_none_and_repeats_none():
     def canonical(edges):
         flips = ({"R": "R", "C": "C"}, {"R": "C", "C": "R"})

@@ -70,6 +70,10 @@ class LiftingSearch(Sequence[FoundLifting]):
 
     def table(self, most: int | None = _MOST_ROWS) -> Table:
         """Return the report, with the first `most` liftings and all that are unbeaten."""
+        title = [f"{counted(len(self), 'lifting')} with {self.size}."]
+        if not self:
+            why = "The legs that do not dangle must pair up, and join all the copies."
+            return Table([], [], title=title, notes=[why])
         header = ["#", "threshold", "ω cost", "", "built in", "found", "network"]
         rows = [
             [
@@ -84,10 +88,9 @@ class LiftingSearch(Sequence[FoundLifting]):
             for place, each in enumerate(self)
             if most is None or place < most or each.unbeaten
         ]
-        notes = [
-            "Rows are a, b, c and columns i, j, k. ★: no other beats it in threshold and cost.",
-            MODEL,
-        ]
+        first = self[0].network  # the others name their legs alike
+        sides = f"Rows: {', '.join(first.rows)}. Columns: {', '.join(first.columns)}."
+        notes = [f"{sides} ★: no other beats it in threshold and cost.", MODEL]
         if self.measured_at:
             notes.append(
                 "found: the components found before any fit, at d = {}, n = {}.".format(
@@ -98,11 +101,7 @@ class LiftingSearch(Sequence[FoundLifting]):
             header, rows = [*header[:5], header[6]], [[*row[:5], row[6]] for row in rows]
         if len(rows) < len(self):
             notes.insert(0, f"… and {len(self) - len(rows)} more.")
-        if not rows:
-            notes = ["The legs that do not dangle must pair up, and join all the copies."]
-        return Table(
-            header, rows, "rrrl", [f"{counted(len(self), 'lifting')} with {self.size}."], notes
-        )
+        return Table(header, rows, "rrrl", title, notes)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the findings as plain data, fit for JSON."""
