@@ -123,7 +123,7 @@ def decompose(
     --------
     >>> import tnet_algos
     >>> truth = tnet_algos.planted(dim=10, rank=14, rng=0)
-    >>> result = decompose(truth.tensor, rng=0)
+    >>> result = tnet_algos.decompose(truth.tensor, rng=0)
     >>> result.rank, result.converged, tnet_algos.score(result, truth).recovered()
     (14, True, 14)
     """
@@ -215,7 +215,7 @@ def cp(
     --------
     >>> import tnet_algos
     >>> truth = tnet_algos.planted((5, 6, 7), rank=8, rng=0)
-    >>> weights, factors = cp(truth.tensor, rng=0)
+    >>> weights, factors = tnet_algos.cp(truth.tensor, rng=0)
     >>> [factor.shape for factor in factors], tnet_algos.score(factors, truth).recovered()
     ([(5, 8), (6, 8), (7, 8)], 8)
     """
@@ -292,7 +292,7 @@ def spectral_candidates(
     --------
     >>> import tnet_algos
     >>> truth = tnet_algos.planted(dim=12, rank=12, rng=0)
-    >>> found = spectral_candidates(truth.tensor, rank=12, rng=0)
+    >>> found = tnet_algos.spectral_candidates(truth.tensor, rank=12, rng=0)
     >>> int((tnet_algos.score(found, truth).correlations > 0.9).sum())
     12
     """

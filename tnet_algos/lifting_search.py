@@ -53,7 +53,8 @@ def search_liftings(
 
     Examples
     --------
-    >>> found = search_liftings(copies=3, order=4, gaussians=1)
+    >>> import tnet_algos
+    >>> found = tnet_algos.search_liftings(copies=3, order=4, gaussians=1)
     >>> len(found), found[0].name, found[0].threshold
     (4, 'hsss', Fraction(4, 3))
     """

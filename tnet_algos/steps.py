@@ -53,7 +53,9 @@ def whiten(T: ArrayLike, rank: int | None = None) -> tuple[np.ndarray, np.ndarra
 
     Examples
     --------
-    >>> whiten(np.ones((4, 4, 4)))[1].round(3).tolist()
+    >>> import numpy as np
+    >>> from tnet_algos import steps
+    >>> steps.whiten(np.ones((4, 4, 4)))[1].round(3).tolist()
     [[1.0], [1.0], [1.0], [1.0]]
     """
     if not (tensor := _cube(T)).any():
@@ -71,7 +73,9 @@ def remove_trace(T: ArrayLike) -> np.ndarray:
 
     Examples
     --------
-    >>> bool(abs(remove_trace(np.ones((3, 3, 3))).trace()).max() < 1e-12)
+    >>> import numpy as np
+    >>> from tnet_algos import steps
+    >>> bool(abs(steps.remove_trace(np.ones((3, 3, 3))).trace()).max() < 1e-12)
     True
     """
     return frames.without_trace(_cube(T))
@@ -105,7 +109,9 @@ def lift(
 
     Examples
     --------
-    >>> values, vectors = lift(np.ones((1, 1, 1)), 1, rng=0)
+    >>> import numpy as np
+    >>> from tnet_algos import steps
+    >>> values, vectors = steps.lift(np.ones((1, 1, 1)), 1, rng=0)
     >>> values, vectors.shape
     (array([1.]), (1, 1, 1, 1))
     """
@@ -136,7 +142,9 @@ def truncate(
 
     Examples
     --------
-    >>> left, right, _ = truncate(np.ones((1, 1, 1, 1)), [4.0])
+    >>> import numpy as np
+    >>> from tnet_algos import steps
+    >>> left, right, _ = steps.truncate(np.ones((1, 1, 1, 1)), [4.0])
     >>> (left * right).ravel()
     array([1.])
     """
@@ -178,7 +186,9 @@ def round(
 
     Examples
     --------
-    >>> abs(round(np.ones((1, 1, 1, 1)), trials=2, rng=0))
+    >>> import numpy as np
+    >>> from tnet_algos import steps
+    >>> abs(steps.round(np.ones((1, 1, 1, 1)), trials=2, rng=0))
     array([[1., 1.]])
     """
     first, generator = _stack(left, "left", (3, 4)), checks.checked_rng(rng)
@@ -220,7 +230,9 @@ def boost(
 
     Examples
     --------
-    >>> boost([[1], [0], [0], [0]], T=np.ones((4, 4, 4))).T
+    >>> import numpy as np
+    >>> from tnet_algos import steps
+    >>> steps.boost([[1], [0], [0], [0]], T=np.ones((4, 4, 4))).T
     array([[0.5, 0.5, 0.5, 0.5]])
     """
     start = normalised(_stack(directions, "directions", (2,)))
@@ -248,7 +260,9 @@ def peel(T: ArrayLike, directions: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
 
     Examples
     --------
-    >>> rest, weights = peel(np.ones((4, 4, 4)), np.ones((4, 1)))
+    >>> import numpy as np
+    >>> from tnet_algos import steps
+    >>> rest, weights = steps.peel(np.ones((4, 4, 4)), np.ones((4, 1)))
     >>> float(abs(rest).max()), weights
     (0.0, array([8.]))
     """

@@ -52,7 +52,7 @@ def draw(
     --------
     >>> import tnet
     >>> net = tnet.from_einsum("ij,jk,k->i", ("d", "d"), ("d", "d"), ("d",))
-    >>> len(draw(net).axes), len(draw(tnet.plan(net, scaling={"d": 1})).axes)
+    >>> len(tnet.draw(net).axes), len(tnet.draw(tnet.plan(net, scaling={"d": 1})).axes)
     (1, 2)
     """
     if isinstance(item, Plan) and not any(step.nodes for step in item.steps):

@@ -69,7 +69,7 @@ def compile(
     Examples
     --------
     >>> import numpy as np, tnet
-    >>> trace = compile(tnet.parse("tensor A[d, d]; out[] = A[i, j] A[j, i]"))
+    >>> trace = tnet.compile(tnet.parse("tensor A[d, d]; out[] = A[i, j] A[j, i]"))
     >>> float(trace(A=np.eye(3)))
     3.0
     """

@@ -155,7 +155,7 @@ def exponent_curve(
     --------
     >>> import tnet
     >>> net = tnet.parse("tensor A[d, n]; tensor B[d, d]; y[] = A[i, r] A[j, r] B[j, k] B[k, i]")
-    >>> curve = exponent_curve(net, {"d": 1, "n": (0, 2)})
+    >>> curve = tnet.exponent_curve(net, {"d": 1, "n": (0, 2)})
     >>> curve.points, curve(1.25)
     ([(0.0, 2.0), (2.0, 4.0)], 3.25)
     """

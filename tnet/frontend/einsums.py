@@ -75,9 +75,10 @@ def einsum(
 
     Examples
     --------
-    >>> einsum("ij,j", [[1, 2], [3, 4]], [1, 1])
+    >>> import tnet
+    >>> tnet.einsum("ij,j", [[1, 2], [3, 4]], [1, 1])
     array([3, 7])
-    >>> int(einsum([2, 3], [100], [4], [100], []))
+    >>> int(tnet.einsum([2, 3], [100], [4], [100], []))
     20
     """
     if backend != "numpy" and is_compiling():

@@ -82,14 +82,14 @@ class Operator(LinearOperator):
             self._matrix = HalfMatrix(entries) if halved else entries.reshape(self.shape)
 
     def pack(self, tensors: ArrayLike) -> np.ndarray:
-        """Turn tensors of shape (*columns, ...) into vectors that the operator takes.
+        """Turn tensors of shape ``(*columns, ...)`` into vectors that the operator takes.
 
         On symmetric tensors this is the orthogonal projection onto them.
         """
         return self._columns.pack(as_array(tensors, "tensors"))
 
     def unpack(self, vectors: ArrayLike) -> np.ndarray:
-        """Turn vectors that the operator gives into tensors of shape (*rows, ...)."""
+        """Turn vectors that the operator gives into tensors of shape ``(*rows, ...)``."""
         return self._rows.unpack(as_array(vectors, "vectors"))
 
     def _choose(self, store: bool | None) -> Program:
@@ -256,7 +256,7 @@ def operator(
     --------
     >>> import numpy as np, tnet
     >>> net = tnet.parse("tensor A[d, d]; M[a, b | i, j] = A[a, i] A[b, j]")
-    >>> M = operator(net, {"A": 2 * np.eye(3)}, symmetric=True)
+    >>> M = tnet.operator(net, {"A": 2 * np.eye(3)}, symmetric=True)
     >>> M.shape
     (6, 6)
     >>> np.allclose(M.unpack(M @ M.pack(np.eye(3))), 4 * np.eye(3))

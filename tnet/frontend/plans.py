@@ -199,9 +199,9 @@ def plan(
     --------
     >>> import tnet
     >>> square = tnet.from_einsum("ij,jk->ik", ("d", "d"), ("d", "d"))
-    >>> plan(square, scaling={"d": 1}).exponent
+    >>> tnet.plan(square, scaling={"d": 1}).exponent
     3.0
-    >>> plan(square, scaling={"d": 1}, cost="omega").exponent
+    >>> tnet.plan(square, scaling={"d": 1}, cost="omega").exponent
     2.372927
     """
     request = checked_request(net, sizes, scaling, cost, omega, path, budget)
@@ -237,8 +237,8 @@ def compare(*plans: Plan, **named: Plan) -> Table:
     --------
     >>> import tnet
     >>> net = tnet.from_einsum("ij,jk,k->i", ("d", "d"), ("d", "d"), ("d",))
-    >>> best, mine = plan(net, {"d": 10}), plan(net, {"d": 10}, path=[(0, 1), (0, 1)])
-    >>> compare(best=best, mine=mine).rows[2]
+    >>> best, mine = tnet.plan(net, {"d": 10}), tnet.plan(net, {"d": 10}, path=[(0, 1), (0, 1)])
+    >>> tnet.compare(best=best, mine=mine).rows[2]
     ['cost', '2·d^2', 'd^3 + d^2']
     """
     columns = {f"plan {number}": p for number, p in enumerate(plans, start=1)} | named

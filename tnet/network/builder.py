@@ -46,8 +46,9 @@ class Builder:
 
     Examples
     --------
-    >>> T = Tensor("T", ("d", "d", "d"), symmetric=True)
-    >>> builder = Builder()
+    >>> import tnet
+    >>> T = tnet.Tensor("T", ("d", "d", "d"), symmetric=True)
+    >>> builder = tnet.Builder()
     >>> left, right = builder.add(T), builder.add(T)
     >>> builder.connect(left[0], right[0], name="p")
     >>> print(builder.build([left[1], right[1]], [left[2], right[2]], name="M"))

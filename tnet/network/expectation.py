@@ -65,7 +65,7 @@ def expectation(formula: Network | Formula, names: str | Iterable[str]) -> Formu
     ... W[a, b] = X[a, r] X[b, r]
     ... m[] = W[a, b] W[b, a]
     ... ''')
-    >>> mean = expectation(square, "X")
+    >>> mean = tnet.expectation(square, "X")
     >>> print(mean.result)
     m[] = p n (p + n + 1)
     >>> float(tnet.compile(mean, {"n": 2, "p": 3})())

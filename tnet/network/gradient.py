@@ -43,7 +43,7 @@ def grad(formula: Network | Formula, wrt: str | Iterable[str], *, value: bool = 
     ... tensor x[d]
     ... f[] = T[a, b, c] x[a] x[b] x[c]
     ... ''')
-    >>> print(grad(form, "x").result)
+    >>> print(tnet.grad(form, "x").result)
     dx[a] = 3 T[a, b, c] x[b] x[c]
     """
     names = checked_tensors(formula, wrt, "differentiate by")

@@ -53,9 +53,9 @@ def from_networkx(graph: nx.Graph, tensor: Tensor | None = None) -> Network:
 
     Examples
     --------
-    >>> import networkx as nx
-    >>> T = Tensor("T", ("d", "d", "d"), symmetric=True)
-    >>> print(from_networkx(nx.star_graph(3), T))
+    >>> import networkx as nx, tnet
+    >>> T = tnet.Tensor("T", ("d", "d", "d"), symmetric=True)
+    >>> print(tnet.from_networkx(nx.star_graph(3), T))
     tensor T[d, d, d] symmetric
     <BLANKLINE>
     out[d, e, f, g, h, i] = T[a, b, c] T[a, d, e] T[b, f, g] T[c, h, i]

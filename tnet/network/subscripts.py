@@ -136,7 +136,8 @@ def from_einsum(
 
     Examples
     --------
-    >>> print(from_einsum("ij,jk->ik", ("d", "n"), ("n", 5)))
+    >>> import tnet
+    >>> print(tnet.from_einsum("ij,jk->ik", ("d", "n"), ("n", 5)))
     tensor A[d, n]
     tensor B[n, 5]
     <BLANKLINE>

@@ -48,9 +48,10 @@ class Tensor:
 
     Examples
     --------
-    >>> print(Tensor("V", ("d", "d", "d", "n"), symmetric=[(0, 1, 2)]))
+    >>> import tnet
+    >>> print(tnet.Tensor("V", ("d", "d", "d", "n"), symmetric=[(0, 1, 2)]))
     tensor V[d, d, d, n] symmetric(0, 1, 2)
-    >>> print(Tensor("t", ("v", "v", "o", "o"), antisymmetric=[(0, 1), (2, 3)]))
+    >>> print(tnet.Tensor("t", ("v", "v", "o", "o"), antisymmetric=[(0, 1), (2, 3)]))
     tensor t[v, v, o, o] antisymmetric(0, 1) antisymmetric(2, 3)
     """
 

@@ -34,7 +34,8 @@ def parse(text: str) -> Network | Formula:
 
     Examples
     --------
-    >>> net = parse('''
+    >>> import tnet
+    >>> net = tnet.parse('''
     ... tensor A[d, n]
     ... gram[r, s] = A[i, r] A[i, s]
     ... ''')
@@ -61,11 +62,11 @@ def load(path: PathLike) -> Network | Formula:
 
     Examples
     --------
-    >>> import pathlib, tempfile
+    >>> import pathlib, tempfile, tnet
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "trace.tn")
     ...     _ = path.write_text("tensor A[d, d]; out[] = A[i, i]")
-    ...     load(path).size_names
+    ...     tnet.load(path).size_names
     ('d',)
     """
     return _parse(read_text(path, MOST_BYTES), origin=f"{printable(path)}, ")

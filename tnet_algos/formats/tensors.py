@@ -75,11 +75,11 @@ def load_tensor(
 
     Examples
     --------
-    >>> import pathlib, tempfile
+    >>> import pathlib, tempfile, tnet_algos
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "T.tns")
     ...     _ = path.write_text("1 1 2 0.5")
-    ...     load_tensor(path, mirror=True)[0]
+    ...     tnet_algos.load_tensor(path, mirror=True)[0]
     array([[0. , 0.5],
            [0.5, 0. ]])
     """
@@ -128,12 +128,12 @@ def load_table(
 
     Examples
     --------
-    >>> import pathlib, tempfile
+    >>> import pathlib, tempfile, tnet_algos
     >>> rows = ["site,tree,year,count", "north,oak,2021,5", "south,oak,2020,7"]
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "long.csv")
     ...     _ = path.write_text("\n".join(rows))
-    ...     table = load_table(path, axes=["site", "tree", "year"], absent="zero")
+    ...     table = tnet_algos.load_table(path, axes=["site", "tree", "year"], absent="zero")
     >>> table.labels
     {'site': ['north', 'south'], 'tree': ['oak'], 'year': [2020, 2021]}
     >>> table.values[:, 0]

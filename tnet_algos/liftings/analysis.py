@@ -169,7 +169,8 @@ def analyze(
 
     Examples
     --------
-    >>> analysis = analyze("ge_ma", dim=8, rank=10, rng=0)
+    >>> import tnet_algos
+    >>> analysis = tnet_algos.analyze("ge_ma", dim=8, rank=10, rng=0)
     >>> analysis.plan.cost, analysis.spectra[-1].name
     (n·d^4 + d^5, 'whitened, trace removed')
     """

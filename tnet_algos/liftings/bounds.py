@@ -222,7 +222,8 @@ def noise_bound(lifting: LiftingLike) -> NoiseBound:
 
     Examples
     --------
-    >>> bound = noise_bound("ternary_tree")
+    >>> import tnet_algos
+    >>> bound = tnet_algos.noise_bound("ternary_tree")
     >>> bound.threshold, bound.exponent(1.25), bound.classes[1]
     (Fraction(3, 2), Fraction(-1, 4), <class aaab: 1/d^0.5 + n/d^1.5>)
     """

@@ -92,7 +92,8 @@ def colourings(lifting: LiftingLike) -> list[Colouring]:
 
     Examples
     --------
-    >>> {c.name: len(c.members) for c in colourings("ternary_tree")}
+    >>> import tnet_algos
+    >>> {c.name: len(c.members) for c in tnet_algos.colourings("ternary_tree")}
     {'aaaa': 1, 'aaab': 3, 'aabb': 3, 'abbb': 1, 'aabc': 3, 'abbc': 3, 'abcd': 1}
     """
     checked = Lifting.of(lifting)

@@ -123,7 +123,8 @@ def colouring_norms(
 
     Examples
     --------
-    >>> found = colouring_norms("ge_ma", [(6, 6), (12, 12)], rng=0)
+    >>> import tnet_algos
+    >>> found = tnet_algos.colouring_norms("ge_ma", [(6, 6), (12, 12)], rng=0)
     >>> [each.name for each in found.classes], found.norms.shape
     (['aa', 'ab'], (2, 2))
     """

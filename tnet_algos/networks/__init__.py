@@ -34,7 +34,8 @@ def network(name: str) -> Any:
 
     Examples
     --------
-    >>> print(network("ge_ma_apply"))
+    >>> import tnet_algos
+    >>> print(tnet_algos.network("ge_ma_apply"))
     tensor T[d, d, d] symmetric
     tensor V[d, d, n]
     <BLANKLINE>

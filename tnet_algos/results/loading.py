@@ -40,7 +40,7 @@ def load_result(path: PathLike) -> Decomposition:
     >>> import numpy as np, tempfile, tnet_algos
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     tnet_algos.decompose(np.ones((2, 2, 2)), rng=0).save(f"{folder}/result.npz")
-    ...     load_result(f"{folder}/result.npz").factors.shape
+    ...     tnet_algos.load_result(f"{folder}/result.npz").factors.shape
     (2, 1)
     """
     with reading(path), opened(path) as (file, _):

@@ -47,7 +47,8 @@ def score(found: Any, truth: Any) -> Score:
 
     Examples
     --------
-    >>> result = score([[0], [-2]], np.eye(2))
+    >>> import numpy as np, tnet_algos
+    >>> result = tnet_algos.score([[0], [-2]], np.eye(2))
     >>> result.matches, result.recovered()
     (array([-1,  0]), 1)
     """

@@ -116,7 +116,7 @@ def implicit(formula: tnet.Network | tnet.Formula | str, /, **arrays: ArrayLike)
     --------
     >>> import numpy as np, tnet_algos
     >>> A = np.random.default_rng(0).normal(size=(600, 3))
-    >>> T = implicit("tensor A[d, r]; T[a, b, c] = A[a, s] A[b, s] A[c, s]", A=A)
+    >>> T = tnet_algos.implicit("tensor A[d, r]; T[a, b, c] = A[a, s] A[b, s] A[c, s]", A=A)
     >>> tnet_algos.score(tnet_algos.decompose(T, rng=0), A).recovered()
     3
     """

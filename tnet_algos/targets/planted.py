@@ -61,7 +61,8 @@ def planted(
 
     Examples
     --------
-    >>> planted(dim=5, rank=3, spread=4, rng=0).weights
+    >>> import tnet_algos
+    >>> tnet_algos.planted(dim=5, rank=3, spread=4, rng=0).weights
     array([4., 2., 1.])
     """
     model = _model(dim, order, symmetric)

@@ -194,7 +194,7 @@ def moments(
     >>> rng = np.random.default_rng(1)
     >>> mixing = rng.normal(size=(5, 6))
     >>> X = rng.laplace(size=(200_000, 6)) @ mixing.T
-    >>> result = tnet_algos.decompose(moments(X, order=4), rng=0)
+    >>> result = tnet_algos.decompose(tnet_algos.moments(X, order=4), rng=0)
     >>> result.rank, bool(tnet_algos.score(result, mixing).correlations.min() > 0.99)
     (6, True)
     """
