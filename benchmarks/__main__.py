@@ -1,10 +1,14 @@
 """Run all the benchmarks, or those named, and print Markdown tables."""
 
 import argparse
-import importlib
+import multiprocessing
 import os
 import platform
+from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
+from unittest.mock import patch
+
+from benchmarks.comparisons import run_part
 
 PARTS = (
     "kernels",
@@ -13,17 +17,19 @@ PARTS = (
     "backends",
     "planner",
     "scale",
-    "recovery",
-    "measured",
-    "ordinary",
-    "general",
-    "error_bars",
-    "constrained",
     "tables",
-    "liftings",
     "expectations",
+    "recovery",
+    "general",
+    "measured",
+    "liftings",
+    "error_bars",
+    "ordinary",
     "maps",
+    "constrained",
+    "standing",
 )
+ON_ONE_THREAD = ("error_bars", "ordinary", "maps")  # hundreds of small fits, with no peer to time
 LIBRARIES = ("numpy", "scipy", "opt_einsum", "cotengra", "tensorly")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
@@ -35,7 +41,11 @@ if unknown := set(arguments.parts) - set(PARTS):
 
 versions = ", ".join(f"{name} {version(name)}" for name in LIBRARIES)
 print(
-    f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {versions}"
+    f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {versions}",
+    flush=True,
 )
 for part in arguments.parts or PARTS:
-    importlib.import_module(f"benchmarks.{part}").main(arguments.seed)
+    # A process each, so that no part meets the caches and the threads of another.
+    threads = patch.dict(os.environ, {"OMP_NUM_THREADS": "1"} if part in ON_ONE_THREAD else {})
+    with threads, ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        pool.submit(run_part, part, arguments.seed).result()

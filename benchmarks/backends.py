@@ -6,13 +6,14 @@ import numpy as np
 import opt_einsum
 
 import tnet
+from benchmarks.comparisons import record
 from benchmarks.kernels import PLAIN, TREE, TREE_SIZES, assert_close
 from benchmarks.measure import best_times, print_table, seconds, timed
 from benchmarks.peers import candidate_paths, random_arrays, undeclared
 
 
 class Torch:
-    name = "torch"
+    name, peer = "torch", "torch.einsum"
 
     def __init__(self):
         import torch
@@ -33,7 +34,7 @@ class Torch:
 
 
 class Jax:
-    name = "jax"
+    name, peer = "jax", "jax.numpy.einsum"
 
     def __init__(self):
         import jax
@@ -75,6 +76,8 @@ def row(library, name, net, sizes, rng, bound=(), mode="forward"):
     peers = [getattr(library, mode)(einsum, *map(arrays.get, names)) for einsum in einsums]
     peer = min(peers, key=warm_time)
     times = best_times({"tnet": ours, "peer": peer}, rounds=1 if first > 1 else 10)
+    job = "Networks with symmetry" if bound else "Networks with no symmetry"
+    record(job, times["tnet"], {library.peer: times["peer"]})
     cells = map(seconds, (first, times["tnet"], times["peer"]))
     return [library.name, name, *cells, f"{times['peer'] / times['tnet']:.2f}"]
 

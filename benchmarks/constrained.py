@@ -8,6 +8,7 @@ import numpy as np
 import tensorly.datasets
 from tensorly.decomposition import non_negative_parafac, non_negative_parafac_hals
 
+from benchmarks.comparisons import record
 from benchmarks.measure import SHARED, print_table, seconds, timed
 from tnet_algos import cp, load_tensor, planted, score
 
@@ -57,6 +58,7 @@ def real_row(name, tensor, mask, rank, seeds):
         own.append(timed(lambda: cp(tensor, rank, rng=seed, **options)))  # noqa: B023
         peer.append(timed(lambda: peer_residual(tensor, mask, rank, seed)))  # noqa: B023
     best, peer_time = min(each for _, each in peer), median(time for time, _ in peer)
+    record("Real tensors, non-negative", median(time for time, _ in own), {"TensorLy": peer_time})
     return [
         f"{name}, rank {rank}",
         f"{max(result.residual for _, result in own):.5f}",

@@ -2,11 +2,13 @@
 
 import math
 import string
+from statistics import geometric_mean, median
 
 import numpy as np
 import opt_einsum
 
 import tnet
+from benchmarks.comparisons import record
 from benchmarks.measure import best_times, print_table, seconds, timed
 from tnet.frontend import einsums, loading
 from tnet.frontend.neighbours import shared_program
@@ -15,6 +17,7 @@ from tnet.planner.find import kept_order
 from tnet.planner.searches import by_size
 
 SAMPLE = 0.003  # seconds: many short turns meet the machine's moods more evenly
+EVEN = 1.1  # a ratio of times that the noise alone can give
 PLAIN_EINSUM_LIMIT = 3e8  # terms, past which numpy.einsum without a path is hopeless
 
 # Subscripts, the sizes in order of first use (the last goes on), and each operand's layout:
@@ -125,11 +128,20 @@ def warm_row(rng, subscripts, lengths, layouts, dtype=np.float64):
     np.testing.assert_allclose(tnet.einsum(subscripts, *operands), others["opt_einsum"](), 1e-2)
     times = best_times(others, rounds=2, sample=SAMPLE)
     near = {name: others[name] for name in others if times[name] < 2 * min(times.values())}
-    times = best_times({"tnet": lambda: tnet.einsum(subscripts, *operands), **near}, 30, SAMPLE)
+    times |= best_times({"tnet": lambda: tnet.einsum(subscripts, *operands), **near}, 30, SAMPLE)
     peer = min(near, key=times.get)
+    by_numpy = min(times[name] for name in others if name.startswith("numpy"))
+    libraries = {"numpy.einsum": by_numpy, "opt_einsum": times["opt_einsum"]}
+    record("Everyday einsums", times["tnet"], libraries)
     shapes = ", ".join(map(str, lengths)) + f" ({np.dtype(dtype)})" * (dtype != np.float64)
     ratio = f"{times['tnet'] / times[peer]:.2f}"
     return [f"`{subscripts}`", shapes, layouts, seconds(times["tnet"]), peer, ratio]
+
+
+def summary_row(ratios):
+    faster, slower = sum(r < 1 / EVEN for r in ratios), sum(r > EVEN for r in ratios)
+    typical = (f"{middle(ratios):.2f}" for middle in (median, geometric_mean))
+    return [len(ratios), faster, len(ratios) - faster - slower, slower, *typical]
 
 
 def forget():
@@ -156,6 +168,7 @@ def first_call_row(name, terms, side, same, rng):
         min(first_time(lambda f=einsum: f(subscripts, *operands)) for _ in range(7))
         for einsum in (tnet.einsum, opt_einsum.contract)
     )
+    record("The first call of an einsum", ours, {"opt_einsum": theirs})
     return [name, len(terms), seconds(ours), seconds(theirs), f"{ours / theirs:.1f}"]
 
 
@@ -188,7 +201,10 @@ def growing_batch_row(side, rng):
 def main(seed):
     rng = np.random.default_rng(seed)
     header = ["Subscripts", "Sizes", "Layouts", "tnet", "Fastest peer", "Time over the peer's"]
-    print_table("Warm", header, (warm_row(rng, *case) for case in CASES + OTHER_TYPES))
+    rows = sorted((warm_row(rng, *c) for c in CASES + OTHER_TYPES), key=lambda row: -float(row[-1]))
+    print_table("Warm, the worst first", header, rows)
+    header = ["Cases", "Faster", "Within 10%", "Slower", "Median ratio", "Geometric mean"]
+    print_table("In sum", header, [summary_row([float(row[-1]) for row in rows])])
     header = ["Network", "Operands", "tnet", "opt_einsum", "Ratio"]
     print_table("The first call", header, first_call_rows(rng))
     header = ["Side", "First pass", "Second pass", "numpy, optimised", "First pass over that"]

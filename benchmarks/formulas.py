@@ -16,6 +16,7 @@ import numpy as np
 import opt_einsum
 
 import tnet
+from benchmarks.comparisons import record
 from benchmarks.everyday import forget
 from benchmarks.measure import (
     SHARED,
@@ -179,6 +180,7 @@ def running_rows(name, o, v, rng):
     ]
     for kind, (first, found) in firsts.items():
         error = max(abs(a - b).max() / abs(b).max() for a, b in zip(found, expected, strict=True))
+        record("Coupled-cluster equations", times[kind], {each: times[each] for each in peers})
         cells = seconds(first), seconds(times[kind]), megabytes(peak_bytes(ours[kind]))
         yield [kind, *cells, f"{times[peer] / times[kind]:.1f}", f"{error:.0e}"]
 
@@ -194,6 +196,10 @@ def contraction_rows(rng):
         np.testing.assert_allclose(ours["C"](), peers["pytblis"]())
         times = times_apart(ours | peers, rounds=3)
         peer = min(peers, key=times.get)
+        for name in peers:  # pytblis's results are contiguous, and the others' need not be
+            record(
+                "Single contractions", times["C" if name == "pytblis" else "K"], {name: times[name]}
+            )
         ratios.append((times["K"] / times[peer], times["C"] / times["pytblis"]))
         yield [f"`{subscripts}`", seconds(times["K"]), peer, *(f"{r:.2f}" for r in ratios[-1])]
     yield [

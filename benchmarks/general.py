@@ -14,6 +14,7 @@ from sklearn.decomposition import FastICA
 from tensorly.decomposition import parafac
 
 from benchmarks import measured_data as data
+from benchmarks.comparisons import record
 from benchmarks.measure import SHARED, print_table, seconds, timed
 from tnet_algos import cp, decompose, moments, planted, score
 
@@ -89,6 +90,7 @@ print(json.dumps([*times, np.linalg.norm(T - fit.to_tensor()) / np.linalg.norm(T
 def first_call_row(seed):
     command = [sys.executable, "-W", "ignore", "-c", FIRST_CALL, str(seed)]
     first, warm, peer, error = json.loads(subprocess.check_output(command))
+    record("Exact tensors, first call", first, {"TensorLy": peer})
     return [str(seed), *map(seconds, (first, warm, peer)), f"{error:.0e}", f"{peer / first:.1f}"]
 
 
@@ -111,6 +113,7 @@ def real_row(name, tensor, mask, rank, seeds):
     runs = [timed(lambda: cp(tensor, rank, mask=mask, tol="auto", rng=seed)) for seed in seeds]  # noqa: B023
     time, peer = timed(lambda: min(peer_residual(tensor, mask, rank, seed) for seed in seeds))
     residuals = [result.residual for _, result in runs]
+    record("Real tensors", median(own for own, _ in runs), {"TensorLy": time})
     return [
         f"{name}, rank {rank}",
         f"{median(residuals):.5f}",

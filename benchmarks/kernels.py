@@ -4,6 +4,7 @@ import numpy as np
 
 import tnet
 import tnet_algos
+from benchmarks.comparisons import record
 from benchmarks.everyday import forget
 from benchmarks.measure import best_times, megabytes, peak_bytes, print_table, seconds
 from benchmarks.peers import fastest_peers, random_arrays, undeclared
@@ -57,18 +58,23 @@ def plain_row(name, net, sizes, rng):
     arrays = random_arrays(net, sizes, rng)
     kernel, operands = tnet.compile(net, sizes), list(arrays.values())
     contenders = {"tnet": lambda: kernel(*operands), **fastest_peers(net, arrays, sizes)}
-    assert_close(contenders["tnet"](), contenders["numpy"]())
+    assert_close(contenders["tnet"](), contenders["numpy.einsum"]())
     gemm = plain_gemm(kernel.plan.multiplications, rng)
     rounds = 3 if kernel.plan.multiplications > 3e10 else 15
     times = best_times({**contenders, "gemm": gemm}, rounds)
     cells = [f"{seconds(times[k])}, {megabytes(peak_bytes(f))}" for k, f in contenders.items()]
-    fastest = min(times[peer] for peer in contenders if peer != "tnet")
-    return [name, *cells, seconds(times["gemm"]), f"{fastest / times['tnet']:.2f}"]
+    peers = {peer: times[peer] for peer in contenders if peer != "tnet"}
+    record("Networks with no symmetry", times["tnet"], peers)
+    return [name, *cells, seconds(times["gemm"]), f"{min(peers.values()) / times['tnet']:.2f}"]
 
 
 def versus_peers(ours, peers, applications=None):
-    """Yield a row for the fastest peer and for each of our functions, all timed in turn."""
+    """Yield a row for the fastest peer and for each of our functions, all timed in turn.
+
+    The first of ours is the plain use of symmetry, and is recorded.
+    """
     times = best_times(ours | peers)
+    record("Networks with symmetry", times[next(iter(ours))], {p: times[p] for p in peers})
     peer = min(peers, key=times.get)
     yield [
         f"fastest peer ({peer}), once",

@@ -51,7 +51,7 @@ def fastest_peers(net, arrays, sizes, bound=(), calls=1):
     subscripts, _ = net.to_einsum()
     operands = [arrays[node.tensor.name] for node in net.nodes]
     shapes = [operand.shape for operand in operands]
-    options = {"opt_einsum": [], "cotengra": [], "numpy": []}
+    options = {"opt_einsum": [], "cotengra": [], "numpy.einsum": []}
     fixed = [place for place, node in enumerate(net.nodes) if node.tensor.name in bound]
     ours = tnet.plan(undeclared(net), sizes, bound=bound, calls=calls)
     for path in candidate_paths(subscripts, operands, ours.path):
@@ -63,10 +63,10 @@ def fastest_peers(net, arrays, sizes, bound=(), calls=1):
         ):
             options[name].append(lambda expression=expression: expression(*operands))
         given = ["einsum_path", *path]
-        options["numpy"].append(lambda p=given: np.einsum(subscripts, *operands, optimize=p))
+        options["numpy.einsum"].append(lambda p=given: np.einsum(subscripts, *operands, optimize=p))
     terms = np.prod([float(sizes.get(size, size)) for size in net.index_sizes.values()])
     if terms <= PLAIN_EINSUM_LIMIT:
-        options["numpy"].append(lambda: np.einsum(subscripts, *operands))
+        options["numpy.einsum"].append(lambda: np.einsum(subscripts, *operands))
     chosen = {}
     for name, functions in options.items():
         times = {place: timed(function)[0] for place, function in enumerate(functions)}

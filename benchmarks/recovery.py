@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.datasets import load_digits
 from tensorly.decomposition import parafac, symmetric_parafac_power_iteration
 
+from benchmarks.comparisons import record
 from benchmarks.measure import megabytes, peak_bytes, print_table, seconds, timed
 from tnet_algos import DecompositionWarning, decompose, planted, score
 
@@ -80,8 +81,10 @@ def tensorly_row(dim, rank, seeds):
         f"{sum(success for _, success in runs)} of {len(runs)}, {seconds(typical(runs))}"
         for runs in (ours, theirs, power)
     ]
-    ratio = f"{typical(theirs) / typical(ours):.1f}" if any(s for _, s in theirs) else "–"
-    return [f"({dim}, {rank})", *cells, ratio]
+    if not any(success for _, success in theirs):
+        return [f"({dim}, {rank})", *cells, "–"]
+    record("Exact symmetric tensors", typical(ours), {"TensorLy": typical(theirs)})
+    return [f"({dim}, {rank})", *cells, f"{typical(theirs) / typical(ours):.1f}"]
 
 
 def other_rows(seeds):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.comparisons import record
 from benchmarks.measure import megabytes, print_table, seconds, timed
 
 ROUNDS = 3
@@ -94,6 +95,7 @@ def rows(seed, path):
         readers = [(by_tnet, path, wanted), (by_pandas, path, options)]
         runs = [[in_a_new_process(*reader) for reader in readers] for _ in range(ROUNDS)]
         ours, theirs = np.min(runs, axis=0)
+        record("Reading large tables", ours[1], {"pandas.read_csv": theirs[1]})
         times = (f"{seconds(ours[at])} ({ours[at] / theirs[at]:.2f})" for at in (0, 1))
         yield name, megabytes(path.stat().st_size), *times, *map(megabytes, (ours[2], theirs[2]))
 
