@@ -1,8 +1,13 @@
-"""The code in the README and the manual runs, page by page, and their links lead somewhere."""
+"""The code in the README and the manual runs, page by page, and their links lead somewhere.
+
+With TNET_STORE_IMAGES set, the pictures that a page draws replace those that it shows.
+"""
 
 import doctest
+import os
 import re
 import shlex
+import shutil
 import sys
 
 import pytest
@@ -13,6 +18,7 @@ from tnet_algos import cli
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+DRAWN_ELSEWHERE = {"ge_ma_tikz.svg", "standing.svg"}  # by LaTeX, and by the benchmarks
 
 
 def run_session(code, names):
@@ -48,6 +54,11 @@ def test_page(page, tmp_path, monkeypatch, capsys):
         elif language == "tn":
             tnet.parse(code)
         else:
-            assert language in ("text", "sh")  # the shell lines are those that CI itself runs
+            assert language in ("text", "sh")  # the shell lines install, or are run by CI itself
+    for image in re.findall(r"\]\(images/(.*?)\)", text):
+        if image not in DRAWN_ELSEWHERE:
+            assert (tmp_path / image).exists(), f"the page shows {image}, but does not draw it"
+            if "TNET_STORE_IMAGES" in os.environ:
+                shutil.copy(image, page.parent / "images")
     for target in re.findall(r"\]\(([^)#]+)", text):
         assert (page.parent / target).exists(), target
