@@ -4,13 +4,25 @@ DEV := .venv
 # Two processes of one thread each: the tests spend their time in Python, not in BLAS.
 PYTEST := OMP_NUM_THREADS=1 $(DEV)/bin/pytest -n 2
 
-.PHONY: demo test backends lint notebooks benchmarks
+.PHONY: demo test docs images backends lint notebooks benchmarks
 
 demo: $(DEMO)/installed
 	$(DEMO)/bin/tnet demo
 
 test: $(DEV)/installed
 	$(PYTEST)
+
+# Sphinx starts afresh, since it warns only of the pages that it reads anew.
+docs: $(DEV)/installed
+	$(DEV)/bin/pip install --quiet --editable '.[docs]'
+	rm -rf build/site build/sphinx docs/reference/generated
+	$(DEV)/bin/sphinx-build -q -W -c docs/site -d build/sphinx . build/site
+	TNET_SITE=build/site $(DEV)/bin/pytest -q tests/test_site.py
+	@echo "Open build/site/index.html in a browser."
+
+# Draws the pictures of the manual again, by running the code of its pages.
+images: $(DEV)/installed
+	TNET_STORE_IMAGES=1 $(PYTEST) tests/test_docs.py
 
 # The tests on torch and JAX, which `make test` skips unless they are installed.
 backends: $(DEV)/installed

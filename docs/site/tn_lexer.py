@@ -1,0 +1,26 @@
+"""Colours for the `.tn` text in the manual."""
+
+from typing import ClassVar
+
+from pygments.lexer import RegexLexer
+from pygments.token import Comment, Keyword, Name, Number, Text
+
+
+class TnLexer(RegexLexer):
+    """Marks comments, keywords, tensors and numbers."""
+
+    tokens: ClassVar = {
+        "root": [
+            (r"#.*", Comment),
+            (r"(tensor|size|return|(anti)?sym(metric)?|conj|delta|sqrt)\b", Keyword),
+            (r"\w+(?=\[)", Name.Function),
+            (r"\d[\d.]*", Number),
+            (r"\w+|.|\n", Text),
+        ]
+    }
+
+
+def setup(app):
+    """Register the lexer with Sphinx."""
+    app.add_lexer("tn", TnLexer)
+    return {"parallel_read_safe": True}
