@@ -1,15 +1,12 @@
 """Sphinx's settings. The source folder is the repository, so links work on disk and on the site."""
 
-import re
 import sys
 from pathlib import Path
 
 import tnet
-import tnet_algos
 
 HERE = Path(__file__).parent
 CONTENTS = {"docs/index": "contents.md", "docs/notebooks": "notebook_contents.md"}
-CLASSES = {n: p.__name__ for p in (tnet, tnet_algos) for n in p.__all__ if n[0].isupper()}
 sys.path.insert(0, str(HERE))
 
 project, release = "tnet", tnet.__version__
@@ -21,6 +18,7 @@ extensions = [
     "sphinx_copybutton",
     "command_reference",
     "gallery",
+    "links",
     "mathml",
     "tn_lexer",
 ]
@@ -48,7 +46,7 @@ html_additional_pages = {"index": "redirect.html"}
 html_static_path = ["static"]
 html_css_files = ["site.css"]
 html_math_renderer = "mathml"
-html_show_copyright = html_copy_source = html_domain_indices = False
+html_show_copyright = html_copy_source = html_domain_indices = html_use_index = False
 html_show_search_summary = False  # a page that is opened from the disk may not fetch others
 copybutton_exclude = ".gp, .go"  # prompts and outputs
 
@@ -59,15 +57,6 @@ def add_contents(app, page, source):
         source[0] += "\n" + (HERE / CONTENTS[page]).read_text("utf-8")
 
 
-def add_links(app, what, name, obj, options, lines):
-    """Link a docstring to the pages that it names, and to the classes that it returns or raises."""
-    for place, line in enumerate(lines):
-        if set(line.strip().split(" or ")) <= set(CLASSES):
-            line = re.sub(r"[A-Z]\w+", lambda own: f"`~{CLASSES[own[0]]}.{own[0]}`", line)
-        lines[place] = re.sub(r"\bdocs/([\w-]+)\.md", r":doc:`/docs/\1`", line)
-
-
 def setup(app):
-    """Register the hooks of this file."""
+    """Register the hook with Sphinx."""
     app.connect("source-read", add_contents)
-    app.connect("autodoc-process-docstring", add_links)
