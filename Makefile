@@ -13,8 +13,7 @@ test: $(DEV)/installed
 	$(PYTEST)
 
 # Sphinx starts afresh, since it warns only of the pages that it reads anew.
-docs: $(DEV)/installed
-	$(DEV)/bin/pip install --quiet --editable '.[docs]'
+docs: $(DEV)/docs-installed
 	rm -rf build/site build/sphinx docs/reference/generated
 	$(DEV)/bin/sphinx-build -q -W -c docs/site -d build/sphinx . build/site
 	TNET_SITE=build/site $(DEV)/bin/pytest -q tests/test_site.py
@@ -51,4 +50,8 @@ $(DEMO)/installed: pyproject.toml
 $(DEV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(DEV)
 	$(DEV)/bin/pip install --quiet --editable '.[dev]'
+	touch $@
+
+$(DEV)/docs-installed: $(DEV)/installed
+	$(DEV)/bin/pip install --quiet --editable '.[docs]'
 	touch $@

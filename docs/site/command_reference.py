@@ -1,8 +1,11 @@
 """The directive `command`, which writes a command's reference entry from its own options."""
 
 import re
+from typing import Any
 
 import typer
+from docutils.nodes import Node
+from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
 from tnet_algos.cli import app as application
@@ -13,7 +16,7 @@ class Command(SphinxDirective):
 
     required_arguments = 1
 
-    def run(self):
+    def run(self) -> list[Node]:
         """Return a section with the command's usage, arguments and options."""
         name = self.arguments[0]
         command = typer.main.get_command(application).commands[name]
@@ -25,7 +28,7 @@ class Command(SphinxDirective):
         return self.parse_text_to_nodes("\n".join(lines), allow_section_headings=True)
 
 
-def spelling(parameter):
+def spelling(parameter: Any) -> str:
     """Return what a user types for an argument or an option."""
     if parameter.param_type_name == "argument":
         return parameter.metavar
@@ -33,7 +36,7 @@ def spelling(parameter):
     return names if parameter.is_flag else f"{names} {parameter.metavar}"
 
 
-def description(parameter):
+def description(parameter: Any) -> str:
     """Return a parameter's help, with what `--help` adds to it."""
     is_option = parameter.param_type_name == "option"
     remarks = {
@@ -44,12 +47,11 @@ def description(parameter):
     return " ".join([plain(parameter.help), *(text for text, holds in remarks.items() if holds)])
 
 
-def plain(text):
+def plain(text: str) -> str:
     """Return help text with nothing that reStructuredText would take for markup."""
     return re.sub(r"([*_`|\\])", r"\\\1", text)
 
 
-def setup(app):
+def setup(app: Sphinx) -> None:
     """Register the directive with Sphinx."""
     app.add_directive("command", Command)
-    return {"parallel_read_safe": True}

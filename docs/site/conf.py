@@ -3,6 +3,8 @@
 import sys
 from pathlib import Path
 
+from sphinx.application import Sphinx
+
 import tnet
 
 HERE = Path(__file__).parent
@@ -51,12 +53,12 @@ html_show_search_summary = False  # a page that is opened from the disk may not 
 copybutton_exclude = ".gp, .go"  # prompts and outputs
 
 
-def add_contents(app, page, source):
+def add_contents(app: Sphinx, page: str, source: list[str]) -> None:
     """Give a page its part of the sidebar, which plain Markdown could not hold."""
     if page in CONTENTS:
         source[0] += "\n" + (HERE / CONTENTS[page]).read_text("utf-8")
 
 
-def setup(app):
+def setup(app: Sphinx) -> None:
     """Register the hook with Sphinx."""
     app.connect("source-read", add_contents)

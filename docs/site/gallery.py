@@ -4,10 +4,12 @@ import json
 import re
 from pathlib import Path
 
+from sphinx.application import Sphinx
+
 GALLERIES = ("docs/index", "docs/notebooks")
 
 
-def picture_of(page):
+def picture_of(page: Path) -> str:
     """Return the address of a guide's first picture, or of that in a notebook's `gallery` cell."""
     text = page.read_text("utf-8")
     if page.suffix == ".md":
@@ -17,10 +19,10 @@ def picture_of(page):
     return f"data:image/png;base64,{''.join(png).strip()}"
 
 
-def add_pictures(app, page, source):
+def add_pictures(app: Sphinx, page: str, source: list[str]) -> None:
     """Put a picture into each link that starts an item of a gallery."""
 
-    def with_picture(item):
+    def with_picture(item: re.Match[str]) -> str:
         title, link = item.groups()
         picture = picture_of(Path(app.srcdir, page).parent / link)
         return f"- [![]({picture}){title}]({link})"
@@ -29,7 +31,6 @@ def add_pictures(app, page, source):
         source[0] = re.sub(r"^- \[(.*?)\]\((.*?)\)", with_picture, source[0], flags=re.MULTILINE)
 
 
-def setup(app):
+def setup(app: Sphinx) -> None:
     """Register the hook with Sphinx."""
     app.connect("source-read", add_pictures)
-    return {"parallel_read_safe": True}

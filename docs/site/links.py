@@ -4,6 +4,7 @@ import re
 
 from docutils import nodes
 from sphinx.addnodes import pending_xref
+from sphinx.application import Sphinx
 
 import tnet
 import tnet_algos
@@ -16,7 +17,9 @@ CLASSES = {
 }
 
 
-def link_docstring(app, what, name, obj, options, lines):
+def link_docstring(
+    app: Sphinx, what: str, name: str, obj: object, options: object, lines: list[str]
+) -> None:
     """Link a docstring to the pages that it names, and to the classes that it returns or raises."""
     for place, line in enumerate(lines):
         if set(line.strip().split(" or ")) <= set(CLASSES):
@@ -24,7 +27,7 @@ def link_docstring(app, what, name, obj, options, lines):
         lines[place] = re.sub(r"\bdocs/([\w-]+)\.md", r":doc:`/docs/\1`", line)
 
 
-def link_names(app, page):
+def link_names(app: Sphinx, page: nodes.document) -> None:
     """Link each public name that stands as code in a paragraph, such as `tnet.plan(net)`."""
     for code in list(page.findall(nodes.literal)):
         found = re.fullmatch(r"(tnet(_algos)?\.\w+)(\(.*\))?", code.astext())
@@ -33,8 +36,7 @@ def link_names(app, page):
             code.parent.replace(code, pending_xref("", code.deepcopy(), **target))
 
 
-def setup(app):
+def setup(app: Sphinx) -> None:
     """Register the hooks with Sphinx."""
     app.connect("autodoc-process-docstring", link_docstring)
     app.connect("doctree-read", link_names)
-    return {"parallel_read_safe": True}

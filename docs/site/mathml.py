@@ -4,10 +4,12 @@ import re
 
 from docutils import nodes
 from docutils.utils.math import MathError, latex2mathml
+from sphinx.application import Sphinx
 from sphinx.util import logging
+from sphinx.writers.html5 import HTML5Translator
 
 
-def write_math(translator, node):
+def write_math(translator: HTML5Translator, node: nodes.Element) -> None:
     """Write a formula's MathML, or warn that it has none."""
     is_block = isinstance(node, nodes.math_block)
     try:
@@ -21,7 +23,6 @@ def write_math(translator, node):
     raise nodes.SkipNode
 
 
-def setup(app):
+def setup(app: Sphinx) -> None:
     """Register the renderer with Sphinx."""
     app.add_html_math_renderer("mathml", (write_math, None), (write_math, None))
-    return {"parallel_read_safe": True}

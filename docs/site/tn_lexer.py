@@ -4,6 +4,7 @@ from typing import ClassVar
 
 from pygments.lexer import RegexLexer
 from pygments.token import Comment, Keyword, Name, Number, Text
+from sphinx.application import Sphinx
 
 
 class TnLexer(RegexLexer):
@@ -20,7 +21,6 @@ class TnLexer(RegexLexer):
     }
 
 
-def setup(app):
+def setup(app: Sphinx) -> None:
     """Register the lexer with Sphinx."""
     app.add_lexer("tn", TnLexer)
-    return {"parallel_read_safe": True}
