@@ -6,6 +6,7 @@ TCCG. They are not part of tnet, and those tables are skipped where they are abs
 
 import itertools
 import json
+import os
 import re
 import time
 from dataclasses import replace
@@ -108,6 +109,10 @@ def planning_rows(rng):
 
 def einsums():
     """Return each peer as a function from subscripts, arrays and a path to a planned call."""
+    # On a processor that it does not know, pytblis takes generic kernels, several times slower.
+    extensions = np.show_config(mode="dicts")["SIMD Extensions"].get("found", ())
+    if {"X86_V4", "AVX512_SKX"}.intersection(extensions):
+        os.environ.setdefault("BLIS_ARCH_TYPE", "skx")
     import pytblis
 
     def given_path(einsum, subscripts, operands, path):
