@@ -3,6 +3,7 @@
 from statistics import geometric_mean
 
 import numpy as np
+from matplotlib.ticker import LogLocator
 
 from benchmarks.comparisons import FOLDER, stored
 from benchmarks.measure import print_table
@@ -57,6 +58,7 @@ def plot(peers):
         ax.tick_params(which="both", length=0)
         ax.grid(axis="x", color="0.88")
         ax.set(axisbelow=True, frame_on=False)
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
     ax.xaxis.set_major_formatter("{x:g}×")
     ax.set_xlabel("tnet's speed over the peer's. A dot is a case, and a bar their geometric mean.")
     return figure
