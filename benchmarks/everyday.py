@@ -10,11 +10,12 @@ import opt_einsum
 import tnet
 from benchmarks.comparisons import record
 from benchmarks.measure import best_times, print_table, seconds, timed
-from tnet.frontend import einsums, loading
-from tnet.frontend.neighbours import shared_program
-from tnet.frontend.programs import cached_program
+from tnet.api import einsums
 from tnet.planner.find import kept_order
 from tnet.planner.searches import by_size
+from tnet.runtime import loading
+from tnet.runtime.neighbours import shared_program
+from tnet.runtime.programs import cached_program
 
 SAMPLE = 0.003  # seconds: many short turns meet the machine's moods more evenly
 EVEN = 1.1  # a ratio of times that the noise alone can give

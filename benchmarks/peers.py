@@ -6,7 +6,7 @@ import opt_einsum
 
 import tnet
 from benchmarks.measure import best_times, timed
-from tnet.compiler.runtimes.portable import symmetrised
+from tnet.backends.portable import symmetrised
 
 PLAIN_EINSUM_LIMIT = 10**5  # up to this many terms, numpy.einsum without a path is tried too
 

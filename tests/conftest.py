@@ -5,9 +5,9 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from benchmarks.everyday import forget
+from tnet.api import kernels, operators
 from tnet.compiler import setting, timing
 from tnet.compiler.passes import sorted_products
-from tnet.frontend import kernels, operators
 from tnet.planner import effort, packing
 
 # TNET_EXAMPLES=5000 runs the property tests at length.

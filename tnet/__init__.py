@@ -21,13 +21,13 @@ from tnet.errors import MemoryLimitError, TnetError
 from tnet.lazy import lazy_function, lazy_names
 
 if TYPE_CHECKING:
+    from tnet.api.compiling import compile
+    from tnet.api.curves import exponent_curve
+    from tnet.api.einsums import einsum
+    from tnet.api.kernels import Kernel
+    from tnet.api.operators import Operator, operator
+    from tnet.api.plans import Plan, compare, plan
     from tnet.drawing.pictures import draw
-    from tnet.frontend.compiling import compile
-    from tnet.frontend.curves import exponent_curve
-    from tnet.frontend.einsums import einsum
-    from tnet.frontend.kernels import Kernel
-    from tnet.frontend.operators import Operator, operator
-    from tnet.frontend.plans import Plan, compare, plan
     from tnet.network.builder import Builder
     from tnet.network.expectation import expectation
     from tnet.network.formula import Formula
@@ -42,15 +42,15 @@ else:
         __name__,
         {
             "draw": "drawing.pictures",
-            "exponent_curve": "frontend.curves",
-            "einsum": "frontend.einsums",
-            "Kernel": "frontend.kernels",
-            "compile": "frontend.compiling",
-            "Operator": "frontend.operators",
-            "operator": "frontend.operators",
-            "Plan": "frontend.plans",
-            "compare": "frontend.plans",
-            "plan": "frontend.plans",
+            "exponent_curve": "api.curves",
+            "einsum": "api.einsums",
+            "Kernel": "api.kernels",
+            "compile": "api.compiling",
+            "Operator": "api.operators",
+            "operator": "api.operators",
+            "Plan": "api.plans",
+            "compare": "api.plans",
+            "plan": "api.plans",
             "Builder": "network.builder",
             "expectation": "network.expectation",
             "Formula": "network.formula",

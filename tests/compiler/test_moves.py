@@ -12,17 +12,17 @@ import tnet
 import tnet_algos
 from benchmarks.everyday import forget
 from tests.examples import arrays_for, assert_contracts
+from tnet.api import einsums
+from tnet.backends.numpy import moves
 from tnet.compiler import schedule, timing
 from tnet.compiler.emit import source
 from tnet.compiler.passes import staircase
-from tnet.compiler.runtimes import numpy_moves
-from tnet.frontend import einsums
 
 
 @pytest.fixture
 def small_tiles(monkeypatch):
-    monkeypatch.setattr(numpy_moves, "TILE", 8)
-    monkeypatch.setattr(numpy_moves, "threads_for", lambda entries: 3)
+    monkeypatch.setattr(moves, "TILE", 8)
+    monkeypatch.setattr(moves, "threads_for", lambda entries: 3)
 
 
 @pytest.fixture
@@ -41,18 +41,18 @@ def all_is_large(monkeypatch):
 def test_tiles_cover_each_entry_once(small_tiles, shape, factor):
     rng = np.random.default_rng(shape)
     term = rng.integers(-9, 9, shape).transpose(rng.permutation(len(shape)))[::-1]
-    total = numpy_moves.copied(term)
+    total = moves.copied(term)
     assert total.flags.c_contiguous
-    numpy_moves.add_to(total, term, factor)
+    moves.add_to(total, term, factor)
     np.testing.assert_array_equal(total, (1 + factor) * term)
 
 
 def test_threads_report_errors_as_the_caller_asks(small_tiles):
     total = np.full((20, 20), 1e308)
     with np.errstate(over="raise"), pytest.raises(FloatingPointError):
-        numpy_moves.add_to(total.copy(), total, 1)
+        moves.add_to(total.copy(), total, 1)
     with np.errstate(over="ignore"):
-        numpy_moves.add_to(total, total.copy(), 1)
+        moves.add_to(total, total.copy(), 1)
     assert np.isinf(total).all()
 
 
@@ -62,16 +62,16 @@ def test_work_goes_on_where_no_thread_can_start(small_tiles, monkeypatch):
 
     monkeypatch.setattr(threading.Thread, "start", refuse)
     source = np.arange(400).reshape(20, 20).T
-    np.testing.assert_array_equal(numpy_moves.copied(source), source)
+    np.testing.assert_array_equal(moves.copied(source), source)
 
 
 def test_threads_are_as_few_as_those_of_blas(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(6), raising=False)
     for library in ("OPENBLAS", "MKL", "OMP"):
         monkeypatch.delenv(f"{library}_NUM_THREADS", raising=False)
-    assert [numpy_moves.threads_for(2**power) for power in (10, 20, 30)] == [1, 2, 6]
+    assert [moves.threads_for(2**power) for power in (10, 20, 30)] == [1, 2, 6]
     monkeypatch.setenv("OMP_NUM_THREADS", "3,2")
-    assert numpy_moves.threads_for(2**30) == 3
+    assert moves.threads_for(2**30) == 3
 
 
 @given(seed=st.integers(0, 2**32), order=st.sampled_from("CF"))

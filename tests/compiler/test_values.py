@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import tnet
 from tests.examples import TREE, arrays_for, assert_contracts, networks, sizes_for
-from tnet.frontend import einsums
+from tnet.api import einsums
 
 DTYPES = st.sampled_from(
     [np.float64, np.float64, np.float32, np.complex128, np.int8, bool, np.float16]

@@ -4,9 +4,9 @@ import re
 from itertools import takewhile
 from numbers import Real
 
+from tnet.backends.numpy.helpers import SLAB
+from tnet.backends.numpy.moves import MOST_THREADS, PER_THREAD, TILE
 from tnet.compiler.free_memory import available_bytes
-from tnet.compiler.runtimes.numpy_helpers import SLAB
-from tnet.compiler.runtimes.numpy_moves import MOST_THREADS, PER_THREAD, TILE
 from tnet.compiler.schedule import Add, Op, Product, Repack, Schedule, Slice, Store, Transpose
 from tnet.errors import TnetError
 

@@ -4,7 +4,7 @@ One tick is one multiplication inside a large GEMM. The other figures are ratios
 with OpenBLAS and NumPy on a two-core x86 machine; only their order of magnitude matters.
 """
 
-from tnet.compiler.runtimes.numpy_moves import ONE_CORE_GEMM
+from tnet.backends.numpy.moves import ONE_CORE_GEMM
 from tnet.compiler.schedule import (
     BEYOND_CACHE,
     Add,

@@ -5,10 +5,10 @@ from __future__ import annotations
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
+from tnet.api.curves import ExponentCurve
+from tnet.api.report import base_of
 from tnet.drawing.palette import PALETTE
 from tnet.errors import import_extra
-from tnet.frontend.curves import ExponentCurve
-from tnet.frontend.report import base_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

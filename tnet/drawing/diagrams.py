@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tnet.api.plans import Plan
+from tnet.api.steps import Step
 from tnet.drawing.placement import RADIUS, Line, Placement, place
 from tnet.errors import TnetError
-from tnet.frontend.plans import Plan
-from tnet.frontend.steps import Step
 from tnet.network.formula import Equation, Formula, Term
 from tnet.network.graph import Network, Node
 from tnet.network.tensor import Identity, Tensor

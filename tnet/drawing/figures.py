@@ -5,13 +5,13 @@ import math
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from tnet.api.plans import Plan
+from tnet.api.report import gemm_text, leading_term
 from tnet.drawing.canvas import Picture
 from tnet.drawing.diagrams import Cut, Diagram, Summand, cuts, summands
 from tnet.drawing.painter import Painter
 from tnet.drawing.palette import INK, SUMMED
 from tnet.drawing.rows import before_signs, in_rows, joined_text
-from tnet.frontend.plans import Plan
-from tnet.frontend.report import gemm_text, leading_term
 from tnet.network.coefficient import ONE
 from tnet.network.formula import Equation, Formula
 from tnet.network.graph import left_side

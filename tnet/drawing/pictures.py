@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from tnet.api.plans import Plan
 from tnet.drawing.diagrams import network_diagram
 from tnet.drawing.tikz import tikz_of
 from tnet.errors import TnetError, import_extra
 from tnet.files import PathLike, write_whole
-from tnet.frontend.plans import Plan
 from tnet.network.formula import Formula, check_expression
 from tnet.network.graph import Network
 

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterable, Iterator
 
+from tnet.api.plans import Plan
 from tnet.drawing import latex
 from tnet.drawing.diagrams import Cut, Diagram, Summand, cuts, summands
 from tnet.drawing.rows import in_rows, joined_text
 from tnet.drawing.tikz_paths import commands, point
 from tnet.drawing.tikz_styles import framed
 from tnet.errors import TnetError
-from tnet.frontend.plans import Plan
 from tnet.network.coefficient import Coefficient
 from tnet.network.formula import Formula
 from tnet.network.polynomial import Polynomial

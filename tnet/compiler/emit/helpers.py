@@ -38,8 +38,8 @@ def with_helpers(dialect: Dialect, code: str, offered: Iterable[str]) -> tuple[s
 def _definitions(backend: str) -> dict[str, tuple[str, tuple[str, ...]]]:
     """Return each function's and constant's text, and the names in it."""
     found = {}
-    for module in ("portable", f"{backend}_helpers", *["numpy_moves"] * (backend == "numpy")):
-        text = resources.files("tnet.compiler.runtimes").joinpath(f"{module}.py").read_text("utf-8")
+    for module in ("portable", f"{backend}/helpers", *["numpy/moves"] * (backend == "numpy")):
+        text = resources.files("tnet.backends").joinpath(f"{module}.py").read_text("utf-8")
         for node in ast.parse(text).body:
             if isinstance(node, ast.FunctionDef | ast.Assign):
                 name = (

@@ -1,0 +1,135 @@
+"""`compile`: from a network, a formula or a plan to a kernel."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tnet.api.kernels import Kernel
+from tnet.api.library_kernels import LibraryKernel
+from tnet.api.plans import Plan
+from tnet.backends.choice import checked_backend
+from tnet.compiler.memory import checked_limit
+from tnet.errors import MemoryLimitError, TnetError
+from tnet.network.formula import Formula, check_expression
+from tnet.network.graph import Network
+from tnet.planner import request as checks
+from tnet.planner.request import Request
+from tnet.runtime.programs import Target
+
+
+def compile(
+    net: Network | Formula | Plan,
+    sizes: Mapping[str, int] | None = None,
+    *,
+    memory_limit: float | str | None = None,
+    calls: int | None = None,
+    budget: float = 1.0,
+    check_symmetry: bool = True,
+    client: Any = None,
+    backend: str = "numpy",
+    strip_exponent: bool = False,
+) -> Kernel:
+    """Compile a network, a formula, or a plan of one, into a kernel.
+
+    Parameters
+    ----------
+    net : Network, Formula or Plan
+        A plan brings its order, sizes, calls and memory limit.
+    sizes : mapping from str to int, optional
+        Sizes that the arrays must have. Others come from the arrays, and their plans are kept.
+    memory_limit : int or str, optional
+        Bytes, or text such as ``"2GB"``, for the intermediates and the result. By default half of
+        the memory that is free.
+    calls : int, optional
+        How many calls will follow each `Kernel.bind`; the order minimises their total. If it is
+        not given, the search is only as long as a call makes worthwhile.
+    budget : float
+        The effort of the search, as in `plan`.
+    check_symmetry : bool
+        Check that arrays have the symmetry that is declared for them.
+    client : distributed.Client, optional
+        Run in blocks on the workers of a Dask cluster.
+    backend : {"numpy", "torch", "jax", "auto"}
+        The library whose arrays the kernel takes and returns; ``"auto"`` follows the arrays.
+    strip_exponent : bool
+        Return each result as ``(mantissa, power)``, which stands for ``mantissa * 10**power``, so
+        that long products neither overflow nor vanish.
+
+    Returns
+    -------
+    Kernel
+
+    Raises
+    ------
+    MemoryLimitError
+        If no schedule fits: at once when the sizes and the limit are given, else at the call.
+
+    Examples
+    --------
+    >>> import numpy as np, tnet
+    >>> trace = tnet.compile(tnet.parse("tensor A[d, d]; out[] = A[i, j] A[j, i]"))
+    >>> float(trace(A=np.eye(3)))
+    3.0
+    """
+    limit, dtype = checked_limit(memory_limit), None
+    if isinstance(net, Plan):
+        planned, dtype = net._request, net._dtype
+        # A plan that was priced at these sizes without packing is run without it.
+        pack = planned.pack and not (planned.scaling and planned.concrete)
+        request = net._order.repeated(replace(planned, scaling={}, omega=None, pack=pack))
+        limit = limit or net._memory_limit
+    else:
+        check_expression(net)
+        budget = checks.checked_budget(budget)
+        request = Request(net, budget=budget, thrifty=calls is None and budget == 1)
+    request = replace(
+        request,
+        sizes={**request.sizes, **checks.checked_sizes(request.network, sizes)},
+        calls=request.calls if calls is None else checks.checked_count(calls, "calls"),
+    )
+    if checked_client(client) is not None and (strip_exponent or backend in ("torch", "jax")):
+        raise TnetError(
+            "A Dask client runs plain NumPy kernels only. Drop client=, or else backend= and "
+            "strip_exponent=."
+        )
+    options = request, Target(limit, client), check_symmetry, None, dtype, bool(strip_exponent)
+    plain = checked_backend(backend) == "numpy"
+    kernel = Kernel(*options) if plain else LibraryKernel(*options).on(backend)
+    if limit is not None and request.concrete:
+        _check_fit(kernel, dtype)
+    return kernel
+
+
+def _check_fit(kernel: Kernel, dtype: np.dtype | None) -> None:
+    """Refuse a hopeless limit now. With no dtype known, one that float32 could meet is let be."""
+    try:
+        kernel._usual_program()
+    except TnetError as error:
+        if dtype is not None:
+            raise
+        try:
+            kernel._program(kernel._request.sizes, np.dtype(np.float32))
+        except TnetError:
+            raise _for_any_type(error) from None
+
+
+def _for_any_type(error: TnetError) -> TnetError:
+    if not isinstance(error, MemoryLimitError):
+        return error
+    return MemoryLimitError(
+        f"{error} That is for float64, as no array has been seen; complex128 takes twice as much. "
+        "To state the type, compile a plan: tnet.plan(..., dtype=...).",
+        error.needed,
+    )
+
+
+def checked_client(client: Any) -> Any:
+    """Return a Dask client, or None."""
+    if client is not None and not hasattr(client, "register_plugin"):
+        raise TnetError(
+            f"client= takes a dask.distributed.Client, not {type(client).__name__}. "
+            "Make one with Client(address)."
+        )
+    return client

@@ -1,0 +1,260 @@
+"""A drop-in for `numpy.einsum`."""
+
+import math
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from itertools import compress
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from tnet.api import einsum_arguments as arguments
+from tnet.api.library_kernels import LibraryKernel
+from tnet.backends.choice import (
+    backend_for,
+    checked_backend,
+    example_length,
+    is_compiling,
+    library,
+)
+from tnet.backends.conversion import as_array
+from tnet.backends.handles import new_handle
+from tnet.backends.numpy.helpers import converted
+from tnet.compiler.setting import SMALL, Setting, Strides
+from tnet.errors import TnetError, WrongTypeError
+from tnet.network.graph import Network, Node
+from tnet.network.subscripts import Subscripts
+from tnet.network.tensor import Tensor
+from tnet.planner.request import Path, Request
+from tnet.runtime.arrays import checked_dtype
+from tnet.runtime.neighbours import program_near
+from tnet.runtime.programs import Program, Target
+
+_CALLS_KEPT = 1024
+_WORTH_ORDERING = 2**15  # entries of a result, whose copy into another order is worth a plan
+_ANYWHERE, _PLAIN = Target(), Setting()
+
+_calls: dict[Hashable, "_Call"] = {}
+
+
+def einsum(
+    *operands: Any,
+    out: np.ndarray | None = None,
+    dtype: DTypeLike | None = None,
+    order: str | None = "K",
+    casting: Any = "safe",
+    optimize: Any = True,
+    backend: str = "numpy",
+) -> Any:
+    """Evaluate an Einstein sum as `numpy.einsum` does, by a plan that is kept for later calls.
+
+    Parameters
+    ----------
+    *operands
+        Subscripts and arrays, or arrays interleaved with lists of labels: any number of
+        non-negative integers or other hashable values. An array that is passed twice is one
+        tensor, so work on it is shared.
+    out : ndarray, optional
+        Where to put the result. It may overlap an input.
+    dtype : data-type, optional
+        The type in which to compute. By default the common type of the operands and `out`.
+    order : {"K", "C", "F", "A"}
+        The memory order of the result; ``"K"`` takes the cheapest.
+    casting : str
+        The conversions that are allowed, as in `numpy.can_cast`.
+    optimize : bool, str or path
+        A path is followed. Any other value is accepted and has no effect.
+    backend : {"numpy", "torch", "jax", "auto"}
+        As in `compile`. torch and JAX take no `out`, and ignore `order` and `casting`.
+
+    Returns
+    -------
+    ndarray or scalar
+        Never a view of an input.
+
+    Examples
+    --------
+    >>> import tnet
+    >>> tnet.einsum("ij,j", [[1, 2], [3, 4]], [1, 1])
+    array([3, 7])
+    >>> int(tnet.einsum([2, 3], [100], [4], [100], []))
+    20
+    """
+    if backend != "numpy" and is_compiling():
+        from tnet.backends.torch import graphs
+
+        return graphs.call(_ON_LIBRARY, ["torch", out, dtype, optimize, *operands], [])
+    subscripts, values = arguments.labels_and_arrays(operands)
+    if backend != "numpy" and (chosen := backend_for(checked_backend(backend), values)) != "numpy":
+        return _on_library(chosen, out, dtype, optimize, *operands)
+    # Small calls spend their time here, so one that is known costs a look-up and no checks.
+    places: dict[int, int] = {}
+    copies, arrays, facts = [], [], []
+    for place, value in enumerate(values):
+        copies.append(first := places.setdefault(id(value), place))
+        if first == place:
+            array = value if type(value) is np.ndarray else as_array(value, f"Operand {place}")
+            arrays.append(array)
+            facts.append((array.shape, array.strides, array.dtype))
+    if out is not None:
+        if not isinstance(out, np.ndarray):
+            raise WrongTypeError(f"out= must be a NumPy array, not a {type(out).__name__}.")
+        facts.append((out.shape, out.strides, out.dtype))
+    path = None if optimize is True else arguments.given_path(optimize, len(values))
+    kind = None if dtype is None else checked_dtype(dtype)
+    rules = str(order), str(casting), type(optimize) is str
+    key = (subscripts, path, kind is None, kind, rules, *copies, *facts)
+    if (call := _calls.get(key)) is None:
+        kind = arguments.computing_dtype(arrays, out, kind, casting)
+        if out is not None and not isinstance(optimize, str):
+            arguments.check_cast(kind, out.dtype, casting)
+        problem = problem_of(subscripts, [array.shape for array in arrays], copies, path)
+        call = _Call(problem, arrays, kind, arguments.memory_order(order, arrays), out)
+        if len(_calls) >= _CALLS_KEPT:
+            _calls.clear()
+        _calls[key] = call
+    return call.run(arrays) if out is None else call.run_into(arrays, out, casting)
+
+
+def _on_library(backend: str, out: Any, dtype: Any, optimize: Any, *operands: Any) -> Any:
+    if out is not None:
+        raise TnetError(f"out= is for NumPy arrays only. On {backend}, use the result.")
+    subscripts, values = arguments.labels_and_arrays(operands)
+    own, places = library(backend), dict[int, int]()
+    copies = [places.setdefault(id(value), place) for place, value in enumerate(values)]
+    named = {f"Operand {place}": values[place] for place in places.values()}
+    arrays = list(own.converted(named, dtype).values())
+    shapes: list[Any] = [tuple(map(example_length, array.shape)) for array in arrays]
+    problem = problem_of(subscripts, shapes, copies, arguments.given_path(optimize, len(values)))
+    inputs = [a.squeeze() if 1 in shape else a for a, shape in zip(arrays, shapes, strict=True)]
+    result = _library_kernel(problem.request, backend)(*inputs)
+    if 1 in problem.shape:
+        return result[tuple(None if length == 1 else slice(None) for length in problem.shape)]
+    return result
+
+
+_ON_LIBRARY = new_handle(_on_library)
+
+
+@lru_cache(maxsize=512)
+def _library_kernel(request: Request, backend: str) -> LibraryKernel:
+    return LibraryKernel(request, _ANYWHERE, check_symmetry=False).on(backend)
+
+
+class Problem(NamedTuple):
+    """A request on the operands less their axes of length 1, its sizes, and the result's shape."""
+
+    request: Request
+    sizes: dict[str, int]
+    shape: tuple[int, ...]
+
+
+def problem_of(
+    subscripts: str | Subscripts,
+    shapes: Sequence[tuple[int, ...]],
+    copies: Sequence[int],
+    path: Path | None,
+) -> Problem:
+    """Return the problem of some distinct arrays; `copies` gives each operand's first place."""
+    own = dict(zip(dict.fromkeys(copies), shapes, strict=True))
+    every = [own[first] for first in copies]
+    inputs, output = _indices(subscripts, tuple(map(len, every)))
+    lengths = arguments.broadcast_sizes(inputs, every)
+    # Sizes are named, so that calls which differ in nothing else have one network.
+    names: dict[int, str] = {}
+    named = [
+        tuple([n != 1 and names.setdefault(n, f"n{len(names)}") for n in shape]) for shape in every
+    ]
+    request = _request(inputs, output, tuple(named), tuple(copies), path)
+    sizes = {name: length for length, name in names.items()}
+    return Problem(request, sizes, tuple([lengths[index] for index in output]))
+
+
+@lru_cache(maxsize=512)
+def _indices(
+    subscripts: str | Subscripts, orders: tuple[int, ...]
+) -> tuple[tuple[tuple[str, ...], ...], tuple[str, ...]]:
+    parsed = Subscripts.parse(subscripts) if isinstance(subscripts, str) else subscripts
+    inputs, output = parsed.indices(orders)
+    return tuple(inputs), output
+
+
+@lru_cache(maxsize=512)
+def _request(
+    inputs: tuple[tuple[str, ...], ...],
+    output: tuple[str, ...],
+    shapes: tuple[tuple[Any, ...], ...],
+    copies: tuple[int, ...],
+    path: Path | None,
+) -> Request:
+    """Return the request for a network without the axes whose size is False."""
+    nodes = tuple(
+        Node(Tensor(f"operand{copy}", [*filter(None, shape)]), tuple(compress(indices, shape)))
+        for indices, shape, copy in zip(inputs, shapes, copies, strict=True)
+    )
+    long = {index for node in nodes for index in node.indices}
+    kept = tuple(index for index in output if index in long)
+    return Request(Network(nodes, kept), path=path, thrifty=True)
+
+
+class _Call:
+    """What runs for one set of shapes, strides, types and options."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        arrays: Sequence[np.ndarray],
+        dtype: np.dtype,
+        order: Any,
+        out: np.ndarray | None,
+    ) -> None:
+        self.request, self.sizes, self.shape = problem
+        self.dtype, self.order = dtype, order
+        if out is not None and out.shape != self.shape:
+            raise TnetError(f"out= must have the result's shape, {self.shape}, not {out.shape}.")
+        self.as_given = all(a.dtype == dtype and 1 not in a.shape for a in arrays)
+        self.as_returned = order == "K" and bool(self.shape) and 1 not in self.shape
+        self.contract: Callable[..., Any] = lambda *_: np.zeros(self.shape, dtype)
+        self.fill: Callable[..., Any] | None = None
+        if 0 in self.sizes.values():
+            return
+        setting = _PLAIN.on(
+            dict(zip(self.request.network.tensors, self._inputs(arrays), strict=True))
+        )
+        self.contract = lambda *given: self._started(setting)(*given)
+        if out is not None and out.size > SMALL and out.dtype == dtype and type(out) is np.ndarray:
+            strides = Strides.of(out.squeeze())
+            if not strides.gaps:
+                self.fill = self.program(replace(setting, into=strides.order)).start({})
+        elif out is None and order in ("C", "F") and math.prod(self.shape) >= _WORTH_ORDERING:
+            axes = tuple(range(len(self.request.network.output)))
+            into = axes if order == "C" else axes[::-1]
+            self.fill = self.program(replace(setting, into=into)).start({})
+
+    def program(self, setting: Setting) -> Program:
+        return program_near(self.request, self.sizes, self.dtype, _ANYWHERE, setting)
+
+    def _started(self, setting: Setting) -> Callable[..., Any]:
+        self.contract = self.program(setting).start({})
+        return self.contract
+
+    def _inputs(self, arrays: Sequence[np.ndarray]) -> Sequence[np.ndarray]:
+        return arrays if self.as_given else [converted(a.squeeze(), self.dtype) for a in arrays]
+
+    def run(self, arrays: Sequence[np.ndarray]) -> Any:
+        if self.fill is not None:
+            return self.run_into(arrays, np.empty(self.shape, self.dtype, self.order), "no")
+        result = self.contract(*self._inputs(arrays))
+        if self.as_returned:
+            return result
+        result = result.reshape(self.shape)
+        return np.asarray(result, order=self.order) if self.shape else result[()]
+
+    def run_into(self, arrays: Sequence[np.ndarray], out: np.ndarray, casting: Any) -> np.ndarray:
+        if self.fill is None or any(np.may_share_memory(out, array) for array in arrays):
+            arguments.store(self.contract(*self._inputs(arrays)).reshape(self.shape), out, casting)
+        else:
+            self.fill(*self._inputs(arrays), out.squeeze())
+        return out

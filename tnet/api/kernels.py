@@ -1,0 +1,270 @@
+"""Kernels: networks that can be called on arrays."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tnet.api.plans import Plan, plan_of
+from tnet.backends.conversion import as_array
+from tnet.compiler.memory import checked_limit
+from tnet.compiler.setting import SMALL, Setting
+from tnet.errors import TnetError, counted
+from tnet.network.formula import Formula, sizes_of_no_tensor
+from tnet.network.graph import Network
+from tnet.planner import request as checks
+from tnet.planner.request import Request
+from tnet.runtime.arrays import NOMINAL_SIZE, check_symmetric, common_dtype, copy_of, sizes_from
+from tnet.runtime.neighbours import program_near
+from tnet.runtime.programs import Program, Target, program_for
+
+_SHAPES_KEPT = 64
+_SHAPES_KEPT_WHEN_BOUND = 4  # each may hold large arrays
+
+
+@dataclass(frozen=True)
+class Ready:
+    """A program for one set of shapes, with the work on bound tensors done."""
+
+    program: Program
+    sizes: Mapping[str, int]
+    run: Callable[..., Any]
+
+    @cached_property
+    def plan(self) -> Plan:
+        """The plan at those shapes."""
+        return plan_of(self.program, self.sizes)
+
+
+class Kernel:
+    """A compiled network. Made by `compile`; call it with one array per tensor.
+
+    Arrays go by name, or by position in the order of ``network.tensors``. They are never modified,
+    and the result is a new array of their common dtype, in whichever memory order was cheapest.
+    A formula with several results gives a tuple. Kernels can be pickled.
+
+    Examples
+    --------
+    >>> import numpy as np, tnet
+    >>> kernel = tnet.compile(tnet.parse("tensor A[d, d]; tensor x[d]; y[i] = A[i, j] x[j]"))
+    >>> double = kernel.bind(A=2 * np.eye(2))
+    >>> double(x=[1, 3])
+    array([2., 6.])
+    """
+
+    def __init__(
+        self,
+        request: Request,
+        target: Target,
+        check_symmetry: bool,
+        bound: Mapping[str, np.ndarray] | None = None,
+        usual_dtype: np.dtype | None = None,
+        strip_exponent: bool = False,
+    ) -> None:
+        self._request, self._target, self._check_symmetry = request, target, check_symmetry
+        self._usual_dtype = np.dtype(np.float64) if usual_dtype is None else usual_dtype
+        self._setting = Setting(strip_exponent=strip_exponent)
+        # Kernels that are bound from this one share it, as they often meet the same shapes.
+        self._programs: dict[Hashable, tuple[Program, dict[str, int]]] = {}
+        self._hold(bound or {})
+
+    def _hold(self, bound: Mapping[str, Any]) -> None:
+        self._bound, tensors = dict(bound), self.network.tensors
+        self._names = tuple(name for name in tensors if name not in bound)
+        self._to_check = [
+            (place, tensors[name])
+            for place, name in enumerate(self._names)
+            if self._check_symmetry and tensors[name].groups
+        ]
+        self._ready: dict[Hashable, Ready] = {}
+        self._latest: Ready | None = None
+
+    def __call__(self, /, *arrays: ArrayLike, **named: ArrayLike) -> Any:
+        """Contract the arrays."""
+        given: Sequence[Any] = self._in_order(arrays, named) if named else arrays
+        # Tiny networks spend their time here, so a known shape costs one look-up and no checks.
+        key = tuple([(a.shape, a.dtype) if type(a) is np.ndarray else None for a in given])
+        ready = self._ready.get(key)
+        if ready is None:
+            if None in key or len(key) != len(self._names):
+                given = list(map(as_array, self._in_order(given, {}), self._names))
+            ready = self._prepared(given)
+        for place, tensor in self._to_check:
+            check_symmetric(tensor, given[place])
+        self._latest = ready
+        return ready.run(*given)
+
+    def bind(self, /, **arrays: ArrayLike) -> Kernel:
+        """Fix some tensors, and return a kernel of the others.
+
+        The arrays are copied. Work that depends on them alone is done at the first call with each
+        shape, and kept.
+        """
+        self.check(**arrays)
+        return self._with_bound(self._bound | self._copies(arrays))
+
+    @staticmethod
+    def _copies(arrays: Mapping[str, Any]) -> dict[str, np.ndarray]:
+        return {name: copy_of(as_array(value, name)) for name, value in arrays.items()}
+
+    def _with_bound(self, bound: Mapping[str, Any], dtype: np.dtype | None = None) -> Self:
+        kernel = object.__new__(type(self))
+        kernel.__dict__.update(self.__dict__)
+        if bound:
+            kernel._usual_dtype = common_dtype(bound.values()) if dtype is None else dtype
+        kernel._hold(bound)
+        return kernel
+
+    def check(self, /, **arrays: ArrayLike) -> None:
+        """Raise the error that a call would for these arrays' names, shapes or symmetry."""
+        network = self._request.network
+        checks.checked_bound(network, arrays)
+        given = {name: as_array(value, name) for name, value in arrays.items()}
+        sizes_from(network, self._bound | given, self._request.sizes)
+        for name, array in given.items():
+            if self._check_symmetry and network.tensors[name].groups:
+                check_symmetric(network.tensors[name], array)
+
+    @property
+    def network(self) -> Network | Formula:
+        """The network or formula that the kernel contracts."""
+        return self._request.network
+
+    @property
+    def plan(self) -> Plan:
+        """The plan of the latest call or, before any, of the sizes that were given."""
+        latest = self._latest_call()
+        return latest.plan if latest else plan_of(self._usual_program())
+
+    @property
+    def source(self) -> str:
+        """The module that the latest call ran. It defines ``contract``.
+
+        It needs only its back end. It is right for arrays of any sizes, and fastest at those for
+        which it was planned.
+        """
+        if latest := self._latest_call():
+            return latest.program.source
+        sizes = self._known_sizes()
+        if len(sizes) == len(self.network.size_names):
+            return self._usual_program().source
+        shown = set(self.network.size_names).difference(sizes_of_no_tensor(self.network))
+        sizes = dict.fromkeys(shown, NOMINAL_SIZE) | sizes
+        request = replace(self._request, sizes=sizes, bound=frozenset(self._bound))
+        request = replace(request, pack=False, thrifty=False)
+        anywhere = Target(checked_limit(float("inf")))
+        return program_for(request, self._usual_dtype, anywhere, self._setting).source
+
+    def _latest_call(self) -> Ready | None:
+        return self._latest
+
+    def _known_sizes(self) -> dict[str, int]:
+        return sizes_from(self.network, self._bound, self._request.sizes)
+
+    def _usual_program(self) -> Program:
+        return self._program(self._known_sizes(), self._usual_dtype)
+
+    def _program(self, sizes: Mapping[str, int], dtype: np.dtype) -> Program:
+        request = replace(self._request, sizes=sizes, bound=frozenset(self._bound))
+        return program_for(request, dtype, self._target, self._setting)
+
+    def _prepared(self, given: Sequence[np.ndarray]) -> Ready:
+        key = tuple(
+            [(a.shape, a.dtype, a.strides) if a.size > SMALL else (a.shape, a.dtype) for a in given]
+        )
+        if (ready := self._ready.get(key)) is None:
+            arrays = self._bound | dict(
+                zip(self._names, map(as_array, given, self._names), strict=True)
+            )
+            dtype, setting = common_dtype(arrays.values()), self._setting.on(arrays)
+            warn_of_stars(self.network, dtype)
+            program, sizes = self._program_of(arrays, dtype, setting, frozenset(self._bound))
+            program.check_factors(sizes, program.dtype)
+            run = program.running.start(self._bound, self._target.client)
+            ready = self._remembered(key, Ready(program, sizes, run))
+        return ready
+
+    def _remembered(self, key: Hashable, ready: Ready) -> Ready:
+        most = _SHAPES_KEPT_WHEN_BOUND if self._bound else _SHAPES_KEPT
+        for oldest in list(self._ready)[: 1 - most]:
+            self._ready.pop(oldest, None)
+        self._ready[key] = ready
+        return ready
+
+    def _program_of(
+        self, arrays: Mapping[str, Any], dtype: np.dtype, setting: Setting, bound: frozenset[str]
+    ) -> tuple[Program, dict[str, int]]:
+        shapes = [(name, *array.shape) for name, array in arrays.items()]
+        # Symbolic lengths are compared in each call, which is how a graph learns that they agree.
+        is_symbolic = any(type(length) is not int for _, *shape in shapes for length in shape)
+        key = None if is_symbolic else (bound, dtype, setting, *shapes)
+        if (found := self._programs.get(key)) is None:
+            sizes = sizes_from(self.network, arrays, self._request.sizes)
+            request = replace(self._request, bound=bound)
+            inferred = {name: size for name, size in sizes.items() if name not in request.sizes}
+            found = program_near(request, inferred, dtype, self._target, setting), sizes
+            if len(self._programs) >= _SHAPES_KEPT:
+                self._programs.clear()
+            if key is not None:
+                self._programs[key] = found
+        return found
+
+    def _in_order(self, arrays: Sequence[Any], named: Mapping[str, Any]) -> list[Any]:
+        rest = self._names[len(arrays) :]
+        if len(arrays) + len(named) == len(self._names):
+            try:
+                return [*arrays, *[named[name] for name in rest]]
+            except KeyError:
+                pass
+        checks.checked_bound(self.network, named)
+        if named.keys() <= set(rest) and len(arrays) <= len(self._names):
+            named = {
+                **self._stand_ins(dict(zip(self._names, arrays, strict=False)) | dict(named)),
+                **named,
+            }
+            if named.keys() == set(rest):
+                return [*arrays, *[named[name] for name in rest]]
+        faults = [f"{name} is missing" for name in rest if name not in named]
+        faults += [f"{name} is already given" for name in named if name not in rest]
+        raise TnetError(
+            f"The kernel takes {counted(len(self._names), 'array')} ({', '.join(self._names)}), "
+            f"but {', '.join(faults) or f'{len(arrays)} came'}."
+        )
+
+    def _stand_ins(self, given: Mapping[str, Any]) -> dict[str, np.ndarray]:
+        """Return arrays for the tensors that are left out and that no equation uses."""
+        net = Formula.of(self.network)
+        unused = set(self._names).difference(given, *(equation.uses for equation in net.equations))
+        arrays = {
+            n: v if hasattr(v, "shape") else as_array(v, n) for n, v in given.items() if unused
+        }
+        sizes: dict[Any, int] = sizes_from(net, self._bound | arrays, self._request.sizes)
+        shapes: dict[str, Any] = {
+            name: [sizes.get(s, s) for s in net.tensors[name].shape] for name in unused
+        }
+        known = {name: shape for name, shape in shapes.items() if str not in map(type, shape)}
+        return {name: np.broadcast_to(False, shape) for name, shape in known.items()}
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Generated functions cannot be pickled, and the next call makes them again.
+        return self.__dict__ | {"_ready": {}, "_latest": None, "_programs": {}}
+
+    def __repr__(self) -> str:
+        return f"<tnet kernel {self.network.name}({', '.join(self._names)})>"
+
+
+def warn_of_stars(net: Network | Formula, dtype: np.dtype) -> None:
+    """Warn if a star in the text may have been meant to conjugate complex arrays."""
+    if net.starred and dtype.kind == "c":
+        name = net.starred[0]
+        warnings.warn(
+            f"The star after {name}[...] is a product, and conjugates nothing. For the complex "
+            f"conjugate write conj({name})[...]; for a product, put a space before the star.",
+            stacklevel=4,
+        )

@@ -1,0 +1,182 @@
+"""A kernel that returns the arrays of torch or JAX, or follows those that it is given."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+from typing import Any
+from weakref import WeakValueDictionary
+
+from tnet.api.kernels import Kernel, Ready, warn_of_stars
+from tnet.backends.choice import backend_for, backend_of, is_compiling, library
+from tnet.backends.handles import new_handle
+from tnet.backends.portable import signed
+from tnet.compiler.emit.source import least_number
+from tnet.errors import TnetError
+from tnet.network.groups import sign_of
+from tnet.network.tensor import Tensor
+from tnet.planner.request import checked_bound
+from tnet.runtime.arrays import check_symmetric, exchanges, sizes_from, symmetry_tolerance
+from tnet.runtime.programs import Program, with_arrays
+
+_ORIGINALS: WeakValueDictionary[Hashable, "LibraryKernel"] = WeakValueDictionary()
+
+
+class LibraryKernel(Kernel):
+    """A `Kernel` of `compile` with a ``backend`` other than NumPy. `on` makes one."""
+
+    _backend: str
+    _original: "LibraryKernel"  # the unbound kernel that stands for this one in a compiled graph
+    _handle: str
+    _library: Any = None  # of the latest call
+    _live = False  # work on a bound array belongs to the caller's graph, and may not be kept
+
+    def on(self, backend: str) -> "LibraryKernel":
+        """Set the back end of a new kernel, and return it."""
+        self._backend = backend
+        self._setting = replace(self._setting, backend=backend_for(backend, ()))
+        self._enrol()
+        return self
+
+    def _enrol(self) -> None:
+        """Take a handle. Equal kernels share one, so that layers alike share a compilation."""
+        key = self._request, self._target, self._check_symmetry, self._setting, self._backend
+        original = _ORIGINALS.get(key)
+        if original is None:
+            original = _ORIGINALS[key] = self._with_bound({})
+            original._handle, original._live = new_handle(original), False
+        self._original, self._handle = original, original._handle
+
+    def _latest_call(self) -> Ready | None:
+        return self._latest or (None if self._bound else self._original._latest)
+
+    def __call__(self, /, *arrays: Any, **named: Any) -> Any:
+        """Contract the arrays."""
+        if is_compiling():
+            return self._call_in_graph(arrays, named)
+        given = self._in_order(arrays, named) if named else arrays
+        # Tiny networks spend their time here, so known arrays of the latest library cost a look-up.
+        own = self._library
+        if own is None or (ready := self._ready.get(own.signature(given))) is None:
+            return self._call_anew(given)
+        for place, tensor in self._to_check:
+            _check_symmetric(own, tensor, given[place])
+        self._latest = ready
+        return ready.run(*given)
+
+    def _call_in_graph(self, arrays: Sequence[Any], named: Mapping[str, Any]) -> Any:
+        from tnet.backends.torch import graphs
+
+        placed = [(name, arrays[place]) for place, name in enumerate(self._names[: len(arrays)])]
+        pairs = [*self._bound.items(), *placed, *named.items()]
+        if len(dict(pairs)) != len(self._bound) + len(arrays) + len(named):
+            self._in_order(arrays, named)  # says which array is one too many
+        return graphs.call(self._handle, [], pairs)
+
+    def _call_anew(self, given: Sequence[Any]) -> Any:
+        values = self._bound | dict(zip(self._names, self._in_order(given, {}), strict=True))
+        if (backend := backend_for(self._backend, values.values())) == "numpy":
+            return super().__call__(*given)
+        own = self._library = library(backend)
+        values = own.converted(values)
+        arrays = [values[name] for name in self._names]
+        for name in values if self._live else self._names:
+            if self._check_symmetry:
+                _check_symmetric(own, self.network.tensors[name], values[name])
+        key = None if self._live else own.signature(arrays)
+        ready = self._latest = self._ready.get(key) or self._readied(backend, values)
+        if key is not None and key not in self._ready:
+            self._remembered(key, ready)
+        return ready.run(*arrays)
+
+    def bind(self, /, **arrays: Any) -> Kernel:
+        """Fix some tensors, and return a kernel of the others.
+
+        A tensor that needs a gradient is not copied: each call reads it as it then is.
+        """
+        if is_compiling():
+            # The graph's call checks the arrays, and redoes the work on them in any case.
+            copies = {
+                name: a.clone() if backend_of(a) == "torch" and not a.requires_grad else a
+                for name, a in arrays.items()
+            }
+            kernel = self._with_bound({**self._bound, **copies}, self._usual_dtype)
+            kernel._live = True
+            return kernel
+        self.check(**arrays)
+        foreign = {name: a for name, a in arrays.items() if backend_of(a) != "numpy"}
+        kept = {name: library(backend_of(a)).kept(a) for name, a in foreign.items()}
+        rest = self._copies({name: a for name, a in arrays.items() if name not in foreign})
+        bound = self._bound | rest | kept
+        if (backend := backend_for(self._backend, bound.values())) == "numpy":
+            return self._with_bound(bound)
+        own = library(backend)
+        dtype = own.numpy_dtype(own.common_dtype(*own.converted(bound).values()))
+        kernel = self._with_bound(bound, dtype if bound else self._usual_dtype)
+        kernel._setting = replace(self._setting, backend=backend)
+        kernel._live = self._live or any(map(own.is_live, kept.values()))
+        return kernel
+
+    def check(self, /, **arrays: Any) -> None:
+        """Raise the error that a call would for these arrays' names, shapes or symmetry."""
+        checked_bound(self.network, arrays)
+        if (backend := backend_for(self._backend, (self._bound | arrays).values())) == "numpy":
+            super().check(**arrays)
+            return
+        own = library(backend)
+        values = own.converted(self._bound | arrays)
+        sizes_from(self.network, values, self._request.sizes)
+        for name in arrays if self._check_symmetry else ():
+            _check_symmetric(own, self.network.tensors[name], values[name])
+
+    def _readied(self, backend: str, values: Mapping[str, Any]) -> Ready:
+        if self._target.client is not None:
+            raise TnetError("A Dask client runs NumPy kernels only. Drop client= or backend=.")
+        if self._target.memory_limit is not None:
+            # The limit is met at these sizes alone, so a compiled graph must hold them fixed.
+            for length in chain.from_iterable(array.shape for array in values.values()):
+                int(length)
+        own = library(backend)
+        dtype = own.numpy_dtype(own.common_dtype(*values.values()))
+        warn_of_stars(self.network, dtype)
+        bound = frozenset(() if self._live else self._bound)
+        program, sizes = self._program_of(
+            values, dtype, replace(self._setting, backend=backend), bound
+        )
+        final = own.common_dtype(*values.values(), least=least_number(program.running.schedule))
+        program.check_factors(sizes, own.numpy_dtype(final))
+        return Ready(program, sizes, _started(own, program.running, values, self._names, final))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_library": None, "_original": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._enrol()
+
+
+def _started(
+    own: Any, program: Program, values: Mapping[str, Any], names: Sequence[str], dtype: Any
+) -> Callable[..., Any]:
+    """Do the work on the bound arrays, and return a function of those that have the `names`."""
+    module, request = program.module, program.schedule.request
+    tensors = request.network.tensors
+    bound = {name: values[name] for name in tensors if name not in names}
+    if not request.bound:
+        return with_arrays(own.compiled(module["contract"]), tensors, bound)
+    with own.outside_modes():
+        held = own.compiled(module["prepare"], len(bound))(*bound.values(), dtype)
+    return partial(own.compiled(module["apply"], 1), held, dtype)
+
+
+def _check_symmetric(own: Any, tensor: Tensor, array: Any) -> None:
+    """Compare an array with its transposes on its own device. Only one that differs is fetched."""
+    if not tensor.groups or own.is_traced(array) or 0 in array.shape:
+        return
+    with own.outside_modes():
+        array, unit = own.detached(array), own.unit_round_off(array)
+        mirrors = (signed(array.swapaxes(*pair), sign_of(pair)) for pair in exchanges(tensor))
+        tolerance = unit and symmetry_tolerance(unit) * abs(array).max()
+        if all((abs(array - m) <= tolerance if unit else array == m).all() for m in mirrors):
+            return
+        check_symmetric(tensor, own.to_numpy(array), unit)

@@ -1,0 +1,294 @@
+"""A network's flattening as a SciPy linear operator."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator
+
+from tnet.api.compiling import checked_client
+from tnet.api.coordinates import Coordinates
+from tnet.api.half_matrix import HalfMatrix
+from tnet.api.kernels import Kernel
+from tnet.api.plans import Plan, plan_of
+from tnet.backends.conversion import as_array
+from tnet.compiler import memory, timing
+from tnet.compiler.pipeline import limit_for
+from tnet.errors import MemoryLimitError, TnetError
+from tnet.network.arithmetic import transposed
+from tnet.network.formula import Formula, check_expression
+from tnet.network.graph import Network
+from tnet.planner.find import find_order
+from tnet.planner.packing import LONGEST_GROUP
+from tnet.planner.request import Groups, Request, checked_budget, checked_count, checked_sizes
+from tnet.planner.symmetry import Symmetry
+from tnet.planner.wiring import Wiring
+from tnet.runtime.arrays import common_dtype, sizes_from
+from tnet.runtime.programs import Program, Target, program_for
+
+_FEWEST_HALVED = 2**21  # entries; a matrix that stays in cache is applied faster in one piece
+
+
+@dataclass(frozen=True)
+class _Use:
+    """How an operator will be used, and where it may run."""
+
+    sizes: Mapping[str, int]
+    symmetric: bool
+    applications: int
+    vectors: int
+    budget: float
+    target: Target
+
+
+class Operator(LinearOperator):
+    """A network's flattening as a `scipy.sparse.linalg.LinearOperator`. Made by `operator`.
+
+    Attributes
+    ----------
+    stored : bool
+        Whether the matrix is held, as against applied through the network each time.
+    plan : Plan
+        The plan that built the matrix, or the one that applies it.
+    """
+
+    def __init__(
+        self,
+        net: Network | Formula,
+        arrays: Mapping[str, np.ndarray],
+        use: _Use,
+        store: bool | None,
+    ) -> None:
+        self._net, self._arrays, self._use = net, arrays, use
+        self._sizes = sizes_from(net, arrays, use.sizes)
+        Request(net, self._sizes).check_complete()
+        shape = tuple(self._sizes[s] if isinstance(s, str) else s for s in net.shape)
+        self._rows = Coordinates(shape[: net.split], use.symmetric)
+        self._columns = Coordinates(shape[net.split :], use.symmetric)
+        super().__init__(common_dtype(arrays.values()), (self._rows.size, self._columns.size))
+        program = self._choose(store)
+        self.plan: Plan = plan_of(program)
+        self.stored = self.plan.network == net
+        self._matrix: np.ndarray | HalfMatrix | None = None
+        if self.stored:
+            entries = program.start({})(*(arrays[name] for name in net.tensors))
+            halved = isinstance(entries, list)
+            self._matrix = HalfMatrix(entries) if halved else entries.reshape(self.shape)
+
+    def pack(self, tensors: ArrayLike) -> np.ndarray:
+        """Turn tensors of shape ``(*columns, ...)`` into vectors that the operator takes.
+
+        On symmetric tensors this is the orthogonal projection onto them.
+        """
+        return self._columns.pack(as_array(tensors, "tensors"))
+
+    def unpack(self, vectors: ArrayLike) -> np.ndarray:
+        """Turn vectors that the operator gives into tensors of shape ``(*rows, ...)``."""
+        return self._rows.unpack(as_array(vectors, "vectors"))
+
+    def _choose(self, store: bool | None) -> Program:
+        """Return the program that builds the matrix or the one that applies it: the faster."""
+        use = self._use
+        if store:
+            return self._building_program()
+        building = None
+        if store is None and use.target.client is None:
+            with suppress(MemoryLimitError):
+                building = self._building_program()
+        # A matrix on symmetric tensors is not worth having if the full one is formed on the way.
+        if building is None or (self._rows.packed and self._forms_full_matrix(building)):
+            return self._applying_program()
+        try:
+            applying = self._applying_program()
+        except MemoryLimitError:
+            return building
+        stored_ticks = timing.total_ticks(building.schedule)
+        stored_ticks += timing.matmul_ticks(
+            use.applications, self._rows.size, self._columns.size, use.vectors
+        )
+        return building if stored_ticks < timing.total_ticks(applying.schedule) else applying
+
+    def _forms_full_matrix(self, program: Program) -> bool:
+        full = math.prod(self._rows.shape + self._columns.shape)
+        return max(map(program.schedule.entries, program.schedule.ops)) >= full
+
+    def _packed(self, *sides: tuple[str, ...]) -> Groups:
+        indices = self._net.index_sizes if isinstance(self._net, Network) else self._net.output
+        groups = [tuple(i for i in indices if i in side) for side in sides if len(side) > 1]
+        return tuple(groups) if self._use.symmetric else ()
+
+    def _target(self, beside: int) -> Target:
+        """Return the target, with room left for `beside` entries that no kernel counts."""
+        limit = self._use.target.memory_limit or memory.default_limit()
+        return replace(self._use.target, memory_limit=max(1, limit - beside * self.dtype.itemsize))
+
+    def _refusal(self, needed: int, beside: int, mend: str) -> MemoryLimitError:
+        needed += beside * self.dtype.itemsize
+        return MemoryLimitError(
+            f"The operator needs {needed:,} bytes ({memory.format_bytes(needed)}), which is over "
+            f"the memory limit. Raise the limit, or {mend}.",
+            needed,
+        )
+
+    def _building_program(self) -> Program:
+        net, use = self._net, self._use
+        packed = self._packed(net.rows, net.columns)
+        # Unless each side is one axis, reading the result as a matrix may take a copy.
+        copied = len(net.output) - sum(len(group) - 1 for group in packed) > 2
+        beside = 2 * use.vectors * sum(self.shape) + copied * math.prod(self.shape)
+        target = replace(self._target(beside), client=None)
+        mirrored = len(packed) == 2 and self._is_worth_halving()
+        request = Request(
+            net, self._sizes, budget=use.budget, packed_output=packed, mirrored=mirrored
+        )
+        matrix = math.prod(self.shape) * self.dtype.itemsize // (1 + mirrored)
+        try:
+            if matrix <= (target.memory_limit or 0):
+                return program_for(request, self.dtype, target)
+        except MemoryLimitError as error:
+            raise self._refusal(error.needed, beside, "pass store=False") from None
+        # No search is needed to refuse this, and the room of the fastest build is sure to do.
+        unlimited = Plan(find_order(request), self.dtype).peak_bytes
+        raise self._refusal(limit_for(unlimited), beside, "pass store=False")
+
+    def _is_worth_halving(self) -> bool:
+        net = self._net
+        if not isinstance(net, Network) or math.prod(self.shape) <= _FEWEST_HALVED:
+            return False
+        return Symmetry(Wiring(net)).is_mirrored(net.rows, net.columns)
+
+    @cached_property
+    def _apply(self) -> Kernel:
+        net, use = self._net, self._use
+        applied = net.applied(symmetric=use.symmetric)
+        request = Request(
+            applied,
+            use.sizes,
+            calls=use.applications,
+            budget=use.budget,
+            packed_output=self._packed(net.rows),
+            never_last=list(applied.tensors)[-1],
+        )
+        return Kernel(request, self._target(self._beside_applying), False, self._arrays)
+
+    @property
+    def _beside_applying(self) -> int:
+        return self._use.vectors * (math.prod(self._columns.shape) + sum(self.shape))
+
+    def _applying_program(self) -> Program:
+        width = self._apply.network.shape[-1]
+        with self._applying():
+            return self._apply._program({**self._sizes, str(width): self._use.vectors}, self.dtype)
+
+    @contextmanager
+    def _applying(self) -> Iterator[None]:
+        try:
+            yield
+        except MemoryLimitError as error:
+            mend = "apply fewer vectors at once"
+            raise self._refusal(error.needed, self._beside_applying, mend) from None
+
+    def _matmat(self, vectors: np.ndarray) -> np.ndarray:
+        vectors = np.asarray(vectors, np.result_type(vectors, self.dtype))
+        if self._matrix is not None:
+            return self._rows.weighted(self._matrix @ self._columns.weighted(vectors))
+        with self._applying():
+            product = self._apply(self._columns.unpack(vectors))
+        return self._rows.weighted(product.reshape(self.shape[0], vectors.shape[1]))
+
+    def _rmatmat(self, vectors: np.ndarray) -> np.ndarray:
+        if self._matrix is None:
+            return self._transposed._matmat(vectors.conj()).conj()
+        return self._columns.weighted(self._matrix.T @ self._rows.weighted(vectors.conj())).conj()
+
+    def _rmatvec(self, vector: np.ndarray) -> np.ndarray:
+        return self._rmatmat(vector.reshape(-1, 1))
+
+    @cached_property
+    def _transposed(self) -> Operator:
+        return Operator(transposed(self._net), self._arrays, self._use, store=False)
+
+
+def operator(
+    net: Network | Formula,
+    arrays: Mapping[str, ArrayLike],
+    *,
+    sizes: Mapping[str, int] | None = None,
+    symmetric: bool = False,
+    applications: int = 1,
+    vectors: int = 1,
+    store: bool | None = None,
+    memory_limit: float | str | None = None,
+    budget: float = 1.0,
+    check_symmetry: bool = True,
+    client: Any = None,
+) -> Operator:
+    """Return the flattening of a network as a linear operator.
+
+    Parameters
+    ----------
+    net : Network or Formula
+        With a bar between its rows and columns.
+    arrays : mapping from str to array_like
+        One array per tensor.
+    symmetric : bool
+        Restrict rows and columns to symmetric tensors. Vectors are then orthonormal coordinates,
+        one per sorted index tuple; see `Operator.pack` and `Operator.unpack`.
+    applications, vectors : int
+        How often the operator will be applied, and to how many vectors at once. These steer the
+        plan and bind nobody.
+    store : bool, optional
+        Build the matrix once, or never. By default, whichever is faster within the limit.
+    sizes, memory_limit, budget, check_symmetry, client
+        As in `compile`. With a client the matrix is not stored, unless `store` says so.
+
+    Returns
+    -------
+    Operator
+
+    Examples
+    --------
+    >>> import numpy as np, tnet
+    >>> net = tnet.parse("tensor A[d, d]; M[a, b | i, j] = A[a, i] A[b, j]")
+    >>> M = tnet.operator(net, {"A": 2 * np.eye(3)}, symmetric=True)
+    >>> M.shape
+    (6, 6)
+    >>> np.allclose(M.unpack(M @ M.pack(np.eye(3))), 4 * np.eye(3))
+    True
+    """
+    check_expression(net)
+    net.applied()  # refuses a network that has no flattening
+    if symmetric:
+        _check_symmetric_sides(net)
+    if missing := [name for name in net.tensors if name not in arrays]:
+        raise TnetError(f"No array for {', '.join(missing)}. Pass one per tensor, by name.")
+    given = Kernel(Request(net), Target(), check_symmetry).bind(**arrays)._bound
+    dtype = np.result_type(common_dtype(given.values()), np.float32)
+    use = _Use(
+        checked_sizes(net, sizes),
+        symmetric,
+        checked_count(applications, "applications"),
+        checked_count(vectors, "vectors"),
+        checked_budget(budget),
+        Target(memory.checked_limit(memory_limit), checked_client(client)),
+    )
+    return Operator(net, {name: np.asarray(a, dtype) for name, a in given.items()}, use, store)
+
+
+def _check_symmetric_sides(net: Network | Formula) -> None:
+    for side in (net.rows, net.columns):
+        if (
+            len({net.shape[net.output.index(index)] for index in side}) > 1
+            or len(side) > LONGEST_GROUP
+        ):
+            raise TnetError(
+                f"Symmetric tensors need at most {LONGEST_GROUP} legs of one size, which "
+                f"[{', '.join(side)}] are not. Pass symmetric=False, or move the bar."
+            )

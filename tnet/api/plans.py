@@ -1,0 +1,296 @@
+"""Plans: the order of contraction, and what it costs."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from tnet.api import report
+from tnet.api.steps import Step, held_entries, steps_of
+from tnet.compiler import memory, timing
+from tnet.compiler.lower import lower
+from tnet.compiler.passes.staircase import climb_staircase
+from tnet.compiler.pipeline import schedule_of, within_limit
+from tnet.compiler.schedule import Schedule
+from tnet.compiler.setting import Setting
+from tnet.errors import TnetError, suggestion
+from tnet.network.formula import Formula, check_expression
+from tnet.network.graph import Network
+from tnet.network.polynomial import Polynomial
+from tnet.planner import request as checks
+from tnet.planner.find import find_order
+from tnet.planner.omega import OmegaRows, OmegaTable
+from tnet.planner.omega_tables import DEFAULT_TABLE
+from tnet.planner.order import Order
+from tnet.planner.request import Request
+from tnet.planner.searches.given import checked_path
+from tnet.runtime.arrays import can_pack, checked_dtype, computing_dtype
+from tnet.runtime.programs import Program
+from tnet.table import Table
+
+_COSTS = ("multiplications", "omega")
+
+
+class Plan:
+    """An order of contraction with its costs. Made by `plan`; print it, or compile it.
+
+    Examples
+    --------
+    >>> import tnet
+    >>> net = tnet.from_einsum("ij,jk,k->i", ("d", "d"), ("d", "d"), ("d",))
+    >>> best = tnet.plan(net, sizes={"d": 10})
+    >>> best.path, best.cost, best.multiplications, best.optimal
+    ([(1, 2), (0, 1)], 2·d^2, 200, True)
+    """
+
+    def __init__(
+        self,
+        order: Order,
+        dtype: np.dtype,
+        memory_limit: int | None = None,
+        schedule: Schedule | None = None,
+    ) -> None:
+        self._order, self._request = order, order.request
+        self._dtype, self._memory_limit = dtype, memory_limit
+        self._known_schedule, self._setting = schedule, Setting().for_dtype(dtype)
+        self._itemsize = self._setting.itemsize(dtype)
+
+    @property
+    def network(self) -> Network | Formula:
+        """The network or formula that was planned."""
+        return self._request.network
+
+    @property
+    def path(self) -> list[tuple[int, ...]]:
+        """The order in opt_einsum's format, over the nodes as written.
+
+        For a formula it is the paths of its terms, as rewritten, one after the other.
+        """
+        return list(self._order.path)
+
+    @cached_property
+    def steps(self) -> tuple[Step, ...]:
+        """The steps that run. A subnetwork that recurs has its steps once."""
+        return steps_of(self._order)
+
+    @property
+    def optimal(self) -> bool:
+        """Whether it is proven that no order of pairwise products, taken as they stand, costs less.
+
+        Sharing and packing can only lower the cost from there.
+        """
+        return self._order.optimal
+
+    @cached_property
+    def cost(self) -> Polynomial:
+        """The multiplications of the steps, in terms of the size names."""
+        return sum((step.cost for step in self.steps), Polynomial())
+
+    @cached_property
+    def memory(self) -> Polynomial:
+        """The most entries that the steps' results take at one time, in terms of the size names."""
+        return held_entries(self._order)
+
+    @property
+    def multiplications(self) -> int:
+        """The multiplications of one call with nothing done beforehand. Needs sizes."""
+        return self._multiplications(calls=1)
+
+    @property
+    def total_multiplications(self) -> int:
+        """The multiplications of binding and of all the calls. Needs sizes."""
+        return self._multiplications(self._request.calls)
+
+    @property
+    def peak_bytes(self) -> int:
+        """The most memory that the kernel holds: result included, inputs not. Needs sizes."""
+        self._need_sizes("peak_bytes")
+        return memory.peak_bytes(self._schedule, self._itemsize)
+
+    @property
+    def exponent(self) -> float:
+        """The growth exponent of the dearest step. Needs a scaling."""
+        if not self._request.scaling:
+            raise TnetError("The exponent needs a scaling. Plan with scaling={'d': 1, ...}.")
+        return max((step.exponent or 0.0 for step in self.steps), default=0.0)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the plan as plain data, fit for JSON."""
+        return report.as_dict(self)
+
+    def _multiplications(self, calls: int) -> int:
+        self._need_sizes("multiplications")
+        # Layout changes no count, so the first schedule serves until there are blocks.
+        schedule = self._known_schedule or climb_staircase(
+            lower(self._order, self._setting), self._order.symmetry
+        )
+        return sum(
+            timing.multiplications(schedule, op) * (1 if op.hoisted else calls)
+            for op in schedule.ops
+        )
+
+    def _need_sizes(self, what: str) -> None:
+        if missing := [name for name in self.network.size_names if name not in self._request.sizes]:
+            raise TnetError(
+                f"{what} needs a value for {', '.join(missing)}. "
+                f"Plan with sizes={{{missing[0]!r}: 32, ...}}, or read plan.cost and plan.memory."
+            )
+
+    @cached_property
+    def _schedule(self) -> Schedule:
+        return self._known_schedule or schedule_of(self._order, self._setting, self._itemsize)
+
+    def __repr__(self) -> str:
+        return str(report.as_table(self))
+
+    def _repr_html_(self) -> str:
+        return report.as_table(self)._repr_html_()
+
+
+def plan_of(program: Program, sizes: Mapping[str, int] | None = None) -> Plan:
+    """Return the plan that a program follows, priced at the sizes of a call."""
+    schedule = program.schedule if sizes is None else program.schedule_at(sizes)
+    if schedule is program.schedule:
+        return Plan(program.order, program.dtype, program.limit, schedule)
+    order = replace(program.order, request=schedule.request, optimal=False)
+    return Plan(order, program.dtype, None, schedule)
+
+
+def plan(
+    net: Network | Formula,
+    sizes: Mapping[str, int] | None = None,
+    *,
+    scaling: Mapping[str, float] | None = None,
+    cost: str = "multiplications",
+    omega: OmegaRows | None = None,
+    path: Iterable[Sequence[int]] | None = None,
+    bound: Iterable[str] = (),
+    calls: int = 1,
+    memory_limit: float | str | None = None,
+    dtype: DTypeLike = np.float64,
+    budget: float = 1.0,
+) -> Plan:
+    """Find the cheapest order in which to contract a network, or to evaluate a formula.
+
+    Parameters
+    ----------
+    net : Network or Formula
+    sizes : mapping from str to int, optional
+        The value of each size name.
+    scaling : mapping from str to float, optional
+        The growth exponent of each size name. The plan is then the cheapest in the limit. Names
+        that are only in `sizes` are constants.
+    cost : {"multiplications", "omega"}
+        Count multiplications, or exponents under fast matrix multiplication.
+    omega : str or sequence of (k, bound), optional
+        The bounds on ω(k): ``"le_gall_urrutia_2018"`` (default), ``"best_known_2025"``, or rows.
+    path : sequence of tuples of int, optional
+        For a network, an order in opt_einsum's format, to be priced instead of searching.
+    bound : iterable of str
+        The tensors that stay the same over all calls.
+    calls : int
+        How many calls will follow. The total over them is minimised.
+    memory_limit : int or str, optional
+        Bytes, or text such as ``"2GB"``. The plan runs in blocks to stay within it.
+    dtype : data-type
+        The type of the arrays, for `Plan.peak_bytes` and the limit.
+    budget : float
+        The effort of the search past 12 nodes; 0 is greedy. It counts work, not time, so the plan
+        is the same in every process.
+
+    Returns
+    -------
+    Plan
+
+    Examples
+    --------
+    >>> import tnet
+    >>> square = tnet.from_einsum("ij,jk->ik", ("d", "d"), ("d", "d"))
+    >>> tnet.plan(square, scaling={"d": 1}).exponent
+    3.0
+    >>> tnet.plan(square, scaling={"d": 1}, cost="omega").exponent
+    2.372927
+    """
+    request = checked_request(net, sizes, scaling, cost, omega, path, budget)
+    kind, limit = computing_dtype(net, checked_dtype(dtype)), memory.checked_limit(memory_limit)
+    request = replace(
+        request,
+        bound=checks.checked_bound(net, bound),
+        calls=checks.checked_count(calls, "calls"),
+        pack=can_pack(kind),
+    )
+    unlimited = Plan(find_order(request), kind)
+    if limit is None:
+        return unlimited
+    unlimited._need_sizes("memory_limit")
+    compiled = within_limit(unlimited._order, unlimited._setting, limit, unlimited._itemsize)
+    return Plan(compiled.order, kind, limit, compiled.schedule)
+
+
+def compare(*plans: Plan, **named: Plan) -> Table:
+    """Set plans side by side.
+
+    Parameters
+    ----------
+    *plans, **named : Plan
+        Each makes a column, headed by its number or its keyword.
+
+    Returns
+    -------
+    Table
+        Print it, or let Jupyter display it.
+
+    Examples
+    --------
+    >>> import tnet
+    >>> net = tnet.from_einsum("ij,jk,k->i", ("d", "d"), ("d", "d"), ("d",))
+    >>> best, mine = tnet.plan(net, {"d": 10}), tnet.plan(net, {"d": 10}, path=[(0, 1), (0, 1)])
+    >>> tnet.compare(best=best, mine=mine).rows[2]
+    ['cost', '2·d^2', 'd^3 + d^2']
+    """
+    columns = {f"plan {number}": p for number, p in enumerate(plans, start=1)} | named
+    if not columns or not all(isinstance(column, Plan) for column in columns.values()):
+        raise TnetError("compare takes one or more plans, as made by tnet.plan.")
+    return report.side_by_side(columns)
+
+
+def checked_request(
+    net: Network | Formula,
+    sizes: Mapping[str, int] | None,
+    scaling: Mapping[str, float] | None,
+    cost: str,
+    omega: OmegaRows | None,
+    path: Iterable[Sequence[int]] | None,
+    budget: float,
+) -> Request:
+    """Return the request for one call, from the arguments of `plan`."""
+    check_expression(net)
+    return Request(
+        net,
+        sizes=checks.checked_sizes(net, sizes),
+        scaling=checks.checked_scaling(net, scaling),
+        omega=_omega_table(cost, omega),
+        budget=checks.checked_budget(budget),
+        path=None if path is None else checked_path(path, _node_count(net)),
+    )
+
+
+def _node_count(net: Network | Formula) -> int:
+    if isinstance(net, Formula):
+        raise TnetError("A path orders one product, and this is a formula. Leave the path out.")
+    return len(net.nodes)
+
+
+def _omega_table(cost: str, omega: OmegaRows | None) -> OmegaTable | None:
+    if cost not in _COSTS:
+        raise TnetError(
+            f"Unknown cost {cost!r}.{suggestion(str(cost), _COSTS)} Use {' or '.join(_COSTS)}."
+        )
+    if cost == "omega":
+        return OmegaTable.of(DEFAULT_TABLE if omega is None else omega)
+    if omega is not None:
+        raise TnetError("An ω table is used only by the ω cost. Add cost='omega' (--cost omega).")
+    return None

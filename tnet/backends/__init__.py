@@ -1,0 +1,1 @@
+"""The array libraries that kernels run on, one folder each."""

@@ -1,1 +1,0 @@
-"""Helpers of generated kernels. Each is copied into the sources that use it."""

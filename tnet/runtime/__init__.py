@@ -1,0 +1,1 @@
+"""Running a schedule: programs, the arrays that they take, and the cluster."""

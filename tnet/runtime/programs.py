@@ -1,0 +1,159 @@
+"""One schedule made runnable: its source, loaded as a module."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from tnet.compiler.emit.source import source_of
+from tnet.compiler.memory import peak_bytes
+from tnet.compiler.pipeline import room_in, within_available, within_limit
+from tnet.compiler.schedule import Add, Schedule
+from tnet.compiler.setting import Setting
+from tnet.compiler.timing import ticks
+from tnet.errors import TnetError
+from tnet.network.formula import Formula
+from tnet.network.simplify import without_empty_terms
+from tnet.planner.find import find_order
+from tnet.planner.request import Request
+from tnet.runtime.arrays import MOST_AXES, can_pack, computing_dtype
+from tnet.runtime.loading import load_module
+
+_BLOCKS_PER_WORKER = 2
+
+
+@dataclass(frozen=True)
+class Target:
+    """Where a kernel runs: within how many bytes, and on which Dask client if any."""
+
+    memory_limit: int | None = None
+    client: Any = None
+
+
+def program_for(
+    request: Request, dtype: np.dtype, target: Target, setting: Setting | None = None
+) -> Program:
+    """Return the program of a request whose sizes are all known. Recent ones are kept."""
+    workers = 0 if target.client is None else max(1, len(target.client.nthreads()))
+    blocks = _BLOCKS_PER_WORKER * workers or 1
+    return cached_program(request, dtype, target.memory_limit, blocks, setting or Setting())
+
+
+class Program:
+    """The order, the schedule and the source for one request and one dtype. It holds no arrays."""
+
+    def __init__(
+        self,
+        request: Request,
+        dtype: np.dtype,
+        limit: int | None,
+        least_blocks: int,
+        setting: Setting,
+    ) -> None:
+        net = request.network
+        results = net.equations if isinstance(net, Formula) else [net]
+        if (axes := max(len(each.output) for each in results)) > MOST_AXES:
+            raise TnetError(
+                f"The result would have {axes} axes, and NumPy allows "
+                f"{MOST_AXES}. Merge or sum some of the output indices."
+            )
+        dtype = computing_dtype(request.network, dtype)
+        dtype = np.result_type(dtype, 1.0) if setting.strip_exponent else dtype
+        self._options = limit, least_blocks, setting
+        order = find_order(replace(request, pack=request.pack and can_pack(dtype)))
+        setting = setting.for_dtype(dtype)
+        if limit is None:
+            compiled = within_available(order, setting, setting.itemsize(dtype), least_blocks)
+        else:
+            compiled = within_limit(order, setting, limit, setting.itemsize(dtype), least_blocks)
+        self.order = compiled.order
+        self.dtype, self.schedule = dtype, compiled.schedule
+        self.limit = limit
+        self.source = source_of(self.schedule)
+
+    @cached_property
+    def ticks(self) -> int:
+        """The time of one call with nothing done beforehand."""
+        return self.ticks_at(self.schedule.request.sizes)
+
+    def ticks_at(self, sizes: Mapping[str, int]) -> int:
+        """Return that time at the sizes of a call."""
+        schedule = self.schedule_at(sizes)
+        return sum(ticks(schedule, op) for op in schedule.ops)
+
+    @cached_property
+    def running(self) -> Program:
+        """The program to run: this one, less any terms that sum over nothing.
+
+        Those are 0 even beside a NaN, which no order of products would give.
+        """
+        request = self.schedule.request
+        lengths = (request.extent((index,)) for index in request.index_sizes)
+        if self.dtype.kind not in "fc" or all(lengths):
+            return self
+        formula = without_empty_terms(Formula.of(request.network), request.sizes)
+        return Program(
+            replace(request, network=formula, path=None, outline=None), self.dtype, *self._options
+        )
+
+    def check_factors(self, sizes: Mapping[str, int], dtype: np.dtype) -> None:
+        """Refuse a coefficient that the integers of a call cannot hold."""
+        sums = [op for op in self.schedule.ops if isinstance(op, Add)] if dtype.kind in "iu" else []
+        for op in sums:
+            if abs(value := int(op.coefficient.at(sizes))) > np.iinfo(dtype).max:
+                raise TnetError(
+                    f"The coefficient {op.coefficient} is {value:.6g} here, which {dtype} cannot "
+                    "hold. Convert the arrays to floats, or to wider integers."
+                )
+
+    def fits(self, limit: int | None) -> bool:
+        """Tell whether it stays within a memory limit."""
+        itemsize = self.schedule.setting.itemsize(self.dtype)
+        return limit is None or peak_bytes(self.schedule, itemsize) <= room_in(limit)
+
+    def schedule_at(self, sizes: Mapping[str, int]) -> Schedule:
+        """Return the schedule, to be priced at the sizes of a call."""
+        if sizes == self.schedule.request.sizes:
+            return self.schedule
+        return replace(self.schedule, request=replace(self.schedule.request, sizes=sizes))
+
+    @cached_property
+    def module(self) -> dict[str, Any]:
+        """The names that the source defines."""
+        return load_module(self.source)
+
+    def start(self, bound: Mapping[str, np.ndarray], client: Any = None) -> Callable[..., Any]:
+        """Do the work on the bound arrays; return a function of the others, in network order."""
+        request = self.schedule.request
+        if client is None or not any(op.loops and not op.hoisted for op in self.schedule.ops):
+            module = self.module
+        else:
+            from tnet.runtime.cluster import Spreader
+
+            source = source_of(self.schedule, spread=True)
+            module = load_module(source)
+            module["spread"] = Spreader(client, source)
+        tensors = request.network.tensors
+        if request.bound:
+            return module["bind"](*(bound[name] for name in tensors if name in bound), self.dtype)
+        # If any are bound, the memory limit left no room to keep anything between calls.
+        return with_arrays(module["contract"], tensors, bound)
+
+
+def with_arrays(
+    contract: Callable[..., Any], tensors: Iterable[str], bound: Mapping[str, Any]
+) -> Callable[..., Any]:
+    """Return a function of all the tensors as one of those that are not bound."""
+
+    def apply(*arrays: Any) -> Any:
+        rest = iter(arrays)
+        return contract(*(bound[name] if name in bound else next(rest) for name in tensors))
+
+    return apply if bound else contract
+
+
+cached_program = lru_cache(maxsize=256)(Program)
