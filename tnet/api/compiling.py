@@ -10,6 +10,7 @@ from tnet.api.kernels import Kernel
 from tnet.api.library_kernels import LibraryKernel
 from tnet.api.plans import Plan
 from tnet.backends.choice import checked_backend
+from tnet.backends.numpy import NUMPY
 from tnet.compiler.memory import checked_limit
 from tnet.errors import MemoryLimitError, TnetError
 from tnet.network.formula import Formula, check_expression
@@ -89,14 +90,14 @@ def compile(
         sizes={**request.sizes, **checks.checked_sizes(request.network, sizes)},
         calls=request.calls if calls is None else checks.checked_count(calls, "calls"),
     )
-    if checked_client(client) is not None and (strip_exponent or backend in ("torch", "jax")):
+    chosen = checked_backend(backend)
+    if checked_client(client) is not None and (strip_exponent or chosen not in (None, NUMPY)):
         raise TnetError(
             "A Dask client runs plain NumPy kernels only. Drop client=, or else backend= and "
             "strip_exponent=."
         )
     options = request, Target(limit, client), check_symmetry, None, dtype, bool(strip_exponent)
-    plain = checked_backend(backend) == "numpy"
-    kernel = Kernel(*options) if plain else LibraryKernel(*options).on(backend)
+    kernel = Kernel(*options) if chosen is NUMPY else LibraryKernel(*options).on(chosen)
     if limit is not None and request.concrete:
         _check_fit(kernel, dtype)
     return kernel

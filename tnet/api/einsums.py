@@ -13,14 +13,15 @@ from numpy.typing import DTypeLike
 from tnet.api import einsum_arguments as arguments
 from tnet.api.library_kernels import LibraryKernel
 from tnet.backends.choice import (
+    BACKENDS,
     backend_for,
     checked_backend,
     example_length,
     is_compiling,
-    library,
 )
 from tnet.backends.conversion import as_array
 from tnet.backends.handles import new_handle
+from tnet.backends.numpy import NUMPY
 from tnet.backends.numpy.helpers import converted
 from tnet.compiler.setting import SMALL, Setting, Strides
 from tnet.errors import TnetError, WrongTypeError
@@ -87,8 +88,8 @@ def einsum(
 
         return graphs.call(_ON_LIBRARY, ["torch", out, dtype, optimize, *operands], [])
     subscripts, values = arguments.labels_and_arrays(operands)
-    if backend != "numpy" and (chosen := backend_for(checked_backend(backend), values)) != "numpy":
-        return _on_library(chosen, out, dtype, optimize, *operands)
+    if backend != "numpy" and (own := backend_for(checked_backend(backend), values)) is not NUMPY:
+        return _on_library(own.name, out, dtype, optimize, *operands)
     # Small calls spend their time here, so one that is known costs a look-up and no checks.
     places: dict[int, int] = {}
     copies, arrays, facts = [], [], []
@@ -122,7 +123,7 @@ def _on_library(backend: str, out: Any, dtype: Any, optimize: Any, *operands: An
     if out is not None:
         raise TnetError(f"out= is for NumPy arrays only. On {backend}, use the result.")
     subscripts, values = arguments.labels_and_arrays(operands)
-    own, places = library(backend), dict[int, int]()
+    own, places = BACKENDS[backend].arrays, dict[int, int]()
     copies = [places.setdefault(id(value), place) for place, value in enumerate(values)]
     named = {f"Operand {place}": values[place] for place in places.values()}
     arrays = list(own.converted(named, dtype).values())
@@ -140,7 +141,7 @@ _ON_LIBRARY = new_handle(_on_library)
 
 @lru_cache(maxsize=512)
 def _library_kernel(request: Request, backend: str) -> LibraryKernel:
-    return LibraryKernel(request, _ANYWHERE, check_symmetry=False).on(backend)
+    return LibraryKernel(request, _ANYWHERE, check_symmetry=False).on(BACKENDS[backend])
 
 
 class Problem(NamedTuple):

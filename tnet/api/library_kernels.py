@@ -8,9 +8,12 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 from tnet.api.kernels import Kernel, Ready, warn_of_stars
-from tnet.backends.choice import backend_for, backend_of, is_compiling, library
+from tnet.backends.backend import Backend
+from tnet.backends.choice import backend_for, backend_of, is_compiling
 from tnet.backends.handles import new_handle
+from tnet.backends.numpy import NUMPY
 from tnet.backends.portable import signed
+from tnet.backends.torch import TORCH
 from tnet.compiler.emit.source import least_number
 from tnet.errors import TnetError
 from tnet.network.groups import sign_of
@@ -25,13 +28,13 @@ _ORIGINALS: WeakValueDictionary[Hashable, "LibraryKernel"] = WeakValueDictionary
 class LibraryKernel(Kernel):
     """A `Kernel` of `compile` with a ``backend`` other than NumPy. `on` makes one."""
 
-    _backend: str
+    _backend: Backend | None
     _original: "LibraryKernel"  # the unbound kernel that stands for this one in a compiled graph
     _handle: str
     _library: Any = None  # of the latest call
     _live = False  # work on a bound array belongs to the caller's graph, and may not be kept
 
-    def on(self, backend: str) -> "LibraryKernel":
+    def on(self, backend: Backend | None) -> "LibraryKernel":
         """Set the back end of a new kernel, and return it."""
         self._backend = backend
         self._setting = replace(self._setting, backend=backend_for(backend, ()))
@@ -75,9 +78,9 @@ class LibraryKernel(Kernel):
 
     def _call_anew(self, given: Sequence[Any]) -> Any:
         values = self._bound | dict(zip(self._names, self._in_order(given, {}), strict=True))
-        if (backend := backend_for(self._backend, values.values())) == "numpy":
+        if (backend := backend_for(self._backend, values.values())) is NUMPY:
             return super().__call__(*given)
-        own = self._library = library(backend)
+        own = self._library = backend.arrays
         values = own.converted(values)
         arrays = [values[name] for name in self._names]
         for name in values if self._live else self._names:
@@ -97,20 +100,20 @@ class LibraryKernel(Kernel):
         if is_compiling():
             # The graph's call checks the arrays, and redoes the work on them in any case.
             copies = {
-                name: a.clone() if backend_of(a) == "torch" and not a.requires_grad else a
+                name: a.clone() if TORCH.owns(a) and not a.requires_grad else a
                 for name, a in arrays.items()
             }
             kernel = self._with_bound({**self._bound, **copies}, self._usual_dtype)
             kernel._live = True
             return kernel
         self.check(**arrays)
-        foreign = {name: a for name, a in arrays.items() if backend_of(a) != "numpy"}
-        kept = {name: library(backend_of(a)).kept(a) for name, a in foreign.items()}
+        foreign = {name: a for name, a in arrays.items() if backend_of(a) is not NUMPY}
+        kept = {name: backend_of(a).arrays.kept(a) for name, a in foreign.items()}
         rest = self._copies({name: a for name, a in arrays.items() if name not in foreign})
         bound = self._bound | rest | kept
-        if (backend := backend_for(self._backend, bound.values())) == "numpy":
+        if (backend := backend_for(self._backend, bound.values())) is NUMPY:
             return self._with_bound(bound)
-        own = library(backend)
+        own = backend.arrays
         dtype = own.numpy_dtype(own.common_dtype(*own.converted(bound).values()))
         kernel = self._with_bound(bound, dtype if bound else self._usual_dtype)
         kernel._setting = replace(self._setting, backend=backend)
@@ -120,23 +123,23 @@ class LibraryKernel(Kernel):
     def check(self, /, **arrays: Any) -> None:
         """Raise the error that a call would for these arrays' names, shapes or symmetry."""
         checked_bound(self.network, arrays)
-        if (backend := backend_for(self._backend, (self._bound | arrays).values())) == "numpy":
+        if (backend := backend_for(self._backend, (self._bound | arrays).values())) is NUMPY:
             super().check(**arrays)
             return
-        own = library(backend)
+        own = backend.arrays
         values = own.converted(self._bound | arrays)
         sizes_from(self.network, values, self._request.sizes)
         for name in arrays if self._check_symmetry else ():
             _check_symmetric(own, self.network.tensors[name], values[name])
 
-    def _readied(self, backend: str, values: Mapping[str, Any]) -> Ready:
+    def _readied(self, backend: Backend, values: Mapping[str, Any]) -> Ready:
         if self._target.client is not None:
             raise TnetError("A Dask client runs NumPy kernels only. Drop client= or backend=.")
         if self._target.memory_limit is not None:
             # The limit is met at these sizes alone, so a compiled graph must hold them fixed.
             for length in chain.from_iterable(array.shape for array in values.values()):
                 int(length)
-        own = library(backend)
+        own = backend.arrays
         dtype = own.numpy_dtype(own.common_dtype(*values.values()))
         warn_of_stars(self.network, dtype)
         bound = frozenset(() if self._live else self._bound)

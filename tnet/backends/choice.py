@@ -1,51 +1,47 @@
 """Which back end a call runs on."""
 
-import importlib
 import sys
 from collections.abc import Iterable
-from functools import cache
 from typing import Any
 
-from tnet.errors import TnetError, import_extra, suggestion
+from tnet.backends.backend import Backend
+from tnet.backends.jax import JAX
+from tnet.backends.numpy import NUMPY
+from tnet.backends.torch import TORCH
+from tnet.errors import TnetError, suggestion
 
-BACKENDS = ("numpy", "torch", "jax", "auto")
-_ARRAY_TYPES = {"torch": "Tensor", "jax": "Array"}
+BACKENDS = {backend.name: backend for backend in (NUMPY, TORCH, JAX)}
 
 
-def checked_backend(backend: str) -> str:
-    """Return the name of a back end."""
-    if not isinstance(backend, str) or backend not in BACKENDS:
+def checked_backend(name: str) -> Backend | None:
+    """Return the back end of a name; None for ``"auto"``, which follows the arrays."""
+    names = [*BACKENDS, "auto"]
+    if not isinstance(name, str) or name not in names:
         raise TnetError(
-            f"Unknown backend {backend!r}.{suggestion(str(backend), BACKENDS)} "
-            f"Use one of {', '.join(BACKENDS)}."
+            f"Unknown backend {name!r}.{suggestion(str(name), names)} "
+            f"Use one of {', '.join(names)}."
         )
-    return backend
+    return BACKENDS.get(name)
 
 
-def backend_of(value: Any) -> str:
+def backend_of(value: Any) -> Backend:
     """Return the library that an array belongs to; anything else counts as NumPy's."""
-    for name, kind in _ARRAY_TYPES.items():
-        if name in sys.modules and isinstance(value, getattr(sys.modules[name], kind, ())):
-            return name
-    return "numpy"
+    for backend in BACKENDS.values():
+        if backend.owns(value):
+            return backend
+    return NUMPY
 
 
-def backend_for(asked: str, values: Iterable[Any]) -> str:
+def backend_for(asked: Backend | None, values: Iterable[Any]) -> Backend:
     """Return the back end of a call on some arrays."""
-    found = {asked, *[backend_of(value) for value in values]} - {"numpy", "auto"}
+    found = {asked or NUMPY, *[backend_of(value) for value in values]} - {NUMPY}
     if len(found) > 1:
         raise TnetError(
-            f"torch and JAX cannot be mixed in one call, which has backend={asked!r}. Convert the "
-            "arrays to one library, with torch.from_dlpack or jax.dlpack.from_dlpack."
+            "torch and JAX cannot be mixed in one call, which has "
+            f"backend={asked.name if asked else 'auto'!r}. Convert the arrays to one library, with "
+            "torch.from_dlpack or jax.dlpack.from_dlpack."
         )
-    return found.pop() if found else "numpy"
-
-
-@cache
-def library(backend: str) -> Any:
-    """Return our module for the arrays of torch or JAX."""
-    import_extra(backend, backend, f"backend={backend!r}")
-    return importlib.import_module(f"tnet.backends.{backend}.arrays")
+    return found.pop() if found else NUMPY
 
 
 def is_compiling() -> bool:
@@ -60,7 +56,7 @@ def example_length(length: Any) -> int | str:
     """
     if isinstance(length, int):
         return length
-    if backend_of(length) == "torch":  # as under torch.jit.trace
+    if TORCH.owns(length):  # as under torch.jit.trace
         return int(length)
     value = getattr(getattr(length, "node", None), "hint", None)
     return str(length) if value is None else int(value)

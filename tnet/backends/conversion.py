@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tnet.backends.choice import backend_of
+from tnet.backends.numpy import NUMPY
 from tnet.errors import TnetError, WrongTypeError
 
 
@@ -17,10 +18,10 @@ def as_array(value: Any, name: str) -> np.ndarray:
     try:
         array = np.asarray(value)
     except (TypeError, ValueError, RuntimeError) as error:
-        if backend_of(value) != "numpy":
+        if backend_of(value) is not NUMPY:
             raise _needs_backend(value, name) from None
         raise TnetError(f"{name} is not an array: {error}") from None
-    if array.dtype.kind == "V" and backend_of(value) != "numpy":
+    if array.dtype.kind == "V" and backend_of(value) is not NUMPY:
         raise _needs_backend(value, name)
     if array.dtype.kind not in "biufcO" or value is None:
         raise WrongTypeError(f"{name} holds {array.dtype}, not numbers. Convert it first.")
@@ -46,7 +47,7 @@ def _check_dense(value: Any, name: str) -> None:
 
 
 def _needs_backend(value: Any, name: str) -> TnetError:
-    backend = backend_of(value)
+    backend = backend_of(value).name
     return TnetError(
         f"{name} is a {backend} array that NumPy cannot take: it needs a gradient, is traced, or "
         f"has a device or a type that NumPy lacks. Pass backend={backend!r} or backend='auto'."

@@ -8,6 +8,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from tnet.backends.backend import Backend
+from tnet.backends.numpy import NUMPY
+
 SMALL = 2**10  # entries, which take no longer to copy than a call of NumPy does to start
 
 
@@ -46,7 +49,7 @@ class Setting:
     may not be able to add.
     """
 
-    backend: str = "numpy"
+    backend: Backend = NUMPY
     strip_exponent: bool = False
     strides: tuple[tuple[str, Strides], ...] = ()
     into: tuple[int, ...] | None = None
@@ -63,16 +66,15 @@ class Setting:
     def for_dtype(self, dtype: np.dtype) -> Setting:
         """Return the setting for results of one type."""
         kind = dtype.char
-        if self.backend != "numpy":
-            # torch has no product of booleans.
-            narrow = kind == "e" or (kind == "?" and self.backend == "torch")
+        if not self.backend.strided:
+            narrow = kind == "e" or (kind == "?" and not self.backend.multiplies_booleans)
             return replace(self, direct=False, narrow=narrow)
         return replace(self, blas=kind in "efdFD", narrow=kind == "e", direct=kind != "O")
 
     @property
     def in_place(self) -> bool:
         """Whether arrays are updated where they lie. Only then can a loop of blocks save time."""
-        return self.backend == "numpy" and not self.strip_exponent
+        return self.backend.mutable and not self.strip_exponent
 
     def itemsize(self, dtype: np.dtype) -> int:
         """Return the bytes of an entry of an intermediate."""

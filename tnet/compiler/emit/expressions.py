@@ -55,9 +55,9 @@ class Expressions:
         if out:
             return f"np.matmul({left}, {right}{out})", dims
         # `dot` would lose the errors of objects.
-        starts_faster = self._dialect.in_place and self._schedule.setting.blas and not stack
+        starts_faster = self._schedule.setting.blas and not stack
         tiny = starts_faster and self._schedule.volume(op.all_axes, op) <= _TINY_PRODUCT
-        return f"{left}.dot({right})" if tiny else f"{left} @ {right}", dims
+        return (self._dialect.tiny_product if tiny else "{} @ {}").format(left, right), dims
 
     def _direct(self, op: Direct) -> tuple[str, Dims]:
         letter = dict(zip(op.all_axes, ascii_letters, strict=False))
@@ -84,7 +84,7 @@ class Expressions:
             self._view(ref, [(own,), *(d if d[0] in ref.axes else () for d in rest)], op.blocked)
             for ref, own in zip(op.inputs, op.stair, strict=True)
         ]
-        part = f"{'slice' * self._dialect.in_place}(0, {self._names.size(op.packed)})"
+        part = self._dialect.whole_block.format(self._names.size(op.packed))
         if op.packed in op.blocked:
             part = self._names.of_loop(op.packed, "block")
         arguments = ", ".join([*sides, str(len(op.packed)), part])
@@ -128,14 +128,14 @@ class Expressions:
             return self._dialect.copy.format(text), apart(op.axes)
         # Naming the dtype keeps booleans and small integers from being widened.
         text = self._dialect.sum.format(text, tuple(map(axes.index, summed)))
-        if self._dialect.in_place and len(op.all_axes) < len(ref.axes):
-            text = f"np.ascontiguousarray({text})"
+        if len(op.all_axes) < len(ref.axes):
+            text = self._dialect.contiguous.format(text)
         return text, [(axis,) if axis in op.axes else () for axis in axes]
 
     def _slice(self, op: Slice) -> tuple[str, Dims]:
         (ref,) = op.inputs
         whole, window = self._view(ref, apart(ref.axes)), self._views.window(op, ref.axes)
-        if not self._dialect.in_place:
+        if not self._views.mutable:
             return f"cut({whole}, {window})", apart(op.axes)
         text = f"{whole}[{window}]"
         if not op.axes:

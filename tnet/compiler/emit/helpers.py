@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import cache
 from importlib import resources
 
-from tnet.compiler.emit.dialects import Dialect
+from tnet.backends.backend import Backend
 
 _STANDARD = {
     "contextlib": "import contextlib",
@@ -21,17 +21,17 @@ _STANDARD = {
 }
 
 
-def with_helpers(dialect: Dialect, code: str, offered: Iterable[str]) -> tuple[str, dict[str, str]]:
+def with_helpers(backend: Backend, code: str, offered: Iterable[str]) -> tuple[str, dict[str, str]]:
     """Return the imports of some code, and the definitions of the helpers that it needs."""
     needed = [name for name in offered if name in code and re.search(rf"\b{name}\(|@{name}", code)]
     used = {name for name in ("functools", "math") if f"{name}." in code}
     for name in needed:
-        _, uses = _definitions(dialect.name)[name]
-        needed += [use for use in uses if use in _definitions(dialect.name) and use not in needed]
+        _, uses = _definitions(backend.name)[name]
+        needed += [use for use in uses if use in _definitions(backend.name) and use not in needed]
         used.update(uses)
     standard = "\n".join(line for name, line in _STANDARD.items() if name in used)
-    imports = "\n\n".join(filter(None, [standard, dialect.imports]))
-    return imports, {name: _definitions(dialect.name)[name][0] for name in needed}
+    imports = "\n\n".join(filter(None, [standard, backend.dialect.imports]))
+    return imports, {name: _definitions(backend.name)[name][0] for name in needed}
 
 
 @cache

@@ -22,7 +22,7 @@ class Loops:
         if sizes is not None:
             lines += self._spread(body, store, sizes)
         else:
-            lines += (self._for if self._views.dialect.in_place else self._swept)(body, store, 1)
+            lines += (self._for if self._views.mutable else self._swept)(body, store, 1)
         if self._strips:
             lines.append(self._statements.stripping(store.name, self._names.power(store.name)))
         return lines + self._statements.deletion(store, depth=0)
@@ -54,12 +54,12 @@ class Loops:
         lines, window = [], views.window(store, store.axes)
         if self._strips:
             power, own = (self._names.power(ref.name) for ref in (store.ref, *store.inputs))
-            scaling = f"{whole} *= kept" if views.dialect.in_place else f"{whole} = kept * {whole}"
+            scaling = f"{whole} *= kept" if views.mutable else f"{whole} = kept * {whole}"
             lines, block = (
                 [f"kept, share, {power} = shares({power}, {own})", scaling],
                 f"share * {block}",
             )
-        if not views.dialect.in_place:
+        if not views.mutable:
             return [*lines, f"{whole} = put({whole}, {block}, {window})"]
         adds = any(level.axis not in store.blocked for level in store.loops)
         return [*lines, f"{whole}[{window}] {'+=' if adds else '='} {block}"]

@@ -35,7 +35,7 @@ class Statements:
             lines += self._with_power(op)
         elif not isinstance(op, Add):
             lines.append(self._expressions.statement(op))
-        elif self.views.dialect.in_place:
+        elif self.views.mutable:
             lines += addition_in_place(self.views, op)
         else:
             lines.append(addition(self.views, op, self.inputs))

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from itertools import chain
 
-from tnet.compiler.emit.dialects import DIALECTS
 from tnet.compiler.emit.names import Names
 from tnet.compiler.schedule import Direct, Op, Product, Ref, Schedule, Store
 from tnet.planner.request import Axis, Groups
@@ -16,7 +15,10 @@ class Views:
 
     def __init__(self, schedule: Schedule, names: Names) -> None:
         self.schedule, self.names = schedule, names
-        self.dialect = DIALECTS[schedule.setting.backend]
+        self.dialect, self.mutable = (
+            schedule.setting.backend.dialect,
+            schedule.setting.backend.mutable,
+        )
         self._merged: dict[str, list[int]] = {}  # the number of axes in each dimension
 
     def written(self, op: Op, dims: Dims) -> str:
@@ -57,20 +59,18 @@ class Views:
         cuts = {axis: self.names.of_loop(axis, "block") for axis in op.blocked}
         for level in op.loops:
             cuts |= {axis: self.names.of_loop(axis, "part") for axis in level.stair or ()}
-        whole = ":" if self.dialect.in_place else "None"
+        whole = ":" if self.mutable else "None"
         window = [cuts.get(axis, whole) for axis in axes]
         while window[-1:] == [whole]:
             window.pop()
-        return ", ".join(window) or ("..." if self.dialect.in_place else whole)
+        return ", ".join(window) or ("..." if self.mutable else whole)
 
     def zeros(self, op: Op, inputs: Sequence[str]) -> str:
         """Return zeros in the shape of a result, in the same place as the `inputs`."""
         blocked = frozenset() if isinstance(op, Store) else op.blocked
         shape = ", ".join(self.names.volume([axis], blocked) for axis in op.axes) or "1"
-        if self.dialect.in_place:
-            return f"np.zeros({f'({shape})' if len(op.axes) > 1 else shape}, dtype)"
-        helper = "accumulator" if isinstance(op, Store) else "zeros"
-        return f"{helper}({', '.join([f'[{shape}]', 'dtype', *inputs])})"
+        template = self.dialect.accumulator if isinstance(op, Store) else self.dialect.zeros
+        return template.format(shape=shape, inputs="".join(f", {name}" for name in inputs))
 
     def fills_out(self, op: Op) -> bool:
         """Tell whether an operation writes straight into the caller's array."""

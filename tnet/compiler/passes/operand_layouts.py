@@ -45,7 +45,7 @@ class Ways:
         self._schedule = schedule
         self._due = due
         # Other back ends copy the operand that a stack of GEMMs has in common.
-        self._stacks = schedule.setting.backend == "numpy"
+        self._stacks = schedule.setting.backend.strided
 
     def of(self, op: Op) -> Iterator[Way]:
         """Yield the ways of an operation whose inputs are in memory order."""
