@@ -25,6 +25,15 @@ ROOMS = [
 ]
 ENTRY_POINTS = {"decomposition", "lifting_search", "steps", "running", "errors", "aliases"}
 SUPPORT = {"errors", "files", "table", "lazy", "cli", "workers", "drawing.canvas"}
+# The methods of these modules' classes offer what later modules do, and import it as they run.
+CONVENIENCES = {
+    "tnet.network.graph": {
+        *(f"tnet.network.{name}" for name in ("arithmetic", "builder", "nxgraph", "subscripts")),
+        *("tnet.drawing.latex", "tnet.drawing.notebook"),
+    },
+    "tnet.network.formula": {"tnet.network.arithmetic"},
+    "tnet.api.curves": {"tnet.drawing.curves"},
+}
 
 
 def modules():
@@ -35,7 +44,10 @@ def modules():
 
 @cache
 def import_graph():
-    """Return every import of one of our modules, in functions too. Those for types are `typed`."""
+    """Return every import of one of our modules, in functions too. Those for types are `typed`.
+
+    The `CONVENIENCES` are left out, unless they stand at the top of their module.
+    """
     graph, files = nx.DiGraph(), modules()
     for module, file in files.items():
         tree = ast.parse(file.read_text("utf-8"))
@@ -46,6 +58,8 @@ def import_graph():
                 home = getattr(node, "module", None)
                 name = f"{home}.{alias.name}" if home else alias.name
                 if (name := name if name in files else home) in files and name != module:
+                    if name in CONVENIENCES.get(module, ()) and node not in tree.body:
+                        continue
                     runs = not graph.get_edge_data(module, name, {"typed": True})["typed"]
                     graph.add_edge(module, name, typed=node in typed and not runs)
     return graph

@@ -16,9 +16,8 @@ array([6., 6.])
 
 from typing import TYPE_CHECKING
 
-from tnet import hooks
 from tnet.errors import MemoryLimitError, TnetError
-from tnet.lazy import lazy_function, lazy_names
+from tnet.lazy import lazy_names
 
 if TYPE_CHECKING:
     from tnet.api.compiling import compile
@@ -93,17 +92,3 @@ __all__ = [
 
 def __dir__() -> list[str]:
     return __all__
-
-
-hooks.added = lazy_function("tnet.network.arithmetic", "added")
-hooks.multiplied = lazy_function("tnet.network.arithmetic", "multiplied")
-hooks.divided = lazy_function("tnet.network.arithmetic", "divided")
-hooks.applied = lazy_function("tnet.network.arithmetic", "applied")
-hooks.multiplied_out = lazy_function("tnet.network.arithmetic", "multiplied_out")
-hooks.to_einsum = lazy_function("tnet.network.subscripts", "to_einsum")
-hooks.to_networkx = lazy_function("tnet.network.nxgraph", "to_networkx")
-hooks.to_builder = lazy_function("tnet.network.builder", "Builder")
-hooks.to_latex = lazy_function("tnet.drawing.latex", "to_latex")
-hooks.mime_bundle = lazy_function("tnet.drawing.notebook", "mime_bundle")
-hooks.plot_curve = lazy_function("tnet.drawing.curves", "plot_curve")
-hooks.display = lazy_function("tnet.drawing.notebook", "display")

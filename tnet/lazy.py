@@ -18,8 +18,3 @@ def lazy_names(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
         return value
 
     return fetch
-
-
-def lazy_function(module: str, name: str) -> Callable[..., Any]:
-    """Return a function of a module that is imported at the first call."""
-    return lambda *arguments: getattr(importlib.import_module(module), name)(*arguments)

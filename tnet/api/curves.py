@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-import tnet.hooks as hooks
 from tnet.api import report
 from tnet.api.plans import Plan, checked_request
 from tnet.errors import TnetError
@@ -80,7 +79,9 @@ class ExponentCurve:
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Plot the curve, in one colour per order (extra ``plot``)."""
-        return hooks.plot_curve(self, ax)
+        from tnet.drawing.curves import plot_curve
+
+        return plot_curve(self, ax)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the curve as plain data, fit for JSON."""

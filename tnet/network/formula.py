@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-import tnet.hooks as hooks
 from tnet.errors import TnetError, counted, suggestion
 from tnet.network.coefficient import ONE, Coefficient
 from tnet.network.graph import Expression, Network, Node, fresh_name, left_side, wrapped
@@ -245,7 +244,9 @@ class Formula(Expression):
 
         The block is the last tensor, as in `Network.applied`.
         """
-        return hooks.applied(self, symmetric)
+        from tnet.network.arithmetic import applied
+
+        return applied(self, symmetric)
 
     def expanded(self) -> Formula:
         """Return the only result as one sum of products, with no definition and no ``sym``.
@@ -257,7 +258,9 @@ class Formula(Expression):
         >>> print(tnet.parse(text).expanded().result)
         t[] = d - x[i] x[i]
         """
-        return hooks.multiplied_out(self)
+        from tnet.network.arithmetic import multiplied_out
+
+        return multiplied_out(self)
 
     @cached_property
     def _sized_terms(self) -> list[tuple[Term, list[str]]]:

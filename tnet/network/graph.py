@@ -8,7 +8,6 @@ from functools import cached_property
 from numbers import Number
 from typing import TYPE_CHECKING, Any
 
-import tnet.hooks as hooks
 from tnet.errors import TnetError, counted, suggestion
 from tnet.network.tensor import Identity, Size, Tensor, check_name
 
@@ -82,21 +81,29 @@ class Expression:
         >>> print(tnet.parse("tensor X[N, d]; C[a, b] = 1/N X[s, a] X[s, b]").to_latex())
         C_{ab} = \frac{1}{N} \sum_{s} X_{sa} X_{sb}
         """
-        return hooks.to_latex(self)
+        from tnet.drawing.latex import to_latex
+
+        return to_latex(self)
 
     def __add__(self: Any, other: Network | Formula) -> Formula:
-        return hooks.added(self, other) if isinstance(other, Expression) else NotImplemented
+        from tnet.network.arithmetic import added
+
+        return added(self, other) if isinstance(other, Expression) else NotImplemented
 
     def __radd__(self: Any, other: int) -> Formula:
         return self * 1 if isinstance(other, int) and not other else NotImplemented  # for sum()
 
     def __mul__(self: Any, number: complex) -> Formula:
-        return hooks.multiplied(self, number) if isinstance(number, Number) else NotImplemented
+        from tnet.network.arithmetic import multiplied
+
+        return multiplied(self, number) if isinstance(number, Number) else NotImplemented
 
     __rmul__ = __mul__
 
     def __truediv__(self: Any, number: complex) -> Formula:
-        return hooks.divided(self, number) if isinstance(number, Number) else NotImplemented
+        from tnet.network.arithmetic import divided
+
+        return divided(self, number) if isinstance(number, Number) else NotImplemented
 
     def __neg__(self) -> Formula:
         return self * -1
@@ -108,10 +115,14 @@ class Expression:
         return f"tnet.parse({str(self)!r})"
 
     def _repr_mimebundle_(self: Any, **_: Any) -> dict[str, Any]:
-        return hooks.mime_bundle(self)
+        from tnet.drawing.notebook import mime_bundle
+
+        return mime_bundle(self)
 
     def _ipython_display_(self: Any) -> None:
-        hooks.display(self)
+        from tnet.drawing.notebook import display
+
+        display(self)
 
 
 @dataclass(frozen=True, repr=False)
@@ -240,15 +251,21 @@ class Network(Expression):
 
     def to_einsum(self) -> tuple[str, list[tuple[Size, ...]]]:
         """Return the subscripts and one shape per node, as `from_einsum` takes them."""
-        return hooks.to_einsum(self)
+        from tnet.network.subscripts import to_einsum
+
+        return to_einsum(self)
 
     def to_networkx(self) -> nx.MultiGraph:
         """Return a new graph from which `from_networkx` makes an equal network."""
-        return hooks.to_networkx(self)
+        from tnet.network.nxgraph import to_networkx
+
+        return to_networkx(self)
 
     def to_builder(self) -> Builder:
         """Return a builder that holds this network, ready to be extended."""
-        return hooks.to_builder(self)
+        from tnet.network.builder import Builder
+
+        return Builder(self)
 
     @cached_property
     def graph(self) -> nx.MultiGraph:
