@@ -10,12 +10,7 @@ import opt_einsum
 import tnet
 from benchmarks.comparisons import record
 from benchmarks.measure import best_times, print_table, seconds, timed
-from tnet.api import einsums
-from tnet.planner.find import kept_order
-from tnet.planner.searches import by_size
-from tnet.runtime import loading
-from tnet.runtime.neighbours import shared_program
-from tnet.runtime.programs import cached_program
+from tnet import cache
 
 SAMPLE = 0.003  # seconds: many short turns meet the machine's moods more evenly
 EVEN = 1.1  # a ratio of times that the noise alone can give
@@ -145,19 +140,8 @@ def summary_row(ratios):
     return [len(ratios), faster, len(ratios) - faster - slower, slower, *typical]
 
 
-def forget():
-    cached_program.cache_clear()
-    einsums._calls.clear()
-    shared_program.cache_clear()
-    loading._compiled.cache_clear()
-    by_size._searched_in_full.cache_clear()
-    kept_order.cache_clear()
-    einsums._request.cache_clear()
-    einsums._indices.cache_clear()
-
-
 def first_time(function):
-    forget()
+    cache.clear()
     return timed(function)[0]
 
 

@@ -18,7 +18,6 @@ import opt_einsum
 
 import tnet
 from benchmarks.comparisons import record
-from benchmarks.everyday import forget
 from benchmarks.measure import (
     SHARED,
     best_times,
@@ -29,6 +28,7 @@ from benchmarks.measure import (
     timed,
 )
 from benchmarks.peers import random_arrays
+from tnet import cache
 
 CALLS = 20  # iterations of a coupled-cluster solver
 SPIN = 0.15  # seconds, for which the threads of BLAS and of pytblis keep a core after their work
@@ -83,7 +83,7 @@ def complete_graph(count):
 
 
 def planning_row(name, formula, sizes, **options):
-    forget()
+    cache.clear()
     elapsed, plan = timed(lambda: tnet.plan(formula, sizes, **options))
     return [name, seconds(elapsed), f"{plan.multiplications:.3g}"]
 
@@ -164,7 +164,7 @@ def running_rows(name, o, v, rng):
     arrays = random_arrays(declared, {"o": o, "v": v}, rng)
     bound = {name: arrays[name] for name in integrals(declared)}
     rest = {name: array for name, array in arrays.items() if name not in bound}
-    forget()
+    cache.clear()
     ours = {
         "as given": partial(tnet.compile(given), **arrays),
         "antisymmetric, `g` bound": partial(

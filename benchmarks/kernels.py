@@ -5,9 +5,9 @@ import numpy as np
 import tnet
 import tnet_algos
 from benchmarks.comparisons import record
-from benchmarks.everyday import forget
 from benchmarks.measure import best_times, megabytes, peak_bytes, print_table, seconds
 from benchmarks.peers import fastest_peers, random_arrays, undeclared
+from tnet import cache
 from tnet_algos.networks import kernel as built_in_kernel
 
 TREE = tnet_algos.network("ternary_tree")
@@ -98,7 +98,7 @@ def tree_rows(rng):
     truth = tnet_algos.planted(*TREE_SIZES.values(), rng=rng)
 
     def as_operator():
-        forget()  # planning is part of the set-up
+        cache.clear()  # planning is part of the set-up
         matrix = tnet.operator(
             TREE, {"T": T}, symmetric=True, applications=APPLICATIONS, vectors=64
         )
@@ -106,7 +106,7 @@ def tree_rows(rng):
         return matrix.unpack([matrix @ block for _ in range(APPLICATIONS)][-1])
 
     def decomposed():
-        forget()
+        cache.clear()
         built_in_kernel.cache_clear()
         assert tnet_algos.decompose(truth.tensor, 64, method="spectral", rng=rng).converged
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
-from benchmarks.everyday import forget
+from tnet import cache
 from tnet.api import kernels, operators
 from tnet.compiler import setting, timing
 from tnet.compiler.passes import sorted_products
@@ -40,6 +40,6 @@ def free_packing(monkeypatch):
     monkeypatch.setattr(effort, "SHARING", 0)
     monkeypatch.setattr(setting, "SMALL", 0)
     monkeypatch.setattr(kernels, "SMALL", 0)
-    forget()
+    cache.clear()
     yield
-    forget()
+    cache.clear()

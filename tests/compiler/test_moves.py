@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import tnet
 import tnet_algos
-from benchmarks.everyday import forget
 from tests.examples import arrays_for, assert_contracts
+from tnet import cache
 from tnet.api import einsums
 from tnet.backends.numpy import moves
 from tnet.compiler import schedule, timing
@@ -30,9 +30,9 @@ def all_is_large(monkeypatch):
     for module in (schedule, timing, source):
         monkeypatch.setattr(module, "BEYOND_CACHE", 0)
     monkeypatch.setattr(einsums, "_WORTH_ORDERING", 0)
-    forget()
+    cache.clear()
     yield
-    forget()
+    cache.clear()
 
 
 @given(

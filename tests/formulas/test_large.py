@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import tnet
-from benchmarks.everyday import forget
 from benchmarks.formulas import brackets, chain, coupled_cluster, integrals, shuffled
 from benchmarks.peers import random_arrays
 from tests.examples import shared_file
+from tnet import cache
 from tnet.network.groups import parity
 from tnet.planner.formulas import choices, pricing
 
@@ -88,7 +88,7 @@ def test_the_search_grows_as_a_chain_of_definitions_does(monkeypatch, rng):
     monkeypatch.setattr(pricing.Pricer, "_equation_prices", lambda *a: priced.append(1) or own(*a))
     counts = []
     for length in (20, 200):
-        forget()
+        cache.clear()
         plan = tnet.plan(chain(length), {"d": 4})
         assert plan.multiplications <= length * (4**3 + 4**2)
         counts.append(len(priced) - sum(counts))

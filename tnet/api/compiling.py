@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from tnet.api.kernels import Kernel
+from tnet.api.kernels import Kernel, Options
 from tnet.api.library_kernels import LibraryKernel
 from tnet.api.plans import Plan
 from tnet.backends.choice import checked_backend
 from tnet.backends.numpy import NUMPY
 from tnet.compiler.memory import checked_limit
+from tnet.compiler.setting import Setting
 from tnet.errors import MemoryLimitError, TnetError
 from tnet.network.formula import Formula, check_expression
 from tnet.network.graph import Network
@@ -96,8 +97,9 @@ def compile(
             "A Dask client runs plain NumPy kernels only. Drop client=, or else backend= and "
             "strip_exponent=."
         )
-    options = request, Target(limit, client), check_symmetry, None, dtype, bool(strip_exponent)
-    kernel = Kernel(*options) if chosen is NUMPY else LibraryKernel(*options).on(chosen)
+    setting = Setting(strip_exponent=bool(strip_exponent))
+    options = Options(request, Target(limit, client), setting, check_symmetry, np.dtype(dtype))
+    kernel = Kernel(options) if chosen is NUMPY else LibraryKernel(options, chosen)
     if limit is not None and request.concrete:
         _check_fit(kernel, dtype)
     return kernel

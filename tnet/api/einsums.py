@@ -1,9 +1,8 @@
 """A drop-in for `numpy.einsum`."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import lru_cache
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from tnet.api import einsum_arguments as arguments
+from tnet.api.kernels import Options
 from tnet.api.library_kernels import LibraryKernel
 from tnet.backends.choice import (
     BACKENDS,
@@ -23,6 +23,7 @@ from tnet.backends.conversion import as_array
 from tnet.backends.handles import new_handle
 from tnet.backends.numpy import NUMPY
 from tnet.backends.numpy.helpers import converted
+from tnet.cache import cached, shared_table
 from tnet.compiler.setting import SMALL, Setting, Strides
 from tnet.errors import TnetError, WrongTypeError
 from tnet.network.graph import Network, Node
@@ -37,7 +38,7 @@ _CALLS_KEPT = 1024
 _WORTH_ORDERING = 2**15  # entries of a result, whose copy into another order is worth a plan
 _ANYWHERE, _PLAIN = Target(), Setting()
 
-_calls: dict[Hashable, "_Call"] = {}
+_calls = shared_table(_CALLS_KEPT)
 
 
 def einsum(
@@ -113,9 +114,7 @@ def einsum(
             arguments.check_cast(kind, out.dtype, casting)
         problem = problem_of(subscripts, [array.shape for array in arrays], copies, path)
         call = _Call(problem, arrays, kind, arguments.memory_order(order, arrays), out)
-        if len(_calls) >= _CALLS_KEPT:
-            _calls.clear()
-        _calls[key] = call
+        _calls.keep(key, call)
     return call.run(arrays) if out is None else call.run_into(arrays, out, casting)
 
 
@@ -139,9 +138,9 @@ def _on_library(backend: str, out: Any, dtype: Any, optimize: Any, *operands: An
 _ON_LIBRARY = new_handle(_on_library)
 
 
-@lru_cache(maxsize=512)
+@cached()
 def _library_kernel(request: Request, backend: str) -> LibraryKernel:
-    return LibraryKernel(request, _ANYWHERE, check_symmetry=False).on(BACKENDS[backend])
+    return LibraryKernel(Options(request, check_symmetry=False), BACKENDS[backend])
 
 
 class Problem(NamedTuple):
@@ -173,7 +172,7 @@ def problem_of(
     return Problem(request, sizes, tuple([lengths[index] for index in output]))
 
 
-@lru_cache(maxsize=512)
+@cached()
 def _indices(
     subscripts: str | Subscripts, orders: tuple[int, ...]
 ) -> tuple[tuple[tuple[str, ...], ...], tuple[str, ...]]:
@@ -182,7 +181,7 @@ def _indices(
     return tuple(inputs), output
 
 
-@lru_cache(maxsize=512)
+@cached()
 def _request(
     inputs: tuple[tuple[str, ...], ...],
     output: tuple[str, ...],

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tnet.api.plans import Plan, plan_of
 from tnet.backends.conversion import as_array
+from tnet.cache import Recent
 from tnet.compiler.memory import checked_limit
 from tnet.compiler.setting import SMALL, Setting
 from tnet.errors import TnetError, counted
@@ -26,6 +27,17 @@ from tnet.runtime.programs import Program, Target, program_for
 
 _SHAPES_KEPT = 64
 _SHAPES_KEPT_WHEN_BOUND = 4  # each may hold large arrays
+
+
+@dataclass(frozen=True)
+class Options:
+    """All that defines a kernel but its bound arrays. `dtype` is planned for until one is seen."""
+
+    request: Request
+    target: Target = field(default_factory=Target)
+    setting: Setting = field(default_factory=Setting)
+    check_symmetry: bool = True
+    dtype: np.dtype = field(default=np.dtype(np.float64))
 
 
 @dataclass(frozen=True)
@@ -60,29 +72,21 @@ class Kernel:
 
     def __init__(
         self,
-        request: Request,
-        target: Target,
-        check_symmetry: bool,
-        bound: Mapping[str, np.ndarray] | None = None,
-        usual_dtype: np.dtype | None = None,
-        strip_exponent: bool = False,
+        options: Options,
+        bound: Mapping[str, Any] | None = None,
+        programs: Recent[tuple[Program, dict[str, int]]] | None = None,
     ) -> None:
-        self._request, self._target, self._check_symmetry = request, target, check_symmetry
-        self._usual_dtype = np.dtype(np.float64) if usual_dtype is None else usual_dtype
-        self._setting = Setting(strip_exponent=strip_exponent)
+        self._options, self._request, self._bound = options, options.request, dict(bound or {})
         # Kernels that are bound from this one share it, as they often meet the same shapes.
-        self._programs: dict[Hashable, tuple[Program, dict[str, int]]] = {}
-        self._hold(bound or {})
-
-    def _hold(self, bound: Mapping[str, Any]) -> None:
-        self._bound, tensors = dict(bound), self.network.tensors
-        self._names = tuple(name for name in tensors if name not in bound)
+        self._programs = Recent(_SHAPES_KEPT) if programs is None else programs
+        tensors = self.network.tensors
+        self._names = tuple(name for name in tensors if name not in self._bound)
         self._to_check = [
             (place, tensors[name])
             for place, name in enumerate(self._names)
-            if self._check_symmetry and tensors[name].groups
+            if self._options.check_symmetry and tensors[name].groups
         ]
-        self._ready: dict[Hashable, Ready] = {}
+        self._ready: Recent[Ready] = Recent(_SHAPES_KEPT_WHEN_BOUND if bound else _SHAPES_KEPT)
         self._latest: Ready | None = None
 
     def __call__(self, /, *arrays: ArrayLike, **named: ArrayLike) -> Any:
@@ -107,19 +111,11 @@ class Kernel:
         shape, and kept.
         """
         self.check(**arrays)
-        return self._with_bound(self._bound | self._copies(arrays))
+        return Kernel(self._options, self._bound | self._copies(arrays), self._programs)
 
     @staticmethod
     def _copies(arrays: Mapping[str, Any]) -> dict[str, np.ndarray]:
         return {name: copy_of(as_array(value, name)) for name, value in arrays.items()}
-
-    def _with_bound(self, bound: Mapping[str, Any], dtype: np.dtype | None = None) -> Self:
-        kernel = object.__new__(type(self))
-        kernel.__dict__.update(self.__dict__)
-        if bound:
-            kernel._usual_dtype = common_dtype(bound.values()) if dtype is None else dtype
-        kernel._hold(bound)
-        return kernel
 
     def check(self, /, **arrays: ArrayLike) -> None:
         """Raise the error that a call would for these arrays' names, shapes or symmetry."""
@@ -128,7 +124,7 @@ class Kernel:
         given = {name: as_array(value, name) for name, value in arrays.items()}
         sizes_from(network, self._bound | given, self._request.sizes)
         for name, array in given.items():
-            if self._check_symmetry and network.tensors[name].groups:
+            if self._options.check_symmetry and network.tensors[name].groups:
                 check_symmetric(network.tensors[name], array)
 
     @property
@@ -159,7 +155,7 @@ class Kernel:
         request = replace(self._request, sizes=sizes, bound=frozenset(self._bound))
         request = replace(request, pack=False, thrifty=False)
         anywhere = Target(checked_limit(float("inf")))
-        return program_for(request, self._usual_dtype, anywhere, self._setting).source
+        return program_for(request, self._usual_dtype(), anywhere, self._usual_setting()).source
 
     def _latest_call(self) -> Ready | None:
         return self._latest
@@ -167,12 +163,18 @@ class Kernel:
     def _known_sizes(self) -> dict[str, int]:
         return sizes_from(self.network, self._bound, self._request.sizes)
 
+    def _usual_dtype(self) -> np.dtype:
+        return common_dtype(self._bound.values()) if self._bound else self._options.dtype
+
+    def _usual_setting(self) -> Setting:
+        return self._options.setting
+
     def _usual_program(self) -> Program:
-        return self._program(self._known_sizes(), self._usual_dtype)
+        return self._program(self._known_sizes(), self._usual_dtype())
 
     def _program(self, sizes: Mapping[str, int], dtype: np.dtype) -> Program:
         request = replace(self._request, sizes=sizes, bound=frozenset(self._bound))
-        return program_for(request, dtype, self._target, self._setting)
+        return program_for(request, dtype, self._options.target, self._usual_setting())
 
     def _prepared(self, given: Sequence[np.ndarray]) -> Ready:
         key = tuple(
@@ -182,19 +184,12 @@ class Kernel:
             arrays = self._bound | dict(
                 zip(self._names, map(as_array, given, self._names), strict=True)
             )
-            dtype, setting = common_dtype(arrays.values()), self._setting.on(arrays)
+            dtype, setting = common_dtype(arrays.values()), self._options.setting.on(arrays)
             warn_of_stars(self.network, dtype)
             program, sizes = self._program_of(arrays, dtype, setting, frozenset(self._bound))
             program.check_factors(sizes, program.dtype)
-            run = program.running.start(self._bound, self._target.client)
-            ready = self._remembered(key, Ready(program, sizes, run))
-        return ready
-
-    def _remembered(self, key: Hashable, ready: Ready) -> Ready:
-        most = _SHAPES_KEPT_WHEN_BOUND if self._bound else _SHAPES_KEPT
-        for oldest in list(self._ready)[: 1 - most]:
-            self._ready.pop(oldest, None)
-        self._ready[key] = ready
+            run = program.running.start(self._bound, self._options.target.client)
+            ready = self._ready.keep(key, Ready(program, sizes, run))
         return ready
 
     def _program_of(
@@ -208,11 +203,9 @@ class Kernel:
             sizes = sizes_from(self.network, arrays, self._request.sizes)
             request = replace(self._request, bound=bound)
             inferred = {name: size for name, size in sizes.items() if name not in request.sizes}
-            found = program_near(request, inferred, dtype, self._target, setting), sizes
-            if len(self._programs) >= _SHAPES_KEPT:
-                self._programs.clear()
+            found = program_near(request, inferred, dtype, self._options.target, setting), sizes
             if key is not None:
-                self._programs[key] = found
+                self._programs.keep(key, found)
         return found
 
     def _in_order(self, arrays: Sequence[Any], named: Mapping[str, Any]) -> list[Any]:
@@ -251,9 +244,9 @@ class Kernel:
         known = {name: shape for name, shape in shapes.items() if str not in map(type, shape)}
         return {name: np.broadcast_to(False, shape) for name, shape in known.items()}
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __reduce__(self) -> tuple[Any, ...]:
         # Generated functions cannot be pickled, and the next call makes them again.
-        return self.__dict__ | {"_ready": {}, "_latest": None, "_programs": {}}
+        return Kernel, (self._options, self._bound)
 
     def __repr__(self) -> str:
         return f"<tnet kernel {self.network.name}({', '.join(self._names)})>"

@@ -7,7 +7,9 @@ from itertools import chain
 from typing import Any
 from weakref import WeakValueDictionary
 
-from tnet.api.kernels import Kernel, Ready, warn_of_stars
+import numpy as np
+
+from tnet.api.kernels import Kernel, Options, Ready, warn_of_stars
 from tnet.backends.backend import Backend
 from tnet.backends.choice import backend_for, backend_of, is_compiling
 from tnet.backends.handles import new_handle
@@ -15,6 +17,7 @@ from tnet.backends.numpy import NUMPY
 from tnet.backends.portable import signed
 from tnet.backends.torch import TORCH
 from tnet.compiler.emit.source import least_number
+from tnet.compiler.setting import Setting
 from tnet.errors import TnetError
 from tnet.network.groups import sign_of
 from tnet.network.tensor import Tensor
@@ -26,29 +29,46 @@ _ORIGINALS: WeakValueDictionary[Hashable, "LibraryKernel"] = WeakValueDictionary
 
 
 class LibraryKernel(Kernel):
-    """A `Kernel` of `compile` with a ``backend`` other than NumPy. `on` makes one."""
+    """A `Kernel` of `compile` with a `backend` other than NumPy; None follows the arrays.
 
-    _backend: Backend | None
-    _original: "LibraryKernel"  # the unbound kernel that stands for this one in a compiled graph
-    _handle: str
-    _library: Any = None  # of the latest call
-    _live = False  # work on a bound array belongs to the caller's graph, and may not be kept
+    It is `live` if work on a bound array belongs to the caller's graph, and so may not be kept.
+    The `original` is the unbound kernel that stands for it in a compiled graph.
+    """
 
-    def on(self, backend: Backend | None) -> "LibraryKernel":
-        """Set the back end of a new kernel, and return it."""
-        self._backend = backend
-        self._setting = replace(self._setting, backend=backend_for(backend, ()))
-        self._enrol()
-        return self
-
-    def _enrol(self) -> None:
-        """Take a handle. Equal kernels share one, so that layers alike share a compilation."""
-        key = self._request, self._target, self._check_symmetry, self._setting, self._backend
-        original = _ORIGINALS.get(key)
+    def __init__(
+        self,
+        options: Options,
+        backend: Backend | None,
+        bound: Mapping[str, Any] | None = None,
+        live: bool = False,
+        original: "LibraryKernel | None" = None,
+    ) -> None:
+        super().__init__(options, bound, None if original is None else original._programs)
+        self._backend, self._live = backend, live
+        self._library: Any = None  # of the latest call
+        # Equal kernels share a handle, so that layers alike share a compilation.
         if original is None:
-            original = _ORIGINALS[key] = self._with_bound({})
-            original._handle, original._live = new_handle(original), False
-        self._original, self._handle = original, original._handle
+            original = _ORIGINALS.get((options, backend))
+        if original is None and bound:
+            original = LibraryKernel(options, backend)
+        if original is None:
+            original = _ORIGINALS[options, backend] = self
+            self._handle = new_handle(self)
+        self._original: LibraryKernel = original
+        self._handle = original._handle
+
+    def _with_bound(self, bound: Mapping[str, Any], live: bool) -> Kernel:
+        return LibraryKernel(self._options, self._backend, bound, live, self._original)
+
+    def _usual_setting(self) -> Setting:
+        backend = backend_for(self._backend, self._bound.values())
+        return replace(self._options.setting, backend=backend)
+
+    def _usual_dtype(self) -> np.dtype:
+        if not self._bound or (backend := self._usual_setting().backend) is NUMPY:
+            return super()._usual_dtype()
+        own = backend.arrays
+        return own.numpy_dtype(own.common_dtype(*own.converted(self._bound).values()))
 
     def _latest_call(self) -> Ready | None:
         return self._latest or (None if self._bound else self._original._latest)
@@ -84,12 +104,12 @@ class LibraryKernel(Kernel):
         values = own.converted(values)
         arrays = [values[name] for name in self._names]
         for name in values if self._live else self._names:
-            if self._check_symmetry:
+            if self._options.check_symmetry:
                 _check_symmetric(own, self.network.tensors[name], values[name])
         key = None if self._live else own.signature(arrays)
         ready = self._latest = self._ready.get(key) or self._readied(backend, values)
         if key is not None and key not in self._ready:
-            self._remembered(key, ready)
+            self._ready.keep(key, ready)
         return ready.run(*arrays)
 
     def bind(self, /, **arrays: Any) -> Kernel:
@@ -103,22 +123,13 @@ class LibraryKernel(Kernel):
                 name: a.clone() if TORCH.owns(a) and not a.requires_grad else a
                 for name, a in arrays.items()
             }
-            kernel = self._with_bound({**self._bound, **copies}, self._usual_dtype)
-            kernel._live = True
-            return kernel
+            return self._with_bound({**self._bound, **copies}, live=True)
         self.check(**arrays)
         foreign = {name: a for name, a in arrays.items() if backend_of(a) is not NUMPY}
         kept = {name: backend_of(a).arrays.kept(a) for name, a in foreign.items()}
         rest = self._copies({name: a for name, a in arrays.items() if name not in foreign})
-        bound = self._bound | rest | kept
-        if (backend := backend_for(self._backend, bound.values())) is NUMPY:
-            return self._with_bound(bound)
-        own = backend.arrays
-        dtype = own.numpy_dtype(own.common_dtype(*own.converted(bound).values()))
-        kernel = self._with_bound(bound, dtype if bound else self._usual_dtype)
-        kernel._setting = replace(self._setting, backend=backend)
-        kernel._live = self._live or any(map(own.is_live, kept.values()))
-        return kernel
+        live = self._live or any(backend_of(a).arrays.is_live(a) for a in kept.values())
+        return self._with_bound(self._bound | rest | kept, live)
 
     def check(self, /, **arrays: Any) -> None:
         """Raise the error that a call would for these arrays' names, shapes or symmetry."""
@@ -129,13 +140,13 @@ class LibraryKernel(Kernel):
         own = backend.arrays
         values = own.converted(self._bound | arrays)
         sizes_from(self.network, values, self._request.sizes)
-        for name in arrays if self._check_symmetry else ():
+        for name in arrays if self._options.check_symmetry else ():
             _check_symmetric(own, self.network.tensors[name], values[name])
 
     def _readied(self, backend: Backend, values: Mapping[str, Any]) -> Ready:
-        if self._target.client is not None:
+        if self._options.target.client is not None:
             raise TnetError("A Dask client runs NumPy kernels only. Drop client= or backend=.")
-        if self._target.memory_limit is not None:
+        if self._options.target.memory_limit is not None:
             # The limit is met at these sizes alone, so a compiled graph must hold them fixed.
             for length in chain.from_iterable(array.shape for array in values.values()):
                 int(length)
@@ -144,18 +155,14 @@ class LibraryKernel(Kernel):
         warn_of_stars(self.network, dtype)
         bound = frozenset(() if self._live else self._bound)
         program, sizes = self._program_of(
-            values, dtype, replace(self._setting, backend=backend), bound
+            values, dtype, replace(self._options.setting, backend=backend), bound
         )
         final = own.common_dtype(*values.values(), least=least_number(program.running.schedule))
         program.check_factors(sizes, own.numpy_dtype(final))
         return Ready(program, sizes, _started(own, program.running, values, self._names, final))
 
-    def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_library": None, "_original": None}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        self._enrol()
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LibraryKernel, (self._options, self._backend, self._bound, self._live)
 
 
 def _started(

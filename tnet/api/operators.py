@@ -16,7 +16,7 @@ from scipy.sparse.linalg import LinearOperator
 from tnet.api.compiling import checked_client
 from tnet.api.coordinates import Coordinates
 from tnet.api.half_matrix import HalfMatrix
-from tnet.api.kernels import Kernel
+from tnet.api.kernels import Kernel, Options
 from tnet.api.plans import Plan, plan_of
 from tnet.backends.conversion import as_array
 from tnet.compiler import memory, timing
@@ -176,7 +176,8 @@ class Operator(LinearOperator):
             packed_output=self._packed(net.rows),
             never_last=list(applied.tensors)[-1],
         )
-        return Kernel(request, self._target(self._beside_applying), False, self._arrays)
+        options = Options(request, self._target(self._beside_applying), check_symmetry=False)
+        return Kernel(options, self._arrays)
 
     @property
     def _beside_applying(self) -> int:
@@ -269,7 +270,7 @@ def operator(
         _check_symmetric_sides(net)
     if missing := [name for name in net.tensors if name not in arrays]:
         raise TnetError(f"No array for {', '.join(missing)}. Pass one per tensor, by name.")
-    given = Kernel(Request(net), Target(), check_symmetry).bind(**arrays)._bound
+    given = Kernel(Options(Request(net), check_symmetry=check_symmetry)).bind(**arrays)._bound
     dtype = np.result_type(common_dtype(given.values()), np.float32)
     use = _Use(
         checked_sizes(net, sizes),

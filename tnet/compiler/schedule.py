@@ -7,9 +7,10 @@ layout pass, `axes` are in memory order, both where a value is written and where
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import pairwise
 
+from tnet.cache import cached
 from tnet.compiler.setting import Setting
 from tnet.network.coefficient import ONE, Coefficient
 from tnet.planner.repack import Gather
@@ -305,7 +306,7 @@ class Schedule:
         return self.volume(axes) * math.prod(again)
 
 
-@lru_cache(maxsize=1024)
+@cached(1024)
 def _over_stairs(size: int, order: int, at_once: int, shrinking: tuple[int, ...]) -> int:
     """Sum, over the rows of half a matrix, the lengths of packed axes that end at its diagonal."""
     return sum(

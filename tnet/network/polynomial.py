@@ -7,8 +7,8 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
 
+from tnet.cache import cached
 from tnet.errors import TnetError
 from tnet.network.tensor import Size
 
@@ -94,18 +94,18 @@ def _lifted(value: Polynomial | int | Fraction) -> Polynomial:
     return value if isinstance(value, Polynomial) else Polynomial.of(value)
 
 
-@lru_cache(maxsize=_MONOMIALS_KEPT)
+@cached(_MONOMIALS_KEPT)
 def _times(left: Monomial, right: Monomial) -> Monomial:
     return tuple(sorted((Counter(dict(left)) + Counter(dict(right))).items(), reverse=True))
 
 
-@lru_cache(maxsize=_MONOMIALS_KEPT)
+@cached(_MONOMIALS_KEPT)
 def _over(above: Monomial, below: Monomial) -> Monomial | None:
     powers, taken = Counter(dict(above)), Counter(dict(below))
     return tuple((powers - taken).items()) if powers >= taken else None
 
 
-@lru_cache(maxsize=_MONOMIALS_KEPT)
+@cached(_MONOMIALS_KEPT)
 def _rank(monomial: Monomial) -> tuple[int, Monomial]:
     return sum(power for _, power in monomial), monomial
 

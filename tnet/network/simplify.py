@@ -4,9 +4,9 @@ import itertools
 import math
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
 from typing import NamedTuple
 
+from tnet.cache import cached
 from tnet.network.canonical import Vertex, connected_parts, joint, labelling, vanishes, vertex_of
 from tnet.network.coefficient import Coefficient
 from tnet.network.formula import Equation, Formula, Groups, Term
@@ -56,7 +56,7 @@ def as_written(equations: Equations, results: Collection[str]) -> Equations:
     return tuple(equation.reading(plain) for equation in needed(equations, results))
 
 
-@lru_cache(maxsize=1024)
+@cached(1024)
 def tidied(equation: Equation) -> Equation:
     """Absorb deltas, drop each `sym` that does nothing, and add up like terms."""
     output = equation.output
@@ -94,7 +94,7 @@ class Likeness(NamedTuple):
     sign: int
 
 
-@lru_cache(maxsize=8192)
+@cached(8192)
 def likeness(nodes: tuple[Node, ...], averaged: Groups, output: tuple[str, ...]) -> Likeness:
     """Return the likeness of a term. `output` gives each free index its place."""
     groups = frozenset((frozenset(map(output.index, g)), sign_of(g)) for g in averaged)
@@ -197,7 +197,7 @@ def coefficients(
         yield key, term.coefficient.signed(sign)
 
 
-@lru_cache(maxsize=1024)
+@cached(1024)
 def defined_tensor(equation: Equation) -> Tensor:
     """Return the tensor that a tidy equation defines, with the symmetry that its terms show."""
     output, shape = equation.output, equation.shape
@@ -210,7 +210,7 @@ def defined_tensor(equation: Equation) -> Tensor:
     return tensor_with(equation.name, shape, exchangeable(shape, exchange_brings))
 
 
-@lru_cache(maxsize=1024)
+@cached(1024)
 def expanded(term: Term, output: tuple[str, ...]) -> tuple[Term, ...]:
     """Write out a term's `sym`, as the mean of its distinct orders."""
     terms: tuple[Term, ...] = (replace(term, averaged=()),)
@@ -239,7 +239,7 @@ def substituted(term: Term, place: int, part: Term, output: Sequence[str]) -> Te
     return Term(term.coefficient * part.coefficient, nodes, term.averaged, term.origin)
 
 
-@lru_cache(maxsize=1024)
+@cached(1024)
 def inlined(equation: Equation, definition: Equation, room: int = 1) -> Equation | None:
     """Put a definition's terms in place of its uses; None if the equation would grow too large."""
     if definition.name not in equation.uses:

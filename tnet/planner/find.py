@@ -1,8 +1,8 @@
 """The planner from end to end: search, then try sharing and packing, and keep the cheapest."""
 
 from dataclasses import replace
-from functools import lru_cache
 
+from tnet.cache import cached
 from tnet.network.coefficient import ONE
 from tnet.network.formula import Formula
 from tnet.planner import effort
@@ -29,7 +29,7 @@ def find_order(request: Request) -> Order:
     return replace(order, request=replace(request, indices=order.request.indices))
 
 
-@lru_cache(maxsize=64)
+@cached(64)
 def kept_order(request: Request) -> Order:
     """Return an order that then serves every type, layout and back end."""
     if isinstance(request.network, Formula):

@@ -3,9 +3,10 @@
 import itertools
 import linecache
 import re
-from functools import lru_cache
 from types import CodeType
 from typing import Any
+
+from tnet.cache import cached
 
 _BETWEEN_DEFINITIONS = re.compile(r"\n\n\n(?=\S)")
 _numbers = itertools.count(1)
@@ -20,7 +21,7 @@ def load_module(source: str) -> dict[str, Any]:
     return names
 
 
-@lru_cache(maxsize=512)
+@cached()
 def _compiled(text: str) -> CodeType:
     filename = f"<tnet kernel {next(_numbers)}>"
     linecache.cache[filename] = (len(text), None, text.splitlines(keepends=True), filename)

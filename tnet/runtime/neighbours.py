@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
+from tnet.cache import cached
 from tnet.compiler.setting import Setting
 from tnet.compiler.timing import STREAM
 from tnet.errors import MemoryLimitError
@@ -51,7 +51,7 @@ def _nearly(size: int, *, up: bool) -> int:
     return (-(-size >> dropped) if up else size >> dropped) << dropped
 
 
-@lru_cache(maxsize=1024)
+@cached()
 def shared_program(
     request: Request,
     sizes: tuple[tuple[str, int], ...],

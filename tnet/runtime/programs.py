@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from tnet.cache import cached
 from tnet.compiler.emit.source import source_of
 from tnet.compiler.memory import peak_bytes
 from tnet.compiler.pipeline import room_in, within_available, within_limit
@@ -156,4 +157,4 @@ def with_arrays(
     return apply if bound else contract
 
 
-cached_program = lru_cache(maxsize=256)(Program)
+cached_program = cached()(Program)

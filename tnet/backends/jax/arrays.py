@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import lru_cache
 from typing import Any
 
 import jax
@@ -11,6 +10,7 @@ import numpy as np
 
 from tnet.backends.conversion import as_array, is_python_numbers
 from tnet.backends.jax import helpers
+from tnet.cache import cached
 from tnet.errors import TnetError
 
 common_dtype = helpers.common_dtype
@@ -89,7 +89,7 @@ def unit_round_off(array: jax.Array) -> float:
     return float(jnp.finfo(array.dtype).eps) if jnp.issubdtype(array.dtype, jnp.inexact) else 0.0
 
 
-@lru_cache(maxsize=256)
+@cached()
 def compiled(function: Callable, static: int | None = None) -> Callable:
     """Return a generated function, ready to run; `static` is the place of its dtype."""
     return jax.jit(function, static_argnums=static)

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
+from tnet.cache import cached
 from tnet.planner import effort
 from tnet.planner.objective import Objective, objective_for
 from tnet.planner.request import Request
@@ -45,7 +45,7 @@ def search(objective: Objective, leaves: Sequence[int], budget: float) -> Found:
     return _search(objective, leaves, budget)
 
 
-@lru_cache(maxsize=16)
+@cached(16)
 def _searched_in_full(request: Request) -> Found:
     """Keep the long searches, which a thrifty kernel may ask for after a plan."""
     objective = objective_for(request)
