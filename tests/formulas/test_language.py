@@ -194,3 +194,10 @@ def test_a_formula_may_have_no_tensor():
 
 def test_size_is_still_free_as_a_name():
     assert value("tensor x[size]; size[] = size x[i]", x=[1, 2]) == 6
+
+
+def test_renaming_tells_tensors_from_sizes_of_one_name():
+    text = "tensor {A}[{d}, {n}]; {G}[a, b] = sqrt({n})/({d} + 2) {A}[a, s] {A}[b, s] - delta[a, b]"
+    before = tnet.parse(text.format(A="d", G="G", d="d", n="n"))
+    after = tnet.parse(text.format(A="X", G="H", d="n", n="d"))
+    assert before.renamed({"d": "X", "G": "H"}, {"d": "n", "n": "d"}) == after

@@ -10,7 +10,9 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import reduce
 from itertools import chain
+from operator import truediv
 
 from tnet.errors import TnetError
 from tnet.network.polynomial import Monomial, Polynomial
@@ -172,6 +174,25 @@ class Coefficient:
             return sum(terms, Fraction(0))
 
         return value(self.numerator) / math.prod(map(value, self.divisors))
+
+    def renamed(self, sizes: Mapping[Size, Size]) -> Coefficient:
+        """Return the coefficient with some size names replaced, all at once."""
+
+        def atom(name: str) -> Coefficient:
+            if isinstance(name, Root):
+                return name.radicand.renamed(sizes).root()
+            return Coefficient.of(sizes.get(name, name))
+
+        def value(polynomial: Polynomial) -> Coefficient:
+            terms = (
+                math.prod(
+                    (atom(n) for n, power in m for _ in range(power)), start=Coefficient.of(c)
+                )
+                for m, c in polynomial.terms
+            )
+            return sum(terms, ZERO)
+
+        return reduce(truediv, map(value, self.divisors), value(self.numerator))
 
     def python(self, variable: Callable[[str], str]) -> str:
         """Return a Python expression, given the variable of each size name."""

@@ -262,6 +262,34 @@ class Formula(Expression):
 
         return multiplied_out(self)
 
+    def renamed(self, tensors: Mapping[str, str], sizes: Mapping[Size, Size]) -> Formula:
+        """Return the formula with some tensors, definitions and sizes replaced, all at once.
+
+        :meta private:
+        """
+
+        def shape(old: tuple[Size, ...]) -> tuple[Size, ...]:
+            return tuple(sizes.get(size, size) for size in old)
+
+        def tensor(old: Tensor) -> Tensor:
+            name = old.name if isinstance(old, Identity) else tensors.get(old.name, old.name)
+            return type(old)(name, shape(old.shape), old.symmetric, old.antisymmetric)
+
+        def term(old: Term) -> Term:
+            nodes = tuple(replace(node, tensor=tensor(node.tensor)) for node in old.nodes)
+            return replace(old, coefficient=old.coefficient.renamed(sizes), nodes=nodes)
+
+        def equation(old: Equation) -> Equation:
+            name, terms = tensors.get(old.name, old.name), tuple(map(term, old.terms))
+            return replace(old, name=name, shape=shape(old.shape), terms=terms)
+
+        return Formula(
+            tuple(map(tensor, self.inputs)),
+            tuple(map(equation, self.equations)),
+            tuple(tensors.get(name, name) for name in self.results),
+            sizes=tuple(size for size in shape(self.sizes) if isinstance(size, str)),
+        )
+
     @cached_property
     def _sized_terms(self) -> list[tuple[Term, list[str]]]:
         return [(term, names) for term in self.terms if (names := sorted(term.coefficient.names))]

@@ -1,7 +1,6 @@
 """What a lifting is: a network or formula over T and Gaussian vectors, with a flattening."""
 
 import os
-import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeAlias
@@ -162,11 +161,8 @@ def _declaring(
         raise tnet.TnetError(
             "Give every leg of this lifting's tensors the size d, and use no other."
         )
-    swap = {net.size_names[0]: "d", "d": net.size_names[0]}
-    equations = re.sub(
-        r"\w+", lambda word: swap.get(word[0], word[0]), str(net).partition("\n\n")[2]
-    )
-    return tnet.parse("\n".join([*map(str, tensors.values()), equations]))
+    own = net.renamed({}, {net.size_names[0]: "d"})
+    return tnet.parse("\n".join(map(str, tensors.values())) + "\n" + str(own).partition("\n\n")[2])
 
 
 def _network_of(lifting: LiftingLike) -> tnet.Network | tnet.Formula:

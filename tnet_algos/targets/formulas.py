@@ -4,7 +4,6 @@ For the symmetric cube, the loss is networks/fit_loss.tn. The factors are B0, B1
 them V0, V1, ..., and M is the sum of the components.
 """
 
-import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -12,7 +11,6 @@ from functools import cache, cached_property
 import tnet
 
 _LETTERS, _NEW_LETTERS = "abcdef", "ijklmp"
-_WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
 MANY_CALLS = 50  # about what a descent, or a Newton step's solver, makes of one binding
 
 
@@ -235,14 +233,8 @@ def source_of(text: str) -> str:
     Its tensors and sizes get an underscore, but for the size of its axes, which becomes d0.
     """
     formula = tnet.Formula.of(tnet.parse(text))
-    side, names = formula.shape[0], {"delta", "conj", "sqrt", "tensor"}
-    names |= {"sym", "antisym", "symmetric", "antisymmetric"}
-    names -= {*formula.tensors, *formula.size_names, *(each.name for each in formula.equations)}
-
-    def renamed(word: re.Match[str]) -> str:
-        return "d0" if word[0] == side else word[0] if word[0] in names else f"{word[0]}_"
-
-    lines = [*map(str, formula.inputs), *str(formula).partition("\n\n")[2].splitlines()]
-    body = "\n".join(line for line in lines if not line.startswith("return "))
-    legs = ", ".join(_LETTERS[: len(formula.shape)])
-    return f"{_WORD.sub(renamed, body)}\nT[{legs}] = {formula.name}_[{legs}]"
+    names = [*formula.tensors, *(each.name for each in formula.equations)]
+    sizes = {size: f"{size}_" for size in formula.size_names} | {formula.shape[0]: "d0"}
+    own = formula.renamed({name: f"{name}_" for name in names}, sizes)
+    legs = ", ".join(_LETTERS[: len(own.shape)])
+    return "\n".join([*map(str, (*own.inputs, *own.equations)), f"T[{legs}] = {own.name}[{legs}]"])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any
@@ -144,10 +143,5 @@ def implicit(formula: tnet.Network | tnet.Formula | str, /, **arrays: ArrayLike)
             "of one size. For any other shape, compile it and pass the array to cp."
         )
     if isinstance(side := whole.shape[0], int):
-        head, _, equations = str(whole).partition("\n\n")
-        name = "d" + "d" * max(map(len, whole.size_names), default=0)
-        head = re.sub(rf"(?<=[\[ ]){side}(?=[^(]*\])(?=[,\]])", name, head)
-        whole = tnet.Formula.of(
-            tnet.parse(f"{head}\n{equations.replace(f'delta({side})', f'delta({name})')}")
-        )
+        whole = whole.renamed({}, {side: "d" + "d" * max(map(len, whole.size_names), default=0)})
     return Implicit(whole, checked, shape[0])
