@@ -11,7 +11,7 @@ import tnet
 import tnet_algos
 from tests.examples import ROOT
 
-STAGES = ["network", "planner", "backends", "compiler", "runtime", "api", "drawing"]
+STAGES = ["network", "planner", "backends", "native", "compiler", "runtime", "api", "drawing"]
 ROOMS = [
     "networks",
     "arrays",
