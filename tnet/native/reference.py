@@ -1,0 +1,52 @@
+"""What stages mean, in NumPy. It serves empty arrays, and a cluster's workers that lack LLVM."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from tnet.native.stages import Axes, Binary, Operand, Stage
+
+_OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply}
+
+
+def evaluated(stages: Sequence[Stage], inputs: Sequence[np.ndarray], dtype: np.dtype) -> np.ndarray:
+    """Return the target of the last stage."""
+    arrays = list(inputs)
+    for target, value in stages:
+        sides = [value]
+        if isinstance(value, Binary) and value.operator == "*":
+            sides = [value.left, value.right]
+        factors = [_value(each, arrays) for each in sides]
+        total = np.einsum(*[x for factor in factors for x in factor], target.axes, optimize=True)
+        arrays.append(np.array(total, dtype, order="C"))
+    return arrays[-1]
+
+
+def _value(value: Operand | Binary, arrays: Sequence[np.ndarray]) -> tuple[np.ndarray, Axes]:
+    if isinstance(value, Operand):
+        return _read(value, arrays)
+    sides = _value(value.left, arrays), _value(value.right, arrays)
+    axes = tuple(dict.fromkeys(sides[0][1] + sides[1][1]))
+    left, right = (_spread(array, own, axes) for array, own in sides)
+    with np.errstate(all="ignore"):
+        return _OPERATORS[value.operator](left, right), axes
+
+
+def _read(operand: Operand, arrays: Sequence[np.ndarray]) -> tuple[np.ndarray, Axes]:
+    array, axes = arrays[operand.array], operand.axes
+    if operand.places is None:
+        return array, axes
+    start = axes.index(operand.source[0])
+    stop, places = start + len(operand.source), arrays[operand.places.array]
+    lead, trail = array.shape[:start], array.shape[stop:]
+    axes = axes[:start] + operand.places.axes + axes[stop:]
+    if not (length := math.prod(array.shape[start:stop])):
+        return np.zeros(lead + places.shape + trail, array.dtype), axes
+    return array.reshape(*lead, length, *trail).take(places, start), axes
+
+
+def _spread(array: np.ndarray, own: Axes, axes: Axes) -> np.ndarray:
+    """Return a view with one dimension for each of the `axes`."""
+    ordered = np.asarray(np.einsum(array, own, [axis for axis in axes if axis in own]))
+    return np.expand_dims(ordered, [place for place, axis in enumerate(axes) if axis not in own])
