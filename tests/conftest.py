@@ -6,9 +6,10 @@ from hypothesis import HealthCheck, Phase, settings
 
 from tnet import cache
 from tnet.api import kernels, operators
-from tnet.compiler import setting, timing
+from tnet.compiler import library_timing, setting
 from tnet.compiler.passes import sorted_products
 from tnet.planner import effort, packing
+from tnet.runtime import interpreter
 
 # TNET_EXAMPLES=5000 runs the property tests at length.
 settings.register_profile(
@@ -33,13 +34,14 @@ def free_packing(monkeypatch):
     """Make gathers and calls free, so that even tiny networks are packed and streamed."""
     for price in ("ENTRY_PRICE", "GATHER_PRICE", "TABLE_PRICE"):
         monkeypatch.setattr(packing, price, 0)
-    monkeypatch.setattr(timing, "_NUMPY_CALL", 1)
+    monkeypatch.setattr(library_timing, "_NUMPY_CALL", 1)
     monkeypatch.setattr(sorted_products, "_BLOCK_ENTRIES", 4)
     monkeypatch.setattr(sorted_products, "_LONGER_THAN_RESULT", 0)
     monkeypatch.setattr(operators, "_FEWEST_HALVED", 0)
     monkeypatch.setattr(effort, "SHARING", 0)
     monkeypatch.setattr(setting, "SMALL", 0)
     monkeypatch.setattr(kernels, "SMALL", 0)
+    monkeypatch.setattr(interpreter, "TINY", 0)
     cache.clear()
     yield
     cache.clear()

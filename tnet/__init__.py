@@ -1,4 +1,4 @@
-"""A tensor-network graph compiler: describe a network, see its cost, run it as GEMMs.
+"""A tensor-network graph compiler: describe a network, see its cost, and run it fast.
 
 Examples
 --------

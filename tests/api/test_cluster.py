@@ -190,3 +190,10 @@ def test_a_cluster_that_cannot_work_says_why(rng, monkeypatch):
         monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
         with pytest.raises(tnet.TnetError, match="not installed on the scheduler"):
             tnet.compile(NET, client=client)(**arrays)
+
+
+def test_generated_code_runs_on_the_workers(client, rng):
+    arrays = arrays_for(NET, SIZES, rng)
+    kernel = tnet.compile(NET, client=client, native=True).bind(T=arrays["T"])
+    assert_contracts(kernel(arrays["V"]), NET, arrays)
+    assert any(client.run(lambda: "llvmlite" in sys.modules).values())

@@ -2,11 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import tnet
 from benchmarks.measure import peak_bytes
+from tests.examples import arrays_for, assert_contracts, networks, sizes_for
 from tnet.api import einsums
 from tnet.api.plans import plan_of
 from tnet.runtime.programs import Target, program_for
@@ -71,7 +72,7 @@ def test_implicit_output_sorts_integer_labels(rng):
 def multiplications(subscripts, *operands):
     copies = [[id(other) for other in operands].index(id(array)) for array in operands]
     shapes = [operands[place].shape for place in dict.fromkeys(copies)]
-    request, sizes, _ = einsums.problem_of(subscripts, shapes, copies, None)
+    request, sizes = einsums.problem_of(subscripts, shapes, copies, None).request()
     return plan_of(
         program_for(replace(request, sizes=sizes), np.dtype(float), Target())
     ).multiplications
@@ -207,3 +208,14 @@ def test_type_errors_are_ours_too(options, message):
 def test_a_named_search_never_truncates_into_out():
     with pytest.raises(TypeError, match="Cannot cast"):
         tnet.einsum("i->", [1.5], out=np.array(0), optimize="greedy")
+
+
+@given(networks(most_nodes=7, symmetric=False), st.sampled_from([float, np.complex64, np.int8]))
+def test_a_tiny_einsum_writes_no_source(monkeypatch, net, dtype):
+    arrays = arrays_for(net, sizes_for(net, d=2, n=1), np.random.default_rng(0), dtype)
+    operands = [arrays[node.tensor.name] for node in net.nodes]
+    assume(len(net.index_sizes) <= 13)
+    monkeypatch.setattr(einsums, "program_near", None)
+    result = np.asarray(tnet.einsum(net.to_einsum()[0], *operands))
+    assert_contracts(result, net, arrays)
+    assert not any(np.shares_memory(result, array) for array in operands)

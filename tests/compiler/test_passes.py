@@ -75,7 +75,8 @@ def test_the_plan_shows_a_copy_that_remains():
 @pytest.mark.parametrize("limit", [None, 6_000_000, 2_500_000])
 def test_memory_is_as_planned_and_within_the_limit(rng, symmetric, bind, limit):
     net, sizes = TREE.applied(symmetric=symmetric), {"d": 16, "n": 24}
-    arrays = arrays_for(net, sizes, rng)
+    # A plan that is read before the call is for arrays in C order.
+    arrays = {name: array.copy() for name, array in arrays_for(net, sizes, rng).items()}
     kernel = tnet.compile(net, sizes, memory_limit=limit)
     given = dict(arrays)
     kernel = kernel.bind(T=given.pop("T")) if bind else kernel

@@ -12,7 +12,7 @@ from tnet.api.plans import Plan
 from tnet.backends.choice import checked_backend
 from tnet.backends.numpy import NUMPY
 from tnet.compiler.memory import checked_limit
-from tnet.compiler.setting import Setting
+from tnet.compiler.setting import Setting, checked_native
 from tnet.errors import MemoryLimitError, TnetError
 from tnet.network.formula import Formula, check_expression
 from tnet.network.graph import Network
@@ -32,6 +32,7 @@ def compile(
     client: Any = None,
     backend: str = "numpy",
     strip_exponent: bool = False,
+    native: bool | None = None,
 ) -> Kernel:
     """Compile a network, a formula, or a plan of one, into a kernel.
 
@@ -46,7 +47,8 @@ def compile(
         the memory that is free.
     calls : int, optional
         How many calls will follow each `Kernel.bind`; the order minimises their total. If it is
-        not given, the search is only as long as a call makes worthwhile.
+        not given, the search is only as long as a call makes worthwhile. They also
+        decide where machine code is worth building.
     budget : float
         The effort of the search, as in `plan`.
     check_symmetry : bool
@@ -58,6 +60,9 @@ def compile(
     strip_exponent : bool
         Return each result as ``(mantissa, power)``, which stands for ``mantissa * 10**power``, so
         that long products neither overflow nor vanish.
+    native : bool, optional
+        Run steps as generated machine code wherever they can, or never. By default, where the
+        compiler estimates that building it pays.
 
     Returns
     -------
@@ -97,7 +102,9 @@ def compile(
             "A Dask client runs plain NumPy kernels only. Drop client=, or else backend= and "
             "strip_exponent=."
         )
-    setting = Setting(strip_exponent=bool(strip_exponent))
+    stated = None if calls is None and request.calls == 1 else request.calls
+    setting = Setting(strip_exponent=bool(strip_exponent), native=checked_native(native))
+    setting = replace(setting, calls=stated)
     options = Options(request, Target(limit, client), setting, check_symmetry, np.dtype(dtype))
     kernel = Kernel(options) if chosen is NUMPY else LibraryKernel(options, chosen)
     if limit is not None and request.concrete:

@@ -24,19 +24,21 @@ from tnet.backends.handles import new_handle
 from tnet.backends.numpy import NUMPY
 from tnet.backends.numpy.helpers import converted
 from tnet.cache import cached, shared_table
-from tnet.compiler.setting import SMALL, Setting, Strides
+from tnet.compiler.setting import SMALL, Setting, Strides, checked_native
 from tnet.errors import TnetError, WrongTypeError
+from tnet.native.arithmetic import has_arithmetic
 from tnet.network.graph import Network, Node
 from tnet.network.subscripts import Subscripts
 from tnet.network.tensor import Tensor
 from tnet.planner.request import Path, Request
 from tnet.runtime.arrays import checked_dtype
+from tnet.runtime.interpreter import interpreted
 from tnet.runtime.neighbours import program_near
 from tnet.runtime.programs import Program, Target
 
 _CALLS_KEPT = 1024
 _WORTH_ORDERING = 2**15  # entries of a result, whose copy into another order is worth a plan
-_ANYWHERE, _PLAIN = Target(), Setting()
+_ANYWHERE = Target()
 
 _calls = shared_table(_CALLS_KEPT)
 
@@ -49,6 +51,7 @@ def einsum(
     casting: Any = "safe",
     optimize: Any = True,
     backend: str = "numpy",
+    native: bool | None = None,
 ) -> Any:
     """Evaluate an Einstein sum as `numpy.einsum` does, by a plan that is kept for later calls.
 
@@ -70,6 +73,8 @@ def einsum(
         A path is followed. Any other value is accepted and has no effect.
     backend : {"numpy", "torch", "jax", "auto"}
         As in `compile`. torch and JAX take no `out`, and ignore `order` and `casting`.
+    native : bool, optional
+        As in `compile`.
 
     Returns
     -------
@@ -107,13 +112,14 @@ def einsum(
     path = None if optimize is True else arguments.given_path(optimize, len(values))
     kind = None if dtype is None else checked_dtype(dtype)
     rules = str(order), str(casting), type(optimize) is str
-    key = (subscripts, path, kind is None, kind, rules, *copies, *facts)
+    native = None if native is None else checked_native(native)
+    key = (subscripts, path, kind is None, kind, rules, native, *copies, *facts)
     if (call := _calls.get(key)) is None:
         kind = arguments.computing_dtype(arrays, out, kind, casting)
         if out is not None and not isinstance(optimize, str):
             arguments.check_cast(kind, out.dtype, casting)
         problem = problem_of(subscripts, [array.shape for array in arrays], copies, path)
-        call = _Call(problem, arrays, kind, arguments.memory_order(order, arrays), out)
+        call = _Call(problem, arrays, kind, arguments.memory_order(order, arrays), out, native)
         _calls.keep(key, call)
     return call.run(arrays) if out is None else call.run_into(arrays, out, casting)
 
@@ -129,7 +135,7 @@ def _on_library(backend: str, out: Any, dtype: Any, optimize: Any, *operands: An
     shapes: list[Any] = [tuple(map(example_length, array.shape)) for array in arrays]
     problem = problem_of(subscripts, shapes, copies, arguments.given_path(optimize, len(values)))
     inputs = [a.squeeze() if 1 in shape else a for a, shape in zip(arrays, shapes, strict=True)]
-    result = _library_kernel(problem.request, backend)(*inputs)
+    result = _library_kernel(problem.request()[0], backend)(*inputs)
     if 1 in problem.shape:
         return result[tuple(None if length == 1 else slice(None) for length in problem.shape)]
     return result
@@ -144,11 +150,40 @@ def _library_kernel(request: Request, backend: str) -> LibraryKernel:
 
 
 class Problem(NamedTuple):
-    """A request on the operands less their axes of length 1, its sizes, and the result's shape."""
+    """The indices and shape of each operand, with the first place of its array, and the rest."""
 
-    request: Request
-    sizes: dict[str, int]
-    shape: tuple[int, ...]
+    inputs: tuple[tuple[str, ...], ...]
+    shapes: Sequence[tuple[int, ...]]
+    copies: tuple[int, ...]
+    output: tuple[str, ...]
+    lengths: dict[str, int]
+    path: Path | None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The result's."""
+        return tuple([self.lengths[index] for index in self.output])
+
+    def request(self) -> tuple[Request, dict[str, int]]:
+        """Return the request on the operands less their axes of length 1, and its sizes."""
+        # Sizes are named, so that calls which differ in nothing else have one network.
+        names: dict[int, str] = {}
+        named = [
+            tuple([n != 1 and names.setdefault(n, f"n{len(names)}") for n in shape])
+            for shape in self.shapes
+        ]
+        request = _request(self.inputs, self.output, tuple(named), self.copies, self.path)
+        return request, {name: length for length, name in names.items()}
+
+    def interpreted(self) -> Callable[..., Any] | None:
+        """Return a function of the distinct operands less those axes, if the einsum is tiny."""
+        inputs = [
+            tuple([index for index, length in zip(own, shape, strict=True) if length != 1])
+            for own, shape in zip(self.inputs, self.shapes, strict=True)
+        ]
+        output = tuple([index for index in self.output if self.lengths[index] != 1])
+        places = {first: place for place, first in enumerate(dict.fromkeys(self.copies))}
+        return interpreted(inputs, output, self.lengths, [places[first] for first in self.copies])
 
 
 def problem_of(
@@ -161,15 +196,9 @@ def problem_of(
     own = dict(zip(dict.fromkeys(copies), shapes, strict=True))
     every = [own[first] for first in copies]
     inputs, output = _indices(subscripts, tuple(map(len, every)))
-    lengths = arguments.broadcast_sizes(inputs, every)
-    # Sizes are named, so that calls which differ in nothing else have one network.
-    names: dict[int, str] = {}
-    named = [
-        tuple([n != 1 and names.setdefault(n, f"n{len(names)}") for n in shape]) for shape in every
-    ]
-    request = _request(inputs, output, tuple(named), tuple(copies), path)
-    sizes = {name: length for length, name in names.items()}
-    return Problem(request, sizes, tuple([lengths[index] for index in output]))
+    return Problem(
+        inputs, every, tuple(copies), output, arguments.broadcast_sizes(inputs, every), path
+    )
 
 
 @cached()
@@ -209,18 +238,23 @@ class _Call:
         dtype: np.dtype,
         order: Any,
         out: np.ndarray | None,
+        native: bool | None,
     ) -> None:
-        self.request, self.sizes, self.shape = problem
-        self.dtype, self.order = dtype, order
+        self.shape, self.dtype, self.order = problem.shape, dtype, order
         if out is not None and out.shape != self.shape:
             raise TnetError(f"out= must have the result's shape, {self.shape}, not {out.shape}.")
         self.as_given = all(a.dtype == dtype and 1 not in a.shape for a in arrays)
         self.as_returned = order == "K" and bool(self.shape) and 1 not in self.shape
         self.contract: Callable[..., Any] = lambda *_: np.zeros(self.shape, dtype)
         self.fill: Callable[..., Any] | None = None
-        if 0 in self.sizes.values():
+        if 0 in problem.lengths.values():
             return
-        setting = _PLAIN.on(
+        is_plain = not native and problem.path is None and has_arithmetic(dtype)
+        if is_plain and (contract := problem.interpreted()):
+            self.contract = contract
+            return
+        self.request, self.sizes = problem.request()
+        setting = Setting(native=native).on(
             dict(zip(self.request.network.tensors, self._inputs(arrays), strict=True))
         )
         self.contract = lambda *given: self._started(setting)(*given)

@@ -140,10 +140,10 @@ class Kernel:
 
     @property
     def source(self) -> str:
-        """The module that the latest call ran. It defines ``contract``.
+        """The module of the latest call. It defines ``contract``.
 
-        It needs only its back end. It is right for arrays of any sizes, and fastest at those for
-        which it was planned.
+        It needs only its back end, and so has no machine code. It is right for arrays of any sizes,
+        and fastest at those for which it was planned.
         """
         if latest := self._latest_call():
             return latest.program.source
@@ -152,8 +152,7 @@ class Kernel:
             return self._usual_program().source
         shown = set(self.network.size_names).difference(sizes_of_no_tensor(self.network))
         sizes = dict.fromkeys(shown, NOMINAL_SIZE) | sizes
-        request = replace(self._request, sizes=sizes, bound=frozenset(self._bound))
-        request = replace(request, pack=False, thrifty=False)
+        request = replace(self._request_at(sizes), pack=False, thrifty=False)
         anywhere = Target(checked_limit(float("inf")))
         return program_for(request, self._usual_dtype(), anywhere, self._usual_setting()).source
 
@@ -172,9 +171,12 @@ class Kernel:
     def _usual_program(self) -> Program:
         return self._program(self._known_sizes(), self._usual_dtype())
 
+    def _request_at(self, sizes: Mapping[str, int]) -> Request:
+        return replace(self._request, sizes=sizes, bound=frozenset(self._bound))
+
     def _program(self, sizes: Mapping[str, int], dtype: np.dtype) -> Program:
-        request = replace(self._request, sizes=sizes, bound=frozenset(self._bound))
-        return program_for(request, dtype, self._options.target, self._usual_setting())
+        target = self._options.target
+        return program_for(self._request_at(sizes), dtype, target, self._usual_setting())
 
     def _prepared(self, given: Sequence[np.ndarray]) -> Ready:
         key = tuple(

@@ -19,8 +19,9 @@ from tnet.api.half_matrix import HalfMatrix
 from tnet.api.kernels import Kernel, Options
 from tnet.api.plans import Plan, plan_of
 from tnet.backends.conversion import as_array
-from tnet.compiler import memory, timing
+from tnet.compiler import library_timing, memory, timing
 from tnet.compiler.pipeline import limit_for
+from tnet.compiler.setting import Setting, checked_native
 from tnet.errors import MemoryLimitError, TnetError
 from tnet.network.arithmetic import transposed
 from tnet.network.formula import Formula, check_expression
@@ -46,6 +47,7 @@ class _Use:
     vectors: int
     budget: float
     target: Target
+    native: bool | None
 
 
 class Operator(LinearOperator):
@@ -105,14 +107,18 @@ class Operator(LinearOperator):
         # A matrix on symmetric tensors is not worth having if the full one is formed on the way.
         if building is None or (self._rows.packed and self._forms_full_matrix(building)):
             return self._applying_program()
+        stored_ticks = timing.total_ticks(building.schedule)
+        stored_ticks += library_timing.matmul_ticks(
+            use.applications, self._rows.size, self._columns.size, use.vectors
+        )
+        # A multiplication takes a tick at the least, so the order alone may settle it.
+        order = find_order(self._apply._request_at(self._applying_sizes))
+        if stored_ticks < Plan(order, self.dtype).total_multiplications:
+            return building
         try:
             applying = self._applying_program()
         except MemoryLimitError:
             return building
-        stored_ticks = timing.total_ticks(building.schedule)
-        stored_ticks += timing.matmul_ticks(
-            use.applications, self._rows.size, self._columns.size, use.vectors
-        )
         return building if stored_ticks < timing.total_ticks(applying.schedule) else applying
 
     def _forms_full_matrix(self, program: Program) -> bool:
@@ -151,7 +157,7 @@ class Operator(LinearOperator):
         matrix = math.prod(self.shape) * self.dtype.itemsize // (1 + mirrored)
         try:
             if matrix <= (target.memory_limit or 0):
-                return program_for(request, self.dtype, target)
+                return program_for(request, self.dtype, target, Setting(native=use.native, calls=1))
         except MemoryLimitError as error:
             raise self._refusal(error.needed, beside, "pass store=False") from None
         # No search is needed to refuse this, and the room of the fastest build is sure to do.
@@ -176,17 +182,23 @@ class Operator(LinearOperator):
             packed_output=self._packed(net.rows),
             never_last=list(applied.tensors)[-1],
         )
-        options = Options(request, self._target(self._beside_applying), check_symmetry=False)
+        setting = Setting(native=use.native, calls=use.applications)
+        options = Options(
+            request, self._target(self._beside_applying), setting, check_symmetry=False
+        )
         return Kernel(options, self._arrays)
 
     @property
     def _beside_applying(self) -> int:
         return self._use.vectors * (math.prod(self._columns.shape) + sum(self.shape))
 
+    @property
+    def _applying_sizes(self) -> dict[str, int]:
+        return {**self._sizes, str(self._apply.network.shape[-1]): self._use.vectors}
+
     def _applying_program(self) -> Program:
-        width = self._apply.network.shape[-1]
         with self._applying():
-            return self._apply._program({**self._sizes, str(width): self._use.vectors}, self.dtype)
+            return self._apply._program(self._applying_sizes, self.dtype)
 
     @contextmanager
     def _applying(self) -> Iterator[None]:
@@ -230,6 +242,7 @@ def operator(
     budget: float = 1.0,
     check_symmetry: bool = True,
     client: Any = None,
+    native: bool | None = None,
 ) -> Operator:
     """Return the flattening of a network as a linear operator.
 
@@ -247,7 +260,7 @@ def operator(
         plan and bind nobody.
     store : bool, optional
         Build the matrix once, or never. By default, whichever is faster within the limit.
-    sizes, memory_limit, budget, check_symmetry, client
+    sizes, memory_limit, budget, check_symmetry, client, native
         As in `compile`. With a client the matrix is not stored, unless `store` says so.
 
     Returns
@@ -279,6 +292,7 @@ def operator(
         checked_count(vectors, "vectors"),
         checked_budget(budget),
         Target(memory.checked_limit(memory_limit), checked_client(client)),
+        checked_native(native),
     )
     return Operator(net, {name: np.asarray(a, dtype) for name, a in given.items()}, use, store)
 

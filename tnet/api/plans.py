@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 
 from tnet.api import report
 from tnet.api.steps import Step, held_entries, steps_of
-from tnet.compiler import memory, timing
+from tnet.compiler import library_timing, memory
 from tnet.compiler.lower import lower
 from tnet.compiler.passes.staircase import climb_staircase
 from tnet.compiler.pipeline import schedule_of, within_limit
@@ -55,7 +55,8 @@ class Plan:
     ) -> None:
         self._order, self._request = order, order.request
         self._dtype, self._memory_limit = dtype, memory_limit
-        self._known_schedule, self._setting = schedule, Setting().for_dtype(dtype)
+        calls = self._request.calls if self._request.calls > 1 else None
+        self._known_schedule, self._setting = schedule, Setting(calls=calls).for_dtype(dtype)
         self._itemsize = self._setting.itemsize(dtype)
 
     @property
@@ -128,7 +129,7 @@ class Plan:
             lower(self._order, self._setting), self._order.symmetry
         )
         return sum(
-            timing.multiplications(schedule, op) * (1 if op.hoisted else calls)
+            library_timing.multiplications(schedule, op) * (1 if op.hoisted else calls)
             for op in schedule.ops
         )
 

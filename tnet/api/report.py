@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from tnet.api.steps import GemmShape, Step
 from tnet.compiler.memory import format_bytes
-from tnet.compiler.schedule import Transpose
+from tnet.compiler.schedule import Repack, Slice, Store, Transpose
 from tnet.errors import counted
 from tnet.network.formula import Formula
 from tnet.network.polynomial import Polynomial
@@ -168,12 +168,27 @@ def _remarks(plan: Plan, number: int) -> str:
     reads = sum(o.source == number for c in plan._order.contractions for o in c.operands)
     remarks = ["once"] * plan.steps[number].once + [f"used {reads} times"] * (reads > 1)
     if plan._request.concrete:
+        remarks += _generated(plan, number)
         remarks += [f"copies [{spelled(op.axes)}]" for op in _copies(plan) if op.step == number]
     return f"  ({'; '.join(remarks)})" if remarks else ""
 
 
+def _generated(plan: Plan, number: int) -> list[str]:
+    """Return the remarks on a step's machine code: for the step itself, or only for its moves."""
+    schedule, remarks = plan._schedule, []
+    own = [op for op in schedule.ops if op.step == number]
+    only_moves = all(isinstance(op, Transpose | Repack | Slice | Store) for op in own)
+    for op in (op for op in own if op.routine):
+        last = schedule.writers[op.routine].step
+        if isinstance(op, Transpose | Repack) and not only_moves:
+            remarks.append("native moves")
+        else:
+            remarks.append("native" + f", fused into {last + 1}" * (last != number))
+    return [remark for remark in remarks if remark != "native moves"][-1:] or remarks[:1]
+
+
 def _copies(plan: Plan) -> list[Transpose]:
-    return [op for op in plan._schedule.ops if isinstance(op, Transpose)]
+    return [op for op in plan._schedule.ops if isinstance(op, Transpose) and not op.is_inner]
 
 
 def _totals(plan: Plan) -> dict[str, str]:

@@ -5,14 +5,26 @@ from itertools import takewhile
 from numbers import Real
 
 from tnet.backends.numpy.helpers import SLAB
-from tnet.backends.numpy.moves import MOST_THREADS, PER_THREAD, TILE
 from tnet.compiler.free_memory import available_bytes
-from tnet.compiler.schedule import Add, Op, Product, Repack, Schedule, Slice, Store, Transpose
+from tnet.compiler.schedule import (
+    Add,
+    Op,
+    Product,
+    Repack,
+    Schedule,
+    Slice,
+    SortedProduct,
+    Store,
+    Transpose,
+)
+from tnet.compiler.translation import Translation
 from tnet.errors import TnetError
+from tnet.native.partitions import FEWEST_TERMS_OF_A_PARTIAL, PARTIAL_ENTRIES, scratch_limit
 
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _UNITS |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
 _INDEX_BYTES = 8
+_BUILDING_BYTES = 2**18  # that Python takes to write a routine at its first call, and keeps in part
 
 
 def lifetimes(schedule: Schedule) -> dict[str, range]:
@@ -32,7 +44,7 @@ def lifetimes(schedule: Schedule) -> dict[str, range]:
     last = dict(first)
     for place, op in enumerate(ops):
         for writer in filter(None, (schedule.writers.get(ref.name) for ref in op.inputs)):
-            until = place
+            until = first[op.routine] if op.routine else place
             if writer.hoisted and not op.hoisted:
                 until = len(ops)
             elif len(op.loops) > home_depth(writer):
@@ -60,8 +72,7 @@ def profile(schedule: Schedule, itemsize: int) -> list[int]:
         size = itemsize * schedule.entries(schedule.writers[name])
         changes[span.start] += size
         changes[span.stop] -= size
-    repacks = [op for op in schedule.ops if isinstance(op, Repack)]
-    held = sum(_table_bytes(schedule, op, itemsize) for op in repacks)
+    held = sum(_table_bytes(schedule, op, itemsize) for op in schedule.ops)
     levels = []
     for op, change in zip(schedule.ops, changes, strict=False):
         held += change
@@ -74,9 +85,12 @@ def peak_bytes(schedule: Schedule, itemsize: int) -> int:
     return max(profile(schedule, itemsize))
 
 
-def _table_bytes(schedule: Schedule, op: Repack, itemsize: int) -> int:
+def _table_bytes(schedule: Schedule, op: Op, itemsize: int) -> int:
+    if not isinstance(op, Repack):
+        has_stairs = isinstance(op, SortedProduct) and op.routine
+        return 2 * _INDEX_BYTES * schedule.volume(op.axes[:1]) if has_stairs else 0
     gather = op.gather
-    weights = itemsize * bool(gather.weighted)
+    weights = itemsize * (gather.terms if gather.has_signs else bool(gather.weighted))
     entries = schedule.volume(gather.target)
     for axis in op.blocked.intersection(gather.target):
         # The mirrored side of a staircase has a table for each stair.
@@ -86,6 +100,8 @@ def _table_bytes(schedule: Schedule, op: Repack, itemsize: int) -> int:
 
 def _scratch(schedule: Schedule, op: Op, itemsize: int) -> int:
     """Return the bytes that an operation holds beyond its inputs and its result."""
+    if op.routine:
+        return _routine_scratch(schedule, op, itemsize)
     if not schedule.setting.in_place and not isinstance(op, Slice | Transpose):
         # Sums, gathers and scalings then go through whole temporaries.
         plain = isinstance(op, Product | Store) and not schedule.setting.strip_exponent
@@ -93,20 +109,37 @@ def _scratch(schedule: Schedule, op: Op, itemsize: int) -> int:
     if not isinstance(op, Add):
         return _gather_scratch(schedule, op, itemsize) if isinstance(op, Repack) else 0
     entries = -schedule.entries(op) * schedule.is_in_place(op)
-    if schedule.moves_in_tiles(op):
-        threads = min(MOST_THREADS, schedule.entries(op) // PER_THREAD)
-        return itemsize * (entries + 4 * TILE * threads)  # a tile and its multiple, each under two
     scales = op.term and not op.is_multiple and op.coefficient.number not in (1, -1)
     if op.term and scales and not schedule.may_overwrite(op, op.term):
         entries += schedule.volume(op.term.axes, op)
     return itemsize * entries
 
 
+def _routine_scratch(schedule: Schedule, op: Op, itemsize: int) -> int:
+    """Return the bytes for building tables, for blocks of inner values and for partial sums."""
+    if op.is_inner:
+        return 0
+    ops = schedule.routines[op.name]
+    entries, terms = schedule.entries(op), schedule.volume(op.all_axes, op)
+    routine = Translation(schedule, ops)
+    blocks = scratch_limit(routine.stages, routine.extents, itemsize)
+    partials = itemsize * min(PARTIAL_ENTRIES, terms // FEWEST_TERMS_OF_A_PARTIAL)
+    partials *= bool(routine.stages[-1].summed)
+    tables = [_table_scratch(schedule, each) for each in ops if isinstance(each, Repack)]
+    running = blocks + partials - itemsize * entries * schedule.is_in_place(op)
+    return _BUILDING_BYTES + max([running, *(table - itemsize * entries for table in tables)])
+
+
+def _table_scratch(schedule: Schedule, op: Repack) -> int:
+    """Return the bytes that it takes to build a gather's table."""
+    rows = max(map(len, op.gather.source)) + 4 + op.gather.terms * bool(op.routine)
+    return _INDEX_BYTES * rows * schedule.volume(op.gather.target)
+
+
 def _gather_scratch(schedule: Schedule, op: Repack, itemsize: int) -> int:
     """Return the bytes for building the gather's table, or for one slab of its sum."""
     gather, written = op.gather, schedule.entries(op)
-    rows = max(map(len, gather.source)) + 4
-    building = _INDEX_BYTES * rows * schedule.volume(gather.target) - itemsize * written
+    building = _table_scratch(schedule, op) - itemsize * written
     trail = schedule.volume(op.axes[max(map(op.axes.index, gather.target)) + 1 :], op)
     return max(building, itemsize * min(written, max(trail, SLAB)) if gather.terms > 1 else 0)
 

@@ -16,8 +16,6 @@ from tnet.network.coefficient import ONE, Coefficient
 from tnet.planner.repack import Gather
 from tnet.planner.request import Axis, Groups, Request
 
-BEYOND_CACHE = 2**21  # entries, from which an array and its copy do not both stay in cache
-
 
 @dataclass(frozen=True)
 class Ref:
@@ -70,6 +68,9 @@ class Op:
 
     `step` is the contraction that the operation serves. It sits inside `loops`, outermost first,
     and sees one block of the axes in `blocked`. A `hoisted` operation runs once, on binding.
+
+    Those that name one `routine` run together as generated code, in the place of the last of them.
+    That one has the routine's name, and the values of the others are never whole.
     """
 
     name: str
@@ -79,11 +80,17 @@ class Op:
     hoisted: bool = False
     loops: tuple[Level, ...] = ()
     blocked: frozenset[Axis] = frozenset()
+    routine: str = ""
 
     @property
     def ref(self) -> Ref:
         """The result, as read under the writer's names."""
         return Ref(self.name, self.axes)
+
+    @property
+    def is_inner(self) -> bool:
+        """Whether its value is made and used up inside a routine."""
+        return self.routine not in ("", self.name)
 
     @cached_property
     def all_axes(self) -> Groups:
@@ -113,7 +120,7 @@ class Product(Op):
     """One GEMM of (rows, summed) by (summed, columns) for each entry of the other axes.
 
     The layout pass fills in the three groups. With nothing summed, the product is elementwise. The
-    columns are the last axes, and the rows come just before them unless it `scatters`.
+    columns are the last axes, and the rows come just before them.
     """
 
     rows: Groups = ()
@@ -124,11 +131,6 @@ class Product(Op):
     def stack(self) -> Groups:
         """The axes that ``matmul`` loops over."""
         return tuple([a for a in self.axes if a not in self.rows and a not in self.columns])
-
-    @property
-    def scatters(self) -> bool:
-        """Whether the rows of one GEMM lie apart in the result, with those of others between."""
-        return self.axes != self.stack + self.rows + self.columns
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -232,6 +234,14 @@ class Schedule:
                 found.setdefault(ref.name, []).append(op)
         return found
 
+    @cached_property
+    def routines(self) -> dict[str, list[Op]]:
+        """The operations of each routine."""
+        found: dict[str, list[Op]] = {}
+        for op in (op for op in self.ops if op.routine):
+            found.setdefault(op.routine, []).append(op)
+        return found
+
     def is_shared(self, name: str) -> bool:
         """Tell whether a value is read more than once."""
         return len(self.readers.get(name, ())) + self.is_result(name) > 1
@@ -248,16 +258,27 @@ class Schedule:
         home = () if isinstance(writer, Store) else writer.loops
         return home == op.loops and writer.hoisted == op.hoisted
 
-    def moves_in_tiles(self, op: Op) -> bool:
-        """Tell whether a copy or an addition is too large for the cache, and so goes in tiles."""
-        adds = isinstance(op, Add) and op.continues and not op.ties and op.term is not None
-        whole = (adds or isinstance(op, Transpose)) and len(op.inputs[-1].axes) == len(op.axes)
-        return whole and self.setting.in_place and self.volume(op.axes, op) >= BEYOND_CACHE
+    def overwritten(self, op: Op) -> Ref | None:
+        """Return the value in whose memory an operation leaves its result, if there is one."""
+        while isinstance(op, Add) and (op.continues or op.is_multiple):
+            first = op.inputs[0]
+            if first.name not in self.writers or not self.writers[first.name].is_inner:
+                return first if self.may_overwrite(op, first) else None
+            op = self.writers[first.name]
+        return None
+
+    def store_filled_by(self, op: Op) -> Store | None:
+        """Return the store of a staircase, if a routine writes each stair straight into it."""
+        if not (
+            op.routine and op.loops and op.loops[0].stair and op.axes[:1] == (op.loops[0].axis,)
+        ):
+            return None
+        reader = self.readers[op.name][0]
+        return reader if isinstance(reader, Store) else None
 
     def is_in_place(self, op: Op) -> bool:
-        """Tell whether an operation leaves its result in its first input's memory."""
-        reuses = isinstance(op, Add) and (op.continues or op.is_multiple)
-        return reuses and self.may_overwrite(op, op.inputs[0])
+        """Tell whether an operation leaves its result in the memory of an earlier value."""
+        return not op.is_inner and self.overwritten(op) is not None
 
     @cached_property
     def levels(self) -> tuple[Level, ...]:
@@ -273,7 +294,7 @@ class Schedule:
 
     def entries(self, op: Op) -> int:
         """Return the entries that the result of an operation takes."""
-        if isinstance(op, Slice) and op.is_view:
+        if op.is_inner or self.store_filled_by(op) or (isinstance(op, Slice) and op.is_view):
             return 0
         if isinstance(op, Store) and op.loops[0].mirror:
             return self.swept(op, op.axes)

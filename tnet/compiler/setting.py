@@ -5,11 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 
 from tnet.backends.backend import Backend
 from tnet.backends.numpy import NUMPY
+from tnet.errors import TnetError
+from tnet.native.arithmetic import has_arithmetic
 
 SMALL = 2**10  # entries, which take no longer to copy than a call of NumPy does to start
 
@@ -47,6 +50,12 @@ class Setting:
     for the result, whose axes lie in that order. BLAS serves only some types. A `narrow` one is
     widened to float32, and rounded at the end. NumPy's `direct` loops start from 0, which objects
     may not be able to add.
+
+    Steps run as `native` code never, wherever they can, or (None) where that pays over so many
+    `calls`. If their number is not known, the compiler supposes one.
+
+    The threads of BLAS keep their cores busy long after their work, and so hinder those of
+    routines. Where a schedule would have both, `cores` says which of them go first.
     """
 
     backend: Backend = NUMPY
@@ -56,6 +65,9 @@ class Setting:
     blas: bool = True
     narrow: bool = False
     direct: bool = True
+    native: bool | None = None
+    calls: int | None = None
+    cores: Literal["either", "blas", "routines"] = "either"
 
     def on(self, arrays: Mapping[str, np.ndarray]) -> Setting:
         """Return the setting of a call on these NumPy arrays."""
@@ -68,8 +80,10 @@ class Setting:
         kind = dtype.char
         if not self.backend.strided:
             narrow = kind == "e" or (kind == "?" and not self.backend.multiplies_booleans)
-            return replace(self, direct=False, narrow=narrow)
-        return replace(self, blas=kind in "efdFD", narrow=kind == "e", direct=kind != "O")
+            return replace(self, direct=False, narrow=narrow, native=False)
+        native = self.native if self.in_place and (kind == "e" or has_arithmetic(dtype)) else False
+        blas, narrow, direct = kind in "efdFD", kind == "e", kind != "O"
+        return replace(self, blas=blas, narrow=narrow, direct=direct, native=native)
 
     @property
     def in_place(self) -> bool:
@@ -79,3 +93,13 @@ class Setting:
     def itemsize(self, dtype: np.dtype) -> int:
         """Return the bytes of an entry of an intermediate."""
         return 4 if self.narrow else dtype.itemsize
+
+
+def checked_native(native: object) -> bool | None:
+    """Return the option ``native``."""
+    if native is not None and not isinstance(native, bool | np.bool_):
+        raise TnetError(
+            "native must be None (where it pays), True (wherever it can) or False (never), "
+            f"not {native!r}."
+        )
+    return None if native is None else bool(native)

@@ -1,82 +1,88 @@
-"""A rough clock for operations, by which the passes choose between equivalent schedules.
+"""The clock by which the passes choose: each operation in the library, or as generated code.
 
-One tick is one multiplication inside a large GEMM. The other figures are ratios to that, taken
-with OpenBLAS and NumPy on a two-core x86 machine; only their order of magnitude matters.
+One tick is one multiplication inside a large GEMM on two cores. Each call bears its share of the
+time that generated code takes to build.
 """
 
-from tnet.backends.numpy.moves import ONE_CORE_GEMM
-from tnet.compiler.schedule import (
-    BEYOND_CACHE,
-    Add,
-    Direct,
-    Op,
-    Product,
-    Reduce,
-    Repack,
-    Schedule,
-    Slice,
-    SortedProduct,
-    Store,
-    Transpose,
-)
-from tnet.network.coefficient import ONE
-from tnet.planner.request import Groups
+import math
+from collections.abc import Sequence
 
-_NUMPY_CALL = 40_000
-_BLAS_CALL = 3_000
-_SMALLEST_THREADED_GEMM = 2**20
-_TALL, _SMALLEST_TALL_GEMM = 200, 2**25  # per row, and the multiplications from which it shows
-_GEMM_READ, _GEMM_WRITE = 12, 24
-STREAM = 40  # per entry, when long contiguous runs are moved
-_FRESH_PAGES, _USED_PAGES = 80, 20  # per entry of a large array: mapped at first, and once more
-_PER_RUN = 120  # for starting each contiguous run
-_PER_ROW = 500  # of a GEMM's result, where the rows lie apart
-_PER_JUMP, _WORST_SCATTER = 2000, 200  # for a read from far away, and the most that is per entry
-_SUM_RUN, _EINSUM_RUN = 800, 250  # for starting an inner loop of ndarray.sum, and of numpy.einsum
-_VECTOR_LOOP, _SCALAR_LOOP = 16, 50  # per term of a loop with unit strides, and of any other
-_TILE, _CACHE, _LAST_CACHE = 2**12, 2**18, 2**22  # entries that fit in each level of cache
+from tnet.compiler.library_timing import STREAM, library_ticks, paging_ticks
+from tnet.compiler.schedule import Op, Product, Schedule, Store
+from tnet.compiler.translation import Translation, can_generate
+from tnet.native.estimates import can_share_loops, work_of
+
+_BUILDING = 2 * 10**9  # of one nest, which is some forty milliseconds
+_SUPPOSED_USE = 16 * _BUILDING  # the time of all a kernel's calls, where their number is not stated
+_FEWEST_SUPPOSED, _MOST_SUPPOSED = 8, 1024
+_ROUTINE_CALL, _WAKING = 800_000, 2_000_000  # Python's part in a call, and a second thread's delay
+_READ, _WRITE = 12, 16  # per entry in memory
+_CYCLE = 14  # of one core, while two are at work
+_INTEGER_CYCLES = 3  # for each cycle that floats take
+_BEYOND_ANY = 2**60  # such a step is only being priced
 
 
 def ticks(schedule: Schedule, op: Op) -> int:
-    """Return the time of an operation over one call."""
-    entries = 0 if schedule.is_in_place(op) else schedule.entries(op)
-    again = 0 if isinstance(op, Store) else schedule.runs(op) - 1
-    paging = (_FRESH_PAGES + _USED_PAGES * again) * entries if entries > _LAST_CACHE else 0
-    return _work_ticks(schedule, op) + paging
+    """Return the time of an operation over one call. A routine's counts at its last operation.
+
+    One that has no routine yet is supposed to get one, if that is faster.
+    """
+    if op.is_inner:
+        return 0
+    if op.routine:
+        return _generated_ticks(schedule, op, Translation(schedule, schedule.routines[op.name]))
+    plain = library_ticks(schedule, op)
+    if not could_repay_building(schedule, op, plain) or not can_generate(op):
+        return plain
+    if schedule.setting.native:
+        return int(routine_ticks(schedule, [op]))
+    # A GEMM that would be faster as generated code has a twin among the direct ways.
+    is_gemm = isinstance(op, Product) and op.summed
+    return plain if is_gemm else int(min(plain, routine_ticks(schedule, [op])))
 
 
-def _work_ticks(schedule: Schedule, op: Op) -> int:
-    calls = _NUMPY_CALL * schedule.runs(op)
-    written = schedule.swept(op, op.axes)
-    if isinstance(op, Product) and op.summed:
-        scattering = _PER_ROW * written // max(1, schedule.volume(op.columns, op)) * op.scatters
-        return calls + _gemm_ticks(schedule, op) + scattering
-    if isinstance(op, Reduce):
-        return 2 * calls + _loop_ticks(schedule, op, _SUM_RUN) * 3 // 2
-    if isinstance(op, Direct):
-        return 3 * calls + _loop_ticks(schedule, op, _EINSUM_RUN) + _VECTOR_LOOP // 2 * written
-    if isinstance(op, Repack):
-        trail = op.axes[max(map(op.axes.index, op.gather.target)) + 1 :]
-        per_entry = 3 * STREAM // 2 + _PER_RUN // 4 // max(1, schedule.volume(trail, op))
-        return op.gather.terms * (2 * calls + per_entry * written)
-    if isinstance(op, SortedProduct):
-        stairs = schedule.volume(op.stair[1:]) * written // max(1, schedule.volume(op.axes))
-        row = schedule.volume([axis for axis in op.axes if axis != op.packed], op)
-        return 4 * calls + 2 * _NUMPY_CALL * stairs + written * _pace(row)
-    if isinstance(op, Slice | Store):
-        return calls + (
-            0 if isinstance(op, Slice) and op.is_view else written * _cut_pace(schedule, op)
-        )
-    if isinstance(op, Transpose):
-        return calls + written * _copy_pace(schedule, op, op.inputs[0].axes)
-    if isinstance(op, Add):
-        pace = _copy_pace(schedule, op, op.term.axes) if op.term and not op.ties else STREAM
-        fresh = 0 if schedule.is_in_place(op) else STREAM * written
-        return calls + fresh + pace * multiplications(schedule, op)
-    run = min(schedule.volume(_common_tail(op.axes, ref.axes), op) for ref in op.inputs)
-    orders = [(tuple(a for a in op.axes if a in r.axes), r.axes) for r in op.inputs]
-    strided = sum(schedule.swept(op, own) for seen, own in orders if seen != own)
-    return calls + written * (STREAM + _EINSUM_RUN // max(1, run)) + strided * _PER_RUN
+def routine_ticks(schedule: Schedule, ops: Sequence[Op]) -> float:
+    """Return the time of operations as one routine; infinite if they cannot be one."""
+    routine = Translation(schedule, ops)
+    sound = not ops[1:] or can_share_loops(routine.stages, routine.extents)
+    return _generated_ticks(schedule, ops[-1], routine) if sound else math.inf
+
+
+def could_repay_building(schedule: Schedule, op: Op, time: int) -> bool:
+    """Tell whether saving all that time in each call would be worth generating code."""
+    if (native := schedule.setting.native) is not None:
+        return native and time < _BEYOND_ANY
+    return _building_ticks(schedule, op) + _ROUTINE_CALL < time < _BEYOND_ANY
+
+
+def supposed_calls(schedule: Schedule) -> int:
+    """Return the calls to plan for, if none were stated. The quicker a call, the more are made."""
+    volume, calling = schedule.volume, [op for op in schedule.ops if not op.hoisted]
+    time = sum(volume(op.all_axes) + STREAM * volume(op.axes) for op in calling)
+    return min(max(_SUPPOSED_USE // max(1, time), _FEWEST_SUPPOSED), _MOST_SUPPOSED)
+
+
+class BlockClock:
+    """Times ways to block one schedule. Generated code is estimated once, and then scaled."""
+
+    def __init__(self, plain: Schedule) -> None:
+        self._paces = {}
+        for op in (op for op in plain.ops if not op.loops):
+            if (time := ticks(plain, op)) != library_ticks(plain, op):
+                self._paces[op.name] = time / max(1, plain.volume(op.all_axes))
+
+    def ticks(self, schedule: Schedule, op: Op) -> int:
+        """Return the time of an operation over one call."""
+        time, pace = library_ticks(schedule, op), self._paces.get(op.name.removesuffix(":block"))
+        if pace is None or isinstance(op, Store):
+            return time
+        work = int(pace * schedule.swept(op, op.all_axes))
+        return min(time, work + (_ROUTINE_CALL + _WAKING) * (schedule.runs(op) - 1))
+
+    def total(self, schedule: Schedule) -> int:
+        """Return the time of all the calls that were asked for, binding included."""
+        calls = schedule.request.calls
+        return sum(self.ticks(schedule, op) * (1 if op.hoisted else calls) for op in schedule.ops)
 
 
 def total_ticks(schedule: Schedule) -> int:
@@ -85,113 +91,23 @@ def total_ticks(schedule: Schedule) -> int:
     return sum(ticks(schedule, op) * (1 if op.hoisted else calls) for op in schedule.ops)
 
 
-def multiplications(schedule: Schedule, op: Op) -> int:
-    """Return the multiplications of an operation over one call; a sum counts one per entry."""
-    if isinstance(op, Add):
-        works = op.continues or (op.term is not None and op.coefficient != ONE)
-        return schedule.swept(op, op.free_axes) * works
-    if isinstance(op, SortedProduct):
-        # The count is the plan's, which has the whole product.
-        tuples, whole = schedule.volume([op.packed]), schedule.volume(op.stair)
-        return schedule.swept(op, op.axes) * whole // max(1, tuples)
-    if isinstance(op, Product | Direct) or (isinstance(op, Reduce) and op.all_axes[len(op.axes) :]):
-        return schedule.swept(op, op.all_axes)
-    return schedule.swept(op, op.axes) if isinstance(op, Repack) and op.gather.scales else 0
-
-
-def matmul_ticks(count: int, m: int, k: int, n: int) -> int:
-    """Return the time of `count` GEMMs of one shape."""
-    work = m * k * n
-    # A small GEMM runs on one thread, but reads its operands where they are.
-    pace = _GEMM_READ if work > _SMALLEST_THREADED_GEMM else _GEMM_READ // 4
-    read = sum(side * (pace if side <= _LAST_CACHE else STREAM) for side in (m * k, k * n))
-    work += min(work, _SMALLEST_THREADED_GEMM) * 3 // 4
-    # A large product that is tall takes about a tenth longer than its transpose.
-    work += _TALL * m * (m > n and work > _SMALLEST_TALL_GEMM)
-    return count * (_BLAS_CALL + work + read + _GEMM_WRITE * m * n)
-
-
-def shares_out(schedule: Schedule, op: Product) -> bool:
-    """Tell whether a stack of GEMMs is worth threads of our own, as BLAS gives each only one."""
-    one = schedule.volume(op.rows + op.summed + op.columns, op)
-    largest = max(schedule.volume(ref.axes, op) for ref in (*op.inputs, op.ref))
+def _building_ticks(schedule: Schedule, op: Op) -> int:
+    """Return each call's share of the time that it takes to build one nest."""
     setting = schedule.setting
-    return setting.in_place and setting.blas and one < ONE_CORE_GEMM and largest >= BEYOND_CACHE
+    return 0 if setting.native else _BUILDING // (1 if op.hoisted else setting.calls or 1)
 
 
-def _gemm_ticks(schedule: Schedule, op: Product) -> int:
-    m, k, n = (max(1, schedule.volume(s, op)) for s in (op.rows, op.summed, op.columns))
-    terms = schedule.swept(op, op.all_axes)
-    return (
-        matmul_ticks(terms, m, k, n) // (m * k * n)
-        if schedule.setting.blas
-        else _SCALAR_LOOP * terms
-    )
-
-
-def loop_order(op: Op) -> Groups:
-    """Return the axes, outermost first, as NumPy nests them: following the inputs where it can."""
-    left, order = [list(dict.fromkeys(ref.axes)) for ref in op.inputs], []
-    while any(left):
-        ends = [axes[-1] for axes in reversed(left) if axes]
-        last = next((e for e in ends if all(e not in axes[:-1] for axes in left)), ends[0])
-        order.append(last)
-        left = [[axis for axis in axes if axis != last] for axes in left]
-    return tuple(order[::-1])
-
-
-def _loop_ticks(schedule: Schedule, op: Op, per_run: int) -> int:
-    """Return the time of a loop over every term. Only its innermost run is quick."""
-    order, refs = loop_order(op), (*op.inputs, op.ref)
-    run = order[-1:]
-    for axis in order[-2::-1]:
-        if not all(
-            r.has_run((axis, *run)) if axis in r.axes else run[0] not in r.axes for r in refs
-        ):
-            break
-        run = (axis, *run)
-    pace = _VECTOR_LOOP
-    for ref in (ref for ref in op.inputs if order[-1] in ref.axes):
-        if ref.axes[-1] != order[-1] or ref.gaps.intersection(order[-1:]):
-            tile = schedule.volume(ref.axes[ref.axes.index(order[-1]) :], op)
-            far = ref.axes[-1] != order[-1] and tile > _CACHE
-            pace = max(pace, _WORST_SCATTER if far else _SCALAR_LOOP)
-    return schedule.swept(op, op.all_axes) * (pace + per_run // max(1, schedule.volume(run, op)))
-
-
-def _pace(run: int) -> int:
-    return STREAM + _PER_RUN // max(1, run)
-
-
-def _copy_pace(schedule: Schedule, op: Op, read: Groups) -> int:
-    """Return the time per entry of a transposition, which depends on how far its reads scatter."""
-    chunk = 1  # the entries that are read from one place, in whatever order, before a jump
-    for count in range(1, len(read) + 1):
-        tail, volume = op.axes[-count:], schedule.volume(op.axes[-count:], op)
-        if tail == read[-count:] or (set(tail) == set(read[-count:]) and volume <= _TILE):
-            chunk = max(1, volume)
-    in_cache = schedule.volume(op.axes, op) <= _CACHE
-    jumps = min(STREAM if in_cache else _WORST_SCATTER, _PER_JUMP // chunk)
-    strided = op.axes[-1:] != read[-1:] or any(r.gaps.intersection(read[-1:]) for r in op.inputs)
-    return STREAM + jumps + STREAM // 2 * strided
-
-
-def _cut_pace(schedule: Schedule, op: Op) -> int:
-    """Return the time per entry of moving a block, which is contiguous after its last cut."""
-    whole = op.inputs[0].axes
-    cuts = [place for place, a in enumerate(whole) if a in op.blocked or a not in op.axes]
-    tail = whole[max(cuts, default=0) :]
-    run = max(1, schedule.volume([axis for axis in tail if axis in op.axes], op))
-    far = schedule.volume(whole) > _LAST_CACHE
-    return _pace(run) + far * min(_WORST_SCATTER, _PER_JUMP // run)
-
-
-def _common_tail(written: Groups, read: Groups) -> Groups:
-    """Return the last axes written over which the reading is contiguous, or stands still."""
-    tail: Groups = ()
-    moving = bool(written) and written[-1] in read
-    for count in range(1, len(written) + 1):
-        if written[-count:] != read[-count:] if moving else written[-count] in read:
-            break
-        tail = written[-count:]
-    return tail
+def _generated_ticks(schedule: Schedule, root: Op, routine: Translation) -> int:
+    time = _ROUTINE_CALL * schedule.runs(root)
+    time += _building_ticks(schedule, root) * len(routine.stages)
+    if 0 in routine.extents.values():
+        return time
+    work = work_of(routine.stages, tuple(routine.extents.values()), tuple(routine.strides))
+    core = work.cycles * _CYCLE * (1 if schedule.setting.blas else _INTEGER_CYCLES)
+    memory = _READ * work.read + _WRITE * work.written + STREAM * work.scattered
+    once = max(core, memory) + min(core, memory) / 2  # they overlap in part
+    # A short routine has one thread, and so in effect has any beside the threads of BLAS.
+    hindered = schedule.setting.cores == "blas" and not root.hoisted
+    once += once if hindered else min(once, _WAKING)
+    runs = schedule.swept(root, root.all_axes) / schedule.volume(root.all_axes, root)
+    return time + int(once * runs) + paging_ticks(schedule, root)

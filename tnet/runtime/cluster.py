@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from distributed import SchedulerPlugin, WorkerPlugin, get_worker
 
+from tnet.compiler.emit.source import Module
 from tnet.runtime.loading import load_module
 from tnet.workers import ready_workers
 
@@ -52,9 +53,9 @@ async def _unregister(scheduler: Any, **arguments: Any) -> None:
 
 def _run_block(held: str, fresh: str, turn: Sequence[slice]) -> np.ndarray:
     shelves = get_worker().plugins
-    source, name, *bound = shelves[held].values
+    module, name, *bound = shelves[held].values
     if shelves[held].block is None:
-        shelves[held].block = load_module(source)[name]
+        shelves[held].block = load_module(module)[name]
     return shelves[held].block(*bound, *shelves[fresh].values, *turn)
 
 
@@ -77,8 +78,8 @@ def _clear(client: Any, name: str) -> None:
 class Spreader:
     """The ``spread`` of a generated module: it runs the module's loop bodies on the workers."""
 
-    def __init__(self, client: Any, source: str) -> None:
-        self._client, self._source = client, source
+    def __init__(self, client: Any, module: Module) -> None:
+        self._client, self._module = client, module
         self._held: dict[str, str] = {}
 
     def __call__(
@@ -93,7 +94,7 @@ class Spreader:
         threads = sum(ready_workers(client).values())
         if name not in self._held:
             client.register_plugin(_Janitor(client.id))
-            self._held[name] = _shelve(client, [self._source, name, *held])
+            self._held[name] = _shelve(client, [self._module, name, *held])
             weakref.finalize(self, _clear, client, self._held[name])
         shelf = _shelve(client, fresh)
         ahead = _TASKS_AHEAD_PER_THREAD * max(1, threads)

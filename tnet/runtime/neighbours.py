@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from tnet.cache import cached
+from tnet.compiler.library_timing import STREAM
 from tnet.compiler.setting import Setting
-from tnet.compiler.timing import STREAM
 from tnet.errors import MemoryLimitError
 from tnet.network.formula import Formula
 from tnet.planner.objective import Objective

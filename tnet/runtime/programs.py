@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from tnet.cache import cached
-from tnet.compiler.emit.source import source_of
+from tnet.compiler.emit.source import module_of
 from tnet.compiler.memory import peak_bytes
-from tnet.compiler.pipeline import room_in, within_available, within_limit
+from tnet.compiler.pipeline import Compiled, room_in, schedule_of, within_available, within_limit
 from tnet.compiler.schedule import Add, Schedule
 from tnet.compiler.setting import Setting
 from tnet.compiler.timing import ticks
-from tnet.errors import TnetError
+from tnet.errors import MemoryLimitError, TnetError
 from tnet.network.formula import Formula
 from tnet.network.simplify import without_empty_terms
 from tnet.planner.find import find_order
@@ -66,15 +66,31 @@ class Program:
         dtype = np.result_type(dtype, 1.0) if setting.strip_exponent else dtype
         self._options = limit, least_blocks, setting
         order = find_order(replace(request, pack=request.pack and can_pack(dtype)))
-        setting = setting.for_dtype(dtype)
+        self._found, self.dtype, self.limit = order, dtype, limit
+        compiled = self._compiled(setting)
+        if compiled.schedule.routines:
+            from tnet.native.routines import is_usable  # most programs never need the generator
+
+            compiled = compiled if is_usable() else self._compiled(replace(setting, native=False))
+        self.order, self.schedule = compiled.order, compiled.schedule
+
+    def _compiled(self, setting: Setting) -> Compiled:
+        (limit, least_blocks, _), setting = self._options, setting.for_dtype(self.dtype)
+        itemsize = setting.itemsize(self.dtype)
         if limit is None:
-            compiled = within_available(order, setting, setting.itemsize(dtype), least_blocks)
-        else:
-            compiled = within_limit(order, setting, limit, setting.itemsize(dtype), least_blocks)
-        self.order = compiled.order
-        self.dtype, self.schedule = dtype, compiled.schedule
-        self.limit = limit
-        self.source = source_of(self.schedule)
+            return within_available(self._found, setting, itemsize, least_blocks)
+        return within_limit(self._found, setting, limit, itemsize, least_blocks)
+
+    @cached_property
+    def source(self) -> str:
+        """A module that needs only the back end: the one that runs, unless that has routines."""
+        schedule, setting = self.schedule, replace(self.schedule.setting, native=False)
+        if schedule.routines:
+            try:
+                schedule = self._compiled(setting).schedule
+            except MemoryLimitError:
+                schedule = schedule_of(self._found, setting, setting.itemsize(self.dtype))
+        return module_of(schedule).source
 
     @cached_property
     def ticks(self) -> int:
@@ -125,7 +141,7 @@ class Program:
     @cached_property
     def module(self) -> dict[str, Any]:
         """The names that the source defines."""
-        return load_module(self.source)
+        return load_module(module_of(self.schedule))
 
     def start(self, bound: Mapping[str, np.ndarray], client: Any = None) -> Callable[..., Any]:
         """Do the work on the bound arrays; return a function of the others, in network order."""
@@ -135,9 +151,8 @@ class Program:
         else:
             from tnet.runtime.cluster import Spreader
 
-            source = source_of(self.schedule, spread=True)
-            module = load_module(source)
-            module["spread"] = Spreader(client, source)
+            module = load_module(written := module_of(self.schedule, spread=True))
+            module["spread"] = Spreader(client, written)
         tensors = request.network.tensors
         if request.bound:
             return module["bind"](*(bound[name] for name in tensors if name in bound), self.dtype)

@@ -10,7 +10,7 @@ NUMPY = Backend(
     dialect=Dialect(
         imports="import numpy as np",
         names="np range",
-        helpers="converted blocks stairs gather sorted_products copied add_to matmuls",
+        helpers="converted blocks stairs gather sorted_products",
         convert='np.asarray({}, dtype, order="C")',
         widened="np.promote_types(dtype, np.float32)",
         rounded="{}.astype(narrow)",

@@ -6,7 +6,6 @@ import math
 
 import numpy as np
 
-from tnet.backends.numpy.moves import in_parallel, threads_for
 from tnet.backends.portable import gathered_entries
 
 SLAB = 65536  # entries summed at a time, so that they stay in cache
@@ -92,9 +91,10 @@ def gather(
     if not array.shape[1]:
         return np.zeros((len(array), length, array.shape[2]), array.dtype)
     result = np.empty((len(array), length, array.shape[2]), array.dtype)
-
-    def fill(window: tuple[slice, slice]) -> None:
-        (rows, part), slab = window, result[window]
+    step = max(1, SLAB // max(1, array.shape[2]))
+    cuts = blocks(len(array), max(1, step // max(1, length))), blocks(length, step)
+    for rows, part in itertools.product(*cuts):
+        slab = result[rows, part]
         for number, (places, signs) in enumerate(terms):
             term = array[rows].take(places[part], 1, None if number else slab, "clip")
             if not isinstance(signs, int):
@@ -104,11 +104,6 @@ def gather(
             del term
         if mean or weigh:
             slab *= factors[part] if weigh else factors
-
-    threads = threads_for(result.size * len(terms))
-    step = max(1, SLAB // threads // max(1, array.shape[2]))
-    cuts = blocks(len(array), max(1, step // max(1, length))), blocks(length, step)
-    in_parallel(fill, list(itertools.product(*cuts)), threads)
     return result
 
 

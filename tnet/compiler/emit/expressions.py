@@ -4,7 +4,6 @@ from string import ascii_letters
 
 from tnet.compiler.emit.views import Dims, Views, apart, broadcast, runs
 from tnet.compiler.schedule import Direct, Op, Product, Reduce, Repack, Slice, SortedProduct
-from tnet.compiler.timing import shares_out
 from tnet.planner.order import joined
 from tnet.planner.request import Axis, Groups
 
@@ -34,25 +33,18 @@ class Expressions:
             text, dims = self._slice(op)
         else:
             dims = runs(op.axes, op.inputs)
-            text = self._views.copy(op, self._view(op.inputs[0], dims, op.blocked))
+            text = self._dialect.copy.format(self._view(op.inputs[0], dims, op.blocked))
         return f"{self._views.written(op, dims)} = {text}"
 
     def _matmul(self, op: Product) -> tuple[str, Dims]:
-        ahead = op.axes.index(op.rows[0]) if op.scatters else len(op.stack)
-        before, after = (
-            runs(s, op.inputs) if s else [] for s in (op.stack[:ahead], op.stack[ahead:])
-        )
-        stack = [*before, *after]
+        stack = runs(op.stack, op.inputs) if op.stack else []
         sides = [(op.rows, op.summed), (op.summed, op.columns)]
         left, right = (
             self._view(ref, [*broadcast(stack, ref), *side], op.blocked)
             for ref, side in zip(op.inputs, sides, strict=True)
         )
-        dims = [*before, op.rows, *after, op.columns]
-        out = self._out(op, dims)
-        if after or (stack and shares_out(self._schedule, op)):
-            return f"matmuls({left}, {right}{f', rows={len(before)}' * bool(after)}{out})", dims
-        if out:
+        dims = [*stack, op.rows, op.columns]
+        if out := self._out(op, dims):
             return f"np.matmul({left}, {right}{out})", dims
         # `dot` would lose the errors of objects.
         starts_faster = self._schedule.setting.blas and not stack
@@ -84,25 +76,33 @@ class Expressions:
             self._view(ref, [(own,), *(d if d[0] in ref.axes else () for d in rest)], op.blocked)
             for ref, own in zip(op.inputs, op.stair, strict=True)
         ]
+        return f"sorted_products({', '.join(sides)}, {self.stairs(op)})", [(op.packed,), *rest]
+
+    def stairs(self, op: SortedProduct) -> str:
+        """Return the arguments that say which sorted tuples are wanted."""
         part = self._dialect.whole_block.format(self._names.size(op.packed))
         if op.packed in op.blocked:
             part = self._names.of_loop(op.packed, "block")
-        arguments = ", ".join([*sides, str(len(op.packed)), part])
-        return f"sorted_products({arguments})", [(op.packed,), *rest]
+        return f"{len(op.packed)}, {part}"
 
     def _gather(self, op: Repack) -> tuple[str, Dims]:
         gather, (ref,) = op.gather, op.inputs
         start = ref.axes.index(gather.source[0])
         lead, trail = ref.axes[:start], ref.axes[start + len(gather.source) :]
+        array = self._view(ref, [lead, gather.source, trail], op.blocked)
+        return f"gather({array}, {self.gather_arguments(op)})", [lead, gather.target, trail]
+
+    def gather_arguments(self, op: Repack) -> str:
+        """Return the arguments that say which entries are gathered."""
+        gather = op.gather
         sizes = [self._index_size(op, axis) for axis in gather.target]
         arguments = [
-            self._view(ref, [lead, gather.source, trail], op.blocked),
             f'"{_pattern(gather.source)} -> {_pattern(gather.target)}"',
             f"({', '.join(sizes)}{',' * (len(sizes) == 1)})",
             *([f'mean="{_pattern(gather.averaged)}"'] if gather.averaged else []),
             *([f'weigh="{_pattern(gather.weighted)}"'] if gather.weighted else []),
         ]
-        return f"gather({', '.join(arguments)})", [lead, gather.target, trail]
+        return ", ".join(arguments)
 
     def _index_size(self, op: Op, axis: Axis) -> str:
         for level in op.loops:

@@ -9,13 +9,9 @@ from importlib import resources
 from tnet.backends.backend import Backend
 
 _STANDARD = {
-    "contextlib": "import contextlib",
-    "contextvars": "import contextvars",
     "functools": "import functools",
     "itertools": "import itertools",
     "math": "import math",
-    "os": "import os",
-    "threading": "import threading",
     "Callable": "from collections.abc import Callable",
     "Any": "from typing import Any",
 }
@@ -38,7 +34,7 @@ def with_helpers(backend: Backend, code: str, offered: Iterable[str]) -> tuple[s
 def _definitions(backend: str) -> dict[str, tuple[str, tuple[str, ...]]]:
     """Return each function's and constant's text, and the names in it."""
     found = {}
-    for module in ("portable", f"{backend}/helpers", *["numpy/moves"] * (backend == "numpy")):
+    for module in ("portable", f"{backend}/helpers"):
         text = resources.files("tnet.backends").joinpath(f"{module}.py").read_text("utf-8")
         for node in ast.parse(text).body:
             if isinstance(node, ast.FunctionDef | ast.Assign):

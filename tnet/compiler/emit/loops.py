@@ -46,10 +46,11 @@ class Loops:
 
     def _storing(self, store: Store) -> list[str]:
         views, whole, level = self._views, self._names.value(store.name), store.loops[0]
-        if level.mirror and level.stair:
-            rest, top = (self._names.of_loop(axis, "part") for axis in level.stair)
+        if self._schedule.store_filled_by(self._schedule.writers[store.inputs[0].name]):
+            return []
+        if level.mirror:
             block = views.view(store.inputs[0], [(level.axis,), (level.mirror,)], store.blocked)
-            return [f"{whole}[{top}][{rest}] = {block}"]
+            return [f"{views.stair(store)} = {block}"]
         block = views.view(store.inputs[0], apart(store.axes) or [()], store.blocked)
         lines, window = [], views.window(store, store.axes)
         if self._strips:

@@ -1,26 +1,36 @@
 """Writing a schedule as a Python module. That module is what a kernel runs."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 from tnet.backends.backend import EXPONENT_HELPERS
 from tnet.compiler.emit.helpers import with_helpers
 from tnet.compiler.emit.loops import Loops
 from tnet.compiler.emit.names import Names
+from tnet.compiler.emit.routines import TABLES
 from tnet.compiler.emit.statements import Statements, indented
 from tnet.compiler.emit.views import Views, apart
 from tnet.compiler.memory import nest_of
-from tnet.compiler.schedule import BEYOND_CACHE, Op, Repack, Schedule, SortedProduct, Store
+from tnet.compiler.schedule import Op, Repack, Schedule, SortedProduct, Store
 from tnet.network.formula import Formula, needs_signs, sizes_of_no_tensor
 from tnet.planner.request import repeats_in
 
 
-def source_of(schedule: Schedule, *, spread: bool = False) -> str:
+class Module(NamedTuple):
+    """Source, and the objects that it takes as given: its routines, if it has any."""
+
+    source: str
+    objects: dict[str, Any]
+
+
+def module_of(schedule: Schedule, *, spread: bool = False) -> Module:
     """Return a module that defines ``contract``, and ``bind`` if any tensor is bound.
 
     With `spread`, each loop body becomes a function, and the module expects a global
     ``spread(name, held, fresh, turns)`` that runs it elsewhere and yields each turn's result.
     """
-    return _Writer(schedule, spread).module()
+    writer = _Writer(schedule, spread)
+    return Module(writer.module(), writer.statements.routines.objects)
 
 
 def least_number(schedule: Schedule) -> float | None:
@@ -42,7 +52,7 @@ class _Writer:
         strips = self.setting.strip_exponent
         self.helpers = dict.fromkeys(f"{self.dialect.helpers} {EXPONENT_HELPERS * strips}".split())
         taken = f"{self.dialect.names} {'kept share state' * strips}".split()
-        self.names = Names(schedule.request, [*self.helpers, *taken])
+        self.names = Names(schedule.request, [*self.helpers, *taken, *TABLES])
         self.views = Views(schedule, self.names)
         self.statements = Statements(self.views)
         self.loops = Loops(self.statements)
@@ -125,9 +135,7 @@ class _Writer:
         ref, axes = results[0]
         if into is not None:
             filled = self.views.fills_out(schedule.writers[ref.name])
-            large = schedule.volume(axes) >= BEYOND_CACHE and not self.setting.narrow
-            line = "copied({}, out)" if large else "out[...] = {}"
-            return [] if filled else [line.format(view(ref, [(axes[p],) for p in into]))]
+            return [] if filled else [f"out[...] = {view(ref, [(axes[p],) for p in into])}"]
         if any(level.mirror for level in schedule.levels):
             return [f"return {self.names.value(ref.name)}"]
         rounded = self.dialect.rounded if self.setting.narrow else "{}"

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from tnet.compiler.emit.expressions import Expressions
+from tnet.compiler.emit.routines import Routines
 from tnet.compiler.emit.sums import addition, addition_in_place
 from tnet.compiler.emit.views import Views
 from tnet.compiler.memory import home_depth, lifetimes
@@ -22,16 +23,19 @@ class Statements:
         self.views, self.inputs = views, list[str]()
         self._schedule, self._names = views.schedule, views.names
         self._expressions = Expressions(views)
+        self.routines = Routines(views, self._expressions)
         ops = self._schedule.ops
         self._dying: dict[str, list[Op]] = {op.name: [] for op in ops}
         for name, span in lifetimes(self._schedule).items():
-            if span[-1] < len(ops):
+            if span[-1] < len(ops) and not self._schedule.writers[name].is_inner:
                 self._dying[ops[span[-1]].name].append(self._schedule.writers[name])
 
     def of(self, op: Op) -> list[str]:
         """Return the lines of any operation but a `Store`."""
         lines = [] if isinstance(op, Slice) else [self._remark(op)]
-        if self._schedule.setting.strip_exponent:
+        if op.routine:
+            lines += [] if op.is_inner else [self.routines.statement(op)]
+        elif self._schedule.setting.strip_exponent:
             lines += self._with_power(op)
         elif not isinstance(op, Add):
             lines.append(self._expressions.statement(op))

@@ -21,7 +21,7 @@ def addition_in_place(views: Views, op: Add) -> list[str]:
     if op.is_multiple and op.coefficient != ONE:
         scaling = [f"{total} = {first}", f"{total} *= {factor}"]
         return scaling if in_place else [f"{total} = {first} * ({factor})"]
-    copy = first if in_place else views.copy(op, first)
+    copy = first if in_place else views.dialect.copy.format(first)
     start = copy if first else views.zeros(op, ())
     more = [] if op.is_multiple or not op.coefficient else _accumulation(views, op)
     return [f"{total} = {start}", *more]
@@ -29,9 +29,6 @@ def addition_in_place(views: Views, op: Add) -> list[str]:
 
 def _accumulation(views: Views, op: Add) -> list[str]:
     target, minus = views.names.value(op.name), op.coefficient.negative
-    if op.term is not None and views.schedule.moves_in_tiles(op):
-        array = views.view(op.term, apart(op.axes), op.blocked)
-        return [f"add_to({target}, {array}, {op.coefficient.python(views.names.of_size)})"]
     size = abs(op.coefficient)
     lines, term = [], size.python(views.names.of_size)
     if op.ties:

@@ -45,11 +45,6 @@ class Views:
             f"{text}.T" if len(dims) == 2 else self.permuted(text, map(order.index, sorted(order)))
         )
 
-    def copy(self, op: Op, text: str) -> str:
-        """Return the contiguous copy that an operation makes of an array."""
-        template = "copied({})" if self.schedule.moves_in_tiles(op) else self.dialect.copy
-        return template.format(text)
-
     def permuted(self, text: str, order: Iterable[int]) -> str:
         """Return an array with its dimensions in another order."""
         return self.dialect.permute.format(text, ", ".join(map(str, order)))
@@ -65,6 +60,14 @@ class Views:
             window.pop()
         return ", ".join(window) or ("..." if self.mutable else whole)
 
+    def stair(self, store: Store) -> str:
+        """Return the part of a staircase's result that the present block goes into."""
+        whole, (level,) = self.names.value(store.name), store.loops
+        if not (level.mirror and level.stair):
+            return f"{whole}[{self.window(store, store.axes)}]"
+        rest, top = (self.names.of_loop(axis, "part") for axis in level.stair)
+        return f"{whole}[{top}][{rest}]"
+
     def zeros(self, op: Op, inputs: Sequence[str]) -> str:
         """Return zeros in the shape of a result, in the same place as the `inputs`."""
         blocked = frozenset() if isinstance(op, Store) else op.blocked
@@ -78,7 +81,9 @@ class Views:
         if into is None or schedule.setting.narrow or not schedule.is_result(op.name):
             return False
         in_order = schedule.results[0].axes == tuple(schedule.outputs[0][place] for place in into)
-        return in_order and bool(into) and isinstance(op, Product | Direct | Store)
+        return (
+            in_order and bool(into) and bool(op.routine or isinstance(op, Product | Direct | Store))
+        )
 
 
 def apart(axes: Groups) -> Dims:

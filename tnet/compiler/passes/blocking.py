@@ -7,9 +7,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 from tnet.compiler import memory
+from tnet.compiler.library_timing import multiplications
 from tnet.compiler.passes.loop_nest import in_blocks
 from tnet.compiler.schedule import Op, Schedule
-from tnet.compiler.timing import multiplications, ticks, total_ticks
+from tnet.compiler.timing import BlockClock, ticks, total_ticks
 from tnet.planner.request import Axis
 
 MOST_BLOCKS = 2**20
@@ -48,6 +49,7 @@ class _Trial:
     """A way to block `plain`: the value `root`, with each axis of `counts` cut so many times."""
 
     plain: Schedule
+    clock: BlockClock
     itemsize: int
     root: Op
     keep_hoisted: bool
@@ -73,7 +75,7 @@ class _Trial:
 
     @cached_property
     def ticks(self) -> int:
-        return total_ticks(self.schedule)
+        return self.clock.total(self.schedule)
 
     @property
     def peak(self) -> int:
@@ -151,9 +153,9 @@ def _blocked_phase(schedule: Schedule, goal: _Goal, phase: _Phase, keep_hoisted:
     profile = _phase_profile(schedule, goal.itemsize, phase)
     if keep_hoisted and max(profile) <= goal.limit and goal.least_blocks == 1:
         return schedule
-    ends = []
+    ends, clock = [], BlockClock(schedule)
     for root in _roots(schedule, profile, phase):
-        start = _Trial(schedule, goal.itemsize, root, keep_hoisted, {})
+        start = _Trial(schedule, clock, goal.itemsize, root, keep_hoisted, {})
         ends.append(_first_to_fit(start, goal))
         # One axis may be best in the end although its first cut looks poor.
         if len(schedule.ops) <= _LONG_SCHEDULE:

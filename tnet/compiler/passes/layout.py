@@ -6,13 +6,12 @@ dynamic programming: for each value, the cheapest way to produce it in each of i
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
 from itertools import product
 
+from tnet.compiler.library_timing import STREAM
 from tnet.compiler.passes.operand_layouts import Way, Ways
 from tnet.compiler.schedule import Op, Product, Ref, Schedule, Slice
 from tnet.compiler.setting import Strides
-from tnet.compiler.timing import STREAM, ticks, total_ticks
 from tnet.planner.request import Axis, Groups
 
 _MOST_ORDERS = 10  # kept per value
@@ -59,7 +58,7 @@ def choose_layouts(schedule: Schedule) -> Schedule:
     for name in sorted(picks, key=lambda n: -schedule.entries(schedule.writers[n]))[:_MOST_SHARED]:
         for pick in range(1, _worth_keeping(schedule, schedule.writers[name], least=1)):
             other = _laid_out(schedule, ways, picks | {name: pick})
-            if total_ticks(other) < total_ticks(best):
+            if sum(map(ways.ticks, other.ops)) < sum(map(ways.ticks, best.ops)):
                 best, picks[name] = other, pick
     return best
 
@@ -152,16 +151,15 @@ def _options(
 ) -> list[_Option]:
     """Return the cheapest way to each order of the result."""
     best: dict[Hashable, _Option] = {}
-
-    @cache  # many ways begin with the same copies
-    def time(part: Op) -> int:
-        return ticks(schedule, part) * (1 if part.hoisted else schedule.request.calls)
-
-    for inputs in product(*(options.get(ref.name, _AS_GIVEN) for ref in op.inputs)):
+    offered = [options.get(ref.name, _AS_GIVEN) for ref in op.inputs]
+    for inputs in product(*offered):
         refs = tuple(option.read(ref) for option, ref in zip(inputs, op.inputs, strict=True))
         before = sum(option.ticks for option in inputs)
-        for way in ways.of(replace(op, inputs=refs)):
-            total = before + sum(map(time, way))
+        reading = replace(op, inputs=refs)
+        # Generated code reads most orders well, so it need only be tried on the cheapest.
+        cheapest = all(one is own[0] for one, own in zip(inputs, offered, strict=True))
+        for way in (*ways.of(reading), *(ways.for_vectors(reading) if cheapest else ())):
+            total = before + sum(map(ways.ticks, way))
             permutation = tuple(map(op.axes.index, way[-1].axes))
             gaps = way[-1].gaps if isinstance(way[-1], Slice) and way[-1].is_view else ()
             strides = Strides(permutation, frozenset(map(op.axes.index, gaps))) if gaps else None

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import groupby, product
 
+from tnet.compiler.library_timing import loop_order
 from tnet.compiler.schedule import (
     Add,
     Direct,
@@ -20,12 +21,14 @@ from tnet.compiler.schedule import (
     SortedProduct,
     Transpose,
 )
-from tnet.compiler.timing import loop_order
+from tnet.compiler.timing import could_repay_building, ticks
+from tnet.planner.memo import remembered
 from tnet.planner.request import Axis, Groups
 
 Way = tuple[Op, ...]
 
 _WORTH_LOOPING = 2**17  # entries of a result
+_SLOWEST_TERM = 50  # ticks
 _MOST_LOOPS = 32  # in numpy.einsum
 
 
@@ -47,13 +50,18 @@ class Ways:
         # Other back ends copy the operand that a stack of GEMMs has in common.
         self._stacks = schedule.setting.backend.strided
 
+    @remembered  # many ways begin with the same copies
+    def ticks(self, op: Op) -> int:
+        """Return the time of an operation over all calls."""
+        return ticks(self._schedule, op) * (1 if op.hoisted else self._schedule.request.calls)
+
     def of(self, op: Op) -> Iterator[Way]:
         """Yield the ways of an operation whose inputs are in memory order."""
         if isinstance(op, Product):
             summed = tuple(axis for axis in op.all_axes if axis not in op.axes)
             yield from self._gemms(op, summed) if summed else self._elementwise(op)
             if summed:
-                yield from (*self._direct(op), *self._into_place(op, summed))
+                yield from self._direct(op)
             elif all(len(ref.axes) < len(op.axes) for ref in op.inputs):
                 yield from (*self._direct(op), *self._direct(replace(op, inputs=op.inputs[::-1])))
         elif isinstance(op, Repack):
@@ -98,9 +106,32 @@ class Ways:
 
     def _direct(self, op: Op) -> Iterator[Way]:
         if self._schedule.setting.direct and 0 < len(op.all_axes) <= _MOST_LOOPS:
-            axes = tuple(axis for axis in loop_order(op) if axis in op.axes)
-            direct = Direct(name=op.name, axes=axes, inputs=op.inputs, step=op.step)
-            yield (replace(direct, hoisted=op.hoisted, loops=op.loops, blocked=op.blocked),)
+            yield (_as_direct(op, tuple(axis for axis in loop_order(op) if axis in op.axes)),)
+
+    def for_vectors(self, op: Op) -> Iterator[Way]:
+        """Yield loops that end in the last axes of an operand, which generated code vectorises."""
+        schedule, into = self._schedule, self._schedule.setting.into
+        summed = tuple(axis for axis in op.all_axes if axis not in op.axes)
+        if not (isinstance(op, Product) and summed):
+            return
+        most = _SLOWEST_TERM * schedule.swept(op, op.all_axes)
+        if not could_repay_building(schedule, op, most) or len(op.all_axes) > _MOST_LOOPS:
+            return
+        if into is not None and not op.loops and op.ref == schedule.results[0]:
+            yield (_as_direct(op, tuple(schedule.outputs[0][place] for place in into)),)
+        for side, (ref, other) in enumerate((op.inputs, op.inputs[::-1])):
+            kept = tuple(axis for axis in ref.axes if axis not in summed)
+            rows = tuple(axis for axis in other.axes if axis not in summed + kept)
+            free = tuple(axis for axis in kept if axis not in other.axes)
+            if ref.axes[-1] in kept:
+                tail = _free_runs(ref, free if ref.axes[-1] in free else kept)[-1]
+                yield (_as_direct(op, kept[: -len(tail)] + rows + tail),)
+            ahead = tuple(axis for axis in other.axes if axis not in summed)
+            if free and ref.axes[-len(free) :] != free:
+                copy = self._copy(op, side, tuple(a for a in ref.axes if a not in free) + free)
+                yield copy, _as_direct(replace(op, inputs=(other, copy.ref)), ahead + free)
+            elif free:
+                yield (_as_direct(op, ahead + free),)
 
     def _copy(self, op: Op, side: int, axes: Groups, source: Ref | None = None) -> Transpose:
         source = source or op.inputs[side]
@@ -141,31 +172,6 @@ class Ways:
                         columns=second.free,
                     )
                     yield (*first.copies, *second.copies, gemm)
-
-    def _into_place(self, op: Product, summed: Groups) -> Iterator[Way]:
-        """Yield GEMMs that write the result in the order of the caller's array, with no copy."""
-        schedule, into = self._schedule, self._schedule.setting.into
-        if into is None or op.loops or op.ref != schedule.results[0] or not schedule.setting.blas:
-            return
-        wanted = tuple(schedule.outputs[0][place] for place in into)
-        sides = groupby(wanted, lambda a: [s for s, ref in enumerate(op.inputs) if a in ref.axes])
-        *others, (last, columns) = [(side, tuple(run)) for side, run in sides] or [([], ())]
-        for side, rows in others if len(last) == 1 else ():
-            if side != [1 - last[0]]:
-                continue
-            for inner in dict.fromkeys(tuple(a for a in r.axes if a in summed) for r in op.inputs):
-                copies, refs = [], []
-                for own, free, matrix in (
-                    (side[0], rows, rows + inner),
-                    (last[0], columns, inner + columns),
-                ):
-                    if not (ref := op.inputs[own]).is_matrix(free, inner):
-                        stack = tuple(a for a in wanted if a in ref.axes and a not in free)
-                        copies.append(self._copy(op, own, stack + matrix))
-                        ref = copies[-1].ref
-                    refs.append(ref)
-                gemm = replace(op, axes=wanted, inputs=tuple(refs))
-                yield (*copies, replace(gemm, rows=rows, summed=inner, columns=columns))
 
     def _matrices(self, op: Op, side: int, batch: Groups, inner: Groups) -> Iterator[_Matrix]:
         """Yield the operand in place, if BLAS can read it so, and copied."""
@@ -228,6 +234,11 @@ class Ways:
                 *copy,
                 replace(op, axes=gather.axes_after(read.axes), inputs=(read,), gather=gather),
             )
+
+
+def _as_direct(op: Op, axes: Groups) -> Direct:
+    direct = Direct(name=op.name, axes=axes, inputs=op.inputs, step=op.step)
+    return replace(direct, hoisted=op.hoisted, loops=op.loops, blocked=op.blocked)
 
 
 def _free_runs(ref: Ref, free: Groups) -> list[Groups]:

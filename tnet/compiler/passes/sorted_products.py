@@ -6,6 +6,7 @@ a block at a time, and read while they are still in cache.
 
 from dataclasses import replace
 
+from tnet.compiler.passes.fusion import pays_to_fuse
 from tnet.compiler.passes.loop_nest import in_blocks
 from tnet.compiler.schedule import Op, Product, Repack, Schedule, SortedProduct
 from tnet.compiler.timing import ticks
@@ -44,12 +45,14 @@ def _fused(product: Product, selection: Repack) -> SortedProduct | None:
 
 
 def stream_sorted_products(schedule: Schedule) -> Schedule:
-    """Put each large one in a loop with the GEMM that sums over it."""
+    """Put each large one in a loop with the GEMM that sums over it, unless they will be fused."""
     for name in [op.name for op in schedule.ops if isinstance(op, SortedProduct)]:
         made, gemm = schedule.writers[name], schedule.readers.get(name, [None])[0]
         if not isinstance(made, SortedProduct) or not isinstance(gemm, Product):
             continue
         if made.packed in gemm.summed and _is_free_to_move(schedule, made, gemm):
+            if pays_to_fuse(schedule, [made, gemm]):
+                continue
             row = max(1, schedule.volume(made.axes[1:]))
             block = max(_BLOCK_ENTRIES, _LONGER_THAN_RESULT * schedule.volume(gemm.axes)) // row
             length = schedule.volume([made.packed])
