@@ -7,6 +7,8 @@ import numpy as np
 
 from tnet_algos.networks import kernel
 
+_POWER_STEPS = 30  # about what one power iteration takes
+
 
 def sum_of_cubes(columns: np.ndarray) -> np.ndarray:
     """Return Σ b⊗³ over the columns b."""
@@ -15,7 +17,7 @@ def sum_of_cubes(columns: np.ndarray) -> np.ndarray:
 
 def power_step(tensor: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Return T(·, b, b) for each column b."""
-    return kernel("power_step")(T=tensor, B=columns)
+    return kernel("power_step", _POWER_STEPS)(T=tensor, B=columns)
 
 
 def cubic_form(tensor: np.ndarray, columns: np.ndarray) -> np.ndarray:

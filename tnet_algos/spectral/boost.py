@@ -13,7 +13,7 @@ _MOST_POWER_STEPS = 30
 def boost_on_subspace(subspace: np.ndarray, directions: np.ndarray, most: int) -> np.ndarray:
     """Climb ‖Uᵀ x⊗ᵏ‖² from each direction, and return the `most` highest distinct summits."""
     order = subspace.ndim - 1
-    ascent = kernel(f"ascent_order{order}").bind(U=subspace)
+    ascent = kernel(f"ascent_order{order}", _STEPS[order]).bind(U=subspace)
     for _ in range(_STEPS[order]):
         gradients = ascent(X=directions)
         heights = (gradients * directions).sum(axis=0)

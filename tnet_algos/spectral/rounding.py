@@ -32,7 +32,7 @@ def gaussian_rounding(lifted: Truncated, trials: int, rng: np.random.Generator) 
 
     def apply(matrices: np.ndarray) -> np.ndarray:
         images = contracted(X=matrices)
-        return images - kernel("middle_excess")(X=images, S=lifted.excess)
+        return images - kernel("middle_excess", POWER_STEPS)(X=images, S=lifted.excess)
 
     return top_directions(power_iteration(apply, start, POWER_STEPS), rng)
 
@@ -60,7 +60,7 @@ def power_iteration(
 
 def top_directions(matrices: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Return the top right singular vector of each matrix, as a column."""
-    step = kernel("singular_step").bind(X=matrices)
+    step = kernel("singular_step", _SINGULAR_STEPS).bind(X=matrices)
     rows = rng.standard_normal(matrices.shape[:2], np.float32)
     for _ in range(_SINGULAR_STEPS):
         rows = normalised(step(B=rows), axis=1)

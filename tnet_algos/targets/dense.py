@@ -8,7 +8,7 @@ import numpy as np
 
 from tnet_algos.arrays.algebra import norm
 from tnet_algos.targets import formulas
-from tnet_algos.targets.formulas import MANY_CALLS, kernel
+from tnet_algos.targets.formulas import DESCENT_CALLS, kernel
 from tnet_algos.targets.model import Model
 from tnet_algos.targets.target import Linear, Loss
 
@@ -57,7 +57,7 @@ class Dense:
 
     def hessian(self, columns: np.ndarray) -> Linear:
         model = self.model
-        hessian = kernel(formulas.hessian, model.form, calls=MANY_CALLS)
+        hessian = kernel(formulas.hessian, model.form)
         bound = hessian.bind(T=self.tensor, **model.named("B", columns))
         return lambda change: model.stacked(bound(*model.arrays(change)))
 
@@ -65,7 +65,7 @@ class Dense:
         return self.model.normal_matrix(columns)
 
     def loss(self, unit: float, dtype: type) -> Loss:
-        with_gradient = kernel(formulas.loss, self.model.form, calls=MANY_CALLS)
+        with_gradient = kernel(formulas.loss, self.model.form, calls=DESCENT_CALLS)
         return self.model.as_loss(with_gradient.bind(T=(self.tensor / unit).astype(dtype)))
 
     @property
@@ -151,13 +151,13 @@ class Masked:
     def normal_matrix(self, columns: np.ndarray) -> Linear:
         model, weights = self.model, self._weights(columns.dtype)
         factors = model.named("B", columns)
-        forth = kernel(formulas.tangent, model.form, calls=MANY_CALLS).bind(**factors)
-        gradients = kernel(formulas.shared_gradient, model.form, model.longer_end, calls=MANY_CALLS)
+        forth = kernel(formulas.tangent, model.form).bind(**factors)
+        gradients = kernel(formulas.shared_gradient, model.form, model.longer_end)
         back = gradients.bind(**factors)
         return lambda change: model.stacked(back(weights * forth(*model.arrays(change))))
 
     def loss(self, unit: float, dtype: type) -> Loss:
-        with_gradient = kernel(formulas.masked_loss, self.model.form, calls=MANY_CALLS)
+        with_gradient = kernel(formulas.masked_loss, self.model.form, calls=DESCENT_CALLS)
         tensor = (self._weighted.tensor / unit).astype(dtype)
         return self.model.as_loss(with_gradient.bind(W=self._weights(dtype), T=tensor))
 

@@ -11,7 +11,8 @@ from functools import cache, cached_property
 import tnet
 
 _LETTERS, _NEW_LETTERS = "abcdef", "ijklmp"
-MANY_CALLS = 50  # about what a descent, or a Newton step's solver, makes of one binding
+MANY_CALLS = 50  # about what a Newton step's solver makes of one binding, or a search of a kernel
+DESCENT_CALLS = 300  # and what a descent makes of its loss
 
 
 @dataclass(frozen=True)
@@ -212,7 +213,10 @@ def sketch(form: Form, source: str) -> tnet.Network | tnet.Formula:
 
 @cache
 def kernel(
-    write: Callable[..., tnet.Network | tnet.Formula], form: Form, *more: int, calls: int = 1
+    write: Callable[..., tnet.Network | tnet.Formula],
+    form: Form,
+    *more: int,
+    calls: int = MANY_CALLS,
 ) -> tnet.Kernel:
     """Return the kernel of one of these formulas. They are written in their best shape."""
     return tnet.compile(write(form, *more), calls=calls, budget=0, check_symmetry=False)

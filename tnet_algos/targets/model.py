@@ -19,7 +19,7 @@ from tnet_algos.targets.constraints import (
     Orthant,
     Projection,
 )
-from tnet_algos.targets.formulas import MANY_CALLS, Form, kernel
+from tnet_algos.targets.formulas import Form, kernel
 
 # By (order, dimension): symmetric tensors that are not unique up to the count of parameters, and
 # one that is unique at it (Alexander and Hirschowitz; Chiantini, Ottaviani and Vannieuwenhoven).
@@ -216,7 +216,8 @@ class Model:
 
         def loss(columns: np.ndarray) -> tuple[float, np.ndarray]:
             value, *gradients = with_gradients(*self.arrays(columns))
-            return float(value), self.stacked(gradients)
+            # A descent combines it with arrays in C order some thirty times.
+            return float(value), np.ascontiguousarray(self.stacked(gradients))
 
         return loss
 
@@ -234,7 +235,7 @@ class Model:
 
     def normal_matrix(self, columns: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """Return JᵀJ."""
-        product = kernel(formulas.normal_matrix, self.form, calls=MANY_CALLS)
+        product = kernel(formulas.normal_matrix, self.form)
         bound = product.bind(**self.named("A", columns), **self.named("B", columns))
         return lambda change: self.stacked(bound(*self.arrays(change)))
 
