@@ -14,6 +14,7 @@ PARTS = (
     "kernels",
     "formulas",
     "everyday",
+    "generated",
     "backends",
     "planner",
     "scale",
@@ -30,18 +31,24 @@ PARTS = (
     "standing",
 )
 ON_ONE_THREAD = ("error_bars", "ordinary", "maps")  # hundreds of small fits, with no peer to time
-LIBRARIES = ("numpy", "scipy", "opt_einsum", "cotengra", "tensorly")
+LIBRARIES = ("numpy", "scipy", "opt_einsum", "cotengra", "tensorly", "llvmlite")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
 parser.add_argument("--seed", type=int, default=1000, help="the first seed")
+parser.add_argument("--one-core", action="store_true", help="keep every library to one (Linux)")
 arguments = parser.parse_args()
 if unknown := set(arguments.parts) - set(PARTS):
     parser.error(f"unknown part {', '.join(unknown)}")
 
+if arguments.one_core:
+    # JAX has no setting for its threads, but all the libraries count the cores that they may use.
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+
+cores = 1 if arguments.one_core else os.cpu_count()
 versions = ", ".join(f"{name} {version(name)}" for name in LIBRARIES)
 print(
-    f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {versions}",
+    f"{cores} cores, {platform.machine()}, Python {platform.python_version()}, {versions}",
     flush=True,
 )
 for part in arguments.parts or PARTS:

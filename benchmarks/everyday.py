@@ -1,4 +1,4 @@
-"""Everyday einsums, warm and on the first call, beside numpy.einsum and opt_einsum."""
+"""Everyday einsums, warm and on the first call, beside numpy.einsum, opt_einsum and JAX."""
 
 import math
 import string
@@ -6,13 +6,16 @@ from statistics import geometric_mean, median
 
 import numpy as np
 import opt_einsum
+from numpy.lib.stride_tricks import sliding_window_view
 
 import tnet
 from benchmarks.comparisons import record
-from benchmarks.measure import best_times, print_table, seconds, timed
+from benchmarks.measure import best_times, print_table, seconds, timed, times_apart
+from benchmarks.peers import jitted_einsum
 from tnet import cache
 
 SAMPLE = 0.003  # seconds: many short turns meet the machine's moods more evenly
+QUBITS = 20
 EVEN = 1.1  # a ratio of times that the noise alone can give
 PLAIN_EINSUM_LIMIT = 3e8  # terms, past which numpy.einsum without a path is hopeless
 
@@ -101,18 +104,20 @@ def laid_out(shape, layout, dtype, rng):
     }[layout]()
 
 
-def peers(subscripts, operands, terms):
+def peers(subscripts, operands):
+    labels = "".join(subscripts.partition("->")[0].split(","))
+    sizes = dict(zip(labels, (n for array in operands for n in array.shape), strict=True))
     expression = opt_einsum.contract_expression(subscripts, *(a.shape for a in operands))
     found = {
         "numpy, optimised": lambda: np.einsum(subscripts, *operands, optimize=True),
         "opt_einsum": lambda: expression(*operands),
     }
-    if terms <= PLAIN_EINSUM_LIMIT:
+    if math.prod(sizes.values()) <= PLAIN_EINSUM_LIMIT:
         found["numpy"] = lambda: np.einsum(subscripts, *operands)
-    return found
+    return found | jitted_einsum(subscripts, operands)
 
 
-def warm_row(rng, subscripts, lengths, layouts, dtype=np.float64):
+def listed_case(rng, subscripts, lengths, layouts, dtype=np.float64):
     terms = subscripts.partition("->")[0].split(",")
     labels = dict.fromkeys("".join(terms))
     sizes = {label: lengths[min(place, len(lengths) - 1)] for place, label in enumerate(labels)}
@@ -120,24 +125,61 @@ def warm_row(rng, subscripts, lengths, layouts, dtype=np.float64):
         laid_out([sizes[label] for label in term], layout, dtype, rng)
         for term, layout in zip(terms, layouts, strict=True)
     ]
-    others = peers(subscripts, operands, math.prod(sizes.values()))
-    np.testing.assert_allclose(tnet.einsum(subscripts, *operands), others["opt_einsum"](), 1e-2)
+    shapes = ", ".join(map(str, lengths)) + f" ({np.dtype(dtype)})" * (dtype != np.float64)
+    return [f"`{subscripts}`", shapes, layouts], subscripts, operands
+
+
+def gate_case(rng, axis):
+    state = string.ascii_lowercase[:QUBITS]
+    subscripts = f"X{state[axis]},{state}->{state.replace(state[axis], 'X')}"
+    operands = [rng.random((2, 2)), rng.random([2] * QUBITS)]
+    return [f"a gate on axis {axis} of {QUBITS}", "2", "CC"], subscripts, operands
+
+
+def convolution_case(rng):
+    windows = sliding_window_view(rng.random((8, 8, 4, 66, 66)), (3, 3), axis=(3, 4))
+    subscripts, operands = "bgcYXyx,gkcyx->bgkYX", [windows, rng.random((8, 4, 4, 3, 3))]
+    return [f"`{subscripts}`", "8, 8, 4, 64, 64, 3, 3, 4", "WC"], subscripts, operands
+
+
+def cases(rng):
+    yield from (listed_case(rng, *case) for case in CASES + OTHER_TYPES)
+    yield from (gate_case(rng, axis) for axis in range(QUBITS))
+    yield convolution_case(rng)
+
+
+def warm_times(subscripts, operands):
+    """Return the seconds of tnet's first call, and the warm ones of tnet and of each peer."""
+    others = peers(subscripts, operands)
+    first, found = timed(lambda: tnet.einsum(subscripts, *operands))
+    np.testing.assert_allclose(found, others["opt_einsum"](), 1e-2)
     times = best_times(others, rounds=2, sample=SAMPLE)
     near = {name: others[name] for name in others if times[name] < 2 * min(times.values())}
-    times |= best_times({"tnet": lambda: tnet.einsum(subscripts, *operands), **near}, 30, SAMPLE)
-    peer = min(near, key=times.get)
-    by_numpy = min(times[name] for name in others if name.startswith("numpy"))
-    libraries = {"numpy.einsum": by_numpy, "opt_einsum": times["opt_einsum"]}
-    record("Everyday einsums", times["tnet"], libraries)
-    shapes = ", ".join(map(str, lengths)) + f" ({np.dtype(dtype)})" * (dtype != np.float64)
-    ratio = f"{times['tnet'] / times[peer]:.2f}"
-    return [f"`{subscripts}`", shapes, layouts, seconds(times["tnet"]), peer, ratio]
+    contenders = {"tnet": lambda: tnet.einsum(subscripts, *operands), **near}
+    # Each has turns alone too, as idle threads of BLAS and of JAX spin and hinder the others'.
+    apart, mixed = times_apart(contenders, 2), best_times(contenders, 15, SAMPLE)
+    times |= {name: min(apart[name], mixed[name]) for name in contenders}
+    return first, times.pop("tnet"), times
 
 
-def summary_row(ratios):
+def by_library(times):
+    by_numpy = min(time for name, time in times.items() if name.startswith("numpy"))
+    by_jax = {"jax.numpy.einsum": times["JAX"]} if "JAX" in times else {}
+    return {"numpy.einsum": by_numpy, "opt_einsum": times["opt_einsum"], **by_jax}
+
+
+def warm_row(cells, subscripts, operands):
+    first, ours, times = warm_times(subscripts, operands)
+    record("Everyday einsums", ours, by_library(times))
+    peer, others = min(times, key=times.get), [times[name] for name in times if name != "JAX"]
+    ratios = (f"{ours / theirs:.2f}" for theirs in (min(others), times[peer]))
+    return [*cells, seconds(first), seconds(ours), peer, *ratios]
+
+
+def summary_row(name, ratios):
     faster, slower = sum(r < 1 / EVEN for r in ratios), sum(r > EVEN for r in ratios)
     typical = (f"{middle(ratios):.2f}" for middle in (median, geometric_mean))
-    return [len(ratios), faster, len(ratios) - faster - slower, slower, *typical]
+    return [name, len(ratios), faster, len(ratios) - faster - slower, slower, *typical, max(ratios)]
 
 
 def first_time(function):
@@ -185,11 +227,13 @@ def growing_batch_row(side, rng):
 
 def main(seed):
     rng = np.random.default_rng(seed)
-    header = ["Subscripts", "Sizes", "Layouts", "tnet", "Fastest peer", "Time over the peer's"]
-    rows = sorted((warm_row(rng, *c) for c in CASES + OTHER_TYPES), key=lambda row: -float(row[-1]))
-    print_table("Warm, the worst first", header, rows)
-    header = ["Cases", "Faster", "Within 10%", "Slower", "Median ratio", "Geometric mean"]
-    print_table("In sum", header, [summary_row([float(row[-1]) for row in rows])])
+    header = ["Subscripts", "Sizes", "Layouts", "First call", "Warm", "Fastest peer"]
+    rows = sorted((warm_row(*case) for case in cases(rng)), key=lambda row: -float(row[-1]))
+    print_table("The worst first", [*header, "Over the others", "Over the fastest"], rows)
+    header = ["Peers", "Cases", "Faster", "Within 10%", "Slower", "Median", "Geometric mean"]
+    columns = {"NumPy and opt_einsum": -2, "those and JAX": -1}
+    sums = (summary_row(name, [float(row[k]) for row in rows]) for name, k in columns.items())
+    print_table("In sum", [*header, "Worst"], sums)
     header = ["Network", "Operands", "tnet", "opt_einsum", "Ratio"]
     print_table("The first call", header, first_call_rows(rng))
     header = ["Side", "First pass", "Second pass", "numpy, optimised", "First pass over that"]

@@ -8,7 +8,6 @@ import itertools
 import json
 import os
 import re
-import time
 from dataclasses import replace
 from functools import partial
 from statistics import geometric_mean
@@ -20,18 +19,17 @@ import tnet
 from benchmarks.comparisons import record
 from benchmarks.measure import (
     SHARED,
-    best_times,
     megabytes,
     peak_bytes,
     print_table,
     seconds,
     timed,
+    times_apart,
 )
-from benchmarks.peers import random_arrays
+from benchmarks.peers import jitted_einsum, random_arrays
 from tnet import cache
 
 CALLS = 20  # iterations of a coupled-cluster solver
-SPIN = 0.15  # seconds, for which the threads of BLAS and of pytblis keep a core after their work
 
 
 def coupled_cluster(name, declared=False):
@@ -150,15 +148,6 @@ def term_by_term(formula, arrays, planned):
     return lambda: [total(terms) for terms in sums]
 
 
-def times_apart(contenders, rounds):
-    """Return each one's least time. None starts while another's threads still spin."""
-    best = dict.fromkeys(contenders, float("inf"))
-    for _, (name, function) in itertools.product(range(rounds), contenders.items()):
-        time.sleep(SPIN)
-        best[name] = min(best[name], best_times({name: function}, rounds=1)[name])
-    return best
-
-
 def running_rows(name, o, v, rng):
     given, declared = coupled_cluster(name), coupled_cluster(name, declared=True)
     arrays = random_arrays(declared, {"o": o, "v": v}, rng)
@@ -197,13 +186,15 @@ def contraction_rows(rng):
         terms = subscripts.partition("->")[0].split(",")
         operands = [rng.random([case["sizes"][index] for index in term]) for term in terms]
         peers = {n: planned(subscripts, operands, [(0, 1)]) for n, planned in einsums().items()}
+        peers |= jitted_einsum(subscripts, operands)
         ours = {order: partial(tnet.einsum, subscripts, *operands, order=order) for order in "KC"}
         np.testing.assert_allclose(ours["C"](), peers["pytblis"]())
         times = times_apart(ours | peers, rounds=3)
         peer = min(peers, key=times.get)
-        for name in peers:  # pytblis's results are contiguous, and the others' need not be
+        for name in peers:  # pytblis's and JAX's results are contiguous; the others' need not be
+            own = times["C" if name in ("pytblis", "JAX") else "K"]
             record(
-                "Single contractions", times["C" if name == "pytblis" else "K"], {name: times[name]}
+                "Single contractions", own, {name.replace("JAX", "jax.numpy.einsum"): times[name]}
             )
         ratios.append((times["K"] / times[peer], times["C"] / times["pytblis"]))
         yield [f"`{subscripts}`", seconds(times["K"]), peer, *(f"{r:.2f}" for r in ratios[-1])]

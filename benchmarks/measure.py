@@ -6,6 +6,7 @@ import tracemalloc
 from pathlib import Path
 
 SHORTEST_SAMPLE = 0.02  # seconds; quicker calls are timed in batches
+SPIN = 0.15  # seconds, for which the threads of BLAS and of pytblis keep a core after their work
 SHARED = Path(__file__).parents[2] / "shared" / "data"  # others' data, where it is at hand
 
 
@@ -32,6 +33,15 @@ def best_times(contenders, rounds=3, sample=SHORTEST_SAMPLE):
         for _ in range(batches[name]):
             function()
         best[name] = min(best[name], (time.perf_counter() - start) / batches[name])
+    return best
+
+
+def times_apart(contenders, rounds):
+    """Return each one's least time. None starts while another's threads still spin."""
+    best = dict.fromkeys(contenders, float("inf"))
+    for _, (name, function) in itertools.product(range(rounds), contenders.items()):
+        time.sleep(SPIN)
+        best[name] = min(best[name], best_times({name: function}, rounds=1)[name])
     return best
 
 

@@ -1,5 +1,8 @@
 """opt_einsum, cotengra and numpy.einsum, each set up with its fastest path."""
 
+from functools import partial
+from importlib.util import find_spec
+
 import cotengra
 import numpy as np
 import opt_einsum
@@ -9,6 +12,29 @@ from benchmarks.measure import best_times, timed
 from tnet.backends.portable import symmetrised
 
 PLAIN_EINSUM_LIMIT = 10**5  # up to this many terms, numpy.einsum without a path is tried too
+LARGEST_COPY = 2**27  # entries
+
+
+def jitted_einsum(subscripts, operands):
+    """Return a jitted jax.numpy.einsum by its name; nothing if JAX is absent or an array is huge.
+
+    A dense array is handed to JAX beforehand, in its memory order. JAX has no views with gaps or
+    repeats, so it copies those in each call.
+    """
+    if not find_spec("jax") or max(array.size for array in operands) > LARGEST_COPY:
+        return {}
+    import jax
+
+    jax.config.update("jax_enable_x64", True)
+    inputs, output = subscripts.split("->")
+    terms, arrays = [], []
+    for term, array in zip(inputs.split(","), operands, strict=True):
+        order = np.argsort([-abs(step) or -np.inf for step in array.strides], kind="stable")
+        view = array.transpose(order)
+        terms.append("".join(term[axis] for axis in order))
+        arrays.append(jax.numpy.array(view) if view.flags.c_contiguous else view)
+    einsum = jax.jit(partial(jax.numpy.einsum, f"{','.join(terms)}->{output}", optimize="optimal"))
+    return {"JAX": lambda: einsum(*arrays).block_until_ready()}
 
 
 def random_arrays(net, sizes, rng, dtype=np.float64):
