@@ -32,7 +32,7 @@ _FRESH_PAGES, _USED_PAGES = 80, 20  # per entry of a large array: mapped at firs
 _PER_RUN = 120  # for starting each contiguous run
 _PER_JUMP, _WORST_SCATTER = 2000, 200  # for a read from far away, and the most that is per entry
 _SUM_RUN, _EINSUM_RUN = 800, 250  # for starting an inner loop of ndarray.sum, and of numpy.einsum
-_VECTOR_LOOP, _SCALAR_LOOP = 16, 50  # per term of a loop with unit strides, and of any other
+_VECTOR_LOOP, _SCALAR_LOOP = 20, 50  # per term of a loop with unit strides, and of any other
 _TILE, _CACHE, _LAST_CACHE = 2**12, 2**18, 2**22  # entries that fit in each level of cache
 
 

@@ -63,7 +63,9 @@ def block_lengths(
     From one tile, the axis whose doubling saves the most traffic is doubled while the block fits.
     Then those that cost least are halved, until the result has the fewest parts that threads need.
     """
-    units = {axis: _unit([tile.length(axis) for _, tile in stages]) for axis in free}
+    # An earlier stage that sums nothing is too cheap for its tile to matter.
+    tiles = [tile for g, tile in stages[:-1] if any(s.summed for s in g.spans)] + [stages[-1][1]]
+    units = {axis: _unit([tile.length(axis) for tile in tiles]) for axis in free}
     lengths = {**extents, **{axis: min(units[axis], extents[axis]) for axis in free}}
     summed = [span.axis for span in stages[-1][0].spans if span.summed]
 
@@ -71,8 +73,7 @@ def block_lengths(
         return sum(operand.runs(trial)[1] for operand in touched if operand.local)
 
     # Whole tiles along every axis may take too much scratch. Short sums are unrolled whole.
-    last = stages[-1][1]
-    unrolled = [a for a in summed if a != last.vector.axis and last.length(a) > 1]
+    unrolled = [a for a in summed if a != tiles[-1].vector.axis and tiles[-1].length(a) > 1]
     while scratch(lengths) > limits.scratch:
         if not (long := [a for a in free if lengths[a] > 1 and a not in unrolled]):
             break

@@ -78,6 +78,9 @@ class Partition:
         scratch = scratch_limit(stages, self.extents, dtype.itemsize)
         limits = Limits(longest, scratch // 2, parts)
         self.lengths = block_lengths(self.extents, axes, tiled, touched, limits)
+        for place in (place for place, stage in enumerate(stages[:-1]) if not stage.summed):
+            # Blocks took no heed of this tile, which must now fit them.
+            self.tiles[place] = best_tile(self._in_a_block(whole[place]), dtype, processor)
         # The result stands still along sums, which thus come first.
         cut = [span for span in free if self.count(span) > 1]
         self.cut = sorted(cut, key=lambda span: (span.strides[0], max(map(abs, span.strides))))
@@ -117,6 +120,13 @@ class Partition:
         """Return the geometry of each stage, if blocks have these lengths."""
         strides = self.strides(lengths)
         return [geometry_of(stage, self.extents, strides, self._usual) for stage in self.stages]
+
+    def _in_a_block(self, geometry: Geometry) -> Geometry:
+        spans = [
+            span._replace(extent=self.lengths[span.axis]) if self.count(span) > 1 else span
+            for span in geometry.spans
+        ]
+        return geometry._replace(spans=tuple(spans))
 
     def _merge_axes(self) -> None:
         """Give an axis's extent to the next one, where it runs on into that in every stage."""
