@@ -50,7 +50,7 @@ class Driver:
     def __init__(self, processor: Processor) -> None:
         self._code = Code(_Writer().text(), processor)
         function = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
-        self.run: Callable[[int], int] = function(self._code.address)
+        self.run: Callable[[int], int] = function(self._code.address())
 
 
 driver_for = cached(4)(Driver)

@@ -1,7 +1,6 @@
 """Compiling LLVM text for the processor at hand. llvmlite is imported at the first need."""
 
 import sys
-import weakref
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -43,27 +42,36 @@ def host() -> Processor | None:
 
 
 class Code:
-    """The machine code of a module's function ``run``. Its `address` holds while this lives."""
+    """The machine code of a module. The addresses of its functions hold while this lives."""
 
     def __init__(self, text: str, processor: Processor) -> None:
         import llvmlite.binding as llvm
 
-        signed = [f"+{name}" for name in processor.features]
-        signed += [f"-{name}" for name in processor.lacking]
-        machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
-            cpu=processor.name, features=",".join(sorted(signed)), opt=2, jit=True
-        )
+        compiler = _compiler(processor)
         # A context never frees its types and constants, so each module has its own.
-        context = llvm.create_context()
-        module = llvm.parse_assembly(text, context)
-        module.verify()
-        engine = llvm.create_mcjit_compiler(module, machine)
-        # The collector could free them in the wrong order, and at exit a thread may need them.
-        weakref.finalize(self, _free, engine, context).atexit = False
-        engine.finalize_object()
-        self.address: int = engine.get_function_address("run")
+        with llvm.create_context() as context, llvm.parse_assembly(text, context) as module:
+            module.triple, module.data_layout = compiler.triple, str(compiler.target_data)
+            module.verify()
+            machine_code = compiler.emit_object(module)
+        # The engine only links. One that had compiled would hold a megabyte of tables.
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine(opt=0))
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(machine_code))
+        self._engine.finalize_object()
+
+    def address(self, function: str = "run") -> int:
+        """Return where a function begins."""
+        return self._engine.get_function_address(function)
 
 
-def _free(engine: Any, context: Any) -> None:
-    engine.close()
-    context.close()
+@cache
+def _compiler(processor: Processor) -> Any:
+    signed = [f"+{name}" for name in processor.features]
+    signed += [f"-{name}" for name in processor.lacking]
+    return _machine(cpu=processor.name, features=",".join(sorted(signed)), opt=2)
+
+
+def _machine(**options: Any) -> Any:
+    import llvmlite.binding as llvm
+
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(jit=True, **options)

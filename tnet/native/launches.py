@@ -20,7 +20,7 @@ from tnet.native.stages import Operand, Stage
 from tnet.native.threads import allowed_threads, together
 from tnet.native.tiles import Tile
 
-_NESTS_KEPT = 256  # each holds some tenths of a megabyte in LLVM
+_NESTS_KEPT = 256  # each holds some tens of kilobytes
 _TERMS_PER_RETURN = 2**26  # a tenth of a second at the slowest
 
 
@@ -63,7 +63,7 @@ class Launch:
         tables: dict[Head, Sequence[tuple[int, ...]]] = {
             Head.AXES: axes or [(1, 1, 1, 0, 0)],
             Head.MOVES: [move for call in calls for move in self._moves(call, rows)],
-            Head.CALLS: [(c.address, k.frame) for c, k in zip(self._codes, calls, strict=True)],
+            Head.CALLS: [(c.address(), k.frame) for c, k in zip(self._codes, calls, strict=True)],
             Head.END: [],
         }
         for start, table in tables.items():
