@@ -37,11 +37,16 @@ def test_the_bits_depend_on_neither_threads_nor_earlier_calls(monkeypatch, array
 
 def test_threads_follow_the_setting_of_blas(monkeypatch, arrays):
     counts, kernel = [], tnet.compile(GRAM, native=True)
-    monkeypatch.setattr(launches, "together", lambda work, count, _: counts.append(count) or work())
+
+    def counting(calls, lists, held):
+        counts.append(len(lists))
+        threads.together(calls, lists, held)
+
+    monkeypatch.setattr(launches, "together", counting)
     for limit in (3, 1, 2):
         with threadpool_limits(limit):
             kernel(*arrays)
-    assert counts == [3, 2]
+    assert counts == [3, 1, 2]
 
 
 def test_one_kernel_serves_several_threads_at_once(monkeypatch, arrays):
@@ -53,15 +58,29 @@ def test_one_kernel_serves_several_threads_at_once(monkeypatch, arrays):
     np.testing.assert_allclose(found, [(A[k:].T * w[k:]) @ B[k:] for k in range(24)], atol=1e-9)
 
 
-def test_work_goes_on_where_no_thread_can_start(monkeypatch):
+def test_work_goes_on_where_no_thread_can_start(monkeypatch, arrays):
     def refuse(thread):
         raise RuntimeError("can't start new thread")
 
-    monkeypatch.setattr(threads, "_POOL", threads._Pool())
+    threads._forget_helpers()
+    monkeypatch.setattr(launches, "allowed_threads", lambda: 4)
     monkeypatch.setattr(threading.Thread, "start", refuse)
-    done = []
-    threads.together(lambda: done.append(1), 4, lambda: None)
-    assert done == [1]
+    A, w, B = arrays
+    np.testing.assert_allclose(tnet.compile(GRAM, native=True)(A, w, B), (A.T * w) @ B, atol=1e-9)
+
+
+def test_helpers_end_when_idle_and_start_again(monkeypatch, arrays):
+    threads._forget_helpers()
+    monkeypatch.setattr(threads, "_IDLE_SECONDS", 0.05)
+    monkeypatch.setattr(launches, "allowed_threads", lambda: 3)
+    started, start = [], threading.Thread.start
+    monkeypatch.setattr(threading.Thread, "start", lambda t: started.append(t) or start(t))
+    kernel, results = tnet.compile(GRAM, native=True), set()
+    for _ in range(2):
+        results.add(kernel(*arrays).tobytes())
+        for thread in started:
+            thread.join(30)
+    assert len(results) == 1 and len(started) == 4 and not any(t.is_alive() for t in started)
 
 
 def test_a_bound_kernel_pickles_after_a_call(arrays):
@@ -107,9 +126,14 @@ def test_ctrl_c_ends_a_step_that_would_take_hours(monkeypatch, count):
         signal.signal(signal.SIGALRM, before)
 
 
-def test_machine_code_is_freed_with_the_cache():
+def test_machine_code_is_freed_with_the_cache(monkeypatch):
+    tnet.einsum("i->", np.ones(40), native=True)
+    codes, build = [], jit.Code.__init__
+    monkeypatch.setattr(
+        jit.Code, "__init__", lambda *a: codes.append(weakref.ref(a[0])) or build(*a)
+    )
+    cache.clear()
     tnet.einsum("ij->j", np.ones((40, 41)), native=True)
-    codes = [weakref.ref(each) for each in gc.get_objects() if type(each) is jit.Code]
     cache.clear()
     gc.collect()
     assert codes and not any(code() for code in codes)

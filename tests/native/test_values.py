@@ -27,7 +27,7 @@ SIZES = [0, 1, *[2, 3, 4, 5, 7, 8, 9, 13, 16, 17, 24, 33, 45, 64, 67, 130, 259] 
 
 @pytest.fixture
 def guarded_results(monkeypatch):
-    monkeypatch.setattr(routines, "_aligned", guarded_empty)
+    monkeypatch.setattr(routines, "aligned_empty", guarded_empty)
 
 
 def random_einsum(rng):

@@ -7,19 +7,18 @@ Each thread has a copy of a list of words. It begins with a `Head`, and has thre
 - moves ``words[a] = words[b] + words[c] * k``, which work out the frames' addresses and extents;
 - for each stage, the address of its code and the place of its frame.
 
-Threads take *shares* from one atomic counter. A share is a run of blocks that add up to one part
-of the target, or of one of its partial sums, so no two threads write the same entry.
+Threads take *shares* from atomic counters. A share is a run of blocks that add up to one part of
+the target, or of one of its partial sums, so no two threads write the same entry. Each thread has
+a range of shares with a counter, so that it meets the same memory in each call, and then helps with
+the ranges of the others.
 """
 
-import ctypes
-from collections.abc import Callable
 from enum import IntEnum, auto
 
-from tnet.cache import cached
 from tnet.native.assembler import Assembler, Integer, State
-from tnet.native.jit import Code, Processor
 
 AXIS_WORDS, START, LENGTH = 5, 3, 4
+COUNTER_WORDS = 16  # so that no two counters are fetched together
 
 
 class Head(IntEnum):
@@ -27,8 +26,10 @@ class Head(IntEnum):
 
     ZERO = 0
     ONE = auto()
-    TAKEN = auto()  # the counter of shares, in the list that the threads copied
-    COUNTER = auto()  # its address
+    COUNTERS = auto()  # the address of the first
+    RANGES = auto()
+    RANGE = auto()  # the present one, which wraps around
+    LAST_RANGE = auto()
     SHARES = auto()
     PARTIALS = auto()  # the shares into which the sum of each part is split
     SUM_BLOCKS = auto()  # the blocks of that sum
@@ -44,16 +45,9 @@ class Head(IntEnum):
     RESUMES = auto()
 
 
-class Driver:
-    """``run(address of words)`` takes blocks, and returns 1 if there may be more."""
-
-    def __init__(self, processor: Processor) -> None:
-        self._code = Code(_Writer().text(), processor)
-        function = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
-        self.run: Callable[[int], int] = function(self._code.address())
-
-
-driver_for = cached(4)(Driver)
+def llvm_of_driver() -> str:
+    """Return the function that takes blocks from a list of words, and is 1 if there may be more."""
+    return _Writer().text()
 
 
 class _Writer:
@@ -62,8 +56,8 @@ class _Writer:
 
     def text(self) -> str:
         def turn(_: Integer, state: State) -> State:
-            self._code.when(self._is("eq", Head.BLOCK, Head.LAST), self._take_share)
-            self._run_block()
+            self._code.when(self._is("eq", Head.BLOCK, Head.LAST), self._look_for_share)
+            self._code.when(self._is("ne", Head.BLOCK, Head.LAST), self._run_block)
             return state
 
         self._code.loop((0, self._get(Head.QUOTA), 1), turn)
@@ -78,20 +72,36 @@ class _Writer:
     def _is(self, relation: str, one: Head, other: Head) -> str:
         return self._code.here(f"icmp {relation} i64 {self._get(one)}, {self._get(other)}")
 
-    def _divided(self, number: str, divisor: str) -> tuple[str, str]:
+    def _divided(self, number: Integer, divisor: str) -> tuple[str, str]:
         here = self._code.here
         return here(f"udiv i64 {number}, {divisor}"), here(f"urem i64 {number}, {divisor}")
 
-    def _take_share(self) -> State:
-        code = self._code
-        counter = code.here(f"load ptr, ptr {code.word(Head.COUNTER)}")
-        share = code.here(f"atomicrmw add ptr {counter}, i64 1 monotonic")
+    def _look_for_share(self) -> State:
+        """Take a share of the present range, or else move on to the next range."""
+        code, ranges, shares = self._code, self._get(Head.RANGES), self._get(Head.SHARES)
 
         def leave() -> State:
             code.do("ret i64 0")
             return ()
 
-        code.when(code.here(f"icmp sge i64 {share}, {self._get(Head.SHARES)}"), leave)
+        def move_on() -> State:
+            code.when(self._is("eq", Head.RANGE, Head.LAST_RANGE), leave)
+            self._set(Head.RANGE, code.add(self._get(Head.RANGE), 1))
+            return ()
+
+        own = self._divided(self._get(Head.RANGE), ranges)[1]
+        start, stop = (
+            self._divided(code.times(code.add(own, k), shares), ranges)[0] for k in (0, 1)
+        )
+        counters = code.here(f"load ptr, ptr {code.word(Head.COUNTERS)}")
+        counter = code.word(code.times(own, COUNTER_WORDS), counters)
+        share = code.add(start, code.here(f"atomicrmw add ptr {counter}, i64 1 monotonic"))
+        code.when(code.here(f"icmp sge i64 {share}, {stop}"), move_on)
+        code.when(code.here(f"icmp slt i64 {share}, {stop}"), lambda: self._begin(share))
+        return ()
+
+    def _begin(self, share: Integer) -> State:
+        code = self._code
         part, partial = self._divided(share, self._get(Head.PARTIALS))
         blocks, length = self._get(Head.SUM_BLOCKS), self._get(Head.SHARE_BLOCKS)
         first, skipped = code.times(part, blocks), code.times(partial, length)
@@ -101,7 +111,7 @@ class _Writer:
         self._set(Head.RESUMES, 0)
         return ()
 
-    def _run_block(self) -> None:
+    def _run_block(self) -> State:
         code = self._code
 
         def row(at: Integer, count: int) -> list[str]:
@@ -133,3 +143,4 @@ class _Writer:
         code.loop((calls, end, 2), call)
         self._set(Head.BLOCK, code.add(block, 1))
         self._set(Head.RESUMES, 1)
+        return ()

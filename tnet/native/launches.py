@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tnet.cache import cached
-from tnet.native.blocks import LINE
-from tnet.native.driver import AXIS_WORDS, LENGTH, START, Head, driver_for
+from tnet.native.addresses import LINE, address_of
+from tnet.native.driver import AXIS_WORDS, COUNTER_WORDS, LENGTH, START, Head
 from tnet.native.geometry import Geometry, Span
 from tnet.native.jit import Code, Processor
 from tnet.native.lowering import Prefetch, loop_order, nest_of, prefetch_of
+from tnet.native.mailbox import calls_for
 from tnet.native.nests import RESUMES, Nest
 from tnet.native.partitions import Partition
 from tnet.native.render import llvm_of
@@ -22,6 +23,9 @@ from tnet.native.tiles import Tile
 
 _NESTS_KEPT = 256  # each holds some tens of kilobytes
 _TERMS_PER_RETURN = 2**26  # a tenth of a second at the slowest
+_ARRAYS = len(Head)  # the place of the first address
+_FEW_PARTIALS = 16  # that are added one by one, as the blocks of each were
+_COUNTER = array("q", [0] * COUNTER_WORDS)
 
 
 @cached(_NESTS_KEPT)
@@ -44,10 +48,10 @@ class Launch:
     """Runs a partition."""
 
     def __init__(self, partition: Partition, processor: Processor) -> None:
-        self._partition, self._driver = partition, driver_for(processor)
+        self._partition, self._calls = partition, calls_for(processor)
         self._strides = partition.strides(partition.lengths)
         # The address of each array follows the head. The first scratch array's serves them all.
-        words = [0] * (len(Head) + len(self._strides))
+        words = [0] * (_ARRAYS + len(self._strides))
         calls = []
         stages = partition.stages, partition.geometries(partition.lengths), partition.tiles
         for stage, geometry, tile in zip(*stages, strict=True):
@@ -80,26 +84,22 @@ class Launch:
         partition, words, target = self._partition, self._words[:], result
         if partition.partials > 1:
             target = np.empty((partition.partials, *result.shape), result.dtype)
-        scratch, last = len(Head) + len(inputs), len(Head) + len(self._strides) - 1
-        for place, each in enumerate(inputs, len(Head)):
-            words[place] = each.ctypes.data
-        words[last] = target.ctypes.data
-        words[Head.COUNTER] = words.buffer_info()[0] + words.itemsize * Head.TAKEN
-        stopped: list[bool] = []
-
-        # The default keeps the arrays alive for a helper, whatever befalls the caller.
-        def work(_arrays: object = (inputs, target)) -> None:
-            own = words[:]
+        scratch, last = _ARRAYS + len(inputs), _ARRAYS + len(self._strides) - 1
+        for place, each in enumerate(inputs, _ARRAYS):
+            words[place] = address_of(each)
+        words[last] = address_of(target)
+        count = min(partition.most_threads, allowed_threads()) if partition.most_threads > 1 else 1
+        counters = _COUNTER * count
+        words[Head.COUNTERS], words[Head.RANGES] = counters.buffer_info()[0], count
+        lists, held = [], [self, inputs, target, counters]
+        for thread in range(count):
+            held.append(own := words[:])
+            own[Head.RANGE], own[Head.LAST_RANGE] = thread, thread + count - 1
             if scratch < last:
-                room = np.empty(partition.scratch_bytes + LINE, np.uint8)
-                own[scratch] = -(-room.ctypes.data // LINE) * LINE
-            while self._driver.run(own.buffer_info()[0]) and not stopped:
-                pass
-
-        if partition.most_threads > 1 and (allowed := allowed_threads()) > 1:
-            together(work, min(partition.most_threads, allowed), lambda: stopped.append(True))
-        else:
-            work()
+                held.append(room := np.empty(partition.scratch_bytes + LINE, np.uint8))
+                own[scratch] = -(-address_of(room) // LINE) * LINE
+            lists.append(own.buffer_info()[0])
+        together(self._calls, lists, held)
         if target is not result:
             _add_in_pairs(target, result)
 
@@ -149,9 +149,9 @@ class Launch:
         for loop, span in cut:
             yield call.frame + nest.extent_at(loop), Head.ZERO, rows[span.axis] + LENGTH, 1
         for access, operand in enumerate(call.stage.operands):
-            place, base = call.frame + nest.address_at(access), len(Head) + operand.array
+            place, base = call.frame + nest.address_at(access), _ARRAYS + operand.array
             if operand.array in partition.scratch_offsets:
-                scratch = len(Head) + min(partition.scratch_offsets)
+                scratch = _ARRAYS + min(partition.scratch_offsets)
                 yield place, scratch, Head.ONE, partition.scratch_offsets[operand.array]
                 continue
             partial = 0 if access else partition.entries * partition.dtype.itemsize
@@ -163,8 +163,8 @@ class Launch:
 
 @np.errstate(all="ignore")  # as in the generated code
 def _add_in_pairs(partials: np.ndarray, result: np.ndarray) -> None:
-    while len(partials) > 2:
+    while len(partials) > _FEW_PARTIALS:
         half = len(partials) // 2
         partials[:half] += partials[-half:]
         partials = partials[:-half]
-    np.add(partials[0], partials[1], out=result)
+    np.add.reduce(partials, 0, result.dtype, out=result)

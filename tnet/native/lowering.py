@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tnet.native.blocks import LINE
+from tnet.native.addresses import LINE
 from tnet.native.geometry import Geometry, Span
 from tnet.native.nests import Access, Loop, Nest, Vector
 from tnet.native.tiles import SHORT, Tile
@@ -47,7 +47,7 @@ def prefetch_of(spans: list[Span], tile: Tile, item: int, own: int) -> Prefetch:
         # The inner loop is too short to be noticed as a stream: fetch what later ones touch.
         step = spans[-2].strides[own] * tile.length(spans[-2].axis)
         return Prefetch(2, step * -(-2 * LINE // abs(step))) if step else Prefetch()
-    if not (large and tile.vector in along and 2 * tile.lanes * item >= LINE):
+    if not (large and tile.vector in along and tile.lanes * item >= LINE):
         return Prefetch()
     moving = [span for span in along if not span.summed and span.extent > tile.length(span.axis)]
     if tile.vector.summed or not moving:

@@ -6,7 +6,8 @@ from itertools import permutations
 
 import numpy as np
 
-from tnet.native.blocks import BLOCK_BYTES, LINE, Limits, Touched, block_lengths, longest_sum_of
+from tnet.native.addresses import LINE
+from tnet.native.blocks import BLOCK_BYTES, Limits, Touched, block_lengths, longest_sum_of
 from tnet.native.geometry import Geometry, Span, contiguous_strides, geometry_of, runs_into
 from tnet.native.jit import Processor
 from tnet.native.stages import Operand, Stage, shared_axes

@@ -10,10 +10,10 @@ import numpy as np
 
 from tnet.cache import shared_table
 from tnet.native import jit
+from tnet.native.addresses import aligned_empty
 from tnet.native.arithmetic import has_arithmetic
-from tnet.native.blocks import LINE
-from tnet.native.driver import driver_for
 from tnet.native.launches import Launch
+from tnet.native.mailbox import calls_for
 from tnet.native.partitions import Partition
 from tnet.native.places import Places
 from tnet.native.reference import evaluated
@@ -28,7 +28,7 @@ _launches = shared_table(_LAUNCHES_KEPT)
 def is_usable() -> bool:
     """Load all that routines need, and tell whether their code can run here."""
     if (processor := jit.host()) is not None:
-        driver_for(processor)
+        calls_for(processor)
         allowed_threads()
     return processor is not None
 
@@ -67,7 +67,7 @@ class Routine:
         if out is not None and (out.shape, out.dtype) == (shape, dtype) and out.flags.carray:
             launch(arrays, out)
             return out
-        launch(arrays, result := _aligned(shape, dtype))
+        launch(arrays, result := aligned_empty(shape, dtype))
         return _stored(result, out)
 
     def _inputs(self, count: int) -> list[Operand]:
@@ -101,12 +101,6 @@ class Routine:
             if any(outer != n * inner for (_, outer), (n, inner) in pairwise(run)):
                 return False
         return True
-
-
-def _aligned(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
-    """Return a new array that begins a cache line: a vector across two takes twice as long."""
-    room = np.empty(math.prod(shape) * dtype.itemsize + LINE, np.uint8)
-    return np.ndarray(shape, dtype, room, -room.ctypes.data % LINE)
 
 
 def _stored(result: np.ndarray, out: np.ndarray | None) -> np.ndarray:

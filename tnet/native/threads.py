@@ -2,11 +2,15 @@
 
 import os
 import threading
-from collections.abc import Callable
+from array import array
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
 from queue import Empty, SimpleQueue
 from typing import Any
+from weakref import WeakSet
+
+from tnet.native.mailbox import Calls
 
 _IDLE_SECONDS = 1.0  # after which a thread ends, so that an idle process has none of ours
 
@@ -30,76 +34,79 @@ def _cores() -> int:
     return int(asked) if asked.isdecimal() and int(asked) else cores or 1
 
 
-class _Offer:
-    """Work for one helper. Whoever has the lock first decides whether it is done."""
+class _Helper:
+    """A mailbox, and a thread that serves it. A call that it sleeps through costs only time."""
 
-    def __init__(self, work: Callable[[], None]) -> None:
-        self.lock = threading.Lock()
-        self.work: Callable[[], None] | None = work
-        self.error: BaseException | None = None
+    def __init__(self, calls: Calls) -> None:
+        self._calls, self._word = calls, array("q", [0])
+        self._box, self._offer = self._word.buffer_info()[0], 0
+        self._bell, self._has_thread = SimpleQueue[None](), False
+        self._held: object = None
 
-    def take(self) -> None:
-        with self.lock:
-            try:
-                if self.work is not None:
-                    self.work()
-            except BaseException as error:
-                self.error = error
-
-    def withdraw(self) -> None:
-        with self.lock:
-            self.work = None
-
-
-class _Pool:
-    def __init__(self) -> None:
-        self.reset()
-
-    def reset(self) -> None:
-        self._offers: SimpleQueue[_Offer] = SimpleQueue()
-        self._lock, self._helpers = threading.Lock(), 0
-
-    def offer(self, offers: list[_Offer]) -> None:
-        with self._lock:
+    def begin(self, words: int, held: object) -> None:
+        self._offer, self._held = words, held
+        self._calls.post(self._box, words)
+        if self._bell.empty():
+            self._bell.put(None)
+        if not self._has_thread:
             with suppress(RuntimeError):  # the system may grant no more threads
-                while self._helpers < len(offers):
-                    threading.Thread(target=self._help, name="tnet", daemon=True).start()
-                    self._helpers += 1
-            for offer in offers[: self._helpers]:
-                self._offers.put(offer)
+                threading.Thread(target=self._serve, name="tnet", daemon=True).start()
+                self._has_thread = True
 
-    def _help(self) -> None:
-        while True:
-            try:
-                self._offers.get(timeout=_IDLE_SECONDS).take()
-            except Empty:
-                with self._lock:
-                    if self._offers.empty():
-                        self._helpers -= 1
-                        return
+    def end(self, *, stops: bool) -> None:
+        while self._calls.collect(self._box, self._offer, stops):
+            pass
+        self._held = None
+
+    def _serve(self) -> None:
+        with suppress(Empty):
+            while True:
+                self._bell.get(timeout=_IDLE_SECONDS)
+                self._calls.serve(self._box)
+        self._has_thread = False
 
 
-_POOL = _Pool()
+_idle: list[_Helper] = []
+_living = WeakSet[_Helper]()
+
+
+def _forget_helpers() -> None:
+    _idle.clear()
+    _living.clear()
+
+
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_POOL.reset)
+    os.register_at_fork(after_in_child=_forget_helpers)
 
 
-def together(work: Callable[[], None], count: int, stop: Callable[[], None]) -> None:
-    """Call `work` here and on up to ``count - 1`` helpers, and wait for those that began.
+def _helpers(calls: Calls, count: int) -> list[_Helper]:
+    """Take up to so many helpers. Callers on several threads share those that there are."""
+    taken: list[_Helper] = []
+    with suppress(IndexError):
+        while len(taken) < count:
+            taken.append(_idle.pop())
+    while len(taken) < count and len(_living) < count:
+        taken.append(_Helper(calls))
+        _living.add(taken[-1])
+    return taken
 
-    One call alone must finish the job. If this thread is interrupted, `stop` ends the others.
+
+def together(calls: Calls, lists: Sequence[int], held: object) -> None:
+    """Run the driver here on the first list of words, and on the others where a helper is free.
+
+    The helpers keep `held` alive for as long as they may touch it, whatever befalls the caller.
     """
-    offers = [_Offer(work) for _ in range(count - 1)]
+    helpers = _helpers(calls, len(lists) - 1)
     try:
-        _POOL.offer(offers)
-        work()
-        for offer in offers:
-            offer.withdraw()
+        for helper, words in zip(helpers, lists[1:], strict=False):
+            helper.begin(words, held)
+        while calls.run(lists[0]):
+            pass
+        for helper in helpers:
+            helper.end(stops=False)
     except BaseException:
-        stop()
-        for offer in offers:
-            offer.withdraw()
+        for helper in helpers:
+            helper.end(stops=True)
+        _idle.extend(helpers)
         raise
-    for offer in offers:
-        if offer.error is not None:
-            raise offer.error
+    _idle.extend(helpers)
