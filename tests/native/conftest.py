@@ -29,7 +29,7 @@ def tiny_caches(monkeypatch):
     monkeypatch.setattr("tnet.compiler.memory._BUILDING_BYTES", 0)
     monkeypatch.setattr(lowering, "_SECOND_CACHE", 512)
     monkeypatch.setattr(partitions, "_BYTES_PER_THREAD", 1024)
-    monkeypatch.setattr(partitions, "FEWEST_TERMS_OF_A_PARTIAL", 2)
+    monkeypatch.setattr(partitions, "_FEWEST_TERMS_OF_A_PARTIAL", 2)
     monkeypatch.setattr("tnet.native.launches.allowed_threads", lambda: 3)
     cache.clear()
     yield

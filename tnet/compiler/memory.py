@@ -19,7 +19,7 @@ from tnet.compiler.schedule import (
 )
 from tnet.compiler.translation import Translation
 from tnet.errors import TnetError
-from tnet.native.partitions import FEWEST_TERMS_OF_A_PARTIAL, PARTIAL_ENTRIES, scratch_limit
+from tnet.native.partitions import partial_limit, scratch_limit
 
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _UNITS |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
@@ -120,11 +120,9 @@ def _routine_scratch(schedule: Schedule, op: Op, itemsize: int) -> int:
     if op.is_inner:
         return 0
     ops = schedule.routines[op.name]
-    entries, terms = schedule.entries(op), schedule.volume(op.all_axes, op)
-    routine = Translation(schedule, ops)
+    entries, routine = schedule.entries(op), Translation(schedule, ops)
     blocks = scratch_limit(routine.stages, routine.extents, itemsize)
-    partials = itemsize * min(PARTIAL_ENTRIES, terms // FEWEST_TERMS_OF_A_PARTIAL)
-    partials *= bool(routine.stages[-1].summed)
+    partials = itemsize * partial_limit(routine.stages, routine.extents)
     tables = [_table_scratch(schedule, each) for each in ops if isinstance(each, Repack)]
     running = blocks + partials - itemsize * entries * schedule.is_in_place(op)
     return _BUILDING_BYTES + max([running, *(table - itemsize * entries for table in tables)])

@@ -109,12 +109,11 @@ class Launch:
         for span in (span for span in geometry.spans if span.axis == tile.vector.axis):
             tile = tile._replace(vector=span)
         usual = partition.lengths | {s.axis: s.extent for s in geometry.spans if not s.steady}
-        spans = loop_order(geometry, tile, usual, item)
+        scratch = [k for k, o in enumerate(stage.operands) if o.array in partition.scratch_offsets]
+        spans = loop_order(geometry, tile, usual, item, scratch)
         prefetches = [
-            Prefetch()
-            if operand.array in partition.scratch_offsets
-            else prefetch_of(spans, tile, item, place)
-            for place, operand in enumerate(stage.operands)
+            Prefetch() if place in scratch else prefetch_of(spans, tile, item, place)
+            for place in range(len(stage.operands))
         ]
         lengths = {a: {n, partition.extents[a] % n or n} for a, n in partition.lengths.items()}
         resumable = stage is partition.stages[-1] and partition.share_blocks > 1

@@ -1,7 +1,7 @@
 """From a stage's tile and blocks to its nest: the order of the loops, and what is fixed in them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +18,18 @@ _STREAM_AHEAD = 2**10  # bytes that pass while one line comes from memory
 _FEW_TILES = 6  # up to so many, the last is worth code of its own
 
 
-def loop_order(geometry: Geometry, tile: Tile, lengths: Mapping[int, int], item: int) -> list[Span]:
-    """Return the spans from the outermost, following the strides of the busiest operands first."""
+def loop_order(
+    geometry: Geometry, tile: Tile, lengths: Mapping[int, int], item: int, scratch: Container[int]
+) -> list[Span]:
+    """Return the spans from the outermost, following the strides of the busiest operands first.
+
+    Vectors that a sum reads from `scratch` come last, as they are near at hand however often.
+    """
+    sums = any(span.summed for span in geometry.spans)
 
     def business(operand: int) -> tuple[bool, int]:
+        if sums and operand in scratch and tile.vector.strides[operand]:
+            return False, 0
         own = [span for span in geometry.spans if span.strides[operand]]
         whole = item * math.prod([lengths[span.axis] for span in own])
         one = math.prod([lengths[s.axis] if s.summed else tile.length(s.axis) for s in own])

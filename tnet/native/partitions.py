@@ -13,10 +13,10 @@ from tnet.native.jit import Processor
 from tnet.native.stages import Operand, Stage, shared_axes
 from tnet.native.tiles import Tile, best_tile
 
-PARTIAL_ENTRIES = 2**17  # for all the partial sums
-FEWEST_TERMS_OF_A_PARTIAL = 64
-
-_MOST_SCRATCH, _SCRATCH_SHARE = 2**22, 8  # in bytes, and in parts of the largest value
+_USUAL_PARTIAL_ENTRIES, _MOST_PARTIAL_ENTRIES = 2**17, 2**19  # for all the partial sums
+_FEWEST_TERMS_OF_A_PARTIAL = 64
+_MOST_SCRATCH = 2**22  # bytes
+_SPARE_SHARE = 8  # one part in so many of the largest value may be taken beside it
 _BLOCKS_PER_PARTIAL = 16  # longer sums are split, and their parts are added in pairs
 _SHARES_PER_THREAD, _ENOUGH_SHARES = 4, 12  # so that threads end together; and blocks stay large
 _BYTES_PER_THREAD = 2**20  # which take several times as long to move as a thread does to wake
@@ -26,13 +26,24 @@ _FAR = 2**62  # the stride along a table of places, each of which begins a run o
 
 def scratch_limit(stages: Sequence[Stage], extents: Mapping[int, int], itemsize: int) -> int:
     """Return the bytes for the scratch of all threads: two blocks, or more beside large arrays."""
+    whole = itemsize * sum(_size(stage.target, extents) for stage in stages[:-1])
+    spare = min(_MOST_SCRATCH, itemsize * _spare_entries(stages, extents))
+    return whole and max(2 * min(whole, BLOCK_BYTES), spare)
 
-    def size(operand: Operand) -> int:
-        return itemsize * math.prod([extents[axis] for axis in set(operand.axes)])
 
-    whole = sum(size(stage.target) for stage in stages[:-1])
-    largest = max(size(operand) for stage in stages for operand in stage.operands)
-    return whole and max(2 * min(whole, BLOCK_BYTES), min(_MOST_SCRATCH, largest // _SCRATCH_SHARE))
+def partial_limit(stages: Sequence[Stage], extents: Mapping[int, int]) -> int:
+    """Return the entries for all the partial sums: more beside large arrays."""
+    terms = math.prod([extents[axis] for axis in stages[-1].axes]) * bool(stages[-1].summed)
+    spare = min(_MOST_PARTIAL_ENTRIES, _spare_entries(stages, extents))
+    return min(max(_USUAL_PARTIAL_ENTRIES, spare), terms // _FEWEST_TERMS_OF_A_PARTIAL)
+
+
+def _spare_entries(stages: Sequence[Stage], extents: Mapping[int, int]) -> int:
+    return max(_size(each, extents) for stage in stages for each in stage.operands) // _SPARE_SHARE
+
+
+def _size(operand: Operand, extents: Mapping[int, int]) -> int:
+    return math.prod([extents[axis] for axis in set(operand.axes)])
 
 
 class Partition:
@@ -75,7 +86,8 @@ class Partition:
         moved = sum(math.prod(each.runs(self.extents)) for each in touched if not each.local)
         worth = (moved + terms // _TERMS_PER_BYTE) // _BYTES_PER_THREAD  # in threads
         shares = min(_ENOUGH_SHARES, _SHARES_PER_THREAD * worth) if worth > 1 else 1
-        parts = -(-shares // self._most_partials())
+        most_partials = max(1, partial_limit(stages, self.extents) // self.entries)
+        parts = -(-shares // most_partials)
         scratch = scratch_limit(stages, self.extents, dtype.itemsize)
         limits = Limits(longest, scratch // 2, parts)
         self.lengths = block_lengths(self.extents, axes, tiled, touched, limits)
@@ -90,7 +102,7 @@ class Partition:
         parts = math.prod([self.count(span) for span in cut if not span.summed])
         self.terms = sum(math.prod([self.lengths[s.axis] for s in g.spans]) for g in whole)
         wanted = max(-(-self.sum_blocks // _BLOCKS_PER_PARTIAL), -(-shares // parts))
-        self.share_blocks = -(-self.sum_blocks // min(wanted, self._most_partials()))
+        self.share_blocks = -(-self.sum_blocks // min(wanted, most_partials))
         self.partials = -(-self.sum_blocks // self.share_blocks)
         self.shares = parts * self.partials
 
@@ -168,7 +180,3 @@ class Partition:
                 touched = Touched(tuple(axes), self.dtype.itemsize, local, written=not place)
                 found.setdefault(operand.array if local else operand, touched)
         return list(found.values())
-
-    def _most_partials(self) -> int:
-        terms = math.prod([self.extents[axis] for axis in self.stages[-1].summed])
-        return max(1, min(PARTIAL_ENTRIES // self.entries, terms // FEWEST_TERMS_OF_A_PARTIAL))
