@@ -6,15 +6,16 @@ offer, and must then `collect`. A helper that `serve`s it takes the offer if it 
 """
 
 import ctypes
-import sys
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 
 from tnet.native.driver import llvm_of_driver
 from tnet.native.jit import Code, Processor
 
 _WORKING, _STOPPING = 1, 2
-_LOOKS = 400  # some tenths of a millisecond: longer than Python takes between two routines
+# A tenth of a millisecond or two: longer than Python takes between routines, and little for BLAS to
+# lose. A thread that yielded its core between looks would stay in the way of others for longer.
+_LOOKS = 200_000
 
 _LLVM = f"""
 define i64 @post(ptr %box, i64 %offer) nounwind {{
@@ -22,7 +23,7 @@ define i64 @post(ptr %box, i64 %offer) nounwind {{
   ret i64 0
 }}
 
-define i64 @serve(ptr %yield, ptr %box) nounwind {{
+define i64 @serve(ptr %box) nounwind {{
 entry:
   br label %look
 look:
@@ -46,7 +47,6 @@ done:
   store atomic i64 0, ptr %box release, align 8
   br label %look
 wait:
-  call i32 %yield()
   %next = add i64 %looks, 1
   %is_patient = icmp ult i64 %next, {_LOOKS}
   br i1 %is_patient, label %look, label %end
@@ -54,7 +54,7 @@ end:
   ret i64 0
 }}
 
-define i64 @collect(ptr %yield, ptr %box, i64 %offer, i64 %stops) nounwind {{
+define i64 @collect(ptr %box, i64 %offer, i64 %stops) nounwind {{
 entry:
   %order = add i64 %stops, {_WORKING}
   cmpxchg ptr %box, i64 %offer, i64 0 monotonic monotonic
@@ -66,7 +66,6 @@ look:
   %is_empty = icmp eq i64 %state, 0
   br i1 %is_empty, label %end, label %wait
 wait:
-  call i32 %yield()
   %next = add i64 %looks, 1
   %is_patient = icmp ult i64 %next, {_LOOKS}
   br i1 %is_patient, label %look, label %end
@@ -95,8 +94,7 @@ class Calls:
     def __init__(self, processor: Processor) -> None:
         self._code = Code(llvm_of_driver() + _LLVM, processor)
         self.run, self.post = self._function("run", 1), self._function("post", 2)
-        self.serve = partial(self._function("serve", 2), _address_of_yield())
-        self.collect = partial(self._function("collect", 4), _address_of_yield())
+        self.serve, self.collect = self._function("serve", 1), self._function("collect", 3)
 
     def _function(self, name: str, arguments: int) -> Callable[..., int]:
         kind = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * arguments)
@@ -104,10 +102,3 @@ class Calls:
 
 
 calls_for = cache(Calls)
-
-
-def _address_of_yield() -> int | None:
-    """Return the system's function that lets another thread have the core."""
-    if sys.platform == "win32":
-        return ctypes.cast(ctypes.windll.kernel32.SwitchToThread, ctypes.c_void_p).value
-    return ctypes.cast(ctypes.CDLL(None).sched_yield, ctypes.c_void_p).value

@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from array import array
 from collections.abc import Sequence
 from contextlib import suppress
@@ -55,7 +56,7 @@ class _Helper:
 
     def end(self, *, stops: bool) -> None:
         while self._calls.collect(self._box, self._offer, stops):
-            pass
+            time.sleep(0)  # the helper may be waiting for this core
         self._held = None
 
     def _serve(self) -> None:
