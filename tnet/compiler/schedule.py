@@ -242,6 +242,12 @@ class Schedule:
             found.setdefault(op.routine, []).append(op)
         return found
 
+    @property
+    def into_axes(self) -> Groups | None:
+        """The axes of the caller's array for the result, in memory order, if there is one."""
+        into = self.setting.into
+        return None if into is None else tuple(self.outputs[0][place] for place in into)
+
     def is_shared(self, name: str) -> bool:
         """Tell whether a value is read more than once."""
         return len(self.readers.get(name, ())) + self.is_result(name) > 1
@@ -303,9 +309,8 @@ class Schedule:
     def turns(self, level: Level) -> int:
         """Return the number of blocks in one loop."""
         if level.stair:
-            shorter = len(level.stair[0])
-            tops = range(self.request.extent(level.stair[1]))
-            return sum(-(-math.comb(top + shorter, shorter) // level.block) for top in tops)
+            size = self.request.extent(level.stair[1])
+            return _over_stairs(size, len(level.stair[0]) + 1, level.block, ())
         return -(-self.request.extent(level.axis) // level.block)
 
     def runs(self, op: Op) -> int:

@@ -130,12 +130,12 @@ class _Writer:
         ]
 
     def _ending(self) -> list[str]:
-        schedule, view, into = self.schedule, self.views.view, self.setting.into
+        schedule, view, into = self.schedule, self.views.view, self.schedule.into_axes
         results = list(zip(schedule.results, schedule.outputs, strict=True))
-        ref, axes = results[0]
+        ref = schedule.results[0]
         if into is not None:
             filled = self.views.fills_out(schedule.writers[ref.name])
-            return [] if filled else [f"out[...] = {view(ref, [(axes[p],) for p in into])}"]
+            return [] if filled else [f"out[...] = {view(ref, apart(into))}"]
         if any(level.mirror for level in schedule.levels):
             return [f"return {self.names.value(ref.name)}"]
         rounded = self.dialect.rounded if self.setting.narrow else "{}"

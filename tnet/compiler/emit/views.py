@@ -77,13 +77,11 @@ class Views:
 
     def fills_out(self, op: Op) -> bool:
         """Tell whether an operation writes straight into the caller's array."""
-        schedule, into = self.schedule, self.schedule.setting.into
-        if into is None or schedule.setting.narrow or not schedule.is_result(op.name):
+        schedule, into = self.schedule, self.schedule.into_axes
+        if not into or schedule.setting.narrow or not schedule.is_result(op.name):
             return False
-        in_order = schedule.results[0].axes == tuple(schedule.outputs[0][place] for place in into)
-        return (
-            in_order and bool(into) and bool(op.routine or isinstance(op, Product | Direct | Store))
-        )
+        can_fill = bool(op.routine) or isinstance(op, Product | Direct | Store)
+        return can_fill and schedule.results[0].axes == into
 
 
 def apart(axes: Groups) -> Dims:

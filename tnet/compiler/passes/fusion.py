@@ -50,9 +50,8 @@ def pays_to_fuse(schedule: Schedule, ops: list[Op]) -> bool:
 
 def _with_last_copy(schedule: Schedule) -> Schedule:
     """Return the schedule with the copy into the caller's array, if any, as an operation."""
-    into, result = schedule.setting.into, schedule.results[0]
-    axes = result.axes if into is None else tuple(schedule.outputs[0][place] for place in into)
-    if axes == result.axes:
+    axes, result = schedule.into_axes, schedule.results[0]
+    if axes is None or axes == result.axes:
         return schedule
     copy = Transpose(name="%out", axes=axes, inputs=(result,), step=schedule.ops[-1].step)
     return replace(schedule, ops=(*schedule.ops, copy), results=(copy.ref,))

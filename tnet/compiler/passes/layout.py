@@ -94,9 +94,8 @@ def _laid_out(schedule: Schedule, ways: Ways, picks: Mapping[str, int]) -> Sched
 
 def _as_result(schedule: Schedule, ref: Ref, axes: Groups) -> Callable[[_Option], tuple[int, bool]]:
     """Rank a result's options. It is returned as a view, but copied into the caller's array."""
-    into = schedule.setting.into
-    wanted = axes if into is None else tuple(axes[place] for place in into)
-    copy = 0 if into is None else 2 * STREAM * schedule.volume(axes)
+    into = schedule.into_axes
+    wanted, copy = (axes, 0) if into is None else (into, 2 * STREAM * schedule.volume(axes))
 
     def rank(option: _Option) -> tuple[int, bool]:
         differs = option.read(ref).axes != wanted

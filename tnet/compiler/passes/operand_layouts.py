@@ -42,7 +42,7 @@ class _Matrix:
 
 
 class Ways:
-    """Lists ways. `due` tells when each axis is used up, which hints at a good order for it."""
+    """The ways of a schedule's operations. When each axis is `due` hints at a good order for it."""
 
     def __init__(self, schedule: Schedule, due: Mapping[Axis, int]) -> None:
         self._schedule = schedule
@@ -110,7 +110,7 @@ class Ways:
 
     def for_vectors(self, op: Op) -> Iterator[Way]:
         """Yield loops that end in the last axes of an operand, which generated code vectorises."""
-        schedule, into = self._schedule, self._schedule.setting.into
+        schedule, into = self._schedule, self._schedule.into_axes
         summed = tuple(axis for axis in op.all_axes if axis not in op.axes)
         if not (isinstance(op, Product) and summed):
             return
@@ -118,7 +118,7 @@ class Ways:
         if not could_repay_building(schedule, op, most) or len(op.all_axes) > _MOST_LOOPS:
             return
         if into is not None and not op.loops and op.ref == schedule.results[0]:
-            yield (_as_direct(op, tuple(schedule.outputs[0][place] for place in into)),)
+            yield (_as_direct(op, into),)
         for side, (ref, other) in enumerate((op.inputs, op.inputs[::-1])):
             kept = tuple(axis for axis in ref.axes if axis not in summed)
             rows = tuple(axis for axis in other.axes if axis not in summed + kept)
