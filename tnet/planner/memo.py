@@ -5,6 +5,7 @@ from functools import wraps
 from typing import Any, TypeVar, cast
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
+_UNKNOWN = object()
 
 
 def remembered(method: _Method) -> _Method:
@@ -17,8 +18,8 @@ def remembered(method: _Method) -> _Method:
     @wraps(method)
     def look_up(self: Any, *arguments: Any) -> Any:
         answers = self.__dict__.setdefault(name, {})
-        if arguments not in answers:
-            answers[arguments] = method(self, *arguments)
-        return answers[arguments]
+        if (answer := answers.get(arguments, _UNKNOWN)) is _UNKNOWN:
+            answer = answers[arguments] = method(self, *arguments)
+        return answer
 
     return cast(_Method, look_up)

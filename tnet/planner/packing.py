@@ -9,7 +9,7 @@ Antisymmetric groups are packed in the same way, with signs and without repeated
 Packing saves multiplications and costs gathers, so both are priced.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from itertools import combinations
 from typing import NamedTuple
@@ -161,8 +161,9 @@ class Packer:
             tables += TABLE_PRICE * gather.terms * request.volume(gather.target)
         return moving * self._objective.repeats(mask) + tables
 
-    def _packings(self, left: int, right: int, demanded: Groups) -> Iterator[Groups]:
-        """Yield each set of disjoint groups that the product of two sets could pack."""
+    @remembered
+    def _packings(self, left: int, right: int, demanded: Groups) -> list[Groups]:
+        """Return each set of disjoint groups that the product of two sets could pack."""
         batch, rows, summed, columns = self._wiring.sides(left, right)
         groups, masks = self._symmetry.groups, self._wiring.mask_of
         operands = [(masks(g), sign_of(g)) for part in (left, right) for g in groups(part)]
@@ -177,11 +178,12 @@ class Packer:
             for start in range(0, legs.bit_count() - 1, LONGEST_GROUP)
         ]
         pieces = sorted(pieces, key=self._request.extent, reverse=True)[:_MOST_GROUPS]
-        for count in range(len(pieces), -1, -1):
-            for chosen in combinations(pieces, count):
-                if len(set().union(*chosen)) == sum(map(len, chosen)):
-                    yield tuple(sorted(chosen))
+        sets = (
+            each for count in range(len(pieces), -1, -1) for each in combinations(pieces, count)
+        )
+        return [tuple(sorted(s)) for s in sets if len(set().union(*s)) == sum(map(len, s))]
 
+    @remembered
     def _recipe(self, left: int, right: int, groups: Groups) -> Recipe:
         def on(mask: int) -> Groups:
             legs = self._wiring.legs(mask)

@@ -67,6 +67,7 @@ class Symmetry:
         signs = (self._exchange_sign(mask, *pair, averaged) for pair in pairwise(group))
         return all(sign == sign_of(group) for sign in signs)
 
+    @remembered
     def _exchange_sign(self, mask: int, first: str, second: str, averaged: Groups) -> int:
         """Return the factor that an exchange of two indices brings, or 0 if there is none."""
         indices = self._open(mask)
