@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import atexit
 import csv
+import gc
 import json
 import math
 import os
@@ -328,4 +330,6 @@ def _client(address: str | None) -> Iterator[Any]:
 
 def main() -> None:
     """Run the ``tnet`` command."""
+    # Python's last collection would take tenths of a second, to free what the system is about to.
+    atexit.register(gc.freeze)
     run(app)
