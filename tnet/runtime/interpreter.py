@@ -11,6 +11,8 @@ from string import ascii_letters
 import numpy as np
 from opt_einsum.paths import greedy
 
+from tnet.cache import cached
+
 TINY = 2**13  # multiplications of a step
 _MOST_OPERANDS = 64  # beyond which the planner's sharing may save most steps
 
@@ -34,7 +36,8 @@ def interpreted(
     if len(inputs) == 1:
         alone = _einsum(inputs, output)
         return lambda array: np.array(alone(array))
-    path = [(0, 1)] if len(inputs) == 2 else greedy(list(map(set, inputs)), set(output), lengths)
+    nearly = tuple([(index, 2 ** round(math.log2(length))) for index, length in lengths.items()])
+    path = [(0, 1)] if len(inputs) == 2 else _greedy_path(tuple(inputs), output, nearly)
     uses = dict.fromkeys(lengths, 0)
     for index in (index for indices in (*inputs, output) for index in indices):
         uses[index] += 1
@@ -67,6 +70,14 @@ def interpreted(
         return values[-1]
 
     return contract
+
+
+@cached()
+def _greedy_path(
+    inputs: tuple[_Indices, ...], output: _Indices, lengths: tuple[tuple[str, int], ...]
+) -> list[tuple[int, ...]]:
+    """Return an order for rounded lengths, which calls of neighbouring sizes then share."""
+    return greedy(list(map(set, inputs)), set(output), dict(lengths))
 
 
 def _product(
