@@ -31,6 +31,7 @@ class Integers:
         self._part = {"f32": "float", "f64": "double"}.get(short, short)
         self.kind, self._suffix = f"<{self._width} x {self._part}>", f"v{self._width}{short}"
         self._mask = f"<{self._width} x i1>"
+        self._known_masks: dict[str | None, int] = {}  # with the parts that each has set
 
     def narrowed(self, lanes: int) -> "Integers":
         """Return the same arithmetic on fewer lanes."""
@@ -62,7 +63,9 @@ class Integers:
         """Return the mask of so many lanes, which may be fewer than none."""
         lanes = [part // self._parts for part in range(self._width)]
         if isinstance(count, int):
-            return _constant("i1", [int(lane < count) for lane in lanes])
+            mask = _constant("i1", bits := [int(lane < count) for lane in lanes])
+            self._known_masks[mask] = sum(bits)
+            return mask
         code, kind = self._code, f"<{self._width} x i32>"
         short = code.pure(f"trunc i64 {count} to i32")
         one = code.pure(f"insertelement <1 x i32> poison, i32 {short}, i32 0")
@@ -85,6 +88,11 @@ class Integers:
         """Write a vector."""
         if mask is None:
             self._code.do(f"store {self.kind} {vector}, ptr {address}, align 1")
+            return
+        if count := self._known_masks.get(mask):
+            # A masked store takes tens of cycles on some processors, and two plain ones take two.
+            first = self._shuffled(vector, range(count))
+            self._code.do(f"store <{count} x {self._part}> {first}, ptr {address}, align 1")
             return
         arguments = (self.kind, vector), ("ptr", address), ("i32", 1), (self._mask, mask)
         self._code.do(self._code.call("void", f"masked.store.{self._suffix}.p0", *arguments))

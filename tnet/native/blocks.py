@@ -15,7 +15,8 @@ MOST_TERMS = 2**24  # of a block, which cannot be interrupted
 _RUN_OF_GEMM, _RUN_OF_LANES = 256, 64
 _PANEL_BYTES = 24 * 2**10  # of the vectors that all rows of tiles read: most of the first cache
 _ROOM_FOR_SUMS = 4  # a short sum wastes more, in writing tiles back, than a block that is too large
-_STREAMS = 16  # rows that the processor can fetch ahead in at once
+_FEWEST_LANES = 16  # that a sum counts as having
+_STREAMS = 8  # rows that the processor can fetch ahead in at once
 _PER_RUN = 512  # bytes that could have been read while it finds a new run of memory
 
 
@@ -103,8 +104,9 @@ def block_lengths(
         moved, held = traffic(trial)
         return (moved, trial) if held <= room * (_ROOM_FOR_SUMS if axis in summed else 1) else None
 
-    # Operands that no cut makes smaller must not keep the block from growing.
-    room, growing = BLOCK_BYTES + traffic(lengths)[1], list(free)
+    # Operands that no cut makes smaller must not keep the block from growing. Nor must those that
+    # only pass through the cache on their way to scratch, which each new block makes again.
+    room, growing = BLOCK_BYTES * min(2, len(stages)) + traffic(lengths)[1], list(free)
     while options := {axis: found for axis in growing if (found := grown(axis))}:
         _, lengths = min(options.values(), key=lambda option: option[0])
         growing = list(options)
@@ -136,8 +138,10 @@ def longest_sum_of(geometry: Geometry, tile: Tile, itemsize: int, is_packed: boo
     if tile.sums_by_rows(geometry):
         return _RUN_OF_GEMM**2 // 4
     if tile.vector.summed:
-        return _RUN_OF_LANES * max(width, _STREAMS)
+        return _RUN_OF_LANES * max(width, _FEWEST_LANES)
     if tile.has_rows(geometry):
         return _RUN_OF_GEMM if is_packed else min(_RUN_OF_GEMM, _PANEL_BYTES // (width * itemsize))
     steps = [max(map(abs, span.strides)) for span in geometry.spans if span.summed]
-    return _STREAMS if min(steps, default=0) > _PER_RUN else _RUN_OF_GEMM
+    if min(steps, default=0) <= _PER_RUN:
+        return _RUN_OF_GEMM
+    return max(1, _STREAMS // max(1, sum(map(bool, tile.vector.strides[1:]))))

@@ -33,7 +33,6 @@ class Head(IntEnum):
     SHARES = auto()
     PARTIALS = auto()  # the shares into which the sum of each part is split
     SUM_BLOCKS = auto()  # the blocks of that sum
-    SHARE_BLOCKS = auto()
     QUOTA = auto()  # blocks, after which the driver returns so that Python can see Ctrl-C
     AXES = auto()  # each table runs from its own word's place to the next one's
     MOVES = auto()
@@ -76,6 +75,11 @@ class _Writer:
         here = self._code.here
         return here(f"udiv i64 {number}, {divisor}"), here(f"urem i64 {number}, {divisor}")
 
+    def _even_part(self, number: str, count: str, total: str) -> list[str]:
+        """Return the start and the stop of one of `count` nearly equal parts of a range."""
+        ends = number, self._code.add(number, 1)
+        return [self._divided(self._code.times(end, total), count)[0] for end in ends]
+
     def _look_for_share(self) -> State:
         """Take a share of the present range, or else move on to the next range."""
         code, ranges, shares = self._code, self._get(Head.RANGES), self._get(Head.SHARES)
@@ -90,9 +94,7 @@ class _Writer:
             return ()
 
         own = self._divided(self._get(Head.RANGE), ranges)[1]
-        start, stop = (
-            self._divided(code.times(code.add(own, k), shares), ranges)[0] for k in (0, 1)
-        )
+        start, stop = self._even_part(own, ranges, shares)
         counters = code.here(f"load ptr, ptr {code.word(Head.COUNTERS)}")
         counter = code.word(code.times(own, COUNTER_WORDS), counters)
         share = code.add(start, code.here(f"atomicrmw add ptr {counter}, i64 1 monotonic"))
@@ -103,10 +105,10 @@ class _Writer:
     def _begin(self, share: Integer) -> State:
         code = self._code
         part, partial = self._divided(share, self._get(Head.PARTIALS))
-        blocks, length = self._get(Head.SUM_BLOCKS), self._get(Head.SHARE_BLOCKS)
-        first, skipped = code.times(part, blocks), code.times(partial, length)
-        self._set(Head.BLOCK, code.add(first, skipped))
-        self._set(Head.LAST, code.add(first, code.least(code.add(skipped, length), blocks)))
+        blocks = self._get(Head.SUM_BLOCKS)
+        start, stop = self._even_part(partial, self._get(Head.PARTIALS), blocks)
+        self._set(Head.BLOCK, code.add(code.times(part, blocks), start))
+        self._set(Head.LAST, code.add(code.times(part, blocks), stop))
         self._set(Head.PARTIAL, partial)
         self._set(Head.RESUMES, 0)
         return ()

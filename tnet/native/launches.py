@@ -76,7 +76,6 @@ class Launch:
         words[Head.ONE], words[Head.QUOTA] = 1, max(1, _TERMS_PER_RETURN // partition.terms)
         words[Head.SHARES], words[Head.PARTIALS] = partition.shares, partition.partials
         words[Head.SUM_BLOCKS] = partition.sum_blocks
-        words[Head.SHARE_BLOCKS] = partition.share_blocks
         self._words = array("q", words)
 
     def __call__(self, inputs: Sequence[np.ndarray], result: np.ndarray) -> None:
@@ -116,7 +115,7 @@ class Launch:
             for place in range(len(stage.operands))
         ]
         lengths = {a: {n, partition.extents[a] % n or n} for a, n in partition.lengths.items()}
-        resumable = stage is partition.stages[-1] and partition.share_blocks > 1
+        resumable = stage is partition.stages[-1] and partition.sum_blocks > partition.partials
         nest = nest_of(geometry, spans, tile, lengths, partition.dtype, resumable, prefetches)
         return _Call(stage, nest, spans, prefetches, frame)
 

@@ -55,7 +55,9 @@ def prefetch_of(spans: list[Span], tile: Tile, item: int, own: int) -> Prefetch:
         # The inner loop is too short to be noticed as a stream: fetch what later ones touch.
         step = spans[-2].strides[own] * tile.length(spans[-2].axis)
         return Prefetch(2, step * -(-2 * LINE // abs(step))) if step else Prefetch()
-    if not (large and tile.vector in along and tile.lanes * item >= LINE):
+    # On a long run, to ask for each line twice costs more than it gains.
+    least = LINE // 2 if tile.vector.extent <= SHORT else LINE
+    if not (large and tile.vector in along and tile.lanes * item >= least):
         return Prefetch()
     moving = [span for span in along if not span.summed and span.extent > tile.length(span.axis)]
     if tile.vector.summed or not moving:

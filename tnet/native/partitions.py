@@ -59,9 +59,9 @@ class Partition:
         Of each axis, once neighbours are merged, and of its blocks.
     cut : list of Span
         The axes that have several blocks, the innermost first.
-    sum_blocks, partials, share_blocks : int
-        The blocks that add up to one part of the result; the partial sums that they are split
-        into; and the blocks of each of those.
+    sum_blocks, partials : int
+        The blocks that add up to one part of the result, and the partial sums that they are split
+        into.
     """
 
     def __init__(
@@ -102,8 +102,9 @@ class Partition:
         parts = math.prod([self.count(span) for span in cut if not span.summed])
         self.terms = sum(math.prod([self.lengths[s.axis] for s in g.spans]) for g in whole)
         wanted = max(-(-self.sum_blocks // _BLOCKS_PER_PARTIAL), -(-shares // parts))
-        self.share_blocks = -(-self.sum_blocks // min(wanted, most_partials))
-        self.partials = -(-self.sum_blocks // self.share_blocks)
+        self.partials = min(wanted, most_partials, self.sum_blocks)
+        if parts * self.partials % 2 and self.partials > 2:
+            self.partials -= 1  # or else one of two threads would wait for a whole share
         self.shares = parts * self.partials
 
         self.scratch_offsets, self.scratch_bytes = {}, 0

@@ -145,7 +145,7 @@ def _cycles(geometry: Geometry, tile: Tile, dtype: np.dtype) -> float:
     work = weight * max(operations(geometry.value), terms * sums)
     waiting = weight * _LATENCY * terms // totals if turns > 1 else 0
     turn = max(work / 2, loads / 2, waiting) + _PER_LOAD * loads + _PER_TURN
-    if sums and not vector.summed:
+    if sums:
         # Each turn reads a piece of some rows, and memory serves few long pieces faster.
         pieces = sum(distinct(k) for k in range(1, len(geometry.places)) if vector.strides[k])
         turn += _PER_PIECE * pieces / tile.copies[vector.axis]
