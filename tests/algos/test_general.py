@@ -24,12 +24,15 @@ def assert_recovers(result, truth):
     np.testing.assert_allclose(tensorly.cp_to_tensor(result.to_tensorly()), truth.tensor, atol=1e-7)
 
 
-def test_the_cubes_loss_is_the_built_in_file():
+def test_the_cubes_loss_is_the_built_in_file(rng):
     written = tnet.grad(tnet_algos.network("fit_loss"), "B", value=True)
     built = formulas.loss(formulas.Form((0, 0, 0)))
-    assert (
-        tnet.parse(str(built).replace("d0", "d").replace("0[", "[").replace("B0", "B")) == written
-    )
+    renamed = built.renamed({"B0": "B", "G0": "G", "dG0": "dG", "dB0": "dB"}, {"d0": "d"})
+    assert list(map(str, renamed.equations[:-1])) == [
+        str(each) for each in written.equations if each.name != "loss"
+    ]
+    T, B = planted(6, 9, rng=rng).tensor, rng.normal(size=(6, 4))
+    assert tnet.compile(built)(T, B)[0] == pytest.approx(tnet.compile(written)(T, B)[0], 1e-12)
 
 
 @pytest.mark.parametrize("masked", [False, True])

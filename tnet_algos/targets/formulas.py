@@ -98,10 +98,18 @@ def sum_of_components(form: Form) -> tnet.Network | tnet.Formula:
 
 
 def loss(form: Form) -> tnet.Formula:
-    """Return ‖T − M‖²/2 less its constant, and its gradients."""
-    equation = f"loss[] = 1/2 {form.overlap('B', 'B')} - T[{form.legs}] {form.components()}"
-    written = _parsed(form.declared("T"), form.factors("B"), form.grams("G", "B", "B"), equation)
-    return tnet.grad(written, form.names(), value=True)
+    """Return ‖T − M‖²/2 less its constant, and its gradients.
+
+    M has some degree p in B0, so ⟨dB0, B0⟩ = p (‖M‖² − ⟨T, M⟩) by Euler's theorem. With the value
+    taken from that, only the gradients read the Gram matrices, which may then be fused away.
+    """
+    inner = f"T[{form.legs}] {form.components()}"
+    equation = f"loss[] = 1/2 {form.overlap('B', 'B')} - {inner}"
+    inputs = [form.declared("T"), *form.factors("B")]
+    slopes = tnet.grad(_parsed(inputs, form.grams("G", "B", "B"), equation), form.names())
+    value = f"loss[] = 1/{2 * len(form.groups[0])} dB0[a, r] B0[a, r] - 1/2 {inner}"
+    results = f"return loss, {', '.join(form.names('dB'))}"
+    return tnet.Formula.of(_parsed(inputs, map(str, slopes.equations), value, results))
 
 
 def masked_loss(form: Form) -> tnet.Formula:
