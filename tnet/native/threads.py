@@ -50,9 +50,11 @@ class _Helper:
         if self._bell.empty():
             self._bell.put(None)
         if not self._has_thread:
-            with suppress(RuntimeError):  # the system may grant no more threads
+            self._has_thread = True
+            try:
                 threading.Thread(target=self._serve, name="tnet", daemon=True).start()
-                self._has_thread = True
+            except RuntimeError:  # the system may grant no more threads
+                self._has_thread = False
 
     def end(self, *, stops: bool) -> None:
         while self._calls.collect(self._box, self._offer, stops):
