@@ -77,7 +77,7 @@ def row(library, name, net, sizes, rng, bound=(), mode="forward"):
     peer = min(peers, key=warm_time)
     times = best_times({"tnet": ours, "peer": peer}, rounds=1 if first > 1 else 10)
     job = "Networks with symmetry" if bound else "Networks with no symmetry"
-    record(job, times["tnet"], {library.peer: times["peer"]})
+    record(f"{job}, on its arrays", times["tnet"], {library.peer: times["peer"]})
     cells = map(seconds, (first, times["tnet"], times["peer"]))
     return [library.name, name, *cells, f"{times['peer'] / times['tnet']:.2f}"]
 

@@ -5,8 +5,16 @@ import numpy as np
 import tnet
 import tnet_algos
 from benchmarks.comparisons import record
-from benchmarks.measure import best_times, megabytes, peak_bytes, print_table, seconds
-from benchmarks.peers import fastest_peers, random_arrays, undeclared
+from benchmarks.measure import (
+    SPIN,
+    best_times,
+    megabytes,
+    peak_bytes,
+    print_table,
+    seconds,
+    times_apart,
+)
+from benchmarks.peers import JAX, fastest_peers, random_arrays, undeclared
 from tnet import cache
 from tnet_algos.networks import kernel as built_in_kernel
 
@@ -62,7 +70,11 @@ def plain_row(name, net, sizes, rng):
     gemm = plain_gemm(kernel.plan.multiplications, rng)
     rounds = 3 if kernel.plan.multiplications > 3e10 else 15
     times = best_times({**contenders, "gemm": gemm}, rounds)
-    cells = [f"{seconds(times[k])}, {megabytes(peak_bytes(f))}" for k, f in contenders.items()]
+    if times["tnet"] < SPIN:  # then the idle threads of one library may hinder the next
+        times |= {k: min(times[k], time) for k, time in times_apart(contenders, 4).items()}
+    traced = {k: megabytes(peak_bytes(f)) for k, f in contenders.items() if k != JAX}
+    cells = [f"{seconds(times[k])}, {peak}" for k, peak in traced.items()]
+    cells.append(seconds(times[JAX]) if JAX in times else "")
     peers = {peer: times[peer] for peer in contenders if peer != "tnet"}
     record("Networks with no symmetry", times["tnet"], peers)
     return [name, *cells, seconds(times["gemm"]), f"{min(peers.values()) / times['tnet']:.2f}"]
@@ -79,7 +91,7 @@ def versus_peers(ours, peers, applications=None):
     yield [
         f"fastest peer ({peer}), once",
         seconds(times[peer]),
-        megabytes(peak_bytes(peers[peer])),
+        "" if peer == JAX else megabytes(peak_bytes(peers[peer])),
         "",
     ]
     for name, function in ours.items():
@@ -156,7 +168,16 @@ def planned_memory_rows(rng):
 
 def main(seed):
     rng = np.random.default_rng(seed)
-    header = ["Network", "tnet", "opt_einsum", "cotengra", "numpy.einsum", "GEMM", "Speed-up"]
+    header = [
+        "Network",
+        "tnet",
+        "opt_einsum",
+        "cotengra",
+        "numpy.einsum",
+        "JAX",
+        "GEMM",
+        "Speed-up",
+    ]
     rows = (plain_row(name, *case, rng) for name, case in PLAIN.items())
     print_table("No symmetry declared", header, rows)
     header = ["Run", "Time", "Peak", "Speed-up"]

@@ -1,4 +1,4 @@
-"""opt_einsum, cotengra and numpy.einsum, each set up with its fastest path."""
+"""opt_einsum, cotengra, numpy.einsum and JAX, each set up with its fastest path."""
 
 from functools import partial
 from importlib.util import find_spec
@@ -13,9 +13,10 @@ from tnet.backends.portable import symmetrised
 
 PLAIN_EINSUM_LIMIT = 10**5  # up to this many terms, numpy.einsum without a path is tried too
 LARGEST_COPY = 2**27  # entries
+JAX = "jax.numpy.einsum"
 
 
-def jitted_einsum(subscripts, operands):
+def jitted_einsum(subscripts, operands, path="optimal"):
     """Return a jitted jax.numpy.einsum by its name; nothing if JAX is absent or an array is huge.
 
     A dense array is handed to JAX beforehand, in its memory order. JAX has no views with gaps or
@@ -33,7 +34,7 @@ def jitted_einsum(subscripts, operands):
         view = array.transpose(order)
         terms.append("".join(term[axis] for axis in order))
         arrays.append(jax.numpy.array(view) if view.flags.c_contiguous else view)
-    einsum = jax.jit(partial(jax.numpy.einsum, f"{','.join(terms)}->{output}", optimize="optimal"))
+    einsum = jax.jit(partial(jax.numpy.einsum, f"{','.join(terms)}->{output}", optimize=path))
     return {"JAX": lambda: einsum(*arrays).block_until_ready()}
 
 
@@ -88,6 +89,9 @@ def fastest_peers(net, arrays, sizes, bound=(), calls=1):
             ("cotengra", cotengra.einsum_expression(subscripts, *shapes, optimize=path)),
         ):
             options[name].append(lambda expression=expression: expression(*operands))
+        for jitted in jitted_einsum(subscripts, operands, list(path)).values():
+            jitted()  # compiles it
+            options.setdefault(JAX, []).append(jitted)
         given = ["einsum_path", *path]
         options["numpy.einsum"].append(lambda p=given: np.einsum(subscripts, *operands, optimize=p))
     terms = np.prod([float(sizes.get(size, size)) for size in net.index_sizes.values()])
