@@ -42,7 +42,7 @@ if unknown := set(arguments.parts) - set(PARTS):
     parser.error(f"unknown part {', '.join(unknown)}")
 
 if arguments.one_core:
-    # JAX has no setting for its threads, but all the libraries count the cores that they may use.
+    # JAX has no setting for its threads, but it and BLAS count the cores that they may use.
     os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
 
 cores = 1 if arguments.one_core else os.cpu_count()

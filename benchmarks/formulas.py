@@ -113,6 +113,9 @@ def einsums():
         os.environ.setdefault("BLIS_ARCH_TYPE", "skx")
     import pytblis
 
+    if hasattr(os, "sched_getaffinity"):  # it counts the machine's cores, not those allowed
+        pytblis.set_num_threads(min(pytblis.get_num_threads(), len(os.sched_getaffinity(0))))
+
     def given_path(einsum, subscripts, operands, path):
         return partial(einsum, subscripts, *operands, optimize=["einsum_path", *path])
 

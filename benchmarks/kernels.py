@@ -168,18 +168,9 @@ def planned_memory_rows(rng):
 
 def main(seed):
     rng = np.random.default_rng(seed)
-    header = [
-        "Network",
-        "tnet",
-        "opt_einsum",
-        "cotengra",
-        "numpy.einsum",
-        "JAX",
-        "GEMM",
-        "Speed-up",
-    ]
+    header = ["Network", "tnet", "opt_einsum", "cotengra", "numpy.einsum", "JAX", "GEMM"]
     rows = (plain_row(name, *case, rng) for name, case in PLAIN.items())
-    print_table("No symmetry declared", header, rows)
+    print_table("No symmetry declared", [*header, "Speed-up"], rows)
     header = ["Run", "Time", "Peak", "Speed-up"]
     print_table("The tree at d=32, n=64", header, tree_rows(rng))
     print_table("A ladder at d=48, n=1024", header, ladder_rows(rng))
