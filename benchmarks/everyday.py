@@ -195,7 +195,7 @@ def first_call_row(name, terms, side, same, rng):
         min(first_time(lambda f=einsum: f(subscripts, *operands)) for _ in range(7))
         for einsum in (tnet.einsum, opt_einsum.contract)
     )
-    record("The first call of an einsum", ours, {"opt_einsum": theirs})
+    record("The first call of a tiny einsum", ours, {"opt_einsum": theirs})
     return [name, len(terms), seconds(ours), seconds(theirs), f"{ours / theirs:.1f}"]
 
 

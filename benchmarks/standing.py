@@ -60,7 +60,7 @@ def plot(peers):
         ax.set(axisbelow=True, frame_on=False)
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
     ax.xaxis.set_major_formatter("{x:g}×")
-    ax.set_xlabel("tnet's speed over the peer's. A dot is a case, and a bar their geometric mean.")
+    ax.set_xlabel("tnet's speed over the peer's.\nA dot is a case, and a bar their geometric mean.")
     return figure
 
 
