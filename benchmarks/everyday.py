@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 import tnet
 from benchmarks.comparisons import record
 from benchmarks.measure import best_times, print_table, seconds, timed, times_apart
-from benchmarks.peers import jitted_einsum
+from benchmarks.peers import JAX, jitted_einsum
 from tnet import cache
 
 SAMPLE = 0.003  # seconds: many short turns meet the machine's moods more evenly
@@ -164,7 +164,7 @@ def warm_times(subscripts, operands):
 
 def by_library(times):
     by_numpy = min(time for name, time in times.items() if name.startswith("numpy"))
-    by_jax = {"jax.numpy.einsum": times["JAX"]} if "JAX" in times else {}
+    by_jax = {JAX: times["JAX"]} if "JAX" in times else {}
     return {"numpy.einsum": by_numpy, "opt_einsum": times["opt_einsum"], **by_jax}
 
 

@@ -26,7 +26,7 @@ from benchmarks.measure import (
     timed,
     times_apart,
 )
-from benchmarks.peers import jitted_einsum, random_arrays
+from benchmarks.peers import JAX, jitted_einsum, random_arrays
 from tnet import cache
 
 CALLS = 20  # iterations of a coupled-cluster solver
@@ -196,9 +196,7 @@ def contraction_rows(rng):
         peer = min(peers, key=times.get)
         for name in peers:  # pytblis's and JAX's results are contiguous; the others' need not be
             own = times["C" if name in ("pytblis", "JAX") else "K"]
-            record(
-                "Single contractions", own, {name.replace("JAX", "jax.numpy.einsum"): times[name]}
-            )
+            record("Single contractions", own, {name.replace("JAX", JAX): times[name]})
         ratios.append((times["K"] / times[peer], times["C"] / times["pytblis"]))
         yield [f"`{subscripts}`", seconds(times["K"]), peer, *(f"{r:.2f}" for r in ratios[-1])]
     yield [

@@ -11,7 +11,7 @@ from tnet.native.tiles import Tile
 BLOCK_BYTES = 2**18  # all that a block touches: half of the smallest second-level cache in use
 MOST_TERMS = 2**24  # of a block, which cannot be interrupted
 
-# A register adds up so many terms at most: as in BLAS's GEMM, or about as in NumPy's pairwise sum.
+# A register adds up so many terms at most: as in BLAS's GEMM, or fewer where lanes share a sum.
 _RUN_OF_GEMM, _RUN_OF_LANES = 256, 64
 _PANEL_BYTES = 24 * 2**10  # of the vectors that all rows of tiles read: most of the first cache
 _ROOM_FOR_SUMS = 4  # a short sum wastes more, in writing tiles back, than a block that is too large

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tnet.cache import cached
-from tnet.native.addresses import LINE, address_of
+from tnet.native.addresses import address_of, aligned_empty
 from tnet.native.driver import AXIS_WORDS, COUNTER_WORDS, LENGTH, START, Head
 from tnet.native.geometry import Geometry, Span
 from tnet.native.jit import Code, Processor
@@ -95,8 +95,8 @@ class Launch:
             held.append(own := words[:])
             own[Head.RANGE], own[Head.LAST_RANGE] = thread, thread + count - 1
             if scratch < last:
-                held.append(room := np.empty(partition.scratch_bytes + LINE, np.uint8))
-                own[scratch] = -(-address_of(room) // LINE) * LINE
+                held.append(room := aligned_empty((partition.scratch_bytes,), np.dtype(np.uint8)))
+                own[scratch] = address_of(room)
             lists.append(own.buffer_info()[0])
         together(self._calls, lists, held)
         if target is not result:

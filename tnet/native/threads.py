@@ -110,6 +110,6 @@ def together(calls: Calls, lists: Sequence[int], held: object) -> None:
     except BaseException:
         for helper in helpers:
             helper.end(stops=True)
-        _idle.extend(helpers)
+        _idle.extend(helpers)  # not in a `finally`: after a second Ctrl-C they may still be busy
         raise
     _idle.extend(helpers)

@@ -36,8 +36,10 @@ def interpreted(
     if len(inputs) == 1:
         alone = _einsum(inputs, output)
         return lambda array: np.array(alone(array))
-    nearly = tuple([(index, 2 ** round(math.log2(length))) for index, length in lengths.items()])
-    path = [(0, 1)] if len(inputs) == 2 else _greedy_path(tuple(inputs), output, nearly)
+    path: Sequence[tuple[int, ...]] = [(0, 1)]
+    if len(inputs) > 2:
+        nearly = tuple([(index, 2 ** round(math.log2(n))) for index, n in lengths.items()])
+        path = _greedy_path(tuple(inputs), output, nearly)
     uses = dict.fromkeys(lengths, 0)
     for index in (index for indices in (*inputs, output) for index in indices):
         uses[index] += 1
