@@ -129,9 +129,7 @@ def test_the_capped_search_equals_the_exhaustive_one(net, calls):
     objective = Objective(request)
     leaves = objective.wiring.leaves
     if best := objective.total(exhaustive_tree(objective, leaves)):
-        assert (
-            objective.total(capped_tree(objective, leaves, 3 * best, outer=True, work=1e12)) == best
-        )
+        assert objective.total(capped_tree(objective, leaves, 3 * best, work=1e12)) == best
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,13 @@
 """How much planning a network is worth, where nobody has said how often it will be called.
 
-Times are in multiplications, of which a GEMM does some 50,000 in a microsecond. They are counted
-and never measured, so the plan is the same in every process.
+Times are in the units of `prices.py`.
 """
 
 from dataclasses import dataclass, replace
 
 from tnet.network.formula import Formula
 from tnet.network.graph import Network
+from tnet.planner import prices
 from tnet.planner.objective import Objective
 from tnet.planner.request import Request
 from tnet.planner.searches import exhaustive
@@ -19,9 +19,9 @@ REFINING = 3 * 10**7  # per leaf
 SHARING = 10**8  # per leaf, for the searches for shared and packed steps
 
 _CALLS = 32  # planning may take as long as so many calls
-_PER_ENTRY = 20  # that a step reads or writes
 _PER_CUT = 30_000
-_ANNEALING, _MOST_ANNEALING = 2 * 10**9, 5 * 10**11  # per leaf, and in all
+_MOVES_PER_LEAF, _MOST_MOVES = 60_000, 3 * 10**8  # of the annealer, at a budget of 1
+_PER_MOVE, _IMPORTING_NUMBA = 750, 2 * 10**10
 _PER_TERM = 2 * 10**7  # of a formula, to rewrite and price it
 _FEWEST_TERMS, _FEWEST_IF_THRIFTY = 2000, 250  # about a second, and a tenth of one
 _TERMS_PER_TERM = 16  # which lets each term take part in a few rewritings
@@ -72,14 +72,21 @@ def pays_in_full(request: Request) -> bool:
 def allowance(objective: Objective, tree: Tree) -> int:
     """Return the time that may go into bettering a tree."""
     legs = objective.wiring.legs
-    work = objective.total(tree)
+    work = sum(
+        objective.volume(legs(a) | legs(b)) * objective.repeats(a | b) for a, b in tree.values()
+    )
     moved = sum(objective.volume(legs(m)) for mask, parts in tree.items() for m in (mask, *parts))
     moved += sum(map(objective.volume, objective.wiring.on_node))
-    return _CALLS * (work + _PER_ENTRY * moved)
+    return _CALLS * (work + prices.ENTRY * moved)
 
 
 def full_search(leaves: int) -> int:
     """Return the time of the search that `tnet.plan` makes."""
     if leaves <= exhaustive.MOST_LEAVES:
         return _PER_CUT * 3**leaves // 2
-    return min(_ANNEALING * leaves, _MOST_ANNEALING)
+    return _IMPORTING_NUMBA + _PER_MOVE * annealing(leaves)
+
+
+def annealing(leaves: int) -> int:
+    """Return the moves that the annealer may make, counted as those of a network of few indices."""
+    return min(_MOVES_PER_LEAF * leaves, _MOST_MOVES)

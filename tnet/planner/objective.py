@@ -9,6 +9,7 @@ from functools import cache
 from typing import Any
 
 from tnet.network.formula import Formula
+from tnet.planner import prices
 from tnet.planner.omega import OmegaTable
 from tnet.planner.request import Request
 from tnet.planner.wiring import Tree, Wiring, bits, sides, union
@@ -19,12 +20,13 @@ FINEST_EXPONENT = 1000  # growth exponents are read as fractions with at most th
 
 
 class Objective:
-    """Multiplications, summed over all calls. Growing sizes stand in as huge integers."""
+    """Multiplications or time, summed over all calls. Growing sizes stand in as huge integers."""
 
     zero: Cost = 0
 
     def __init__(self, request: Request) -> None:
         self.request = request
+        self.entry_price = prices.ENTRY * request.timed
         self.wiring = Wiring(request.product)
         self.values = {**request.sizes, **stand_in_sizes(request)}
         sizes = request.index_sizes.values()
@@ -54,7 +56,9 @@ class Objective:
 
     def product(self, left: int, right: int, kept: int, mask: int) -> Cost:
         """Price the product that forms `mask`, from its operands' legs and the legs it keeps."""
-        return self.volume(left | right) * self.repeats(mask)
+        volume = self.volume
+        moved = self.entry_price and volume(left) + volume(right) + volume(kept)
+        return (volume(left | right) + self.entry_price * moved) * self.repeats(mask)
 
     def join(self, left: int, right: int) -> Cost:
         """Price the product of two sets of nodes."""
@@ -123,5 +127,6 @@ def stand_in_sizes(request: Request) -> Mapping[str, int]:
         4 * sum(len(term.nodes) for term in terms) * len(terms) * request.calls
     ).bit_length()
     base_bits += sum(size.bit_length() for size in constants)
+    base_bits += (3 * prices.ENTRY * request.timed).bit_length()
     unit = min(math.lcm(*(power.denominator for power in powers.values())), FINEST_EXPONENT)
     return {name: 1 << (base_bits * round(power * unit)) for name, power in powers.items()}

@@ -38,6 +38,8 @@ class Outline:
 class Request:
     """A planning problem.
 
+    A `timed` one prices the entries that are read and written beside the multiplications.
+
     `share` and `pack` allow the reuse of isomorphic subnetworks and the packing of symmetric
     indices; `inline` forbids computing definitions. The result is symmetrised over each group in
     `packed_output` and left packed; if that makes a symmetric matrix it is `mirrored`, and half may
@@ -52,6 +54,7 @@ class Request:
     sizes: Mapping[str, int] = field(default_factory=dict)
     scaling: Mapping[str, float] = field(default_factory=dict)
     omega: OmegaTable | None = None
+    timed: bool = False
     bound: frozenset[str] = frozenset()
     calls: int = 1
     budget: float = 1.0

@@ -6,20 +6,18 @@ from dataclasses import dataclass, replace
 
 from tnet.cache import cached
 from tnet.planner import effort
+from tnet.planner.annealing.search import annealed_tree
 from tnet.planner.objective import Objective, objective_for
 from tnet.planner.request import Request
 from tnet.planner.searches import capped, exhaustive
 from tnet.planner.searches.greedy import greedy_tree
-from tnet.planner.searches.heuristic import annealed_tree
 from tnet.planner.searches.refine import refined_tree
-from tnet.planner.wiring import Tree, bits, union
+from tnet.planner.wiring import Tree
 
-# The work allowed to the capped search at a budget of 1; a unit takes about a nanosecond.
-_WORK_WITH_OUTER_PRODUCTS = 1e9
-_WORK_WITHOUT = 1e10
-_MOST_LEAVES_WITH_OUTER_PRODUCTS = 24
 QUICK_SEARCH = 8  # leaves, up to which an exact search takes milliseconds
-_USUAL_LEGS = 8  # of a leaf; each step of every search slows down as the square of more
+
+_CAPPED_WORK = 1e9  # at a budget of 1; a unit takes about a nanosecond
+_MOST_LEAVES_REFINED = 64  # in larger trees, exact pieces gain less than as much annealing does
 
 
 @dataclass(frozen=True)
@@ -64,11 +62,29 @@ def _search(objective: Objective, leaves: Sequence[int], budget: float) -> Found
         plain = search(Objective(replace(objective.request, omega=None)), leaves, budget)
         tree = refined_tree(objective, plain.tree, _piece_size(leaves))
         return Found(tree, "the order for ordinary products, improved piece by piece")
-    legs = sum(objective.wiring.legs(leaf).bit_count() for leaf in leaves) / len(leaves)
-    budget /= max(1, legs / _USUAL_LEGS) ** 2
-    annealed = annealed_tree(objective, leaves, budget)
-    found = Found(refined_tree(objective, annealed, _piece_size(leaves)), "simulated annealing")
-    return _improved_exactly(objective, leaves, found, budget)
+    cap = 0
+    if len(leaves) <= capped.MOST_LEAVES:
+        tree = refined_tree(objective, greedy_tree(objective, leaves), _piece_size(leaves) - 2)
+        if found := _proven(objective, leaves, tree, budget):
+            return found
+        cap = objective.total(tree)
+    tree = annealed_tree(objective, leaves, budget)
+    if len(leaves) <= _MOST_LEAVES_REFINED or any(map(objective.forbids, tree)):
+        tree = refined_tree(objective, tree, _piece_size(leaves))
+    # A lower cap may let the exact search end.
+    found = _proven(objective, leaves, tree, budget) if objective.total(tree) < cap else None
+    return found or Found(tree, "simulated annealing")
+
+
+def _proven(objective: Objective, leaves: Sequence[int], tree: Tree, budget: float) -> Found | None:
+    """Return the cheapest of all trees, if the search for one that beats `tree` ends in budget."""
+    with suppress(effort.OverBudgetError):
+        cap = objective.total(tree) - 1
+        cheaper = capped.capped_tree(objective, leaves, cap, budget * _CAPPED_WORK)
+        best = min(tree, cheaper or tree, key=objective.total)
+        if not any(map(objective.forbids, best)):
+            return Found(best, "exact search under a cost cap", True)
+    return None
 
 
 def quick_tree(objective: Objective) -> Tree:
@@ -79,46 +95,4 @@ def quick_tree(objective: Objective) -> Tree:
 
 
 def _piece_size(leaves: Sequence[int]) -> int:
-    return 8 if len(leaves) <= capped.MOST_LEAVES else 7
-
-
-def _improved_exactly(
-    objective: Objective, leaves: Sequence[int], found: Found, budget: float
-) -> Found:
-    """Use the heuristic's cost as the cap of an exact search, where that ends within budget."""
-    cap = objective.total(found.tree)
-    if len(leaves) <= _MOST_LEAVES_WITH_OUTER_PRODUCTS:
-        with suppress(effort.OverBudgetError):
-            work = budget * _WORK_WITH_OUTER_PRODUCTS
-            tree = capped.capped_tree(objective, leaves, cap, outer=True, work=work)
-            if tree and not any(map(objective.forbids, tree)):
-                return Found(tree, "exact search under a cost cap", True)
-    if len(leaves) <= capped.MOST_LEAVES:
-        with suppress(effort.OverBudgetError):
-            tree = _part_by_part(objective, leaves, cap, budget * _WORK_WITHOUT)
-            if tree is None or objective.total(tree) > cap:
-                tree = found.tree
-            tree = refined_tree(objective, tree, _piece_size(leaves))
-            return Found(tree, "exact search among orders without outer products")
-    return found
-
-
-def _part_by_part(
-    objective: Objective, leaves: Sequence[int], cap: int, work: float
-) -> Tree | None:
-    """Search each connected part without outer products, then join the parts."""
-    import networkx as nx
-
-    wiring = objective.wiring
-    graph = nx.empty_graph(leaves)
-    graph.add_edges_from(
-        (leaf, -1 - index) for leaf in leaves for index in bits(wiring.legs(leaf) & ~wiring.output)
-    )
-    parts = [sorted(v for v in part if v > 0) for part in nx.connected_components(graph)]
-    tree: Tree = {}
-    for part in (part for part in parts if len(part) > 1):
-        best = capped.capped_tree(objective, part, cap, outer=False, work=work)
-        if best is None:
-            return None
-        tree |= best
-    return tree | search(objective, [union(part) for part in parts], budget=0).tree
+    return 8 if len(leaves) <= _MOST_LEAVES_REFINED else 7

@@ -17,7 +17,7 @@ from tnet.planner.effort import Effort
 from tnet.planner.objective import Objective
 from tnet.planner.wiring import Tree, bits, bottom_up, union
 
-MOST_LEAVES = 64  # a subset is one machine word
+MOST_LEAVES = 24  # beyond which it hardly ever ends
 
 _TIE = 1e-7
 _CHUNK = 2**20
@@ -34,19 +34,14 @@ class _Level:
     """The surviving subsets of one size."""
 
     subsets: NDArray[np.uint64]
-    neighbours: NDArray[np.uint64]
     legs: NDArray[np.uint8]  # (bytes, subsets): the bits of the open indices
+    log_volumes: NDArray[np.float64]
     log_costs: NDArray[np.float64]
 
 
-def capped_tree(
-    objective: Objective, leaves: Sequence[int], cap: int, *, outer: bool, work: float
-) -> Tree | None:
-    """Return the cheapest tree that costs at most `cap`, if there is one.
-
-    Without `outer`, only operands that share a summed index are multiplied.
-    """
-    search = _Search(objective, leaves, math.log(cap) + _TIE, outer, work)
+def capped_tree(objective: Objective, leaves: Sequence[int], cap: int, work: float) -> Tree | None:
+    """Return the cheapest tree, if it costs at most `cap` or is a near-tie with that."""
+    search = _Search(objective, leaves, math.log(max(1, cap)) + _TIE, work)
     for size in range(2, len(leaves) + 1):
         search.add_level(size)
     everything = (1 << len(leaves)) - 1
@@ -58,9 +53,10 @@ def capped_tree(
 
 class _Search:
     def __init__(
-        self, objective: Objective, leaves: Sequence[int], log_cap: float, outer: bool, work: float
+        self, objective: Objective, leaves: Sequence[int], log_cap: float, work: float
     ) -> None:
-        self.objective, self.log_cap, self.outer = objective, log_cap, outer
+        self.objective, self.log_cap = objective, log_cap
+        self.log_entry = math.log(objective.entry_price) if objective.entry_price else -math.inf
         self._spend = Effort(work).spend
         wiring = objective.wiring
         legs = [wiring.legs(leaf) for leaf in leaves]
@@ -90,10 +86,11 @@ class _Search:
         self._spend(len(subsets) * len(self.holders) * _DESCRIBING)
         touched = (self.holders[:, None] & subsets) != 0
         leaving = (self.holders[:, None] & ~subsets) != 0
-        linking = touched & ~self.kept[:, None]
-        neighbours = np.bitwise_or.reduce(self.holders[:, None] * linking, axis=0)
         legs = np.packbits(touched & (leaving | self.kept[:, None]), axis=0)
-        return _Level(subsets, neighbours, legs, log_costs)
+        return _Level(subsets, legs, self._log_volumes(legs), log_costs)
+
+    def _log_repeats(self, subsets: NDArray[np.uint64]) -> NDArray[np.float64]:
+        return math.log(self.objective.request.calls) * (subsets & self.unbound != 0)
 
     def _log_volumes(self, legs: NDArray[np.uint8]) -> NDArray[np.float64]:
         parts = (logs[byte] for logs, byte in zip(self.byte_logs, legs, strict=True))
@@ -112,15 +109,19 @@ class _Search:
         lowest = np.full(len(subsets), np.inf)
         np.minimum.at(lowest, which, log_costs)
         level = self._level(subsets, lowest)
-        alive = np.ones(len(subsets), bool)
+        written = self.log_entry + level.log_volumes + self._log_repeats(subsets)
+        formed = least = np.logaddexp(lowest, written)
         if size < self.leaf_count:
-            # Whatever is formed must still be read once.
-            alive = np.logaddexp(lowest, self._log_volumes(level.legs)) <= self.log_cap
+            # Whatever is formed must still be read once, and the other products cost something.
+            least = np.logaddexp(least, level.log_volumes + np.logaddexp(0, self.log_entry))
+            if others := self.leaf_count - size - 1:
+                least = np.logaddexp(least, math.log(others * self.objective.product(0, 0, 0, 0)))
+        alive = least <= self.log_cap
         close = np.flatnonzero(alive[which] & (log_costs <= lowest[which] + _TIE))
         close = close[np.argsort(which[close], kind="stable")]
         self.near_ties[size] = subsets[which[close]], lefts[close]
         self.levels[size] = _Level(
-            subsets[alive], level.neighbours[alive], level.legs[:, alive], lowest[alive]
+            subsets[alive], level.legs[:, alive], level.log_volumes[alive], formed[alive]
         )
         # Paying now for the tests that this level will meet ends a hopeless search early.
         partners = range(1, min(size, self.leaf_count - size) + 1)
@@ -135,15 +136,16 @@ class _Search:
         i += rows.start
         self._spend(len(i) * _PRICING // 6)
         wanted = first.subsets[i] < second.subsets[j] if first is second else np.ones(len(i), bool)
-        if not self.outer:
-            wanted &= (first.neighbours[i] & second.subsets[j]) != 0
         i, j = i[wanted], j[wanted]
         self._spend(len(i) * _PRICING)
         step = self._log_volumes(first.legs[:, i] | second.legs[:, j])
         cheap = step <= self.log_cap
         i, j, step = i[cheap], j[cheap], step[cheap]
         lefts, rights = first.subsets[i], second.subsets[j]
-        step += math.log(self.objective.request.calls) * ((lefts | rights) & self.unbound != 0)
+        if self.objective.entry_price:
+            read = np.logaddexp(first.log_volumes[i], second.log_volumes[j])
+            step = np.logaddexp(step, self.log_entry + read)
+        step += self._log_repeats(lefts | rights)
         total = np.logaddexp(step, np.logaddexp(first.log_costs[i], second.log_costs[j]))
         cheap = total <= self.log_cap
         self._spend(int(cheap.sum()) * _SORTING)

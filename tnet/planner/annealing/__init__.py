@@ -1,0 +1,1 @@
+"""Simulated annealing of contraction trees, for networks beyond exact search."""
