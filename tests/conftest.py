@@ -6,9 +6,9 @@ from hypothesis import HealthCheck, Phase, settings
 
 from tnet import cache
 from tnet.api import kernels, operators
-from tnet.compiler import library_timing, setting
+from tnet.compiler import setting
 from tnet.compiler.passes import sorted_products
-from tnet.planner import effort, packing
+from tnet.planner import effort, prices
 from tnet.runtime import interpreter
 
 # TNET_EXAMPLES=5000 runs the property tests at length.
@@ -32,9 +32,8 @@ def rng():
 @pytest.fixture
 def free_packing(monkeypatch):
     """Make gathers and calls free, so that even tiny networks are packed and streamed."""
-    for price in ("ENTRY_PRICE", "GATHER_PRICE", "TABLE_PRICE"):
-        monkeypatch.setattr(packing, price, 0)
-    monkeypatch.setattr(library_timing, "_NUMPY_CALL", 1)
+    for name, price in {"COPY": 0, "CALL": 1, "TABLE": 0}.items():
+        monkeypatch.setattr(prices, name, price)
     monkeypatch.setattr(sorted_products, "_BLOCK_ENTRIES", 4)
     monkeypatch.setattr(sorted_products, "_LONGER_THAN_RESULT", 0)
     monkeypatch.setattr(operators, "_FEWEST_HALVED", 0)

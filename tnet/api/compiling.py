@@ -90,7 +90,7 @@ def compile(
     else:
         check_expression(net)
         budget = checks.checked_budget(budget)
-        request = Request(net, budget=budget, thrifty=calls is None and budget == 1)
+        request = Request(net, timed=True, budget=budget, thrifty=calls is None and budget == 1)
     request = replace(
         request,
         sizes={**request.sizes, **checks.checked_sizes(request.network, sizes)},

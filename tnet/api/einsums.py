@@ -225,7 +225,7 @@ def _request(
     )
     long = {index for node in nodes for index in node.indices}
     kept = tuple(index for index in output if index in long)
-    return Request(Network(nodes, kept), path=path, thrifty=True)
+    return Request(Network(nodes, kept), timed=True, path=path, thrifty=True)
 
 
 class _Call:

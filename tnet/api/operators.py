@@ -152,7 +152,7 @@ class Operator(LinearOperator):
         target = replace(self._target(beside), client=None)
         mirrored = len(packed) == 2 and self._is_worth_halving()
         request = Request(
-            net, self._sizes, budget=use.budget, packed_output=packed, mirrored=mirrored
+            net, self._sizes, timed=True, budget=use.budget, packed_output=packed, mirrored=mirrored
         )
         matrix = math.prod(self.shape) * self.dtype.itemsize // (1 + mirrored)
         try:
@@ -177,6 +177,7 @@ class Operator(LinearOperator):
         request = Request(
             applied,
             use.sizes,
+            timed=True,
             calls=use.applications,
             budget=use.budget,
             packed_output=self._packed(net.rows),

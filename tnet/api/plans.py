@@ -31,7 +31,7 @@ from tnet.runtime.arrays import can_pack, checked_dtype, computing_dtype
 from tnet.runtime.programs import Program
 from tnet.table import Table
 
-_COSTS = ("multiplications", "omega")
+_COSTS = ("multiplications", "time", "omega")
 
 
 class Plan:
@@ -184,8 +184,9 @@ def plan(
     scaling : mapping from str to float, optional
         The growth exponent of each size name. The plan is then the cheapest in the limit. Names
         that are only in `sizes` are constants.
-    cost : {"multiplications", "omega"}
-        Count multiplications, or exponents under fast matrix multiplication.
+    cost : {"multiplications", "time", "omega"}
+        Count multiplications; or those and the entries that are read and written, as kernels do;
+        or exponents under fast matrix multiplication.
     omega : str or sequence of (k, bound), optional
         The bounds on ω(k): ``"le_gall_urrutia_2018"`` (default), ``"best_known_2025"``, or rows.
     path : sequence of tuples of int, optional
@@ -274,6 +275,7 @@ def checked_request(
         sizes=checks.checked_sizes(net, sizes),
         scaling=checks.checked_scaling(net, scaling),
         omega=_omega_table(cost, omega),
+        timed=cost == "time",
         budget=checks.checked_budget(budget),
         path=None if path is None else checked_path(path, _node_count(net)),
     )
@@ -288,7 +290,8 @@ def _node_count(net: Network | Formula) -> int:
 def _omega_table(cost: str, omega: OmegaRows | None) -> OmegaTable | None:
     if cost not in _COSTS:
         raise TnetError(
-            f"Unknown cost {cost!r}.{suggestion(str(cost), _COSTS)} Use {' or '.join(_COSTS)}."
+            f"Unknown cost {cost!r}.{suggestion(str(cost), _COSTS)} "
+            "Use multiplications, time or omega."
         )
     if cost == "omega":
         return OmegaTable.of(DEFAULT_TABLE if omega is None else omega)

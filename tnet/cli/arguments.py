@@ -40,7 +40,7 @@ Sizes = Annotated[list[str] | None, option("--size", metavar="d=32", text="The v
 Scales = Annotated[
     list[str] | None, option("--scale", metavar="n=1.5", text="The growth exponent of a size.")
 ]
-Cost = Annotated[str, option(metavar="MODEL", text="multiplications (default) or omega.")]
+Cost = Annotated[str, option(metavar="MODEL", text="multiplications (default), time or omega.")]
 MemoryLimit = Annotated[str | None, option(metavar="2GB", text="The most memory to hold.")]
 Dtype = Annotated[str, option(metavar="TYPE", text="The type of the arrays; float64 by default.")]
 Latex = Annotated[bool, option("--latex", text="Write LaTeX for math mode, and not .tn text.")]

@@ -108,7 +108,8 @@ def compile_(
     with progress("compiling"):
         net, sizes = read_network(context, source, shape), read_assignments(size, "--size", int)
         # The module may run on another machine, so this one's memory sets no limit.
-        found = tnet.plan(net, sizes, memory_limit=memory_limit or float("inf"), dtype=dtype)
+        limit = memory_limit or float("inf")
+        found = tnet.plan(net, sizes, cost="time", memory_limit=limit, dtype=dtype)
         text = tnet.compile(found, backend=backend).source
     deliver(text, output, f": {found.multiplications:,} multiplications per call")
 

@@ -1,7 +1,8 @@
 """A rough clock for operations in NumPy's and BLAS's own functions.
 
-One tick is one multiplication inside a large GEMM. The other figures are ratios to that, taken
-with OpenBLAS and NumPy on a two-core x86 machine; only their order of magnitude matters.
+One tick is the unit of the planner's prices: a multiplication inside a large GEMM. The other
+figures are ratios to that, taken with OpenBLAS and NumPy on a two-core x86 machine; only their
+order of magnitude matters.
 """
 
 from tnet.compiler.schedule import (
@@ -18,16 +19,15 @@ from tnet.compiler.schedule import (
     Transpose,
 )
 from tnet.network.coefficient import ONE
+from tnet.planner import prices
 from tnet.planner.request import Groups
 
-_NUMPY_CALL = 40_000
 _BLAS_CALL = 6_000
 _BLAS_ROW = 100  # for each row or column along the longer side, which shows if the others are short
 _SMALLEST_THREADED_GEMM = 2**20
 _SHUNNED = 8  # times the price of a GEMM whose threads would hinder those of routines
 _TALL, _SMALLEST_TALL_GEMM = 200, 2**25  # per row, and the multiplications from which it shows
 _GEMM_READ, _GEMM_WRITE = 12, 24
-STREAM = 40  # per entry, when long contiguous runs are moved
 _FRESH_PAGES, _USED_PAGES = 80, 20  # per entry of a large array: mapped at first, and once more
 _PER_RUN = 120  # for starting each contiguous run
 _PER_JUMP, _WORST_SCATTER = 2000, 200  # for a read from far away, and the most that is per entry
@@ -58,7 +58,7 @@ def paging_ticks(schedule: Schedule, op: Op) -> int:
 
 
 def _work_ticks(schedule: Schedule, op: Op) -> int:
-    calls = _NUMPY_CALL * schedule.runs(op)
+    calls = prices.CALL * schedule.runs(op)
     written = schedule.swept(op, op.axes)
     if isinstance(op, Product) and op.summed:
         return calls + _gemm_ticks(schedule, op)
@@ -70,12 +70,12 @@ def _work_ticks(schedule: Schedule, op: Op) -> int:
         return 3 * calls + _loop_ticks(schedule, op, _EINSUM_RUN) + _VECTOR_LOOP // 2 * written
     if isinstance(op, Repack):
         trail = op.axes[max(map(op.axes.index, op.gather.target)) + 1 :]
-        per_entry = 3 * STREAM // 2 + _PER_RUN // 4 // max(1, schedule.volume(trail, op))
+        per_entry = 3 * prices.COPY // 2 + _PER_RUN // 4 // max(1, schedule.volume(trail, op))
         return op.gather.terms * (2 * calls + per_entry * written)
     if isinstance(op, SortedProduct):
         stairs = schedule.volume(op.stair[1:]) * written // max(1, schedule.volume(op.axes))
         row = schedule.volume([axis for axis in op.axes if axis != op.packed], op)
-        return 4 * calls + 2 * _NUMPY_CALL * stairs + written * _pace(row) * 3 // 2
+        return 4 * calls + 2 * prices.CALL * stairs + written * _pace(row) * 3 // 2
     if isinstance(op, Store) and schedule.store_filled_by(schedule.writers[op.inputs[0].name]):
         return 0
     if isinstance(op, Slice | Store):
@@ -85,13 +85,13 @@ def _work_ticks(schedule: Schedule, op: Op) -> int:
     if isinstance(op, Transpose):
         return calls + written * _copy_pace(schedule, op, op.inputs[0].axes)
     if isinstance(op, Add):
-        pace = _copy_pace(schedule, op, op.term.axes) if op.term and not op.ties else STREAM
-        fresh = 0 if schedule.is_in_place(op) else STREAM * written
+        pace = _copy_pace(schedule, op, op.term.axes) if op.term and not op.ties else prices.COPY
+        fresh = 0 if schedule.is_in_place(op) else prices.COPY * written
         return calls + fresh + pace * multiplications(schedule, op)
     run = min(schedule.volume(_common_tail(op.axes, ref.axes), op) for ref in op.inputs)
     orders = [(tuple(a for a in op.axes if a in r.axes), r.axes) for r in op.inputs]
     strided = sum(schedule.swept(op, own) for seen, own in orders if seen != own)
-    return calls + written * (STREAM + _EINSUM_RUN // max(1, run)) + strided * _PER_RUN
+    return calls + written * (prices.COPY + _EINSUM_RUN // max(1, run)) + strided * _PER_RUN
 
 
 def multiplications(schedule: Schedule, op: Op) -> int:
@@ -113,7 +113,7 @@ def matmul_ticks(count: int, m: int, k: int, n: int) -> int:
     work = m * k * n
     # A small GEMM runs on one thread, but reads its operands where they are.
     pace = _GEMM_READ if work > _SMALLEST_THREADED_GEMM else _GEMM_READ // 4
-    read = sum(side * (pace if side <= _LAST_CACHE else STREAM) for side in (m * k, k * n))
+    read = sum(side * (pace if side <= _LAST_CACHE else prices.COPY) for side in (m * k, k * n))
     work += min(work, _SMALLEST_THREADED_GEMM) * 3 // 4
     # A large product that is tall takes about a tenth longer than its transpose.
     work += _TALL * m * (m > n and work > _SMALLEST_TALL_GEMM)
@@ -168,7 +168,7 @@ def _loop_ticks(schedule: Schedule, op: Op, per_run: int) -> int:
 
 
 def _pace(run: int) -> int:
-    return STREAM + _PER_RUN // max(1, run)
+    return prices.COPY + _PER_RUN // max(1, run)
 
 
 def _copy_pace(schedule: Schedule, op: Op, read: Groups) -> int:
@@ -179,9 +179,9 @@ def _copy_pace(schedule: Schedule, op: Op, read: Groups) -> int:
         if tail == read[-count:] or (set(tail) == set(read[-count:]) and volume <= _TILE):
             chunk = max(1, volume)
     in_cache = schedule.volume(op.axes, op) <= _CACHE
-    jumps = min(STREAM if in_cache else _WORST_SCATTER, _PER_JUMP // chunk)
+    jumps = min(prices.COPY if in_cache else _WORST_SCATTER, _PER_JUMP // chunk)
     strided = op.axes[-1:] != read[-1:] or any(r.gaps.intersection(read[-1:]) for r in op.inputs)
-    return STREAM + jumps + STREAM // 2 * strided
+    return prices.COPY + jumps + prices.COPY // 2 * strided
 
 
 def _cut_pace(schedule: Schedule, op: Op) -> int:

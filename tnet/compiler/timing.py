@@ -7,10 +7,11 @@ time that generated code takes to build.
 import math
 from collections.abc import Sequence
 
-from tnet.compiler.library_timing import STREAM, library_ticks, paging_ticks
+from tnet.compiler.library_timing import library_ticks, paging_ticks
 from tnet.compiler.schedule import Op, Product, Schedule, Store
 from tnet.compiler.translation import Translation, can_generate
 from tnet.native.estimates import can_share_loops, work_of
+from tnet.planner import prices
 
 _BUILDING = 2 * 10**9  # of one nest, which is some forty milliseconds
 _SUPPOSED_USE = 16 * _BUILDING  # the time of all a kernel's calls, where their number is not stated
@@ -58,7 +59,7 @@ def could_repay_building(schedule: Schedule, op: Op, time: int) -> bool:
 def supposed_calls(schedule: Schedule) -> int:
     """Return the calls to plan for, if none were stated. The quicker a call, the more are made."""
     volume, calling = schedule.volume, [op for op in schedule.ops if not op.hoisted]
-    time = sum(volume(op.all_axes) + STREAM * volume(op.axes) for op in calling)
+    time = sum(volume(op.all_axes) + prices.COPY * volume(op.axes) for op in calling)
     return min(max(_SUPPOSED_USE // max(1, time), _FEWEST_SUPPOSED), _MOST_SUPPOSED)
 
 
@@ -104,7 +105,7 @@ def _generated_ticks(schedule: Schedule, root: Op, routine: Translation) -> int:
         return time
     work = work_of(routine.stages, tuple(routine.extents.values()), tuple(routine.strides))
     core = work.cycles * _CYCLE * (1 if schedule.setting.blas else _INTEGER_CYCLES)
-    memory = _READ * work.read + _WRITE * work.written + STREAM * work.scattered
+    memory = _READ * work.read + _WRITE * work.written + prices.COPY * work.scattered
     once = max(core, memory) + min(core, memory) / 2  # they overlap in part
     # A short routine has one thread, and so in effect has any beside the threads of BLAS.
     hindered = schedule.setting.cores == "blas" and not root.hoisted

@@ -127,5 +127,7 @@ class _Assembler:
             own, kept = self.wiring.on_node[mask.bit_length() - 1], self.wiring.legs(mask)
             return objective.zero if own == kept else objective.product(own, 0, kept, mask)
         if recipe.left.packed or recipe.right.packed:
-            return sum(map(self.request.volume, contraction.work)) * objective.repeats(mask)
+            arrays = contraction.axes, *(operand.final_axes for operand in contraction.operands)
+            work, moved = (sum(map(self.request.volume, a)) for a in (contraction.work, arrays))
+            return (work + objective.entry_price * moved) * objective.repeats(mask)
         return objective.join(recipe.left.mask, recipe.right.mask)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from tnet.planner import packing
+from tnet.planner import packing, prices
 from tnet.planner.assemble import Assembly, assemble
 from tnet.planner.catalogue import Catalogue
 from tnet.planner.objective import Cost, Objective
@@ -63,5 +63,5 @@ def is_worth_packing(request: Request, symmetry: Symmetry, best: Assembly) -> bo
         and not request.scaling
         and (symmetry.has_any or bool(request.packed_output))
         and len(request.product.nodes) <= MOST_NODES
-        and best.cost > packing.GATHER_PRICE
+        and best.cost > prices.CALL
     )

@@ -15,17 +15,13 @@ from itertools import combinations
 from typing import NamedTuple
 
 from tnet.network.groups import group_with, sign_of
+from tnet.planner import prices
 from tnet.planner.memo import remembered
 from tnet.planner.objective import Objective
 from tnet.planner.repack import axes_of, gathers
 from tnet.planner.request import Axis, Groups
 from tnet.planner.symmetry import Symmetry
 from tnet.planner.wiring import Tree, halves
-
-# Prices in multiplications, which BLAS does some fifty times faster than NumPy moves an entry.
-ENTRY_PRICE = 48
-GATHER_PRICE = 50_000
-TABLE_PRICE = 1_000  # per entry of a gather's table, which is built once
 
 LONGEST_GROUP = 6
 _MOST_GROUPS = 5  # per product; all their subsets are tried
@@ -63,7 +59,7 @@ def promising_cuts(objective: Objective) -> Cuts:
     most = None if len(objective.wiring.leaves) <= _ALL_CUTS_UP_TO else _MOST_CUTS
 
     @cache
-    def prices(mask: int) -> Mapping[tuple[int, int], int]:
+    def cut_prices(mask: int) -> Mapping[tuple[int, int], int]:
         return {
             (left, right): lowest(left) + lowest(right) + objective.join(left, right)
             for left, right in halves(mask)
@@ -72,12 +68,14 @@ def promising_cuts(objective: Objective) -> Cuts:
 
     @cache
     def lowest(mask: int) -> int:
-        return min(prices(mask).values(), default=0)
+        return min(cut_prices(mask).values(), default=0)
 
     @cache
     def cuts(mask: int) -> list[tuple[int, int]]:
-        near = [cut for cut, price in prices(mask).items() if price <= _BEST_GAIN * lowest(mask)]
-        return sorted(near, key=prices(mask).__getitem__)[:most]
+        near = [
+            cut for cut, price in cut_prices(mask).items() if price <= _BEST_GAIN * lowest(mask)
+        ]
+        return sorted(near, key=cut_prices(mask).__getitem__)[:most]
 
     return cuts
 
@@ -102,9 +100,8 @@ class Packer:
         if demand not in self._best:
             best: tuple[int, Recipe] | None = None
             for left, right in self._cuts(mask):
-                legs = self._wiring.legs(left) | self._wiring.legs(right)
                 for groups in self._packings(left, right, demand.packed):
-                    price = self._volume(legs, groups) * self._objective.repeats(mask)
+                    price = self._product_price(left, right, groups)
                     if best and price >= best[0]:
                         continue
                     recipe = self._recipe(left, right, groups)
@@ -117,6 +114,13 @@ class Packer:
             assert best is not None
             self._best[demand] = best
         return self._best[demand][0]
+
+    def _product_price(self, left: int, right: int, groups: Groups) -> int:
+        objective, legs = self._objective, self._wiring.legs
+        price = self._volume(legs(left) | legs(right), groups)
+        for mask in (left, right, left | right) if objective.entry_price else ():
+            price += objective.entry_price * self._volume(legs(mask), groups)
+        return price * objective.repeats(left | right)
 
     @remembered
     def _volume(self, legs: int, groups: Groups) -> int:
@@ -143,7 +147,7 @@ class Packer:
             return price
         legs = wiring.legs(demand.mask)
         spared = self._volume(legs, recipe.packed) - self._volume(legs, demand.packed)
-        fused = 2 * GATHER_PRICE * self._request.extent(stair[1]) - ENTRY_PRICE * spared
+        fused = 2 * prices.CALL * self._request.extent(stair[1]) - prices.COPY * spared
         return min(price, max(0, fused) * self._objective.repeats(demand.mask))
 
     @remembered
@@ -157,8 +161,8 @@ class Packer:
             read = request.volume(axes)
             axes = gather.axes_after(axes)
             moved = gather.terms * request.volume(axes) + read // 8
-            moving += GATHER_PRICE * gather.terms + ENTRY_PRICE * moved
-            tables += TABLE_PRICE * gather.terms * request.volume(gather.target)
+            moving += prices.CALL * gather.terms + prices.COPY * moved
+            tables += prices.TABLE * gather.terms * request.volume(gather.target)
         return moving * self._objective.repeats(mask) + tables
 
     @remembered

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from tnet.cache import cached
-from tnet.compiler.library_timing import STREAM
 from tnet.compiler.setting import Setting
 from tnet.errors import MemoryLimitError
 from tnet.network.formula import Formula
+from tnet.planner import prices
 from tnet.planner.objective import Objective
 from tnet.planner.request import Path, Request
 from tnet.planner.searches.by_size import quick_tree
@@ -68,7 +68,7 @@ def shared_program(
     nearby = replace(request, sizes={**request.sizes, **rounded})
     true = replace(request, sizes={**request.sizes, **dict(sizes)})
     quick = _QUICK_CALL * (_SLOWER_TO_PLAN if isinstance(request.network, Formula) else 1)
-    if _largest_input(nearby) > quick // STREAM:
+    if _largest_input(nearby) > quick // prices.COPY:
         return None
     try:
         program = program_for(nearby, dtype, Target(), setting)

@@ -49,7 +49,9 @@ class Implicit:
         held = {f"{name}_": array for name, array in self._arrays.items()}
         sizes = {"n": columns, **_sizes(gradient, held)}
         # As float16, the plan is not packed, and so shows T at its full size.
-        plan = tnet.plan(gradient, sizes, bound=held, calls=_CALLS_OF_A_FIT, dtype=np.float16)
+        plan = tnet.plan(
+            gradient, sizes, cost="time", bound=held, calls=_CALLS_OF_A_FIT, dtype=np.float16
+        )
         return any(step.once and step.memory(**sizes) >= entries for step in plan.steps)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:

@@ -8,10 +8,10 @@ from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 
-from tnet.compiler.library_timing import STREAM
 from tnet.compiler.passes.operand_layouts import Way, Ways
 from tnet.compiler.schedule import Op, Product, Ref, Schedule, Slice
 from tnet.compiler.setting import Strides
+from tnet.planner import prices
 from tnet.planner.request import Axis, Groups
 
 _MOST_ORDERS = 10  # kept per value
@@ -95,7 +95,7 @@ def _laid_out(schedule: Schedule, ways: Ways, picks: Mapping[str, int]) -> Sched
 def _as_result(schedule: Schedule, ref: Ref, axes: Groups) -> Callable[[_Option], tuple[int, bool]]:
     """Rank a result's options. It is returned as a view, but copied into the caller's array."""
     into = schedule.into_axes
-    wanted, copy = (axes, 0) if into is None else (into, 2 * STREAM * schedule.volume(axes))
+    wanted, copy = (axes, 0) if into is None else (into, 2 * prices.COPY * schedule.volume(axes))
 
     def rank(option: _Option) -> tuple[int, bool]:
         differs = option.read(ref).axes != wanted
@@ -112,7 +112,7 @@ def _outlook(schedule: Schedule, op: Op) -> Callable[[_Option], int]:
         for ref in reader.inputs
         if ref.name == op.name
     ]
-    copy = STREAM * schedule.volume(op.axes) * (1 if op.hoisted else schedule.request.calls)
+    copy = prices.COPY * schedule.volume(op.axes) * (1 if op.hoisted else schedule.request.calls)
 
     def rank(option: _Option) -> int:
         places = [

@@ -11,7 +11,7 @@ largest index. Those columns are a prefix too, so the result is a list of panels
 from dataclasses import replace
 
 from tnet.compiler.schedule import Add, Level, Op, Product, Ref, Repack, Schedule, Slice, Store
-from tnet.planner import packing
+from tnet.planner import prices
 from tnet.planner.repack import Gather, axes_of
 from tnet.planner.request import Axis, Groups
 
@@ -61,7 +61,7 @@ def _pays(schedule: Schedule, product: Op, stair: tuple[Axis, Axis]) -> bool:
     order, stairs = len(stair[0]) + 1, schedule.volume(stair[1:])
     reread = next(schedule.volume(ref.axes) for ref in product.inputs if stair[0] in ref.axes)
     moved = reread * stairs // order + 4 * schedule.volume(product.axes)
-    price = packing.ENTRY_PRICE * moved + _CALLS_PER_STAIR * packing.GATHER_PRICE * stairs
+    price = prices.COPY * moved + _CALLS_PER_STAIR * prices.CALL * stairs
     return schedule.volume(product.all_axes) * (order - 1) // order > price
 
 

@@ -11,7 +11,7 @@ from tnet.network.arithmetic import apart_from
 from tnet.network.formula import Equation, Formula
 from tnet.network.graph import Network, fresh_name
 from tnet.network.simplify import Equations, needed, simplified
-from tnet.planner import packing
+from tnet.planner import prices
 from tnet.planner.effort import Effort, terms_to_price
 from tnet.planner.formulas.factor_search import factored
 from tnet.planner.formulas.inlining import Inliner
@@ -112,7 +112,7 @@ class _Chooser:
         if not request.pack or request.scaling:
             return False
         entries = math.prod(request.sizes[s] if isinstance(s, str) else s for s in equation.shape)
-        return packing.ENTRY_PRICE * entries >= packing.GATHER_PRICE and any(
+        return prices.COPY * entries >= prices.CALL and any(
             node.tensor.groups and len(term.nodes) > 1 and not term.has_delta
             for term in equation.terms
             for node in term.nodes
