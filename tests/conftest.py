@@ -1,4 +1,5 @@
 import os
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -7,8 +8,9 @@ from hypothesis import HealthCheck, Phase, settings
 from tnet import cache
 from tnet.api import kernels, operators
 from tnet.compiler import setting
-from tnet.compiler.passes import sorted_products
-from tnet.planner import effort, prices
+from tnet.compiler.passes import sorted_products, staircase
+from tnet.planner import candidates, effort, packing, prices
+from tnet.planner.formulas import choices
 from tnet.runtime import interpreter
 
 # TNET_EXAMPLES=5000 runs the property tests at length.
@@ -32,8 +34,11 @@ def rng():
 @pytest.fixture
 def free_packing(monkeypatch):
     """Make gathers and calls free, so that even tiny networks are packed and streamed."""
-    for name, price in {"COPY": 0, "CALL": 1, "TABLE": 0}.items():
-        monkeypatch.setattr(prices, name, price)
+    # The layout still avoids copies, so only the modules that decide on packing see these.
+    free = SimpleNamespace(COPY=0, CALL=0, TABLE=0)
+    for module in (packing, candidates, choices, staircase):
+        monkeypatch.setattr(module, "prices", free)
+    monkeypatch.setattr(prices, "CALL", 1)
     monkeypatch.setattr(sorted_products, "_BLOCK_ENTRIES", 4)
     monkeypatch.setattr(sorted_products, "_LONGER_THAN_RESULT", 0)
     monkeypatch.setattr(operators, "_FEWEST_HALVED", 0)

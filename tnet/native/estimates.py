@@ -68,11 +68,9 @@ def work_of(
     """Return the work of stages, given the strides of every array. No extent is 0."""
     inputs, last = stages[0].target.array, stages[-1]
     cycles, scattered, read = 0.0, 0, {}
-    for stage in stages:
-        geometry, own = (
-            merged(geometry_of(stage, dict(enumerate(extents)), strides, {})),
-            stage.axes,
-        )
+    geometries = [geometry_of(stage, dict(enumerate(extents)), strides, {}) for stage in stages]
+    for stage, geometry in zip(stages, merged(geometries), strict=True):
+        own = stage.axes
         others = math.prod([extents[axis] for axis in last.axes if axis not in own])
         again = 1 if stage.summed else -(-others // _REUSE)
         cycles += again * rough_cycles(geometry, DTYPE, _USUAL)

@@ -63,16 +63,32 @@ def runs_into(outer: Span, inner: Span) -> bool:
     return alike and all(a == b * inner.extent for a, b in pairs)
 
 
-def merged(geometry: Geometry) -> Geometry:
-    """Return the geometry with the spans that run into each other as one."""
+def merged(geometries: Sequence[Geometry]) -> list[Geometry]:
+    """Return the stages of a routine with the spans as one that run into each other in them all."""
+    by_axis = [{span.axis: span for span in geometry.spans} for geometry in geometries]
+    joint = {
+        axis: span._replace(strides=(), summed=False)
+        for own in by_axis
+        for axis, span in own.items()
+    }
+    for own, geometry in zip(by_axis, geometries, strict=True):
+        still = (0,) * len(geometry.places)
+        for axis, span in joint.items():
+            strides = own[axis].strides if axis in own else still
+            joint[axis] = span._replace(strides=span.strides + strides)
     spans: list[Span] = []
-    for span in sorted(geometry.spans, key=lambda span: max(map(abs, span.strides))):
+    for span in sorted(joint.values(), key=lambda span: max(map(abs, span.strides))):
         place = next((k for k, inner in enumerate(spans) if runs_into(span, inner)), None)
         if place is None:
             spans.append(span)
         else:
             spans[place] = spans[place]._replace(extent=spans[place].extent * span.extent)
-    return geometry._replace(spans=tuple(spans))
+    return [
+        geometry._replace(
+            spans=tuple([own[s.axis]._replace(extent=s.extent) for s in spans if s.axis in own])
+        )
+        for own, geometry in zip(by_axis, geometries, strict=True)
+    ]
 
 
 def contiguous_strides(shape: Sequence[int], itemsize: int) -> tuple[int, ...]:
