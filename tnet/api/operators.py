@@ -20,7 +20,7 @@ from tnet.api.kernels import Kernel, Options
 from tnet.api.plans import Plan, plan_of
 from tnet.backends.conversion import as_array
 from tnet.compiler import library_timing, memory, timing
-from tnet.compiler.pipeline import limit_for
+from tnet.compiler.limits import limit_for
 from tnet.compiler.setting import Setting, checked_native
 from tnet.errors import MemoryLimitError, TnetError
 from tnet.network.arithmetic import transposed

@@ -11,9 +11,11 @@ from numpy.typing import DTypeLike
 from tnet.api import report
 from tnet.api.steps import Step, held_entries, steps_of
 from tnet.compiler import library_timing, memory
+from tnet.compiler.limits import within_limit
 from tnet.compiler.lower import lower
+from tnet.compiler.passes.slicing import slice_indices
 from tnet.compiler.passes.staircase import climb_staircase
-from tnet.compiler.pipeline import schedule_of, within_limit
+from tnet.compiler.pipeline import schedule_of
 from tnet.compiler.schedule import Schedule
 from tnet.compiler.setting import Setting
 from tnet.errors import TnetError, suggestion
@@ -126,7 +128,7 @@ class Plan:
         self._need_sizes("multiplications")
         # Layout changes no count, so the first schedule serves until there are blocks.
         schedule = self._known_schedule or climb_staircase(
-            lower(self._order, self._setting), self._order.symmetry
+            slice_indices(lower(self._order, self._setting)), self._order.symmetry
         )
         return sum(
             library_timing.multiplications(schedule, op) * (1 if op.hoisted else calls)

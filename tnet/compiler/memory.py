@@ -123,6 +123,9 @@ def _routine_scratch(schedule: Schedule, op: Op, itemsize: int) -> int:
     entries, routine = schedule.entries(op), Translation(schedule, ops)
     blocks = scratch_limit(routine.stages, routine.extents, itemsize)
     partials = itemsize * partial_limit(routine.stages, routine.extents)
+    # Two partial sums must fit. They may for a shorter block, or for sizes that were rounded up.
+    if schedule.request.slices and op.blocked.isdisjoint(op.axes):
+        partials *= 2 * itemsize * entries <= partials
     tables = [_table_scratch(schedule, each) for each in ops if isinstance(each, Repack)]
     running = blocks + partials - itemsize * entries * schedule.is_in_place(op)
     return _BUILDING_BYTES + max([running, *(table - itemsize * entries for table in tables)])

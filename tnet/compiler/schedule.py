@@ -16,6 +16,8 @@ from tnet.network.coefficient import ONE, Coefficient
 from tnet.planner.repack import Gather
 from tnet.planner.request import Axis, Groups, Request
 
+LONG_SCHEDULE = 60  # operations, beyond which the passes search less
+
 
 @dataclass(frozen=True)
 class Ref:

@@ -56,6 +56,8 @@ class Setting:
 
     The threads of BLAS keep their cores busy long after their work, and so hinder those of
     routines. Where a schedule would have both, `cores` says which of them go first.
+
+    A `rough` schedule takes the first layout that comes, as it only shows whether a limit is met.
     """
 
     backend: Backend = NUMPY
@@ -68,6 +70,7 @@ class Setting:
     native: bool | None = None
     calls: int | None = None
     cores: Literal["either", "blas", "routines"] = "either"
+    rough: bool = False
 
     def on(self, arrays: Mapping[str, np.ndarray]) -> Setting:
         """Return the setting of a call on these NumPy arrays."""

@@ -58,8 +58,8 @@ def could_repay_building(schedule: Schedule, op: Op, time: int) -> bool:
 
 def supposed_calls(schedule: Schedule) -> int:
     """Return the calls to plan for, if none were stated. The quicker a call, the more are made."""
-    volume, calling = schedule.volume, [op for op in schedule.ops if not op.hoisted]
-    time = sum(volume(op.all_axes) + prices.COPY * volume(op.axes) for op in calling)
+    swept, calling = schedule.swept, [op for op in schedule.ops if not op.hoisted]
+    time = sum(swept(op, op.all_axes) + prices.COPY * swept(op, op.axes) for op in calling)
     return min(max(_SUPPOSED_USE // max(1, time), _FEWEST_SUPPOSED), _MOST_SUPPOSED)
 
 

@@ -90,3 +90,8 @@ def full_search(leaves: int) -> int:
 def annealing(leaves: int) -> int:
     """Return the moves that the annealer may make, counted as those of a network of few indices."""
     return min(_MOVES_PER_LEAF * leaves, _MOST_MOVES)
+
+
+def repays_annealing(time: float, leaves: int) -> bool:
+    """Tell whether saving so much time in each call would pay for the annealer."""
+    return _CALLS * time >= _IMPORTING_NUMBA + _PER_MOVE * annealing(leaves)

@@ -21,8 +21,11 @@ from tnet.planner.omega import OmegaTable
 Axis = tuple[str, ...]
 Groups = tuple[Axis, ...]
 Path = tuple[tuple[int, ...], ...]
+# The indices that nested loops run over, outermost first, each with the length of its blocks.
+Slices = tuple[tuple[str, int], ...]
 
 MOST_NODES = 20_000  # a set of nodes is a bit mask, so memory grows as the square
+MOST_BLOCKS = 2**20  # of one nest of loops
 _STEEPEST_SCALING = 100
 
 
@@ -38,7 +41,8 @@ class Outline:
 class Request:
     """A planning problem.
 
-    A `timed` one prices the entries that are read and written beside the multiplications.
+    A `timed` one prices the entries that are read and written beside the multiplications. A
+    network's `path` may come with `slices`.
 
     `share` and `pack` allow the reuse of isomorphic subnetworks and the packing of symmetric
     indices; `inline` forbids computing definitions. The result is symmetrised over each group in
@@ -59,6 +63,7 @@ class Request:
     calls: int = 1
     budget: float = 1.0
     path: Path | None = None
+    slices: Slices = ()
     share: bool = True
     pack: bool = True
     packed_output: Groups = ()
@@ -99,7 +104,7 @@ class Request:
         assert isinstance(self.network, Network)
         return self.network
 
-    @property
+    @cached_property
     def most_nodes(self) -> int:
         """The nodes of the largest term."""
         net = self.network

@@ -75,11 +75,11 @@ class Wiring:
         self.everything = union(self.leaves)
         self.output = self.mask_of(network.output)
         self.on_node = [self.mask_of(node.indices) for node in network.nodes]
-        self._holders = [0] * len(self.indices)
+        self.holders = [0] * len(self.indices)
         for leaf, node in zip(self.leaves, network.nodes, strict=True):
             for index in node.indices:
-                self._holders[self._place[index]] |= leaf
-        hyperedges = (1 << p for p, nodes in enumerate(self._holders) if nodes.bit_count() > 2)
+                self.holders[self._place[index]] |= leaf
+        hyperedges = (1 << p for p, nodes in enumerate(self.holders) if nodes.bit_count() > 2)
         self._beyond_edges = self.output | union(hyperedges)
         self._legs: dict[int, int] = {}
         self._names: dict[int, tuple[str, ...]] = {}
@@ -128,7 +128,7 @@ class Wiring:
         """Return those of the indices that nothing outside a set of nodes has."""
         closed = 0
         for place in bits(indices & ~self.output):
-            if self._holders[place] | mask == mask:
+            if self.holders[place] | mask == mask:
                 closed |= 1 << place
         return closed
 

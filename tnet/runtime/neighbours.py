@@ -32,7 +32,11 @@ def program_near(
 
     Those sizes are rounded, so the choice depends on no earlier call.
     """
-    if target.client is None and request.most_nodes <= _MOST_NODES_PLANNED_TWICE:
+    if (
+        target.client is None
+        and not request.slices
+        and request.most_nodes <= _MOST_NODES_PLANNED_TWICE
+    ):
         nearly = tuple(
             [
                 (name, _nearly(size, up=target.memory_limit is not None))

@@ -11,8 +11,9 @@ import numpy as np
 
 from tnet.cache import cached
 from tnet.compiler.emit.source import module_of
+from tnet.compiler.limits import Compiled, room_in, within_available, within_limit
 from tnet.compiler.memory import peak_bytes
-from tnet.compiler.pipeline import Compiled, room_in, schedule_of, within_available, within_limit
+from tnet.compiler.pipeline import schedule_of
 from tnet.compiler.schedule import Add, Schedule
 from tnet.compiler.setting import Setting
 from tnet.compiler.timing import ticks

@@ -2,7 +2,7 @@
 
 from string import ascii_letters
 
-from tnet.compiler.emit.views import Dims, Views, apart, broadcast, runs
+from tnet.compiler.emit.views import Dims, Views, among, apart, broadcast, runs
 from tnet.compiler.schedule import Direct, Op, Product, Reduce, Repack, Slice, SortedProduct
 from tnet.planner.order import joined
 from tnet.planner.request import Axis, Groups
@@ -130,17 +130,19 @@ class Expressions:
         text = self._dialect.sum.format(text, tuple(map(axes.index, summed)))
         if len(op.all_axes) < len(ref.axes):
             text = self._dialect.contiguous.format(text)
-        return text, [(axis,) if axis in op.axes else () for axis in axes]
+        return text, among(axes, op.axes)
 
     def _slice(self, op: Slice) -> tuple[str, Dims]:
         (ref,) = op.inputs
         whole, window = self._view(ref, apart(ref.axes)), self._views.window(op, ref.axes)
+        # An axis that is taken one value at a time stays as a dimension of length 1.
+        dims = apart(op.axes) if op.loops[0].stair else among(ref.axes, op.axes)
         if not self._views.mutable:
-            return f"cut({whole}, {window})", apart(op.axes)
+            return f"cut({whole}, {window})", dims
         text = f"{whole}[{window}]"
-        if not op.axes:
+        if not dims:
             return f"np.atleast_1d({text})", [()]
-        return text if op.is_view else f"{text}.copy()", apart(op.axes)
+        return text if op.is_view else f"{text}.copy()", dims
 
 
 def _pattern(axes: Groups) -> str:

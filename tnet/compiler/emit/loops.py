@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from tnet.compiler.emit.statements import Statements, indented
-from tnet.compiler.emit.views import apart
+from tnet.compiler.emit.views import among, apart
 from tnet.compiler.schedule import Level, Op, Store
 
 
@@ -51,7 +51,8 @@ class Loops:
         if level.mirror:
             block = views.view(store.inputs[0], [(level.axis,), (level.mirror,)], store.blocked)
             return [f"{views.stair(store)} = {block}"]
-        block = views.view(store.inputs[0], apart(store.axes) or [()], store.blocked)
+        dims = among(store.axes, store.inputs[0].axes) or [()]
+        block = views.view(store.inputs[0], dims, store.blocked)
         lines, window = [], views.window(store, store.axes)
         if self._strips:
             power, own = (self._names.power(ref.name) for ref in (store.ref, *store.inputs))

@@ -89,6 +89,11 @@ def apart(axes: Groups) -> Dims:
     return [(axis,) for axis in axes]
 
 
+def among(axes: Iterable[Axis], held: Groups) -> Dims:
+    """Return one dimension per axis, of length 1 for those that are not `held`."""
+    return [(axis,) if axis in held else () for axis in axes]
+
+
 def runs(axes: Groups, refs: Sequence[Ref]) -> Dims:
     """Merge neighbouring axes that each of `refs` also has side by side, or lacks."""
 

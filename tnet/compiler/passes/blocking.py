@@ -1,6 +1,7 @@
 """Meeting a memory limit: which value to compute in blocks, along which axes, and how long."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,11 +10,9 @@ from typing import NamedTuple
 from tnet.compiler import memory
 from tnet.compiler.library_timing import multiplications
 from tnet.compiler.passes.loop_nest import in_blocks
-from tnet.compiler.schedule import Op, Schedule
+from tnet.compiler.schedule import LONG_SCHEDULE, Op, Schedule
 from tnet.compiler.timing import BlockClock, ticks, total_ticks
-from tnet.planner.request import Axis
-
-MOST_BLOCKS = 2**20
+from tnet.planner.request import MOST_BLOCKS, Axis
 
 _TIME_WEIGHT = 3  # a cut may cost 1% of time for each 3% of memory that it saves
 _FIRST_ROOTS, _LAST_ROOTS = 3, 4
@@ -21,8 +20,7 @@ _FEWEST_CALLS = 8
 _WORKSPACE = 2**26  # bytes that the allocator hands out again without asking the system
 _SHRINK = 5  # cutting the peak further than this costs more in short GEMMs than it saves
 _BEYOND_ANY = 2**40  # bytes; such a plan is only being priced
-_MOST_AXES, _MOST_ALONE = 12, 4
-_LONG_SCHEDULE = 60
+_MOST_AXES, _MOST_ALONE, _MOST_IF_LONG = 12, 4, 2
 _SLIGHT = 20  # a phase so many times quicker than another is not worth sending to a cluster
 
 
@@ -109,7 +107,7 @@ def block(schedule: Schedule, limit: int, itemsize: int, least_blocks: int = 1) 
 
 def block_if_faster(schedule: Schedule, itemsize: int) -> Schedule:
     """Run in blocks even with memory to spare, where fresh pages would cost more."""
-    if schedule.levels or len(schedule.ops) > _LONG_SCHEDULE or not schedule.setting.in_place:
+    if schedule.levels or len(schedule.ops) > LONG_SCHEDULE or not schedule.setting.in_place:
         return schedule
     for hoisted in (True, False):
         kept = [op for op in schedule.ops if op.hoisted or schedule.is_result(op.name)]
@@ -158,7 +156,7 @@ def _blocked_phase(schedule: Schedule, goal: _Goal, phase: _Phase, keep_hoisted:
         start = _Trial(schedule, clock, goal.itemsize, root, keep_hoisted, {})
         ends.append(_first_to_fit(start, goal))
         # One axis may be best in the end although its first cut looks poor.
-        if len(schedule.ops) <= _LONG_SCHEDULE:
+        if len(schedule.ops) <= LONG_SCHEDULE:
             alone = (
                 _first_to_fit(start, goal, only=axis) for axis in _large_axes(start)[:_MOST_ALONE]
             )
@@ -196,7 +194,7 @@ def _roots(schedule: Schedule, profile: list[int], within: _Phase) -> list[Op]:
         if any(ref.name in downstream for ref in op.inputs):
             downstream[op.name] = op
     roots = list(downstream.values())
-    if len(phase) > _LONG_SCHEDULE:
+    if len(phase) > LONG_SCHEDULE:
         return roots[-1:]
     return roots[:_FIRST_ROOTS] + roots[_FIRST_ROOTS:][-_LAST_ROOTS:]
 
@@ -223,7 +221,14 @@ def _large_axes(trial: _Trial) -> list[Axis]:
         schedule.ops, key=lambda op: (moment not in spans[op.name], -schedule.entries(op))
     )
     axes = dict.fromkeys(axis for op in by_size for axis in op.axes + op.all_axes)
-    return [a for a in axes if trial.counts.get(a, 1) < schedule.request.extent(a)][:_MOST_AXES]
+    uncut = [axis for axis in axes if trial.counts.get(axis, 1) < schedule.request.extent(axis)]
+    if schedule.request.most_nodes <= LONG_SCHEDULE:
+        return uncut[:_MOST_AXES]
+    # Each trial of a large term takes long, so only those are tried that most entries have.
+    entries = Counter[Axis]()
+    for op in by_size[:_MOST_AXES]:
+        entries.update(dict.fromkeys(op.axes, schedule.entries(op)))
+    return sorted(uncut, key=lambda axis: -entries[axis])[:_MOST_IF_LONG]
 
 
 def _halved(trial: _Trial, axes: list[Axis]) -> Iterator[_Trial]:

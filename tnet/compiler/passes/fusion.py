@@ -11,10 +11,12 @@ from tnet.compiler.library_timing import library_ticks
 from tnet.compiler.schedule import Op, Ref, Schedule, Transpose
 from tnet.compiler.timing import could_repay_building, routine_ticks, ticks
 from tnet.compiler.translation import can_generate
+from tnet.planner.memo import remembered
 
 _MOST_FUSED = 8  # operations; more would read more streams than the processor fetches ahead in
 
 
+@remembered
 def fuse(schedule: Schedule) -> Schedule:
     """Give a routine to each operation, or tree of operations, that then takes less time."""
     if schedule.setting.native is False:

@@ -4,12 +4,13 @@ A choice for one product decides what the next must copy, so the whole schedule 
 dynamic programming: for each value, the cheapest way to produce it in each of its memory orders.
 """
 
+import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 
 from tnet.compiler.passes.operand_layouts import Way, Ways
-from tnet.compiler.schedule import Op, Product, Ref, Schedule, Slice
+from tnet.compiler.schedule import LONG_SCHEDULE, Op, Product, Ref, Schedule, Slice
 from tnet.compiler.setting import Strides
 from tnet.planner import prices
 from tnet.planner.request import Axis, Groups
@@ -19,6 +20,7 @@ _ENTRIES_PER_ORDER = 2**17  # keeping more would cost more time than it could sa
 _MOST_SHARED = 2
 # Multiplications of a step that is not searched: the more steps there are, the fewer can be.
 _SLIGHT_PER_STEP, _SLIGHT = 2**15, 2**20
+_UNSEEN = 50  # in a long schedule, steps that together do one part in so many are not searched
 _FEW_GEMMS = 64
 
 
@@ -66,8 +68,9 @@ def choose_layouts(schedule: Schedule) -> Schedule:
 def _laid_out(schedule: Schedule, ways: Ways, picks: Mapping[str, int]) -> Schedule:
     """Return the best layout in which each value in `picks` has its so-manyth cheapest order."""
     options = {name: [_Option(0, s.order, strides=s)] for name, s in schedule.setting.strides}
+    slight = _slight_work(schedule)
     for op in schedule.ops:
-        if plain := _plain_option(schedule, ways, op, options):
+        if plain := _plain_option(schedule, ways, op, options, slight):
             options[op.name] = [plain]
             continue
         found = sorted(_options(schedule, ways, op, options), key=_outlook(schedule, op))
@@ -89,6 +92,8 @@ def _laid_out(schedule: Schedule, ways: Ways, picks: Mapping[str, int]) -> Sched
             chosen[option.way[-1].name] = option.way
             waiting += option.inputs
     ops = sorted((p for op in schedule.ops for p in chosen[op.name]), key=lambda op: not op.hoisted)
+    if schedule.request.slices:
+        ops.sort(key=lambda op: (not op.hoisted, len(op.loops)))  # a copy may have left its loop
     return replace(schedule, ops=tuple(ops), results=results)
 
 
@@ -128,15 +133,25 @@ def _worth_keeping(schedule: Schedule, op: Op, least: int) -> int:
     return max(least, min(_MOST_ORDERS, affordable, schedule.volume(op.axes) // _ENTRIES_PER_ORDER))
 
 
+def _slight_work(schedule: Schedule) -> float:
+    """Return the multiplications up to which a product's layout is not searched."""
+    if schedule.setting.rough:
+        return math.inf
+    count = len(schedule.ops)
+    slight = min(_SLIGHT, _SLIGHT_PER_STEP * count) if schedule.request.thrifty else -1
+    if count <= LONG_SCHEDULE:
+        return slight
+    calling = (op for op in schedule.ops if not op.hoisted)
+    return max(slight, sum(schedule.swept(op, op.all_axes) for op in calling) // (_UNSEEN * count))
+
+
 def _plain_option(
-    schedule: Schedule, ways: Ways, op: Op, options: dict[str, list[_Option]]
+    schedule: Schedule, ways: Ways, op: Op, options: dict[str, list[_Option]], slight: float
 ) -> _Option | None:
     """Return the first way that comes, for a product that is too quick to be worth a search."""
-    if not (schedule.request.thrifty and isinstance(op, Product)):
+    if not isinstance(op, Product) or schedule.swept(op, op.all_axes) > slight:
         return None
-    batch = set(op.axes).intersection(*(ref.axes for ref in op.inputs))
-    slight = min(_SLIGHT, _SLIGHT_PER_STEP * len(schedule.ops))
-    if schedule.volume(op.all_axes) > slight or schedule.volume(batch) > _FEW_GEMMS:
+    if schedule.volume(set(op.axes).intersection(*(ref.axes for ref in op.inputs))) > _FEW_GEMMS:
         return None
     inputs = tuple([options.get(ref.name, _AS_GIVEN)[0] for ref in op.inputs])
     refs = tuple([option.read(ref) for option, ref in zip(inputs, op.inputs, strict=True)])

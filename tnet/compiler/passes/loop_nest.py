@@ -28,17 +28,24 @@ Axes = frozenset[Axis]
 
 
 def in_blocks(
-    schedule: Schedule, root: Op, blocks: Mapping[Axis, int], *, keep_hoisted: bool
+    schedule: Schedule,
+    root: Op,
+    blocks: Mapping[Axis, int],
+    *,
+    keep_hoisted: bool,
+    in_order: bool = False,
 ) -> Schedule:
     """Return the schedule with `root` computed in blocks of the given lengths.
 
     With `keep_hoisted`, work on bound tensors stays whole and is done once. Axes that cannot be
-    blocked on the way to `root` are left out.
+    blocked on the way to `root` are left out. The loops nest `in_order`, or else with those
+    outermost that most operations depend on.
     """
     seen = _region(schedule, root, frozenset(blocks), keep_hoisted)
     needs = _dependence(schedule, seen)
     popularity = Counter(axis for axes in needs.values() for axis in axes)
     axes = sorted(needs.get(root.name, ()), key=lambda axis: (-popularity[axis], axis))
+    axes = [axis for axis in blocks if axis in axes] if in_order else axes
     if not axes:
         return schedule
     levels = tuple(Level(axis, blocks[axis]) for axis in axes)

@@ -19,6 +19,7 @@ from tnet.compiler.schedule import (
     Schedule,
     Slice,
     SortedProduct,
+    Store,
     Transpose,
 )
 from tnet.compiler.timing import could_repay_building, ticks
@@ -76,7 +77,8 @@ class Ways:
             levels = op.loops if isinstance(op, Slice) else ()
             renamed = {level.stair[0]: level.axis for level in levels if level.stair}
             read = dict.fromkeys(renamed.get(axis, axis) for axis in op.inputs[0].axes)
-            yield (op := replace(op, axes=tuple(axis for axis in read if axis in op.axes)),)
+            sliced = [axis for axis in op.axes if axis not in read]
+            yield (op := replace(op, axes=(*sliced, *(axis for axis in read if axis in op.axes))),)
             if isinstance(op, Slice) and not op.is_view and not op.inputs[0].irregular:
                 yield (replace(op, strided=True),)
             yield from (
@@ -137,14 +139,18 @@ class Ways:
         source = source or op.inputs[side]
         writer = self._schedule.writers.get(source.name)
         bound = writer.hoisted if writer else source.name in self._schedule.request.bound
+        # What no loop changes is copied outside that loop.
+        loops = op.loops
+        if self._schedule.request.slices:
+            loops = writer.loops if writer and not isinstance(writer, Store) else ()
         return Transpose(
             name=f"{op.name}/{side}",
             axes=axes,
             inputs=(source,),
             step=op.step,
             hoisted=bound,
-            loops=op.loops,
-            blocked=op.blocked,
+            loops=loops,
+            blocked=op.blocked.intersection(axes) if loops != op.loops else op.blocked,
         )
 
     def _orders(self, axes: Groups) -> list[Groups]:

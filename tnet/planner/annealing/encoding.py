@@ -28,8 +28,8 @@ class Encoding(NamedTuple):
     words hold indices of one size each, and have `word_weights`.
 
     A product `runs` as often as the loop that it is in, which is the deepest that one of its leaves
-    depends on. Besides its multiplications it pays for each `entry` that it reads or writes, for
-    its `call`, and for a result of more than `largest` entries.
+    depends on. Besides its multiplications it pays for each `entry` that it reads or writes, and
+    for its `call`. An operand that was made with twice the `largest` entries costs the `penalty`.
     """
 
     legs: NDArray[np.uint64]
@@ -42,6 +42,7 @@ class Encoding(NamedTuple):
     entry: float
     call: float = 0.0
     largest: float = math.inf
+    penalty: float = 0.0
 
 
 def encoded(

@@ -17,7 +17,7 @@ from tnet.planner.annealing.encoding import FRACTION_BITS, MOST_BITS, Encoding
 
 _WHOLE_POWERS = np.ldexp(1.0, np.arange(MOST_BITS + 1))
 _FRACTIONAL_POWERS = np.exp2(np.arange(2**FRACTION_BITS) / 2**FRACTION_BITS)
-_MOST_EXCESS = 2.0**20  # of a value over the largest allowed, which keeps its penalty finite
+_HELD_AT_ONCE = 4.0  # values that wait for an inner loop, which together get the room of one
 _LUCK_BITS = 10
 # The quantiles of -log2(u), for a uniform u.
 _LUCK = -np.log2((np.arange(2**_LUCK_BITS) + 0.5) / 2**_LUCK_BITS) * 2**FRACTION_BITS
@@ -65,9 +65,9 @@ def _weight(one: Any, other: Any, word_weights: Any, bit_weights: Any) -> int:
 
 
 @numba.njit(inline="always")
-def _written(volume: float, per_largest: float) -> float:
-    """Return the entries that are charged for a result: too many, if it is too large."""
-    return volume * min(max(1.0, volume * per_largest), _MOST_EXCESS) ** 2
+def _excess(share: float, is_held: bool) -> float:
+    """Return by how much a value exceeds its room, given its share of the largest allowed."""
+    return max(0.0, share * (_HELD_AT_ONCE if is_held else 1.0) - 1.0)
 
 
 @_compiled
@@ -116,17 +116,21 @@ def anneal(
     """
     legs, depths = legs_and_depths(children, encoding)
     word_weights, bit_weights, runs = encoding.word_weights, encoding.bit_weights, encoding.runs
-    entry, call, per_largest = encoding.entry, encoding.call, 1 / encoding.largest
+    entry, call, penalty = encoding.entry, encoding.call, encoding.penalty
+    per_largest = 1 / encoding.largest
     nodes, (leaves, words), uniform = len(children), encoding.legs.shape, len(word_weights)
-    volumes, writes, costs = np.empty(nodes), np.empty(nodes), np.zeros(nodes)
+    volumes, shares, costs = np.empty(nodes), np.zeros(nodes), np.zeros(nodes)
     for node in range(nodes):
         volumes[node] = _power(_weight(legs[node], legs[node], word_weights, bit_weights))
-        writes[node] = _written(volumes[node], per_largest)
+        shares[node] = volumes[node] * per_largest * (node >= leaves)
     for node in range(leaves, nodes):
-        left, right = children[node, 0], children[node, 1]
-        work = _power(_weight(legs[left], legs[right], word_weights, bit_weights))
-        moved = volumes[left] + volumes[right] + writes[node]
-        costs[node] = runs[depths[node]] * (work + entry * moved + call)
+        a, b = children[node, 0], children[node, 1]
+        work = _power(_weight(legs[a], legs[b], word_weights, bit_weights))
+        moved = volumes[a] + volumes[b] + volumes[node]
+        excess = _excess(shares[a], depths[a] < depths[b]) + _excess(
+            shares[b], depths[b] < depths[a]
+        )
+        costs[node] = runs[depths[node]] * (work + entry * moved + call) + penalty * excess
 
     tolerances = np.empty(len(_LUCK))
     for temperature in temperatures:
@@ -164,15 +168,24 @@ def anneal(
                     size += own
                     upper += own + _bit_by_bit(legs[b, w] & ~kept, bit_weights, 64 * w)
                 volume, depth = _power(size), max(depths[a], depths[c])
-                write = _written(volume, per_largest)
-                moved = volumes[a] + volumes[c] + write
-                first = runs[depth] * (_power(lower) + entry * moved + call)
-                moved = volume + volumes[b] + writes[outer]
+                first = runs[depth] * (
+                    _power(lower) + entry * (volumes[a] + volumes[c] + volume) + call
+                )
+                moved = volume + volumes[b] + volumes[outer]
                 second = runs[depths[outer]] * (_power(upper) + entry * moved + call)
+                if penalty:
+                    first += penalty * _excess(shares[a], depths[a] < depth)
+                    first += penalty * _excess(shares[c], depths[c] < depth)
+                    second += penalty * _excess(shares[b], depths[b] < depth)
+                    second += penalty * _excess(volume * per_largest, depth < depths[b])
                 if first + second <= (costs[inner] + costs[outer]) * tolerances[draw >> 2]:
                     for w in range(words):
                         legs[inner, w] = (legs[a, w] | legs[c, w]) & (legs[b, w] | legs[outer, w])
                     children[inner, 1 - pick], children[outer, 1 - side] = c, b
-                    volumes[inner], writes[inner], depths[inner] = volume, write, depth
+                    volumes[inner], shares[inner], depths[inner] = (
+                        volume,
+                        volume * per_largest,
+                        depth,
+                    )
                     costs[inner], costs[outer] = first, second
     return lowest
