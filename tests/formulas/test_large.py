@@ -98,7 +98,7 @@ def test_the_search_grows_as_a_chain_of_definitions_does(monkeypatch, rng):
 
 def test_a_kernel_after_a_plan_does_not_search_again(monkeypatch):
     formula, sizes = brackets(3), {"d": 2000}
-    plan = tnet.plan(formula, sizes)
+    plan = tnet.plan(formula, sizes, cost="time")
     monkeypatch.delattr(choices._Chooser, "cheapest")
     for kernel in (tnet.compile(plan), tnet.compile(formula, sizes)):
         assert kernel.plan.multiplications == plan.multiplications

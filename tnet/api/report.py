@@ -12,6 +12,8 @@ from tnet.compiler.memory import format_bytes
 from tnet.compiler.schedule import Repack, Slice, Store, Transpose
 from tnet.errors import counted
 from tnet.network.formula import Formula
+from tnet.network.gradient import LargeGradient
+from tnet.network.graph import Network
 from tnet.network.polynomial import Polynomial
 from tnet.planner.order import spelled
 from tnet.planner.request import Groups, Request
@@ -101,11 +103,7 @@ def base_of(request: Request, *varying: str) -> str:
 
 def title(request: Request, ranges: Mapping[str, str]) -> list[str]:
     """Return the equations and the sizes. `ranges` has the words for any powers that vary."""
-    formula = Formula.of(request.network)
-    lines = [" ".join(str(each).replace("*", "").split()) for each in formula.equations]
-    if len(lines) > _MOST_EQUATIONS or max(map(len, lines)) > _LONGEST_EQUATION:
-        nodes = counted(sum(len(term.nodes) for term in formula.terms), "node")
-        lines = [f"{textwrap.shorten(formula.name, 60)}: {nodes}"]
+    lines = _equations(request.network)
     facts = [", ".join(f"{name} = {size:,}" for name, size in request.sizes.items())]
     if request.scaling:
         base = base_of(request, *ranges)
@@ -115,6 +113,17 @@ def title(request: Request, ranges: Mapping[str, str]) -> list[str]:
     if request.omega:
         facts.append(f"ω from {request.omega.name}")
     return [*lines, *filter(None, ["; ".join(filter(None, facts))])]
+
+
+def _equations(net: Network | Formula) -> list[str]:
+    if isinstance(net, LargeGradient):
+        return [f"the gradient of {line}" for line in _equations(net.derivation.source)[-1:]]
+    formula = Formula.of(net)
+    lines = [" ".join(str(each).replace("*", "").split()) for each in formula.equations]
+    if len(lines) <= _MOST_EQUATIONS and max(map(len, lines)) <= _LONGEST_EQUATION:
+        return lines
+    nodes = counted(sum(len(term.nodes) for term in formula.terms), "node")
+    return [f"{textwrap.shorten(formula.name, 60)}: {nodes}"]
 
 
 def _columns(plan: Plan) -> Iterator[tuple[str, str, Callable[[int], tuple[str, str]]]]:

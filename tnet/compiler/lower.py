@@ -42,15 +42,16 @@ def lower(order: Order, setting: Setting) -> Schedule:
         add(kind(step=step, hoisted=contraction.once, **fields))
 
     last = len(order.contractions) - 1
-    results: list[Ref] = []
+    results, taken = list[Ref](), set(order.request.network.tensors)
     for operand, _ in order.results:
         ref = read(operand, last)
         # The caller must own each result: it may be no input, no other, and not kept for next time.
-        if ref.name in {*constant, *order.request.network.tensors, *(r.name for r in results)}:
+        if ref.name in constant or ref.name in taken:
             ref = add(
                 Transpose(name=f"%copy{len(results)}", axes=ref.axes, inputs=(ref,), step=last)
             )
         results.append(ref)
+        taken.add(ref.name)
     return Schedule(
         order.request,
         tuple(sorted(ops, key=lambda op: not op.hoisted)),

@@ -256,7 +256,11 @@ class Schedule:
 
     def is_result(self, name: str) -> bool:
         """Tell whether a value is returned."""
-        return any(ref.name == name for ref in self.results)
+        return name in self._returned
+
+    @cached_property
+    def _returned(self) -> frozenset[str]:
+        return frozenset(ref.name for ref in self.results)
 
     def may_overwrite(self, op: Op, ref: Ref) -> bool:
         """Tell whether an input is an array of our own, that nothing reads after this operation."""

@@ -102,7 +102,7 @@ class Equation:
             stays = isinstance(node.tensor, Identity) or node.tensor.name not in tensors
             return node if stays else replace(node, tensor=tensors[node.tensor.name])
 
-        if self.uses.isdisjoint(tensors):
+        if not any(name in tensors for name in self.uses):
             return self
         terms = (replace(term, nodes=tuple(map(swapped, term.nodes))) for term in self.terms)
         return replace(self, terms=tuple(terms))
@@ -203,6 +203,14 @@ class Formula(Expression):
     def terms(self) -> tuple[Term, ...]:
         """The terms of all the equations."""
         return tuple(term for equation in self.equations for term in equation.terms)
+
+    @property
+    def most_nodes(self) -> int:
+        """The nodes of the largest term.
+
+        :meta private:
+        """
+        return max((len(term.nodes) for term in self.terms), default=0)
 
     @cached_property
     def result(self) -> Equation:
@@ -349,14 +357,16 @@ def checked_tensors(item: Network | Formula, names: str | Iterable[str], action:
     """Return the names of one or more declared tensors, for an `action` such as "average over"."""
     check_expression(item)
     listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    seen: set[str] = set()
     for name in listed or [str(names)]:
         if not isinstance(name, str) or name not in item.tensors:
             raise TnetError(
                 f"Cannot {action} {name!r}.{suggestion(str(name), item.tensors)} "
                 f"Name one or more of the declared tensors: {', '.join(item.tensors) or 'none'}."
             )
-        if listed.count(name) > 1:
+        if name in seen:
             raise TnetError(f"{name} is listed twice. List it once.")
+        seen.add(name)
     return listed
 
 

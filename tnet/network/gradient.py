@@ -1,7 +1,9 @@
 """Gradients, in reverse mode: that of a term is the same term with one node taken out."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 from tnet.network.arithmetic import apart_from
 from tnet.network.coefficient import ONE, ZERO
@@ -10,6 +12,8 @@ from tnet.network.graph import Network, Node, fresh_name
 from tnet.network.groups import mapped
 from tnet.network.simplify import as_written, defined_tensor, simplified, tidied
 from tnet.network.tensor import Identity, Tensor
+
+_MOST_WRITTEN_OUT = 16  # nodes to take out of one term; so far, merging like terms may save more
 
 
 def grad(formula: Network | Formula, wrt: str | Iterable[str], *, value: bool = False) -> Formula:
@@ -48,17 +52,90 @@ def grad(formula: Network | Formula, wrt: str | Iterable[str], *, value: bool = 
     """
     names = checked_tensors(formula, wrt, "differentiate by")
     source = apart_from(Formula.of(formula), formula.tensors)
-    tape = _Tape(source, names)
-    gradients = tape.gradients()
-    results = (*source.results * value, *(equation.name for equation in gradients))
-    equations = as_written((*source.equations, *tape.cotangents, *gradients), results)
-    return replace(source, inputs=tape.inputs, equations=equations, results=results)
+    derivation, wanted = Derivation(source, tuple(names), bool(value)), set(names)
+    counts = (sum(node.tensor.name in wanted for node in term.nodes) for term in source.terms)
+    if max(counts, default=0) > _MOST_WRITTEN_OUT:
+        return LargeGradient.derived(derivation)
+    return derivation.formula()
+
+
+class Derivation(NamedTuple):
+    """The arguments of `grad`."""
+
+    source: Formula
+    wrt: tuple[str, ...]
+    value: bool
+
+    def formula(self) -> Formula:
+        """Return the gradient, with one term for each node that is taken out."""
+        tape = _Tape(self)
+        gradients = tape.gradients()
+        equations = as_written((*self.source.equations, *tape.cotangents, *gradients), tape.results)
+        return replace(self.source, inputs=tape.inputs, equations=equations, results=tape.results)
+
+    def __str__(self) -> str:
+        return f"# {'The value and the' if self.value else 'The'} gradient of:\n{self.source}"
+
+
+class LargeGradient(Formula):
+    """A gradient that is written out only if its equations are read, as they grow as the square.
+
+    The planner does not read them. It orders the source, and differentiates that step by step.
+    """
+
+    derivation: Derivation
+
+    def __new__(cls, *fields: Any, **named: Any) -> Any:
+        """Make a plain formula if fields are given, as `dataclasses.replace` does."""
+        return Formula(*fields, **named) if fields or named else super().__new__(cls)
+
+    @classmethod
+    def derived(cls, derivation: Derivation) -> "LargeGradient":
+        """Return the gradient that `derivation` asks for."""
+        made, tape, source = cls.__new__(cls), _Tape(derivation), derivation.source
+        vars(made).update(inputs=tape.inputs, results=tape.results, derivation=derivation)
+        vars(made).update(starred=source.starred, sizes=source.sizes)
+        return made
+
+    @cached_property
+    def equations(self) -> tuple[Equation, ...]:
+        """The equations, written out."""
+        return self.derivation.formula().equations
+
+    @property
+    def most_nodes(self) -> int:
+        """The nodes of the source's largest term."""
+        return self.derivation.source.most_nodes
+
+    @property
+    def has_fractions(self) -> bool:
+        """Whether the source has fractions, or a gradient is a mean over a symmetry."""
+        source, wrt, _ = self.derivation
+        return source.has_fractions or any(self.tensors[name].groups for name in wrt)
+
+    def check_coefficients(self, sizes: Mapping[str, int]) -> None:
+        """Refuse sizes at which a coefficient of the source has no value."""
+        self.derivation.source.check_coefficients(sizes)
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, LargeGradient) and other.derivation == self.derivation:
+            return True
+        return isinstance(other, Formula) and replace(self) == replace(other)
+
+    def __hash__(self) -> int:
+        return hash(replace(self))
+
+
+def in_brief(item: Network | Formula) -> Network | Formula | Derivation:
+    """Return something that stands for a network or formula, and is quick to print and to hash."""
+    return item.derivation if isinstance(item, LargeGradient) else item
 
 
 class _Tape:
     """Walks the equations backwards, and collects for each tensor the terms of its gradient."""
 
-    def __init__(self, formula: Formula, wrt: list[str]) -> None:
+    def __init__(self, derivation: Derivation) -> None:
+        formula, wrt, value = derivation
         self._formula, self._wrt = formula, wrt
         self._taken = {*formula.tensors, *(equation.name for equation in formula.equations)}
         self._collected: dict[str, list[tuple[tuple[str, ...], Term]]] = {}
@@ -67,6 +144,7 @@ class _Tape:
         if formula.output:
             self.inputs += (Tensor(self._fresh("cotangent"), formula.shape),)
         self._names = {name: self._fresh(f"d{name}") for name in wrt}
+        self.results = (*formula.results * value, *self._names.values())
 
     def _fresh(self, wanted: str) -> str:
         self._taken.add(name := fresh_name(wanted, self._taken))

@@ -311,7 +311,7 @@ def vector_block(matrix: Network | Formula, taken: Iterable[str], symmetric: boo
 
 def fresh_name(wanted: str, taken: Iterable[str]) -> str:
     """Return `wanted`, with a number added if it is taken."""
-    used = set(taken)
+    used = taken if isinstance(taken, set) else set(taken)
     name, number = wanted, 1
     while name in used:
         number += 1

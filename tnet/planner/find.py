@@ -5,6 +5,7 @@ from dataclasses import replace
 from tnet.cache import cached
 from tnet.network.coefficient import ONE
 from tnet.network.formula import Formula
+from tnet.network.gradient import in_brief
 from tnet.planner import effort
 from tnet.planner.candidates import cheapest_assembly, is_worth_packing
 from tnet.planner.catalogue import Catalogue
@@ -22,7 +23,8 @@ def find_order(request: Request) -> Order:
     """Return the cheapest order that the searches find."""
     request.check_complete()
     asked = request
-    if request.thrifty and isinstance(request.network, Formula) and effort.pays_in_full(request):
+    is_rewritten = isinstance(in_brief(request.network), Formula)
+    if request.thrifty and is_rewritten and effort.pays_in_full(request):
         asked = replace(request, thrifty=False)  # as by a plan, which may have been made already
     order = kept_order(asked)
     # An equal request may differ in how its network was written.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from numbers import Integral, Real
@@ -10,6 +10,7 @@ from typing import Any
 
 from tnet.errors import TnetError, suggestion
 from tnet.network.formula import Equation, Formula
+from tnet.network.gradient import in_brief
 from tnet.network.graph import Network
 from tnet.network.groups import sign_of
 from tnet.network.polynomial import Polynomial
@@ -35,6 +36,7 @@ class Outline:
 
     equations: tuple[Equation, ...]
     paths: tuple[Path, ...]
+    results: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,12 @@ class Request:
     indices: Mapping[str, Size] = field(default_factory=dict, compare=False)
 
     def __hash__(self) -> int:
-        return hash((self.network, frozenset(self.sizes.items()), self.bound))
+        return hash((in_brief(self.network), frozenset(self.sizes.items()), self.bound))
+
+    def following(self, path: Path | None, slices: Slices) -> "Request":
+        """Return the request for one order. Nothing in a sliced one is shared or packed."""
+        plain = {"share": False, "pack": False} if slices else dict[str, Any]()
+        return replace(self, path=path, slices=slices, **plain)
 
     def check_complete(self) -> None:
         """Refuse a request that leaves a size open, or is too large."""
@@ -108,9 +115,7 @@ class Request:
     def most_nodes(self) -> int:
         """The nodes of the largest term."""
         net = self.network
-        if isinstance(net, Network):
-            return len(net.nodes)
-        return max((len(term.nodes) for term in net.terms), default=0)
+        return len(net.nodes) if isinstance(net, Network) else net.most_nodes
 
     @property
     def index_sizes(self) -> Mapping[str, Size]:

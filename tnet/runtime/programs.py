@@ -19,6 +19,7 @@ from tnet.compiler.setting import Setting
 from tnet.compiler.timing import ticks
 from tnet.errors import MemoryLimitError, TnetError
 from tnet.network.formula import Formula
+from tnet.network.gradient import Derivation, in_brief
 from tnet.network.simplify import without_empty_terms
 from tnet.planner.find import find_order
 from tnet.planner.request import Request
@@ -56,8 +57,8 @@ class Program:
         least_blocks: int,
         setting: Setting,
     ) -> None:
-        net = request.network
-        results = net.equations if isinstance(net, Formula) else [net]
+        net = in_brief(request.network)
+        results = Formula.of(net.source if isinstance(net, Derivation) else net).equations
         if (axes := max(len(each.output) for each in results)) > MOST_AXES:
             raise TnetError(
                 f"The result would have {axes} axes, and NumPy allows "

@@ -5,10 +5,11 @@ Each choice is a local search on rough prices. The winner is then planned in ful
 
 import math
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 
 from tnet.network.arithmetic import apart_from
 from tnet.network.formula import Equation, Formula
+from tnet.network.gradient import LargeGradient
 from tnet.network.graph import Network, fresh_name
 from tnet.network.simplify import Equations, needed, simplified
 from tnet.planner import prices
@@ -18,6 +19,7 @@ from tnet.planner.formulas.inlining import Inliner
 from tnet.planner.formulas.linking import Linker
 from tnet.planner.formulas.permutations import as_mean, permuted_once
 from tnet.planner.formulas.pricing import Pricer
+from tnet.planner.formulas.reverse_mode import step_by_step
 from tnet.planner.formulas.sequence import in_sequence
 from tnet.planner.formulas.stages import stages_of
 from tnet.planner.formulas.terms import TermPlanner
@@ -44,7 +46,7 @@ def formula_order(request: Request) -> Order:
         linked.names,
         "each term searched, with the values of earlier ones at hand",
         optimal=False,
-        outline=Outline(equations, tuple(part.path for part in linked.parts)),
+        outline=Outline(equations, tuple(part.path for part in linked.parts), chooser.results),
     )
     return in_sequence(order)
 
@@ -52,17 +54,29 @@ def formula_order(request: Request) -> Order:
 class _Chooser:
     def __init__(self, request: Request) -> None:
         self._request = request
-        formula = apart_from(Formula.of(request.network), request.network.tensors)
-        self.results = formula.results
-        self._written = simplified(formula.equations, formula.results)
         self._stand_ins = stand_in_sizes(request)
-        self._taken = {*formula.tensors, *(equation.name for equation in formula.equations)}
         self._optional: set[str] = set()  # definitions that may go without their means
         self.planner_of = cache(self._planner_of)
+        # What does not fit in memory step by step may do so as one term for each gradient.
+        net = Formula.of(request.network)
+        is_stepwise = isinstance(net, LargeGradient) and not request.inline
+        self._formula = net if is_stepwise else apart_from(net, net.tensors)
+        self.results = self._formula.results
+
+    @cached_property
+    def _taken(self) -> set[str]:
+        return {*self._formula.tensors, *(equation.name for equation in self._formula.equations)}
+
+    def _unpacked_planner(self, net: Network) -> TermPlanner:
+        bound = self._request.bound.intersection(net.tensors)
+        return TermPlanner(replace(self._term_request(net, bound, ()), pack=False))
+
+    def _term_request(self, net: Network, bound: frozenset[str], packed: Groups) -> Request:
+        request = replace(self._request, network=net, bound=bound, packed_output=packed)
+        return replace(request, outline=None, stand_ins=self._stand_ins)
 
     def _planner_of(self, net: Network, bound: frozenset[str], packed: Groups) -> TermPlanner:
-        request = replace(self._request, network=net, bound=bound, packed_output=packed)
-        return TermPlanner(replace(request, outline=None, stand_ins=self._stand_ins))
+        return TermPlanner(self._term_request(net, bound, packed))
 
     def _fresh(self, wanted: str) -> str:
         self._taken.add(name := fresh_name(wanted, self._taken))
@@ -70,10 +84,14 @@ class _Chooser:
         return name
 
     def cheapest(self) -> Equations:
-        request, inliner = self._request, Inliner(self._written, self.results)
+        if isinstance(self._formula, LargeGradient):
+            steps = step_by_step(self._formula.derivation, self._unpacked_planner)
+            return simplified(steps.equations, self.results)
+        written = simplified(self._formula.equations, self.results)
+        request, inliner = self._request, Inliner(written, self.results)
         if request.inline:
             return inliner.with_inlined(inliner.names)
-        plain = self._permuted_once(self._written)
+        plain = self._permuted_once(written)
         if not request.budget or (len(plain) == 1 and len(plain[0].terms) == 1):
             return self._finished(plain)
         price = Pricer(
@@ -84,7 +102,7 @@ class _Chooser:
         terms = sum(len(equation.terms) for equation in plain)
         allowed = terms_to_price(request, terms, price(plain))
         chosen = inliner.cheapest(price, allowed)
-        chosen = plain if chosen == self._written else self._permuted_once(chosen)
+        chosen = plain if chosen == written else self._permuted_once(chosen)
         price.effort = Effort(allowed)
         best = self._finished(factored(chosen, price, request.never_last, self._fresh))
         if terms > _MOST_TERMS_LINKED:
