@@ -4,6 +4,7 @@ import itertools
 import json
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import strategies as st
@@ -43,6 +44,17 @@ def network_of(inputs, output, size_of):
         for place, labels in enumerate(inputs)
     ]
     return tnet.Network(tuple(nodes), names(output))
+
+
+def graph_network(graph, size_of):
+    """Return the closed network with a tensor for each vertex and an index for each edge."""
+    number = {frozenset(edge): k for k, edge in enumerate(graph.edges)}
+    inputs = [[number[frozenset(edge)] for edge in graph.edges(node)] for node in graph]
+    return network_of(inputs, [], size_of)
+
+
+def regular_network(nodes, seed, size_of=lambda label: 2 + label % 4):
+    return graph_network(nx.random_regular_graph(3, nodes, seed), size_of)
 
 
 @st.composite

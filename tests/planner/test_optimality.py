@@ -14,7 +14,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tnet
-from tests.examples import ROOT, network_of, networks, published_networks, sizes_for
+from tests.examples import (
+    ROOT,
+    network_of,
+    networks,
+    published_networks,
+    regular_network,
+    sizes_for,
+)
+from tnet.planner import prices
 from tnet.planner.objective import Objective
 from tnet.planner.omega_tables import TABLES
 from tnet.planner.request import Request
@@ -123,13 +131,42 @@ def test_sharing_and_packing_never_cost_more(net):
     assert tnet.plan(net, sizes, path=plan.path).multiplications == plan.multiplications
 
 
-@given(networks(most_nodes=9, copies=False), st.integers(1, 20))
-def test_the_capped_search_equals_the_exhaustive_one(net, calls):
-    request = Request(net, sizes_for(net, d=3, n=8), bound=frozenset(["A0", "A1"]), calls=calls)
+@FEWER
+@given(DISTINCT, st.integers(1, 9), st.integers(2, 40))
+def test_time_equals_brute_force(net, d, n):
+    sizes = sizes_for(net, d=d, n=n)
+
+    def time(step):
+        _, batch, rows, inner, columns = step
+        b, m, k, n = (
+            math.prod(sizes.get(net.index_sizes[i], 3) for i in side)
+            for side in (batch, rows, inner, columns)
+        )
+        return b * m * k * n + prices.ENTRY * b * (m * k + k * n + m * n)
+
+    plan = tnet.plan(net, sizes, cost="time")
+    found = sum(
+        b * m * k * n + prices.ENTRY * b * (m * k + k * n + m * n)
+        for b, m, k, n in (step.shape for step in plan.steps if len(step.operands) == 2)
+    )
+    assert plan.optimal and found == min(sum(map(time, order)) for order in all_orders(net)[0])
+
+
+def test_kernels_take_more_multiplications_for_less_traffic():
+    gates = tnet.from_einsum("zab,ac,bd->zcd", (10**5, 4, 4), (4, 4), (4, 4))
+    fewest, fastest = tnet.plan(gates), tnet.compile(gates).plan
+    assert fastest.path[0] == (1, 2) != fewest.path[0]
+    assert fastest.multiplications > fewest.multiplications
+
+
+@given(networks(most_nodes=9, copies=False), st.integers(1, 20), st.booleans())
+def test_the_capped_search_equals_the_exhaustive_one(net, calls, timed):
+    sizes, bound = sizes_for(net, d=3, n=8), frozenset(["A0", "A1"])
+    request = Request(net, sizes, timed=timed, bound=bound, calls=calls)
     objective = Objective(request)
     leaves = objective.wiring.leaves
     if best := objective.total(exhaustive_tree(objective, leaves)):
-        assert objective.total(capped_tree(objective, leaves, 3 * best, work=1e12)) == best
+        assert objective.total(capped_tree(objective, leaves, best, work=1e12)) == best
 
 
 @pytest.mark.parametrize(
@@ -158,13 +195,6 @@ def test_published_numeric_costs():
         assert tnet.plan(net).multiplications == entry["multiplications"]
 
 
-def regular_network(nodes, seed):
-    graph = nx.random_regular_graph(3, nodes, seed)
-    number = {frozenset(edge): k for k, edge in enumerate(graph.edges)}
-    inputs = [[number[frozenset(edge)] for edge in graph.edges(node)] for node in graph]
-    return network_of(inputs, [], lambda label: 2 + label % 4)
-
-
 @pytest.mark.parametrize(("nodes", "peer"), [(16, "dp"), (22, "dp"), (70, "greedy")])
 def test_larger_networks_are_no_worse_than_opt_einsum(nodes, peer):
     net = regular_network(nodes, seed=nodes)
@@ -187,7 +217,7 @@ def test_omega_is_exact_at_twelve_nodes_and_a_stated_heuristic_beyond():
 
 def test_the_plan_does_not_depend_on_the_hash_seed():
     script = (
-        "import tnet; from tests.planner.test_optimality import regular_network;"
+        "import tnet; from tests.examples import regular_network;"
         "from tests.examples import TREE;"
         "print(tnet.plan(regular_network(66, 1), budget=0.2).path);"
         "net = TREE.applied(symmetric=True);"
