@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from tnet.api.einsums import einsum
     from tnet.api.kernels import Kernel
     from tnet.api.operators import Operator, operator
-    from tnet.api.plans import Plan, compare, plan
+    from tnet.api.plans import Plan, compare, load_plan, plan
     from tnet.drawing.pictures import draw
     from tnet.network.builder import Builder
     from tnet.network.expectation import expectation
@@ -50,6 +50,7 @@ else:
             "Plan": "api.plans",
             "compare": "api.plans",
             "plan": "api.plans",
+            "load_plan": "api.plans",
             "Builder": "network.builder",
             "expectation": "network.expectation",
             "Formula": "network.formula",
@@ -84,6 +85,7 @@ __all__ = [
     "from_networkx",
     "grad",
     "load",
+    "load_plan",
     "operator",
     "parse",
     "plan",

@@ -3,12 +3,14 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from tnet.api import report
+from tnet.api.plan_files import SavedPlan, read_plan, write_plan
 from tnet.api.steps import Step, held_entries, steps_of
 from tnet.compiler import library_timing, memory
 from tnet.compiler.limits import within_limit
@@ -19,6 +21,7 @@ from tnet.compiler.pipeline import schedule_of
 from tnet.compiler.schedule import Schedule
 from tnet.compiler.setting import Setting
 from tnet.errors import TnetError, suggestion
+from tnet.files import PathLike
 from tnet.network.formula import Formula, check_expression
 from tnet.network.graph import Network
 from tnet.network.polynomial import Polynomial
@@ -28,7 +31,9 @@ from tnet.planner.omega import OmegaRows, OmegaTable
 from tnet.planner.omega_tables import DEFAULT_TABLE
 from tnet.planner.order import Order
 from tnet.planner.request import Request
-from tnet.planner.searches.given import checked_path
+from tnet.planner.searches.foreign import ForeignOrder, Incidence, is_tree, order_of_tree
+from tnet.planner.searches.given import checked_path, path_of_tree
+from tnet.planner.wiring import Wiring
 from tnet.runtime.arrays import can_pack, checked_dtype, computing_dtype
 from tnet.runtime.programs import Program
 from tnet.table import Table
@@ -124,6 +129,55 @@ class Plan:
         """Return the plan as plain data, fit for JSON."""
         return report.as_dict(self)
 
+    def save(self, path: PathLike) -> None:
+        """Write the plan as JSON, for `load_plan`. The file is written whole or not at all."""
+        write_plan(SavedPlan(self._order, self._dtype, self._memory_limit), path)
+
+    def to_cotengra(self) -> Any:
+        """Return the order of a network as a cotengra tree, with its sliced indices. Needs sizes.
+
+        The tree has the subscripts of `Network.to_einsum`, and takes one array for each node.
+        cotengra neither shares nor packs, and it slices an index into single values where the plan
+        has longer blocks.
+
+        Returns
+        -------
+        cotengra.ContractionTree
+
+        Examples
+        --------
+        >>> import tnet
+        >>> net = tnet.from_einsum("ij,jk,k->i", (9, 9), (9, 9), (9,))
+        >>> tnet.plan(net).to_cotengra().contraction_cost()
+        162
+        """
+        import cotengra
+
+        incidence, request = self._foreign.equation, self._request
+        self._need_sizes("to_cotengra")
+        # cotengra contracts only where each index is one character.
+        *inputs, output = request.product.to_einsum()[0].replace("->", ",").split(",")
+        letters = dict(zip(chain(*incidence.inputs), chain(*inputs), strict=True))
+        lengths = {letter: request.extent((index,)) for index, letter in letters.items()}
+        path = path_of_tree(self._order.parts[0].tree, Wiring(request.product).leaves)
+        tree = cotengra.ContractionTree.from_path(inputs, output, lengths, path=path)
+        levels = self._known_schedule.levels if self._known_schedule else ()
+        sliced = request.slices or [level.axis for level in levels if len(level.axis) == 1]
+        for index in dict.fromkeys(index for index, *_ in sliced):
+            tree.remove_ind_(letters[index])
+        return tree
+
+    @cached_property
+    def _foreign(self) -> ForeignOrder:
+        """The order, for another request to follow."""
+        if isinstance(net := self.network, Formula):
+            raise TnetError(
+                "This is the plan of a formula, and only that of one product has a single tree. "
+                "Run it with tnet.compile(plan), or plan a network."
+            )
+        incidence = _incidence(net, self._request.sizes)
+        return ForeignOrder("plan", incidence, self._order.path, self._request.slices)
+
     def _multiplications(self, calls: int) -> int:
         self._need_sizes("multiplications")
         # Layout changes no count, so the first schedule serves until there are blocks.
@@ -169,7 +223,7 @@ def plan(
     scaling: Mapping[str, float] | None = None,
     cost: str = "multiplications",
     omega: OmegaRows | None = None,
-    path: Iterable[Sequence[int]] | None = None,
+    path: Iterable[Sequence[int]] | Any = None,
     bound: Iterable[str] = (),
     calls: int = 1,
     memory_limit: float | str | None = None,
@@ -191,14 +245,16 @@ def plan(
         or exponents under fast matrix multiplication.
     omega : str or sequence of (k, bound), optional
         The bounds on ω(k): ``"le_gall_urrutia_2018"`` (default), ``"best_known_2025"``, or rows.
-    path : sequence of tuples of int, optional
-        For a network, an order in opt_einsum's format, to be priced instead of searching.
+    path : sequence of tuples of int, cotengra.ContractionTree or Plan, optional
+        For a network, an order to be priced instead of searching: a path in opt_einsum's format,
+        or a tree or a plan with its sliced indices.
     bound : iterable of str
         The tensors that stay the same over all calls.
     calls : int
         How many calls will follow. The total over them is minimised.
     memory_limit : int or str, optional
-        Bytes, or text such as ``"2GB"``. The plan runs in blocks to stay within it.
+        Bytes, or text such as ``"2GB"``. The plan runs in blocks to stay within it. Past 12
+        nodes, the order is chosen together with the indices that are sliced.
     dtype : data-type
         The type of the arrays, for `Plan.peak_bytes` and the limit.
     budget : float
@@ -224,14 +280,42 @@ def plan(
         request,
         bound=checks.checked_bound(net, bound),
         calls=checks.checked_count(calls, "calls"),
-        pack=can_pack(kind),
+        pack=request.pack and can_pack(kind),
     )
-    unlimited = Plan(find_order(request), kind)
+    return _within(Plan(find_order(request), kind), limit)
+
+
+def load_plan(path: PathLike) -> Plan:
+    """Read a plan that `Plan.save` wrote. No order is searched for, here or when it is compiled.
+
+    Parameters
+    ----------
+    path : str or path-like
+
+    Returns
+    -------
+    Plan
+        With its network or formula, sizes, type and memory limit.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, tnet
+    >>> net = tnet.from_einsum("ij,jk,k->i", ("d", "d"), ("d", "d"), ("d",))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     tnet.plan(net, {"d": 10}).save(file := pathlib.Path(folder, "plan.json"))
+    ...     tnet.load_plan(file).multiplications
+    200
+    """
+    order, dtype, limit = read_plan(path)
+    return _within(Plan(order, dtype), limit)
+
+
+def _within(unlimited: Plan, limit: int | None) -> Plan:
     if limit is None:
         return unlimited
     unlimited._need_sizes("memory_limit")
     compiled = within_limit(unlimited._order, unlimited._setting, limit, unlimited._itemsize)
-    return Plan(compiled.order, kind, limit, compiled.schedule)
+    return Plan(compiled.order, unlimited._dtype, limit, compiled.schedule)
 
 
 def compare(*plans: Plan, **named: Plan) -> Table:
@@ -267,26 +351,38 @@ def checked_request(
     scaling: Mapping[str, float] | None,
     cost: str,
     omega: OmegaRows | None,
-    path: Iterable[Sequence[int]] | None,
+    path: Any,
     budget: float,
 ) -> Request:
     """Return the request for one call, from the arguments of `plan`."""
     check_expression(net)
-    return Request(
+    request = Request(
         net,
         sizes=checks.checked_sizes(net, sizes),
         scaling=checks.checked_scaling(net, scaling),
         omega=_omega_table(cost, omega),
         timed=cost == "time",
         budget=checks.checked_budget(budget),
-        path=None if path is None else checked_path(path, _node_count(net)),
     )
-
-
-def _node_count(net: Network | Formula) -> int:
+    if path is None:
+        return request
     if isinstance(net, Formula):
         raise TnetError("A path orders one product, and this is a formula. Leave the path out.")
-    return len(net.nodes)
+    if (foreign := foreign_order(path)) is None:
+        return replace(request, path=checked_path(path, len(net.nodes)))
+    return request.following(*foreign.for_equation(_incidence(net, request.sizes)))
+
+
+def foreign_order(given: object) -> ForeignOrder | None:
+    """Return the order of a plan or of a cotengra tree, and None for anything else."""
+    if isinstance(given, Plan):
+        return given._foreign
+    return order_of_tree(given) if is_tree(given) else None
+
+
+def _incidence(net: Network, sizes: Mapping[Any, int]) -> Incidence:
+    lengths = {index: sizes.get(size, size) for index, size in net.index_sizes.items()}
+    return Incidence.of((node.indices for node in net.nodes), net.output, lengths)
 
 
 def _omega_table(cost: str, omega: OmegaRows | None) -> OmegaTable | None:

@@ -61,9 +61,13 @@ def plan(
         str | None, option(metavar="FILE", text="With a range of powers: plot the exponent.")
     ] = None,
     as_json: Json = False,
+    output: Annotated[
+        str | None, option("--output", "-o", metavar="FILE.json", text="Save the plan there too.")
+    ] = None,
 ) -> None:
     """Find the cheapest order and print its cost; for --scale n=1:2, the curve of its exponent."""
     check_picture(plot, source)
+    check_output(output, source)
     with progress("planning"):
         net = read_network(context, source, shape, broadcast=True)
         scaling = read_assignments(scale, "--scale", read_power_or_range)
@@ -77,9 +81,11 @@ def plan(
         if plot is None and not any(isinstance(power, tuple) for power in scaling.values()):
             options |= {"bound": bind or (), "calls": calls, "memory_limit": memory_limit}
             found: Any = tnet.plan(net, scaling=scaling, dtype=dtype, **options)
-        elif bind or calls != 1 or memory_limit:
+            if output is not None:
+                found.save(output)
+        elif bind or calls != 1 or memory_limit or output:
             raise TnetError(
-                "A curve of exponents takes no --bind, --calls or --memory-limit. Drop them."
+                "A curve of exponents takes no --bind, --calls, --memory-limit or -o. Drop them."
             )
         else:
             found = tnet.exponent_curve(net, scaling, **options)

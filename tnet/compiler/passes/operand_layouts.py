@@ -76,7 +76,8 @@ class Ways:
             # A staircase's block of the smaller indices goes by the name of the packed axis.
             levels = op.loops if isinstance(op, Slice) else ()
             renamed = {level.stair[0]: level.axis for level in levels if level.stair}
-            read = dict.fromkeys(renamed.get(axis, axis) for axis in op.inputs[0].axes)
+            read = [renamed.get(axis, axis) for axis in op.inputs[0].axes]
+            read = read if isinstance(op, Slice) else list(dict.fromkeys(read))  # a diagonal
             sliced = [axis for axis in op.axes if axis not in read]
             yield (op := replace(op, axes=(*sliced, *(axis for axis in read if axis in op.axes))),)
             if isinstance(op, Slice) and not op.is_view and not op.inputs[0].irregular:

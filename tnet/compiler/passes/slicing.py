@@ -4,10 +4,10 @@ This comes before the layout, and an index that is taken one value at a time is 
 loop. So it keeps no GEMM from reading its operands in place.
 """
 
-from dataclasses import replace
+from dataclasses import fields, replace
 
 from tnet.compiler.passes.loop_nest import in_blocks
-from tnet.compiler.schedule import Op, Ref, Schedule, Slice, Store
+from tnet.compiler.schedule import Op, Reduce, Ref, Schedule, Slice, Store, Transpose
 from tnet.planner.request import Axis, Groups
 
 
@@ -33,6 +33,8 @@ def slice_indices(schedule: Schedule) -> Schedule:
         if isinstance(op, Slice):
             return replace(op, axes=inside(op.axes), strided=False)
         inputs = tuple(Ref(ref.name, inside(ref.axes)) for ref in op.inputs)
+        if isinstance(op, Reduce) and not inputs[0].axes:  # nothing is left to sum
+            op = Transpose(**{field.name: getattr(op, field.name) for field in fields(op)})
         return replace(
             op, axes=op.axes if isinstance(op, Store) else inside(op.axes), inputs=inputs
         )

@@ -99,7 +99,7 @@ class SlicedTree:
             left, right = children[node] = sorted(children[node], key=lambda part: -peaks[part])
             peaks[node] = max(peaks[node], peaks[left], self._made[left] + peaks[right])
         wiring = self.objective.wiring
-        path = path_of_tree(tree_of(children, wiring.leaves), wiring.leaves)
+        path = given.path or path_of_tree(tree_of(children, wiring.leaves), wiring.leaves)
         slices = tuple((wiring.indices[index], block) for index, block in self.blocks.items())
         return replace(given, path=path, slices=slices, share=False, pack=False)
 

@@ -59,8 +59,8 @@ def path_of_tree(tree: Tree, leaves: Sequence[int]) -> Path:
     numbers = {mask: number for number, mask in enumerate([*leaves, *tree])}
     waiting, path = list(range(len(leaves))), []
     for mask, parts in tree.items():
-        low, high = sorted(bisect_left(waiting, numbers[part]) for part in parts)
-        path.append((low, high))
-        del waiting[high], waiting[low]
+        path.append(step := tuple(sorted(bisect_left(waiting, numbers[part]) for part in parts)))
+        for place in reversed(step):
+            del waiting[place]
         waiting.append(numbers[mask])
     return tuple(path) or ((0,),)
