@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from tnet.api.einsums import einsum
     from tnet.api.kernels import Kernel
     from tnet.api.operators import Operator, operator
+    from tnet.api.optimizers import optimizer
     from tnet.api.plans import Plan, compare, load_plan, plan
     from tnet.drawing.pictures import draw
     from tnet.network.builder import Builder
@@ -51,6 +52,7 @@ else:
             "compare": "api.plans",
             "plan": "api.plans",
             "load_plan": "api.plans",
+            "optimizer": "api.optimizers",
             "Builder": "network.builder",
             "expectation": "network.expectation",
             "Formula": "network.formula",
@@ -87,6 +89,7 @@ __all__ = [
     "load",
     "load_plan",
     "operator",
+    "optimizer",
     "parse",
     "plan",
 ]

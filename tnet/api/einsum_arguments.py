@@ -9,8 +9,6 @@ import numpy as np
 
 from tnet.errors import TnetError, WrongTypeError
 from tnet.network.subscripts import Labels, Subscripts
-from tnet.planner.request import Path
-from tnet.planner.searches.given import checked_path
 from tnet.runtime.arrays import common_dtype
 
 _CASTINGS = ("no", "equiv", "safe", "same_kind", "unsafe")
@@ -45,14 +43,6 @@ def _label(label: Any) -> Hashable:
         # Others read a negative label as a place in the output, so any guess here could be wrong.
         raise TnetError(f"Integer labels must be non-negative, not {number}. Renumber them.")
     return number
-
-
-def given_path(optimize: Any, operands: int) -> Path | None:
-    """Return the path in `optimize`, if it is one and not the name of a search."""
-    listed = isinstance(optimize, list | tuple)
-    if not listed or any(isinstance(step, int | float) for step in optimize):
-        return None
-    return checked_path(optimize, operands)
 
 
 def broadcast_sizes(

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from tnet.api import einsum_arguments as arguments
+from tnet.api.einsum_orders import Choice, Ordering, choice_of, limit_of, ordering_of
 from tnet.api.kernels import Options
 from tnet.api.library_kernels import LibraryKernel
 from tnet.backends.choice import (
@@ -30,7 +31,7 @@ from tnet.native.arithmetic import has_arithmetic
 from tnet.network.graph import Network, Node
 from tnet.network.subscripts import Subscripts
 from tnet.network.tensor import Tensor
-from tnet.planner.request import Path, Request
+from tnet.planner.request import Request
 from tnet.runtime.arrays import checked_dtype
 from tnet.runtime.interpreter import interpreted
 from tnet.runtime.neighbours import program_near
@@ -38,7 +39,6 @@ from tnet.runtime.programs import Program, Target
 
 _CALLS_KEPT = 1024
 _WORTH_ORDERING = 2**15  # entries of a result, whose copy into another order is worth a plan
-_ANYWHERE = Target()
 
 _calls = shared_table(_CALLS_KEPT)
 
@@ -50,6 +50,7 @@ def einsum(
     order: str | None = "K",
     casting: Any = "safe",
     optimize: Any = True,
+    memory_limit: float | str | None = None,
     backend: str = "numpy",
     native: bool | None = None,
 ) -> Any:
@@ -69,8 +70,12 @@ def einsum(
         The memory order of the result; ``"K"`` takes the cheapest.
     casting : str
         The conversions that are allowed, as in `numpy.can_cast`.
-    optimize : bool, str or path
-        A path is followed. Any other value is accepted and has no effect.
+    optimize : bool, str, path, Plan, cotengra.ContractionTree or optimizer
+        A path is followed, and so is a plan or a tree with its sliced indices. An optimizer, such
+        as `optimizer` or those of opt_einsum and cotengra, is asked once for each set of shapes.
+        Any other value is accepted and has no effect.
+    memory_limit : int or str, optional
+        As in `compile`: bytes, or text such as ``"2GB"``. A plan brings its own.
     backend : {"numpy", "torch", "jax", "auto"}
         As in `compile`. torch and JAX take no `out`, and ignore `order` and `casting`.
     native : bool, optional
@@ -92,10 +97,12 @@ def einsum(
     if backend != "numpy" and is_compiling():
         from tnet.backends.torch import graphs
 
-        return graphs.call(_ON_LIBRARY, ["torch", out, dtype, optimize, *operands], [])
+        return graphs.call(
+            _ON_LIBRARY, ["torch", out, dtype, optimize, memory_limit, *operands], []
+        )
     subscripts, values = arguments.labels_and_arrays(operands)
     if backend != "numpy" and (own := backend_for(checked_backend(backend), values)) is not NUMPY:
-        return _on_library(own.name, out, dtype, optimize, *operands)
+        return _on_library(own.name, out, dtype, optimize, memory_limit, *operands)
     # Small calls spend their time here, so one that is known costs a look-up and no checks.
     places: dict[int, int] = {}
     copies, arrays, facts = [], [], []
@@ -109,22 +116,27 @@ def einsum(
         if not isinstance(out, np.ndarray):
             raise WrongTypeError(f"out= must be a NumPy array, not a {type(out).__name__}.")
         facts.append((out.shape, out.strides, out.dtype))
-    path = None if optimize is True else arguments.given_path(optimize, len(values))
+    choice, limit = None, None
+    if optimize is not True or memory_limit is not None:
+        choice, limit = choice_of(optimize, len(values)), limit_of(memory_limit, optimize)
     kind = None if dtype is None else checked_dtype(dtype)
     rules = str(order), str(casting), type(optimize) is str
     native = None if native is None else checked_native(native)
-    key = (subscripts, path, kind is None, kind, rules, native, *copies, *facts)
+    key = (subscripts, choice, limit, kind is None, kind, rules, native, *copies, *facts)
     if (call := _calls.get(key)) is None:
         kind = arguments.computing_dtype(arrays, out, kind, casting)
         if out is not None and not isinstance(optimize, str):
             arguments.check_cast(kind, out.dtype, casting)
-        problem = problem_of(subscripts, [array.shape for array in arrays], copies, path)
-        call = _Call(problem, arrays, kind, arguments.memory_order(order, arrays), out, native)
+        problem = problem_of(subscripts, [array.shape for array in arrays], copies, choice)
+        order = arguments.memory_order(order, arrays)
+        call = _Call(problem, arrays, kind, order, out, native, Target(limit))
         _calls.keep(key, call)
     return call.run(arrays) if out is None else call.run_into(arrays, out, casting)
 
 
-def _on_library(backend: str, out: Any, dtype: Any, optimize: Any, *operands: Any) -> Any:
+def _on_library(
+    backend: str, out: Any, dtype: Any, optimize: Any, memory_limit: Any, *operands: Any
+) -> Any:
     if out is not None:
         raise TnetError(f"out= is for NumPy arrays only. On {backend}, use the result.")
     subscripts, values = arguments.labels_and_arrays(operands)
@@ -133,9 +145,11 @@ def _on_library(backend: str, out: Any, dtype: Any, optimize: Any, *operands: An
     named = {f"Operand {place}": values[place] for place in places.values()}
     arrays = list(own.converted(named, dtype).values())
     shapes: list[Any] = [tuple(map(example_length, array.shape)) for array in arrays]
-    problem = problem_of(subscripts, shapes, copies, arguments.given_path(optimize, len(values)))
+    problem = problem_of(subscripts, shapes, copies, choice_of(optimize, len(values)))
     inputs = [a.squeeze() if 1 in shape else a for a, shape in zip(arrays, shapes, strict=True)]
-    result = _library_kernel(problem.request()[0], backend)(*inputs)
+    result = _library_kernel(problem.request()[0], backend, limit_of(memory_limit, optimize))(
+        *inputs
+    )
     if 1 in problem.shape:
         return result[tuple(None if length == 1 else slice(None) for length in problem.shape)]
     return result
@@ -145,8 +159,8 @@ _ON_LIBRARY = new_handle(_on_library)
 
 
 @cached()
-def _library_kernel(request: Request, backend: str) -> LibraryKernel:
-    return LibraryKernel(Options(request, check_symmetry=False), BACKENDS[backend])
+def _library_kernel(request: Request, backend: str, limit: int | None) -> LibraryKernel:
+    return LibraryKernel(Options(request, Target(limit), check_symmetry=False), BACKENDS[backend])
 
 
 class Problem(NamedTuple):
@@ -157,7 +171,7 @@ class Problem(NamedTuple):
     copies: tuple[int, ...]
     output: tuple[str, ...]
     lengths: dict[str, int]
-    path: Path | None
+    ordering: Ordering | None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -172,7 +186,7 @@ class Problem(NamedTuple):
             tuple([n != 1 and names.setdefault(n, f"n{len(names)}") for n in shape])
             for shape in self.shapes
         ]
-        request = _request(self.inputs, self.output, tuple(named), self.copies, self.path)
+        request = _request(self.inputs, self.output, tuple(named), self.copies, self.ordering)
         return request, {name: length for length, name in names.items()}
 
     def interpreted(self) -> Callable[..., Any] | None:
@@ -190,15 +204,15 @@ def problem_of(
     subscripts: str | Subscripts,
     shapes: Sequence[tuple[int, ...]],
     copies: Sequence[int],
-    path: Path | None,
+    choice: Choice,
 ) -> Problem:
     """Return the problem of some distinct arrays; `copies` gives each operand's first place."""
     own = dict(zip(dict.fromkeys(copies), shapes, strict=True))
     every = [own[first] for first in copies]
     inputs, output = _indices(subscripts, tuple(map(len, every)))
-    return Problem(
-        inputs, every, tuple(copies), output, arguments.broadcast_sizes(inputs, every), path
-    )
+    lengths = arguments.broadcast_sizes(inputs, every)
+    ordering = ordering_of(choice, inputs, output, lengths)
+    return Problem(inputs, every, tuple(copies), output, lengths, ordering)
 
 
 @cached()
@@ -216,7 +230,7 @@ def _request(
     output: tuple[str, ...],
     shapes: tuple[tuple[Any, ...], ...],
     copies: tuple[int, ...],
-    path: Path | None,
+    ordering: Ordering | None,
 ) -> Request:
     """Return the request for a network without the axes whose size is False."""
     nodes = tuple(
@@ -225,7 +239,8 @@ def _request(
     )
     long = {index for node in nodes for index in node.indices}
     kept = tuple(index for index in output if index in long)
-    return Request(Network(nodes, kept), timed=True, path=path, thrifty=True)
+    request = Request(Network(nodes, kept), timed=True, thrifty=True)
+    return ordering.applied_to(request) if ordering else request
 
 
 class _Call:
@@ -239,8 +254,9 @@ class _Call:
         order: Any,
         out: np.ndarray | None,
         native: bool | None,
+        target: Target,
     ) -> None:
-        self.shape, self.dtype, self.order = problem.shape, dtype, order
+        self.shape, self.dtype, self.order, self.target = problem.shape, dtype, order, target
         if out is not None and out.shape != self.shape:
             raise TnetError(f"out= must have the result's shape, {self.shape}, not {out.shape}.")
         self.as_given = all(a.dtype == dtype and 1 not in a.shape for a in arrays)
@@ -249,7 +265,7 @@ class _Call:
         self.fill: Callable[..., Any] | None = None
         if 0 in problem.lengths.values():
             return
-        is_plain = not native and problem.path is None and has_arithmetic(dtype)
+        is_plain = not (native or problem.ordering or target.memory_limit) and has_arithmetic(dtype)
         if is_plain and (contract := problem.interpreted()):
             self.contract = contract
             return
@@ -268,7 +284,7 @@ class _Call:
             self.fill = self.program(replace(setting, into=into)).start({})
 
     def program(self, setting: Setting) -> Program:
-        return program_near(self.request, self.sizes, self.dtype, _ANYWHERE, setting)
+        return program_near(self.request, self.sizes, self.dtype, self.target, setting)
 
     def _started(self, setting: Setting) -> Callable[..., Any]:
         self.contract = self.program(setting).start({})
