@@ -17,6 +17,7 @@ PARTS = (
     "generated",
     "backends",
     "planner",
+    "circuits",
     "scale",
     "tables",
     "expectations",
@@ -31,7 +32,7 @@ PARTS = (
     "standing",
 )
 ON_ONE_THREAD = ("error_bars", "ordinary", "maps")  # hundreds of small fits, with no peer to time
-LIBRARIES = ("numpy", "scipy", "opt_einsum", "cotengra", "tensorly", "llvmlite")
+LIBRARIES = ("numpy", "scipy", "opt_einsum", "cotengra", "tensorly", "llvmlite", "numba")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")

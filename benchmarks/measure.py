@@ -1,8 +1,10 @@
 """Timing on a noisy machine, peak memory, and Markdown tables."""
 
 import itertools
+import multiprocessing
 import time
 import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 SHORTEST_SAMPLE = 0.02  # seconds; quicker calls are timed in batches
@@ -15,6 +17,12 @@ def timed(function):
     start = time.perf_counter()
     result = function()
     return time.perf_counter() - start, result
+
+
+def in_new_process(function, *arguments):
+    """Return the result of a call in a process that has planned and imported nothing."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
 
 
 def best_times(contenders, rounds=3, sample=SHORTEST_SAMPLE):
