@@ -10,6 +10,7 @@ import pytest
 import tensorly.datasets
 
 import tnet_algos
+from tnet import load_plan
 from tnet_algos import cli, running
 from tnet_algos.formats import tensors
 from tnet_algos.selection import methods
@@ -41,6 +42,12 @@ def test_plan(tnet):
     assert "5.893146  ← bottleneck" in out
     for line in ("--shape 3x4 --shape 4,x --size x=5", "--size i=3 --size j=4 --size k=5"):
         assert json.loads(tnet(f"plan ij,jk->ik {line} --json")[1])["multiplications"] == 60
+
+
+def test_a_plan_for_time_is_saved(tnet):
+    status, out, _ = tnet("plan ternary_tree_apply --size d=4 --size n=3 --cost time -o p.json")
+    assert status == 0 and "optimal for time" in out
+    assert f"{load_plan('p.json')}\n" == out
 
 
 def test_plan_prices_a_broadcast_axis_at_size_one(tnet):

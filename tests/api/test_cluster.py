@@ -14,7 +14,7 @@ from distributed.diagnostics.plugin import SchedulerPlugin
 
 import tnet
 import tnet_algos
-from tests.examples import TREE, arrays_for, assert_contracts
+from tests.examples import TREE, arrays_for, assert_contracts, regular_network
 from tnet import workers
 from tnet.runtime import cluster
 from tnet_algos.targets import remote_blocks
@@ -81,6 +81,15 @@ def test_a_worker_may_stop_midway(client, rng):
     assert_contracts(apply(V=arrays["V"]), NET, arrays)
     assert stopped.is_set()
     assert_contracts(apply(V=arrays["V"]), NET, arrays)
+
+
+def test_the_slices_of_a_large_network_are_tasks(client, rng):
+    net = regular_network(30, 0, lambda _: 4)
+    arrays = [rng.normal(size=(4, 4, 4)) for _ in net.nodes]
+    plan, before = tnet.plan(net, memory_limit="40kB"), sum(tasks_done(client))
+    found = tnet.compile(plan, client=client)(*arrays)
+    assert found == pytest.approx(tnet.compile(net)(*arrays))
+    assert "sliced" in str(plan) and sum(tasks_done(client)) > before
 
 
 def test_an_address_is_not_a_client():

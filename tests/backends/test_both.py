@@ -54,6 +54,18 @@ def test_networks_packed_bound_and_blocked(library, free_packing, net, dtype, se
     assert_contracts(np.asarray(result), net, arrays)
 
 
+def test_a_sliced_tree_and_a_limit_in_einsum(library, rng):
+    subscripts, shapes = "ij,jk,kl,li->ik", [(3, 4), (4, 2), (2, 5), (5, 3)]
+    tree = tnet.plan(tnet.from_einsum(subscripts, *shapes)).to_cotengra()
+    arrays = {place: rng.normal(size=shape) for place, shape in enumerate(shapes)}
+    operands = library.arrays(arrays).values()
+    sliced = tree.remove_ind("j").remove_ind("k")
+    found = tnet.einsum(subscripts, *operands, optimize=sliced, backend="auto")
+    np.testing.assert_allclose(found, np.einsum(subscripts, *arrays.values()))
+    with pytest.raises(tnet.MemoryLimitError):
+        tnet.einsum(subscripts, *operands, memory_limit=8, backend="auto")
+
+
 @settings(max_examples=FEW // 2)
 @given(example=formulas(), seed=SEEDS, complex_=st.booleans(), strips=st.booleans())
 def test_formulas(library, free_packing, example, seed, complex_, strips):

@@ -214,7 +214,7 @@ def _totals(plan: Plan) -> dict[str, str]:
         kinds = {"symmetric in": last.symmetry, "antisymmetric in": last.antisymmetry}
         totals |= {kind: _groups(groups) for kind, groups in kinds.items() if groups}
     proof = "proven optimal" if plan.optimal else "not proven optimal"
-    return totals | {"order": f"{proof} ({plan._order.method})"}
+    return totals | {"order": f"{proof}{' for time' * request.timed} ({plan._order.method})"}
 
 
 def _concrete_totals(plan: Plan) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 
 from tnet.compiler import memory
@@ -26,6 +27,7 @@ _SPARE = 50  # one part in so many of the limit is left for Python's and NumPy's
 _TOLERABLE_SLOWDOWN = 2
 _MOST_SLICINGS = 4  # each with more cuts, where the planner's estimate of memory was too low
 _LAYOUT_FACTOR = 2  # by which layout and fusion are taken to change the memory at most
+_ROUGHNESS = 4  # and by which the full search for the blocks of a short term may beat the rough
 _TRIFLE = 2**24  # bytes, for which asking the system takes longer than the call
 _SLICED = ", then sliced"
 
@@ -104,30 +106,37 @@ class _Search:
 
     def attempts(self) -> list[Compiled]:
         """Return schedules of which one fits, if any that is within reach does."""
-        lowered, tried = slice_indices(lower(self.order, self.setting)), list[Compiled]()
-        is_far_off = self.held(lowered) > _LAYOUT_FACTOR * self.room
-        may_slice = _may_slice(self.order)
-        only_slices = may_slice and not _has_more_to_keep(lowered)
-        # The layout of a large network takes long, so it waits until it may be of use.
-        if is_far_off and only_slices:
-            return list(self._sliced())
-        if is_far_off and self.order.request.most_nodes > LONG_SCHEDULE:
-            tried += self._in_blocks(self._plain(self._rough))
-            if not any(self.fits(compiled.schedule) for compiled in tried):
-                return tried
-        plain = self._plain(self.setting)
-        if (self.least_blocks == 1 or lowered.levels) and (
-            self.fits(plain) or self.fits(fuse(plain))
-        ):
-            options = with_and_without_blocks(plain, self.itemsize)
-            if fast := [Compiled(self.order, each) for each in options if self.fits(each)]:
+        request, lowered = self.order.request, slice_indices(lower(self.order, self.setting))
+        is_large = request.most_nodes > exhaustive.MOST_LEAVES
+        keeps_its_form = self.order.outline or request.packed_output or request.never_last
+        may_slice = bool(request.slices) or (is_large and not keeps_its_form)
+        may_block = not (request.slices or (may_slice and len(lowered.ops) > LONG_SCHEDULE))
+        # A large network takes long to lay out, so that waits until it may be of use.
+        is_far_off = (is_large or may_slice) and self.held(lowered) > _LAYOUT_FACTOR * self.room
+        tried = self._roughly_in_blocks if is_far_off and may_block else []
+        reach = self.room * (_ROUGHNESS if request.most_nodes <= LONG_SCHEDULE else 1)
+        if not is_far_off or any(self.held(each.schedule) <= reach for each in tried):
+            plain = self._plain(self.setting)
+            if fast := self._whole(plain):
                 return fast
-        if not only_slices:
-            tried += self._in_blocks(plain)
-            times = [total_ticks(each.schedule) for each in tried if self.fits(each.schedule)]
-            if times and not repays_annealing(min(times) - total_ticks(plain), len(plain.ops)):
-                return tried
+            tried = [*tried, *self._in_blocks(plain)] if may_block else []
+            if times := [total_ticks(each.schedule) for each in tried if self.fits(each.schedule)]:
+                may_slice &= repays_annealing(min(times) - total_ticks(plain), request.most_nodes)
+            elif is_large and may_block:
+                tried += self._roughly_in_blocks  # a refusal may have named its size
         return [*tried, *self._sliced()] if may_slice else tried
+
+    def _whole(self, plain: Schedule) -> list[Compiled]:
+        """Return the ways to run a schedule that fit with no more cuts than make it faster."""
+        has_blocks_enough = self.least_blocks == 1 or plain.levels
+        if not (has_blocks_enough and (self.fits(plain) or self.fits(fuse(plain)))):
+            return []
+        options = with_and_without_blocks(plain, self.itemsize)
+        return [Compiled(self.order, each) for each in options if self.fits(each)]
+
+    @cached_property
+    def _roughly_in_blocks(self) -> list[Compiled]:
+        return list(self._in_blocks(self._plain(self._rough)))
 
     @property
     def _rough(self) -> Setting:
@@ -172,21 +181,6 @@ class _Search:
         if cramped:
             # The routines' scratch may have cost more than they save.
             yield from self._in_blocks(self._plain(replace(self.setting, native=False)))
-
-
-def _may_slice(order: Order) -> bool:
-    """Tell whether an order has slices, or is that of a network beyond exhaustive search."""
-    request = order.request
-    is_large = order.outline is None and request.most_nodes > exhaustive.MOST_LEAVES
-    keeps_its_form = request.packed_output or request.never_last
-    return bool(request.slices) or (is_large and not keeps_its_form)
-
-
-def _has_more_to_keep(schedule: Schedule) -> bool:
-    """Tell whether a short schedule shares, packs or hoists, all of which slices may give up."""
-    ops = schedule.ops
-    keeps = (op.hoisted or isinstance(op, Repack) or schedule.is_shared(op.name) for op in ops)
-    return len(ops) <= LONG_SCHEDULE and not schedule.request.slices and any(keeps)
 
 
 def _ever_plainer(order: Order, schedule: Schedule) -> Iterator[Compiled]:

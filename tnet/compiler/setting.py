@@ -57,7 +57,8 @@ class Setting:
     The threads of BLAS keep their cores busy long after their work, and so hinder those of
     routines. Where a schedule would have both, `cores` says which of them go first.
 
-    A `rough` schedule takes the first layout that comes, as it only shows whether a limit is met.
+    A `rough` schedule gets the first layout that comes and few trials of blocks, as it only shows
+    whether a limit is within reach.
     """
 
     backend: Backend = NUMPY

@@ -20,7 +20,7 @@ SHARING = 10**8  # per leaf, for the searches for shared and packed steps
 
 _CALLS = 32  # planning may take as long as so many calls
 _PER_CUT = 30_000
-_MOVES_PER_LEAF, _MOST_MOVES = 60_000, 3 * 10**8  # of the annealer, at a budget of 1
+_MOVES_PER_LEAF, _MOST_MOVES = 50_000, 3 * 10**8  # of the annealer, at a budget of 1
 _PER_MOVE, _IMPORTING_NUMBA = 750, 2 * 10**10
 _PER_TERM = 2 * 10**7  # of a formula, to rewrite and price it
 _FEWEST_TERMS, _FEWEST_IF_THRIFTY = 2000, 250  # about a second, and a tenth of one

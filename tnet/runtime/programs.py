@@ -116,7 +116,9 @@ class Program:
             return self
         formula = without_empty_terms(Formula.of(request.network), request.sizes)
         return Program(
-            replace(request, network=formula, path=None, outline=None), self.dtype, *self._options
+            replace(request, network=formula, path=None, slices=(), outline=None),
+            self.dtype,
+            *self._options,
         )
 
     def check_factors(self, sizes: Mapping[str, int], dtype: np.dtype) -> None:

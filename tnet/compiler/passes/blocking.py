@@ -156,7 +156,7 @@ def _blocked_phase(schedule: Schedule, goal: _Goal, phase: _Phase, keep_hoisted:
         start = _Trial(schedule, clock, goal.itemsize, root, keep_hoisted, {})
         ends.append(_first_to_fit(start, goal))
         # One axis may be best in the end although its first cut looks poor.
-        if len(schedule.ops) <= LONG_SCHEDULE:
+        if len(schedule.ops) <= LONG_SCHEDULE and not schedule.setting.rough:
             alone = (
                 _first_to_fit(start, goal, only=axis) for axis in _large_axes(start)[:_MOST_ALONE]
             )
@@ -194,7 +194,7 @@ def _roots(schedule: Schedule, profile: list[int], within: _Phase) -> list[Op]:
         if any(ref.name in downstream for ref in op.inputs):
             downstream[op.name] = op
     roots = list(downstream.values())
-    if len(phase) > LONG_SCHEDULE:
+    if len(phase) > LONG_SCHEDULE or schedule.setting.rough:
         return roots[-1:]
     return roots[:_FIRST_ROOTS] + roots[_FIRST_ROOTS:][-_LAST_ROOTS:]
 
