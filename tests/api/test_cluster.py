@@ -83,13 +83,14 @@ def test_a_worker_may_stop_midway(client, rng):
     assert_contracts(apply(V=arrays["V"]), NET, arrays)
 
 
-def test_the_slices_of_a_large_network_are_tasks(client, rng):
+def test_the_slices_of_a_tree_are_tasks(client, rng):
     net = regular_network(30, 0, lambda _: 4)
     arrays = [rng.normal(size=(4, 4, 4)) for _ in net.nodes]
-    plan, before = tnet.plan(net, memory_limit="40kB"), sum(tasks_done(client))
+    tree, before = tnet.plan(net).to_cotengra(), sum(tasks_done(client))
+    plan = tnet.plan(net, path=tree.slice(target_slices=16, seed=0))
     found = tnet.compile(plan, client=client)(*arrays)
     assert found == pytest.approx(tnet.compile(net)(*arrays))
-    assert "sliced" in str(plan) and sum(tasks_done(client)) > before
+    assert sum(tasks_done(client)) > before
 
 
 def test_an_address_is_not_a_client():

@@ -49,9 +49,7 @@ def test_networks_come_back(file, net, cost, calls):
     )
     plan.save(file)
     loaded = tnet.load_plan(file)
-    assert loaded.network == net and loaded.path == plan.path
-    facts = ("cost", "optimal", "total_multiplications")
-    assert [getattr(loaded, fact) for fact in facts] == [getattr(plan, fact) for fact in facts]
+    assert loaded.network == net and loaded.to_dict() == plan.to_dict() and str(loaded) == str(plan)
 
 
 @FEW
@@ -61,8 +59,7 @@ def test_formulas_come_back(file, example):
     plan = tnet.plan(formula, sizes_for(formula, **SIZES))
     plan.save(file)
     loaded = tnet.load_plan(file)
-    assert loaded.network == formula and loaded.path == plan.path
-    assert loaded.cost == tnet.compile(plan).plan.cost
+    assert loaded.network == formula and loaded.to_dict() == plan.to_dict()
     found = tnet.compile(loaded)(**{name: arrays[name] for name in formula.tensors})
     assert_values(found, example.values(arrays))
 

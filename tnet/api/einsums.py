@@ -97,9 +97,8 @@ def einsum(
     if backend != "numpy" and is_compiling():
         from tnet.backends.torch import graphs
 
-        return graphs.call(
-            _ON_LIBRARY, ["torch", out, dtype, optimize, memory_limit, *operands], []
-        )
+        options = ["torch", out, dtype, optimize, memory_limit]
+        return graphs.call(_ON_LIBRARY, [*options, *operands], [])
     subscripts, values = arguments.labels_and_arrays(operands)
     if backend != "numpy" and (own := backend_for(checked_backend(backend), values)) is not NUMPY:
         return _on_library(own.name, out, dtype, optimize, memory_limit, *operands)
@@ -147,9 +146,8 @@ def _on_library(
     shapes: list[Any] = [tuple(map(example_length, array.shape)) for array in arrays]
     problem = problem_of(subscripts, shapes, copies, choice_of(optimize, len(values)))
     inputs = [a.squeeze() if 1 in shape else a for a, shape in zip(arrays, shapes, strict=True)]
-    result = _library_kernel(problem.request()[0], backend, limit_of(memory_limit, optimize))(
-        *inputs
-    )
+    limit = limit_of(memory_limit, optimize)
+    result = _library_kernel(problem.request()[0], backend, limit)(*inputs)
     if 1 in problem.shape:
         return result[tuple(None if length == 1 else slice(None) for length in problem.shape)]
     return result

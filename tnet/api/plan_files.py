@@ -20,9 +20,10 @@ from tnet.network.text import parse
 from tnet.planner import request as checks
 from tnet.planner.find import find_order
 from tnet.planner.omega import OmegaTable
-from tnet.planner.order import Order
-from tnet.planner.request import Outline, Request
-from tnet.planner.searches.given import checked_path
+from tnet.planner.order import Order, Part
+from tnet.planner.request import Outline, Path, Request
+from tnet.planner.searches.given import GIVEN, checked_path, path_of_tree
+from tnet.planner.wiring import Wiring
 from tnet.runtime.arrays import checked_dtype
 
 FORMAT, VERSION = "tnet plan", 1
@@ -107,11 +108,15 @@ def _fields(saved: SavedPlan) -> dict[str, Any]:
         "share": request.share,
         "pack": request.pack,
         "rewritten": rewritten,
-        "paths": [part.path for part in order.parts],
+        "paths": [request.path] if request.path else list(map(_path_with_sides, order.parts)),
         "slices": request.slices,
         "search": order.method,
         "optimal": order.optimal,
     }
+
+
+def _path_with_sides(part: Part) -> Path:
+    return path_of_tree(part.tree, Wiring(part.network).leaves, keeps_sides=True)
 
 
 def _text_of(outline: Outline, formula: Formula) -> str:
@@ -156,4 +161,7 @@ def _saved_plan(fields: dict[str, Any]) -> SavedPlan:
         request = replace(request, path=checked_path(path, len(net.nodes)), slices=slices)
     method, optimal = printable(fields["search"]), bool(fields["optimal"])
     order = replace(find_order(request), method=method, optimal=optimal)
+    if not method.startswith(GIVEN):
+        parts = (p._replace(path=tuple(tuple(sorted(s)) for s in p.path)) for p in order.parts)
+        order = replace(order, parts=tuple(parts))
     return SavedPlan(order, checked_dtype(fields["dtype"]), checked_limit(fields["memory_limit"]))

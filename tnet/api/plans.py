@@ -153,7 +153,7 @@ class Plan:
         """
         import cotengra
 
-        incidence, request = self._foreign.equation, self._request
+        incidence, request = self._foreign.incidence, self._request
         self._need_sizes("to_cotengra")
         # cotengra contracts only where each index is one character.
         *inputs, output = request.product.to_einsum()[0].replace("->", ",").split(",")

@@ -56,16 +56,14 @@ def within_limit(
     """Return a schedule for `order`, or for another one, that holds at most `limit` bytes."""
     search = _Search(order, setting, room_in(limit), itemsize, least_blocks)
     tried = search.attempts()
-    if fitting := [compiled for compiled in tried if search.fits(compiled.schedule)]:
-        return (
-            min(fitting, key=lambda compiled: total_ticks(compiled.schedule))
-            if fitting[1:]
-            else fitting[0]
-        )
+    fitting = [compiled for compiled in tried if search.fits(compiled.schedule)]
+    if len(fitting) > 1:
+        fitting.sort(key=lambda compiled: total_ticks(compiled.schedule))
+    if fitting:
+        return fitting[0]
     needed = limit_for(min(search.held(compiled.schedule) for compiled in tried))
-    result = memory.format_bytes(
-        itemsize * sum(order.request.volume(r.axes) for r in order.results)
-    )
+    entries = sum(order.request.volume(each.axes) for each in order.results)
+    result = memory.format_bytes(itemsize * entries)
     raise MemoryLimitError(
         f"No schedule fits in {memory.format_bytes(limit)}. The smallest needs {needed:,} bytes "
         f"({memory.format_bytes(needed)}), of which the result takes {result}, "

@@ -15,7 +15,7 @@ from tnet.planner.order import Addition, Operand, Order, Part, Result
 from tnet.planner.repack import axes_of
 from tnet.planner.request import Request
 from tnet.planner.searches.by_size import Found, search
-from tnet.planner.searches.given import path_of_tree, tree_of_path
+from tnet.planner.searches.given import GIVEN, path_of_tree, tree_of_path
 from tnet.planner.symmetry import Symmetry
 
 
@@ -41,7 +41,7 @@ def kept_order(request: Request) -> Order:
     if request.path is None:
         found = search(objective, leaves, request.budget)
     else:
-        found = Found(tree_of_path(objective, request.path), "the path that was given")
+        found = Found(tree_of_path(objective, request.path), GIVEN)
     slight = request.thrifty and effort.allowance(objective, found.tree) < effort.SHARING * len(
         leaves
     )

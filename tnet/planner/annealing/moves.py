@@ -18,9 +18,9 @@ from tnet.planner.annealing.encoding import FRACTION_BITS, MOST_BITS, Encoding
 _WHOLE_POWERS = np.ldexp(1.0, np.arange(MOST_BITS + 1))
 _FRACTIONAL_POWERS = np.exp2(np.arange(2**FRACTION_BITS) / 2**FRACTION_BITS)
 _HELD_AT_ONCE = 4.0  # values that wait for an inner loop, which together get the room of one
-_LUCK_BITS = 10
+_DRAW_BITS = 10
 # The quantiles of -log2(u), for a uniform u.
-_LUCK = -np.log2((np.arange(2**_LUCK_BITS) + 0.5) / 2**_LUCK_BITS) * 2**FRACTION_BITS
+_QUANTILES = -np.log2((np.arange(2**_DRAW_BITS) + 0.5) / 2**_DRAW_BITS) * 2**FRACTION_BITS
 # Knuth's linear congruential generator, of whose state only the high bits are used.
 _MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)
 
@@ -85,9 +85,8 @@ def legs_and_depths(children: Any, encoding: Encoding) -> tuple[Any, Any]:
         left, right = children[node, 0], children[node, 1]
         depths[node] = encoding.depths[node] if node < leaves else max(depths[left], depths[right])
         for w in range(words):
-            legs[node, w] = (
-                encoding.legs[node, w] if node < leaves else legs[left, w] | legs[right, w]
-            )
+            both = legs[left, w] | legs[right, w]
+            legs[node, w] = encoding.legs[node, w] if node < leaves else both
     for w in range(words):
         legs[nodes - 1, w] &= encoding.output[w]
     for node in downward:
@@ -127,15 +126,14 @@ def anneal(
         a, b = children[node, 0], children[node, 1]
         work = _power(_weight(legs[a], legs[b], word_weights, bit_weights))
         moved = volumes[a] + volumes[b] + volumes[node]
-        excess = _excess(shares[a], depths[a] < depths[b]) + _excess(
-            shares[b], depths[b] < depths[a]
-        )
+        excess = _excess(shares[a], depths[a] < depths[b])
+        excess += _excess(shares[b], depths[b] < depths[a])
         costs[node] = runs[depths[node]] * (work + entry * moved + call) + penalty * excess
 
-    tolerances = np.empty(len(_LUCK))
+    tolerances = np.empty(len(_QUANTILES))
     for temperature in temperatures:
-        for k in range(len(_LUCK)):
-            tolerances[k] = _power(int(temperature * _LUCK[k]))
+        for k in range(len(_QUANTILES)):
+            tolerances[k] = _power(int(temperature * _QUANTILES[k]))
         for _ in range(sweeps):
             total = 0.0
             for node in range(leaves, nodes):
@@ -146,7 +144,7 @@ def anneal(
                     best[node, 0], best[node, 1] = children[node, 0], children[node, 1]
             for outer in range(nodes - 1, leaves - 1, -1):
                 state = state * _MULTIPLIER + _INCREMENT
-                draw = np.int64(state >> np.uint64(62 - _LUCK_BITS))
+                draw = np.int64(state >> np.uint64(62 - _DRAW_BITS))
                 side, pick = draw & 1, draw >> 1 & 1
                 side ^= children[outer, side] < leaves
                 inner, c = children[outer, side], children[outer, 1 - side]
@@ -168,9 +166,8 @@ def anneal(
                     size += own
                     upper += own + _bit_by_bit(legs[b, w] & ~kept, bit_weights, 64 * w)
                 volume, depth = _power(size), max(depths[a], depths[c])
-                first = runs[depth] * (
-                    _power(lower) + entry * (volumes[a] + volumes[c] + volume) + call
-                )
+                moved = volumes[a] + volumes[c] + volume
+                first = runs[depth] * (_power(lower) + entry * moved + call)
                 moved = volume + volumes[b] + volumes[outer]
                 second = runs[depths[outer]] * (_power(upper) + entry * moved + call)
                 if penalty:

@@ -136,10 +136,8 @@ class SlicedTree:
     @cached_property
     def _masks(self) -> list[int]:
         """The nodes that each product stands for."""
-        masks, children = (
-            self.objective.wiring.leaves + [0] * len(self._parts),
-            self.children.tolist(),
-        )
+        masks = self.objective.wiring.leaves + [0] * len(self._parts)
+        children = self.children.tolist()
         for node in self._upward:
             masks[node] = masks[children[node][0]] | masks[children[node][1]]
         return masks[self._leaves :]

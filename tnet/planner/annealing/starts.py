@@ -47,9 +47,8 @@ def min_fill_order(objective: Objective, leaves: Sequence[int], effort: Effort) 
                 near[other] = (near[other] | clique) ^ 1 << index
             # New links also change the fill of what lies beside both their ends.
             for other in bits(union(near[other] for other in neighbours) if entry[0] else clique):
-                if other in fills and (
-                    clique >> other & 1 or (near[other] & clique).bit_count() > 1
-                ):
+                has_changed = clique >> other & 1 or (near[other] & clique).bit_count() > 1
+                if has_changed and other in fills:
                     fills[other] = fill(other)
                     heapq.heappush(waiting, fills[other])
     return order

@@ -24,7 +24,7 @@ class Incidence(NamedTuple):
     def of(
         cls, inputs: Iterable[Iterable[Any]], output: Iterable[Any], sizes: Mapping[Any, Any]
     ) -> "Incidence":
-        """Return an equation, given the sizes that are known."""
+        """Return that of an equation, given the sizes that are known."""
         unit = frozenset(index for index, size in sizes.items() if size == 1)
         return cls(tuple(map(tuple, inputs)), tuple(output), unit)
 
@@ -45,13 +45,13 @@ class ForeignOrder(NamedTuple):
     """A `kind` of thing that orders an equation, with the indices that it slices."""
 
     kind: str
-    equation: Incidence
+    incidence: Incidence
     path: Path
     slices: tuple[tuple[Hashable, int], ...]
 
     def for_equation(self, ours: Incidence) -> tuple[Path, Slices]:
         """Return the path, and the slices under our names. The sizes may differ."""
-        theirs = self.equation
+        theirs = self.incidence
         fault = f"it has {counted(len(theirs.inputs), 'operand')}, and this one {len(ours.inputs)}"
         for with_unit in (True, False) if len(theirs.inputs) == len(ours.inputs) else ():
             given, own = (each.by_place(with_unit=with_unit) for each in (theirs, ours))
@@ -88,9 +88,9 @@ def order_of_tree(tree: Any) -> ForeignOrder:
             f"The tree fixes the index {projected[0]!r} at one value, which no order can do. "
             "Take that part of the arrays yourself, and make a tree for them."
         )
-    equation = Incidence.of(tree.inputs, tree.output, tree.size_dict)
-    path = checked_path(tree.get_path() or [(0,)], len(equation.inputs))
-    return ForeignOrder("tree", equation, path, tuple((index, 1) for index in tree.sliced_inds))
+    incidence = Incidence.of(tree.inputs, tree.output, tree.size_dict)
+    path = checked_path(tree.get_path() or [(0,)], len(incidence.inputs))
+    return ForeignOrder("tree", incidence, path, tuple((index, 1) for index in tree.sliced_inds))
 
 
 def order_by_optimizer(

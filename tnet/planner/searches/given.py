@@ -10,6 +10,8 @@ from tnet.planner.searches import exhaustive
 from tnet.planner.searches.greedy import greedy_tree
 from tnet.planner.wiring import Tree, union
 
+GIVEN = "the path that was given"
+
 
 def checked_path(path: Iterable[Sequence[int]], node_count: int) -> Path:
     """Return a path as tuples, having checked that it contracts the whole network."""
@@ -53,14 +55,18 @@ def tree_of_path(objective: Objective, path: Path) -> Tree:
     return objective.wiring.learn(tree)
 
 
-def path_of_tree(tree: Tree, leaves: Sequence[int]) -> Path:
-    """Return the path that takes the tree's products in the order in which they are listed."""
+def path_of_tree(tree: Tree, leaves: Sequence[int], *, keeps_sides: bool = False) -> Path:
+    """Return the path that takes the tree's products in the order in which they are listed.
+
+    Each step is sorted, unless it `keeps_sides`, and then names the left operand first.
+    """
     # Operands stay in the order in which they were formed, so their numbers stay sorted.
     numbers = {mask: number for number, mask in enumerate([*leaves, *tree])}
     waiting, path = list(range(len(leaves))), []
     for mask, parts in tree.items():
-        path.append(step := tuple(sorted(bisect_left(waiting, numbers[part]) for part in parts)))
-        for place in reversed(step):
+        step = [bisect_left(waiting, numbers[part]) for part in parts]
+        path.append(tuple(step if keeps_sides else sorted(step)))
+        for place in sorted(step, reverse=True):
             del waiting[place]
         waiting.append(numbers[mask])
     return tuple(path) or ((0,),)
