@@ -121,7 +121,7 @@ def refusal_time(graph, size, factor):
     net = tnet.from_einsum(subscripts, *shapes)
     with suppress(tnet.MemoryLimitError):
         start = time.perf_counter()
-        tnet.compile(factor * net if factor else net, memory_limit="10kB")
+        tnet.compile(factor * net if factor else net, memory_limit=200)
         raise AssertionError("The limit was met.")
     return time.perf_counter() - start
 

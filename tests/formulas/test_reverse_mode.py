@@ -1,5 +1,6 @@
 """Gradients of large terms, which are planned step by step and written out only if read."""
 
+import gc
 import pickle
 from dataclasses import replace
 
@@ -46,7 +47,7 @@ def test_all_the_marginals_of_a_tree(rng):
     kernel = tnet.compile(tnet.grad(net, list(net.tensors), value=True))
     value, *gradients = kernel(*tables)
     assert len(kernel.plan.steps) <= 5 * count and "the gradient of" in str(kernel.plan)
-    assert "equations" not in vars(kernel.network)
+    assert "equations" not in vars(kernel.network) and gc.isenabled()
     # The value is linear in each table.
     for place in rng.choice(count, 4):
         other = rng.normal(size=(3, 3))

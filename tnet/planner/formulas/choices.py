@@ -3,6 +3,7 @@
 Each choice is a local search on rough prices. The winner is then planned in full.
 """
 
+import gc
 import math
 from dataclasses import replace
 from functools import cache, cached_property
@@ -33,6 +34,19 @@ _MOST_NODES_REVERSED = 8
 
 def formula_order(request: Request) -> Order:
     """Return the cheapest order of a formula that the searches find."""
+    # The steps of a large gradient make much that lasts and no garbage, and Python's collector
+    # would go through it all again and again, for as long as the planning itself takes.
+    pauses = isinstance(request.network, LargeGradient) and not request.inline and gc.isenabled()
+    try:
+        if pauses:
+            gc.disable()
+        return _order(request)
+    finally:
+        if pauses:
+            gc.enable()
+
+
+def _order(request: Request) -> Order:
     chooser = _Chooser(request)
     equations = request.outline.equations if request.outline else chooser.cheapest()
     paths = request.outline.paths if request.outline else ()
