@@ -118,9 +118,10 @@ class _Search:
             if fast := self._whole(plain):
                 return fast
             tried = [*tried, *self._in_blocks(plain)] if may_block else []
-            if times := [total_ticks(each.schedule) for each in tried if self.fits(each.schedule)]:
+            times = [total_ticks(each.schedule) for each in tried if self.fits(each.schedule)]
+            if times and (request.thrifty or request.path):
                 may_slice &= repays_annealing(min(times) - total_ticks(plain), request.most_nodes)
-            elif is_large and may_block:
+            if not times and is_large and may_block:
                 tried += self._roughly_in_blocks  # a refusal may have named its size
         return [*tried, *self._sliced()] if may_slice else tried
 
