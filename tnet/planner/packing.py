@@ -116,11 +116,10 @@ class Packer:
         return self._best[demand][0]
 
     def _product_price(self, left: int, right: int, groups: Groups) -> int:
-        objective, legs = self._objective, self._wiring.legs
-        price = self._volume(legs(left) | legs(right), groups)
-        for mask in (left, right, left | right) if objective.entry_price else ():
-            price += objective.entry_price * self._volume(legs(mask), groups)
-        return price * objective.repeats(left | right)
+        """Price a product. Packing is credited with its multiplications, and with no traffic."""
+        objective, legs = self._objective, self._wiring.legs(left) | self._wiring.legs(right)
+        spared = self._volume(legs, ()) - self._volume(legs, groups)
+        return objective.join(left, right) - spared * objective.repeats(left | right)
 
     @remembered
     def _volume(self, legs: int, groups: Groups) -> int:

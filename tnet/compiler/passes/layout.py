@@ -20,7 +20,7 @@ _ENTRIES_PER_ORDER = 2**17  # keeping more would cost more time than it could sa
 _MOST_SHARED = 2
 # Multiplications of a step that is not searched: the more steps there are, the fewer can be.
 _SLIGHT_PER_STEP, _SLIGHT = 2**15, 2**20
-_UNSEEN = 50  # in a long schedule, steps that together do one part in so many are not searched
+_UNSEEN = 50  # in a large network, steps that together do one part in so many are not searched
 _FEW_GEMMS = 64
 
 
@@ -139,7 +139,7 @@ def _slight_work(schedule: Schedule) -> float:
         return math.inf
     count = len(schedule.ops)
     slight = min(_SLIGHT, _SLIGHT_PER_STEP * count) if schedule.request.thrifty else -1
-    if count <= LONG_SCHEDULE:
+    if schedule.request.most_nodes <= LONG_SCHEDULE:
         return slight
     calling = (op for op in schedule.ops if not op.hoisted)
     return max(slight, sum(schedule.swept(op, op.all_axes) for op in calling) // (_UNSEEN * count))
