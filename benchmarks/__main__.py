@@ -1,14 +1,13 @@
 """Run all the benchmarks, or those named, and print Markdown tables."""
 
 import argparse
-import multiprocessing
 import os
 import platform
-from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
 from unittest.mock import patch
 
 from benchmarks.comparisons import run_part
+from benchmarks.measure import in_new_process
 
 PARTS = (
     "kernels",
@@ -55,5 +54,5 @@ print(
 for part in arguments.parts or PARTS:
     # A process each, so that no part meets the caches and the threads of another.
     threads = patch.dict(os.environ, {"OMP_NUM_THREADS": "1"} if part in ON_ONE_THREAD else {})
-    with threads, ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        pool.submit(run_part, part, arguments.seed).result()
+    with threads:
+        in_new_process(run_part, part, arguments.seed)

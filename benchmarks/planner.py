@@ -14,6 +14,7 @@ import opt_einsum
 import tnet
 from benchmarks import hyper_optimiser
 from benchmarks.measure import SHARED, in_new_process, print_table, seconds, timed
+from benchmarks.scale import network_of
 
 DATA, HARD = SHARED / "networks.json", SHARED / "hard_networks.json"
 SEARCHES = {
@@ -115,10 +116,7 @@ def gradient_row(kind, count, seed):
 
 
 def refusal_time(graph, size, factor):
-    number = {frozenset(edge): k for k, edge in enumerate(graph.edges)}
-    inputs = [[number[frozenset(edge)] for edge in graph.edges(node)] for node in graph]
-    subscripts, shapes = equation({"inputs": inputs, "output": [], "size": size})
-    net = tnet.from_einsum(subscripts, *shapes)
+    net = network_of(graph, size)
     with suppress(tnet.MemoryLimitError):
         start = time.perf_counter()
         tnet.compile(factor * net if factor else net, memory_limit=200)

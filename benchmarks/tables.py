@@ -1,14 +1,12 @@
 """Reading large tables in text, beside `pandas.read_csv`. Each reading has a process of its own."""
 
-import multiprocessing
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.comparisons import record
-from benchmarks.measure import megabytes, print_table, seconds, timed
+from benchmarks.measure import in_new_process, megabytes, print_table, seconds, timed
 
 ROUNDS = 3
 
@@ -80,11 +78,6 @@ def measure(read, *arguments):
     return first, timed(lambda: read(*arguments))[0], peak
 
 
-def in_a_new_process(*arguments):
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(measure, *arguments).result()
-
-
 def rows(seed, path):
     import pandas as pd
 
@@ -93,7 +86,7 @@ def rows(seed, path):
         path.write_text(change(frame.to_csv(index=False)))
         wanted = {"samples": make in (samples, dated_samples)}
         readers = [(by_tnet, path, wanted), (by_pandas, path, options)]
-        runs = [[in_a_new_process(*reader) for reader in readers] for _ in range(ROUNDS)]
+        runs = [[in_new_process(measure, *reader) for reader in readers] for _ in range(ROUNDS)]
         ours, theirs = np.min(runs, axis=0)
         record("Reading large tables", ours[1], {"pandas.read_csv": theirs[1]})
         times = (f"{seconds(ours[at])} ({ours[at] / theirs[at]:.2f})" for at in (0, 1))

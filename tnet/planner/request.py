@@ -82,8 +82,8 @@ class Request:
 
     def following(self, path: Path | None, slices: Slices) -> "Request":
         """Return the request for one order. Nothing in a sliced one is shared or packed."""
-        plain = {"share": False, "pack": False} if slices else dict[str, Any]()
-        return replace(self, path=path, slices=slices, **plain)
+        share, pack = self.share and not slices, self.pack and not slices
+        return replace(self, path=path, slices=slices, share=share, pack=pack)
 
     def check_complete(self) -> None:
         """Refuse a request that leaves a size open, or is too large."""

@@ -1,6 +1,6 @@
 """A network as bit masks: sets of nodes, sets of indices, and trees over the nodes."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -39,19 +39,6 @@ def halves(mask: int) -> Iterator[tuple[int, int]]:
     while right:
         yield mask ^ right, right
         right = (right - 1) & rest
-
-
-def tree_from_ssa(leaves: Sequence[int], ssa_path: Iterable[Sequence[int]]) -> Tree:
-    """Return the tree of a path in which each result takes the next free number."""
-    formed = list(leaves)
-    tree: Tree = {}
-    for first, *others in ssa_path:
-        joined = formed[first]
-        for other in others:
-            tree[joined | formed[other]] = (joined, formed[other])
-            joined |= formed[other]
-        formed.append(joined)
-    return tree
 
 
 def bottom_up(tree: Tree, root: int) -> list[int]:

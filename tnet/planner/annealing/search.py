@@ -1,5 +1,7 @@
 """The annealing of one network: from which starts, how hot, and for how long."""
 
+from __future__ import annotations  # or naming a Generator would import numpy.random
+
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple

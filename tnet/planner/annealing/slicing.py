@@ -5,6 +5,8 @@ whatever the limit. From its first tree that fits, some cuts are then taken back
 as long as the effort lasts. An order that was given stays as it is, and only gets slices.
 """
 
+from __future__ import annotations  # or naming a Generator would import numpy.random
+
 from collections.abc import Iterator
 from dataclasses import replace
 
