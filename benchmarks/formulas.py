@@ -69,7 +69,7 @@ def chain(count):
 def brackets(count):
     tensors = "".join(f"tensor A{k}[d, d]; tensor B{k}[d, d]\n" for k in range(count))
     sums = " ".join(f"(A{k}[i{k}, i{k + 1}] + B{k}[i{k}, i{k + 1}])" for k in range(count))
-    return tnet.parse(f"{tensors}M[i0, i{count}] = {sums}")
+    return tnet.parse(f"{tensors}M[i0, i{count}] = {sums}").expanded()
 
 
 def complete_graph(count):
@@ -101,7 +101,7 @@ def planning_rows(rng):
         yield planning_row("the same, antisymmetric", declared, sizes, **options)
     for count in (30, 300):
         yield planning_row(f"{count} chained definitions, d = 100", chain(count), {"d": 100})
-    yield planning_row("a product of 8 brackets, d = 100", brackets(8), {"d": 100})
+    yield planning_row("8 brackets multiplied out, d = 100", brackets(8), {"d": 100})
     yield planning_row("the complete graph on 30 nodes, d = 2", complete_graph(30), {"d": 2})
 
 

@@ -108,3 +108,12 @@ def test_a_sum_accumulates_in_place(rng):
 def test_a_path_is_for_networks():
     with pytest.raises(tnet.TnetError, match="formula"):
         tnet.plan(MOMENT_LOSS, {"N": 2, "d": 2, "r": 2}, path=[(0, 1)])
+
+
+def test_a_plan_for_bound_tensors_runs_without_them(rng):
+    text = "y[i] = A[i, j] B[j, k] C[k, l] x[l] + S[i, j] S[j, j] + 2 x[i]"
+    plan = tnet.plan(tnet.parse(MATRICES + text), {"d": 4}, bound=["S"], calls=9, budget=0)
+    A, B, C, S = rng.normal(size=(4, 4, 4))
+    S, x = S + S.T, rng.normal(size=4)
+    expected = A @ B @ C @ x + S @ S.diagonal() + 2 * x
+    np.testing.assert_allclose(tnet.compile(plan)(A, B, C, S, x), expected)

@@ -85,7 +85,10 @@ def compile(
         planned, dtype = net._request, net._dtype
         # A plan that was priced at these sizes without packing is run without it.
         pack = planned.pack and not (planned.scaling and planned.concrete)
-        request = net._order.repeated(replace(planned, scaling={}, omega=None, pack=pack))
+        request = replace(planned, scaling={}, omega=None, pack=pack)
+        # What a scaling has multiplied out gives a cost, but not the digits that a kernel owes.
+        is_symbolic = planned.scaling and net._order.multiplied_out
+        request = replace(request, outline=None) if is_symbolic else net._order.repeated(request)
         limit = limit or net._memory_limit
     else:
         check_expression(net)

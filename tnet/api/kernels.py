@@ -190,6 +190,7 @@ class Kernel:
             warn_of_stars(self.network, dtype)
             program, sizes = self._program_of(arrays, dtype, setting, frozenset(self._bound))
             program.check_factors(sizes, program.dtype)
+            program.warn_of_cancellation()
             run = program.running.start(self._bound, self._options.target.client)
             ready = self._ready.keep(key, Ready(program, sizes, run))
         return ready

@@ -159,6 +159,7 @@ class LibraryKernel(Kernel):
         )
         final = own.common_dtype(*values.values(), least=least_number(program.running.schedule))
         program.check_factors(sizes, own.numpy_dtype(final))
+        program.warn_of_cancellation()
         return Ready(program, sizes, _started(own, program.running, values, self._names, final))
 
     def __reduce__(self) -> tuple[Any, ...]:

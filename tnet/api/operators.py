@@ -80,6 +80,7 @@ class Operator(LinearOperator):
         self.stored = self.plan.network == net
         self._matrix: np.ndarray | HalfMatrix | None = None
         if self.stored:
+            program.warn_of_cancellation()
             entries = program.start({})(*(arrays[name] for name in net.tensors))
             halved = isinstance(entries, list)
             self._matrix = HalfMatrix(entries) if halved else entries.reshape(self.shape)

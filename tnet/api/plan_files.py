@@ -108,6 +108,7 @@ def _fields(saved: SavedPlan) -> dict[str, Any]:
         "share": request.share,
         "pack": request.pack,
         "rewritten": rewritten,
+        "multiplied_out": order.multiplied_out,
         "paths": [request.path] if request.path else list(map(_path_with_sides, order.parts)),
         "slices": request.slices,
         "search": order.method,
@@ -149,9 +150,9 @@ def _saved_plan(fields: dict[str, Any]) -> SavedPlan:
     if isinstance(net, Formula):
         rewritten = Formula.of(parse(fields["rewritten"]))
         paths = tuple(tuple(map(tuple, path)) for path in fields["paths"])
-        outline = Outline(
-            simplified(rewritten.equations, rewritten.results), paths, rewritten.results
-        )
+        equations = simplified(rewritten.equations, rewritten.results)
+        sums = tuple(map(printable, fields.get("multiplied_out", ())))
+        outline = Outline(equations, paths, rewritten.results, request.bound, sums)
         request = replace(request, outline=outline)
     else:
         (path,) = fields["paths"]

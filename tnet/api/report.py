@@ -210,6 +210,8 @@ def _totals(plan: Plan) -> dict[str, str]:
         totals["exponent"] = _exponent(request, plan.exponent)
     if request.concrete:
         totals |= _concrete_totals(plan)
+    if (sums := plan._order.multiplied_out) and not request.scaling:
+        totals["multiplied out"] = f"{', '.join(sums)}, for lack of memory; digits may be lost"
     for last in plan.steps[-1:] if len(plan._order.results) == 1 else ():
         kinds = {"symmetric in": last.symmetry, "antisymmetric in": last.antisymmetry}
         totals |= {kind: _groups(groups) for kind, groups in kinds.items() if groups}

@@ -51,11 +51,24 @@ def limit_for(peak: int) -> int:
 
 
 def within_limit(
-    order: Order, setting: Setting, limit: int, itemsize: int, least_blocks: int = 1
+    order: Order,
+    setting: Setting,
+    limit: int,
+    itemsize: int,
+    least_blocks: int = 1,
+    *,
+    multiply_out: bool = True,
 ) -> Compiled:
-    """Return a schedule for `order`, or for another one, that holds at most `limit` bytes."""
+    """Return a schedule for `order`, or for another one, that holds at most `limit` bytes.
+
+    As the last resort it may `multiply_out` a formula's sums.
+    """
     search = _Search(order, setting, room_in(limit), itemsize, least_blocks)
     tried = search.attempts()
+    if multiply_out and order.outline and not any(search.fits(each.schedule) for each in tried):
+        request = replace(order.request, inline=True, multiply_out=True, outline=None)
+        if (expanded := find_order(request)).multiplied_out:
+            tried += replace(search, order=expanded).attempts()
     fitting = [compiled for compiled in tried if search.fits(compiled.schedule)]
     if len(fitting) > 1:
         fitting.sort(key=lambda compiled: total_ticks(compiled.schedule))
@@ -81,9 +94,10 @@ def within_available(
     if least_blocks == 1 and _LAYOUT_FACTOR * held <= _TRIFLE:
         return Compiled(order, fuse(laid_out(order, setting)))
     try:
-        return within_limit(order, setting, memory.default_limit(), itemsize, least_blocks)
+        half = memory.default_limit()
+        return within_limit(order, setting, half, itemsize, least_blocks, multiply_out=False)
     except MemoryLimitError as error:
-        if error.needed > (free := available_bytes()):
+        if error.needed > (free := available_bytes()) and not order.outline:
             raise
         return within_limit(order, setting, free, itemsize, least_blocks)
 
@@ -200,7 +214,7 @@ def _ever_plainer(order: Order, schedule: Schedule) -> Iterator[Compiled]:
         plainer.append(request := replace(request, bound=frozenset()))
     if any(isinstance(op, Repack | SortedProduct) for op in schedule.ops):
         plainer.append(replace(request, share=False, pack=False))
-    if order.outline is not None:
+    if order.outline is not None and not order.request.inline:
         plainer += [replace(r, inline=True, outline=None) for r in (order.request, *plainer[-1:])]
     for request in plainer:
         found = find_order(request)

@@ -1,11 +1,12 @@
 """Checking an equation as it is read, so that each fault gets a caret."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from tnet.errors import counted, suggestion
+from tnet.network.brackets import BracketWriter
 from tnet.network.formula import Equation, Groups, Term
-from tnet.network.graph import Network, Node, WiringError
+from tnet.network.graph import Network, Node, WiringError, fresh_name
 from tnet.network.groups import group_with
 from tnet.network.sums import MEANS, Factor, Product, SumReader
 from tnet.network.tensor import Identity, Size, Tensor
@@ -23,6 +24,7 @@ class Scope:
     heads: list[Token]
     defined: dict[str, Tensor] = field(default_factory=dict)
     starred: list[str] = field(default_factory=list)
+    equations: list[Equation] = field(default_factory=list)
 
     def find(self, name: str) -> Tensor | None:
         """Return the tensor that is declared or defined under a name."""
@@ -34,8 +36,8 @@ class Scope:
         return name in self.sizes and (tensor is None or bool(tensor.shape))
 
 
-def read_equation(statement: Statement, scope: Scope) -> Equation:
-    """Read one equation, and add its tensor to the scope."""
+def read_equation(statement: Statement, scope: Scope) -> None:
+    """Add one equation to the scope, after the definitions of its brackets."""
     name = statement.name("the result's name")
     # The last equation may have a declared name, as nothing after it could mean either.
     if name.text in scope.defined or (name.text in scope.tensors and name is not scope.heads[-1]):
@@ -48,7 +50,8 @@ def read_equation(statement: Statement, scope: Scope) -> Equation:
         if leg.text in output[:place]:
             raise leg.error(f"The output has {leg.text!r} twice. List it once.")
     reader = SumReader(statement, scope.is_size)
-    products = reader.read()
+    written = reader.read()
+    products = [each for product in written for each in product.multiplied_out()]
     scope.starred += reader.starred
 
     arrays = [_arrays(product, name, scope) for product in products]
@@ -63,8 +66,36 @@ def read_equation(statement: Statement, scope: Scope) -> Equation:
         _check_legs(product, _sizes_of(nodes_in_order), legs, shape, alone=len(products) == 1)
         groups = _averaged(product, shape)
         terms.append(Term(product.coefficient, nodes_in_order, groups, product.start))
-    scope.defined[name.text] = Tensor(name.text, tuple(shape.values()))
-    return Equation(name.text, output, tuple(shape.values()), tuple(terms), split)
+    equation = Equation(name.text, output, tuple(shape.values()), tuple(terms), split)
+    if len(products) > len(written):
+        scope.equations += _with_brackets(equation, written, products, scope)
+    else:
+        scope.equations.append(equation)
+    scope.defined[name.text] = equation.node().tensor
+
+
+def _with_brackets(
+    equation: Equation, written: list[Product], products: list[Product], scope: Scope
+) -> list[Equation]:
+    """Return an equation whose terms are the `products` as it was `written`, and its brackets."""
+    nodes: dict[int, Node] = {}
+    for product, term in zip(products, equation.terms, strict=True):
+        for factor, node in zip(product.factors, term.nodes, strict=True):
+            if nodes.setdefault(id(factor), node) != node:
+                return [equation]  # a delta that has another size in each term
+    shape, definitions = dict(zip(equation.output, equation.shape, strict=True)), list[Equation]()
+    names = [*scope.tensors, *map(str, scope.sizes), *(head.text for head in scope.heads)]
+    writer = BracketWriter(
+        nodes,
+        scope.defined,
+        lambda product: _averaged(replace(product, parts=()), shape),
+        lambda: fresh_name(
+            f"{equation.name}_sum", [*names, *(e.name for e in scope.equations + definitions)]
+        ),
+        definitions,
+    )
+    terms = writer.terms(written, shape)
+    return [*definitions, replace(equation, terms=terms)]
 
 
 def _sizes_of(nodes: Sequence[Node]) -> dict[str, Size]:

@@ -46,6 +46,11 @@ class Node:
             return f"delta({self.tensor.shape[0]})"
         return f"conj({self.tensor.name})" if self.conjugated else self.tensor.name
 
+    @property
+    def source(self) -> str | None:
+        """The name of the array or the definition that it reads; None for a delta."""
+        return None if isinstance(self.tensor, Identity) else self.tensor.name
+
     def conjugate(self) -> Node:
         """Return the complex conjugate."""
         real = isinstance(self.tensor, Identity)

@@ -263,6 +263,11 @@ def inlined(equation: Equation, definition: Equation, room: int = 1) -> Equation
     return grown if len(grown.terms) <= max(room * _MOST_TERMS, len(equation.terms)) else None
 
 
+def can_grow_to(count: int, terms: Iterable[Term]) -> bool:
+    """Tell whether inlining may leave so many terms in an equation, with these among them."""
+    return count <= _MOST_TERMS and all(len(term.nodes) <= _MOST_NODES for term in terms)
+
+
 def without_empty_terms(formula: Formula, sizes: Mapping[str, int]) -> Formula:
     """Return the formula less the terms that have an index of size 0."""
 

@@ -1,6 +1,9 @@
-"""Reading the right side of an equation, with its brackets multiplied out."""
+"""Reading the right side of an equation, as products whose factors may be brackets."""
 
-from collections.abc import Callable, Iterator
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -41,8 +44,67 @@ class Product:
 
     start: Token
     coefficient: Coefficient = ONE
-    factors: tuple[Factor, ...] = ()
+    parts: tuple[Factor | Bracket, ...] = ()
     syms: tuple[Sym, ...] = ()
+
+    @property
+    def factors(self) -> tuple[Factor, ...]:
+        """The tensors, those in brackets too."""
+        return tuple(f for p in self.parts for f in ([p] if isinstance(p, Factor) else p.factors))
+
+    def times(self, parts: Iterable[Factor | Bracket], other: Product) -> Product:
+        """Return the product of these `parts`, with the coefficients and the means of both."""
+        with _at(other.start):
+            coefficient = self.coefficient * other.coefficient
+        return Product(self.start, coefficient, tuple(parts), self.syms + other.syms)
+
+    def distributed(self, place: int) -> Iterator[Product]:
+        """Yield the product with each term of the bracket at a place."""
+        before, bracket, after = self.parts[:place], self.parts[place], self.parts[place + 1 :]
+        assert isinstance(bracket, Bracket)
+        leads = self.start is bracket.products[0].start
+        for term in bracket.products:
+            product = self.times((*before, *term.parts, *after), term)
+            yield replace(product, start=term.start) if leads else product
+
+    def multiplied_out(self) -> Iterator[Product]:
+        """Yield the products without brackets that add up to it."""
+        waiting = [self]
+        while waiting:
+            product = waiting.pop()
+            places = (p for p, part in enumerate(product.parts) if isinstance(part, Bracket))
+            if (place := next(places, None)) is None:
+                yield product
+            else:
+                waiting += reversed(list(product.distributed(place)))
+
+    @property
+    def term_count(self) -> int:
+        """How many those are."""
+        brackets = (part for part in self.parts if isinstance(part, Bracket))
+        return math.prod(sum(each.term_count for each in b.products) for b in brackets)
+
+    def conjugate(self) -> Product:
+        """Return the complex conjugate."""
+        parts = (
+            replace(part, conjugated=not part.conjugated)
+            if isinstance(part, Factor)
+            else Bracket(tuple(each.conjugate() for each in part.products))
+            for part in self.parts
+        )
+        return replace(self, parts=tuple(parts))
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """A sum of several products, as a factor of another."""
+
+    products: tuple[Product, ...]
+
+    @property
+    def factors(self) -> tuple[Factor, ...]:
+        """The tensors of all its terms."""
+        return tuple(factor for product in self.products for factor in product.factors)
 
 
 @contextmanager
@@ -78,92 +140,89 @@ class SumReader:
             while statement.peek().text in ("+", "-"):
                 minus ^= statement.take().text == "-"
             found = self._product()
-            products += [replace(p, coefficient=-p.coefficient) for p in found] if minus else found
+            products.append(replace(found, coefficient=-found.coefficient) if minus else found)
         return products
 
-    def _product(self) -> list[Product]:
+    def _product(self) -> Product:
         statement = self._statement
-        products = self._power()
-        # Plain factors are gathered first, as a network may have thousands.
-        plain: list[Factor] = []
+        product = self._power()
+        parts, count = list(product.parts), product.term_count
         while (token := statement.peek()).text not in _ENDS:
             if statement.skip("/"):
                 where = statement.peek()
                 divisor = self._number(self._power(), "a divisor")
                 with _at(where):
-                    products = [replace(p, coefficient=p.coefficient / divisor) for p in products]
+                    product = replace(product, coefficient=product.coefficient / divisor)
                 continue
-            if statement.skip("*") and (last := (plain or products[-1].factors)[-1:]):
+            if statement.skip("*") and parts and isinstance(last := parts[-1], Factor):
                 around = token.line[max(token.column - 1, 0) : token.column + 2].rstrip()
-                self.starred += [last[0].name.text] * (around == "]*")
-            others = self._power()
-            if len(others) == 1 and others[0].coefficient is ONE and not others[0].syms:
-                plain += others[0].factors
-            else:
-                products, plain = _times(_with(products, plain), others, token), []
-        return _with(products, plain)
+                self.starred += [last.name.text] * (around == "]*")
+            other = self._power()
+            if other.term_count > 1 and (count := count * other.term_count) > _MOST_TERMS:
+                raise token.error(
+                    f"This multiplies out to over {_MOST_TERMS:,} terms. Define each sum."
+                )
+            product = product.times((), other)
+            parts += other.parts
+        return replace(product, parts=tuple(parts))
 
-    def _power(self) -> list[Product]:
+    def _power(self) -> Product:
         statement = self._statement
         base = self._atom()
         if statement.peek().text not in ("^", "**"):
             return base
         sign = statement.take()
-        if any(product.factors for product in base):
+        if base.factors:
             raise sign.error("Only numbers and sizes have powers. Write the tensor several times.")
         minus = statement.skip("-")
         exponent = self._number(self._atom(), "an exponent")
         number = self._number(base, "a base")
         with _at(sign):
-            return [Product(base[0].start, number ** (-exponent if minus else exponent))]
+            return Product(base.start, number ** (-exponent if minus else exponent))
 
-    def _atom(self) -> list[Product]:
+    def _atom(self) -> Product:
         statement = self._statement
         token, after = statement.peek(), statement.peek(1).text
         if token.text == "(":
-            inside = self._bracketed()[0]
-            with _at(token):
-                return _collected(inside)
+            inside = _as_one(self._bracketed()[0])
+            return inside if inside.factors else Product(inside.start, _total(inside, token))
         if NUMBER.fullmatch(token.text):
             digits, _, exponent = statement.take().text.lower().partition("e")
             if len(digits) > _LONGEST_NUMBER or len(exponent.lstrip("+-")) > _LONGEST_EXPONENT:
                 raise token.error("This number is too long. Round it.")
             with _at(token):
-                return [Product(token, Coefficient.of(Fraction(token.text)))]
+                return Product(token, Coefficient.of(Fraction(token.text)))
         statement.name("a tensor")
         if after == "(" and token.text in self._functions:
             return self._function(token)
         if after == "(" and token.text == "delta" and statement.peek(2).text == ")":
             statement.take()
             (size,), _ = statement.items(")", "a size")
-            return [Product(token, ONE, (Factor(token, self._indices(token), size=size),))]
+            return Product(token, ONE, (Factor(token, self._indices(token), size=size),))
         if after != "[" and self._is_size(token.text):
-            return [Product(token, Coefficient.of(token.text))]
-        return [Product(token, ONE, (Factor(token, self._indices(token)),))]
+            return Product(token, Coefficient.of(token.text))
+        return Product(token, ONE, (Factor(token, self._indices(token)),))
 
     def _indices(self, name: Token) -> tuple[Token, ...]:
         return tuple(self._statement.indices(name)[0])
 
-    def _function(self, word: Token) -> list[Product]:
+    def _function(self, word: Token) -> Product:
         products, groups = self._bracketed(groups_allowed=word.text in MEANS)
-        if word.text == "sqrt":
-            radicand = self._number(products, "under a root")
-            with _at(word):
-                return [Product(word, radicand.root())]
+        inside = _as_one(products)
         if word.text in MEANS:
-            return [replace(p, syms=(*p.syms, Sym(word, groups, p.factors))) for p in products]
+            return replace(inside, syms=(*inside.syms, Sym(word, groups, inside.factors)))
+        if word.text == "sqrt":
+            radicand = self._number(inside, "under a root")
+            with _at(word):
+                return Product(word, radicand.root())
         if self._statement.peek().text == "[":
-            factors = products[0].factors
-            if len(products) > 1 or len(factors) != 1 or factors[0].indices:
+            factors = inside.factors
+            if inside.term_count > 1 or len(factors) != 1 or factors[0].indices:
                 raise self._statement.peek().error(
                     "Write conj(A)[i, j] or conj(A[i, j]), with one set of indices."
                 )
-            factor = replace(factors[0], indices=self._indices(word))
-            products = [replace(products[0], factors=(factor,))]
-        return [
-            replace(p, factors=tuple(replace(f, conjugated=not f.conjugated) for f in p.factors))
-            for p in products
-        ]
+            inside = replace(inside, parts=(replace(factors[0], indices=self._indices(word)),))
+        return inside.conjugate()
 
     def _bracketed(
         self, groups_allowed: bool = False
@@ -184,33 +243,22 @@ class SumReader:
         self._depth -= 1
         return products, tuple(groups)
 
-    def _number(self, products: list[Product], role: str) -> Coefficient:
-        for factor in (factor for product in products for factor in product.factors):
+    def _number(self, product: Product, role: str) -> Coefficient:
+        for factor in product.factors:
             raise factor.name.error(
                 f"Only numbers and sizes can be {role}, and {factor.name} is neither. "
                 "Use the name of a size, or compute this beforehand and pass it as a tensor."
             )
-        with _at(products[0].start):
-            return sum((product.coefficient for product in products), ZERO)
+        return _total(product, product.start)
 
 
-def _with(products: list[Product], factors: list[Factor]) -> list[Product]:
-    return [replace(product, factors=(*product.factors, *factors)) for product in products]
+def _as_one(products: list[Product]) -> Product:
+    first, *others = products
+    return Product(first.start, ONE, (Bracket(tuple(products)),)) if others else first
 
 
-def _times(left: list[Product], right: list[Product], token: Token) -> list[Product]:
-    with _at(token):
-        if len(left) * len(right) > _MOST_TERMS:
-            raise TnetError(f"This multiplies out to over {_MOST_TERMS:,} terms. Define each sum.")
-        return [
-            Product(a.start, a.coefficient * b.coefficient, a.factors + b.factors, a.syms + b.syms)
-            for a in left
-            for b in right
-        ]
-
-
-def _collected(products: list[Product]) -> list[Product]:
+def _total(numbers: Product, where: Token) -> Coefficient:
     """Add up a bracket of numbers and sizes, which is one coefficient."""
-    if any(product.factors for product in products):
-        return products
-    return [Product(products[0].start, sum((product.coefficient for product in products), ZERO))]
+    terms = list(numbers.multiplied_out())
+    with _at(where):
+        return sum((term.coefficient for term in terms), ZERO)

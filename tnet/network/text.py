@@ -3,7 +3,7 @@
 from tnet.errors import TnetError, printable, suggestion
 from tnet.files import PathLike, read_text
 from tnet.network.equations import Scope, read_equation
-from tnet.network.formula import Equation, Formula
+from tnet.network.formula import Formula
 from tnet.network.graph import Network
 from tnet.network.groups import group_with
 from tnet.network.tensor import Tensor, sizes_of, tensor_with
@@ -95,9 +95,10 @@ def _parse(text: str, origin: str) -> Network | Formula:
         raise TnetError(f"{origin}there is no equation. Add one, such as: {_EXAMPLE}")
     inputs = tuple(tensors.values())
     scope = Scope(tensors, {*sizes_of(inputs), *sizes}, [statement.peek() for statement in written])
-    equations = tuple(read_equation(statement, scope) for statement in written)
-    results = _results(returned, equations)
-    formula = Formula(inputs, equations, results, tuple(scope.starred), tuple(sizes))
+    for statement in written:
+        read_equation(statement, scope)
+    results = _results(returned, list(scope.defined))
+    formula = Formula(inputs, tuple(scope.equations), results, tuple(scope.starred), tuple(sizes))
     if formula.is_product and not returned:
         nodes = formula.terms[0].nodes
         return Network(nodes, formula.output, formula.name, formula.split, formula.starred)
@@ -115,8 +116,8 @@ def _listed(statement: Statement, kind: str, example: str) -> list[Token]:
     return names
 
 
-def _results(returned: list[Token], equations: tuple[Equation, ...]) -> tuple[str, ...]:
-    defined, names = [equation.name for equation in equations], [name.text for name in returned]
+def _results(returned: list[Token], defined: list[str]) -> tuple[str, ...]:
+    names = [name.text for name in returned]
     for place, name in enumerate(returned):
         if name.text not in defined:
             raise name.error(

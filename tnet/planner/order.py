@@ -150,6 +150,11 @@ class Order:
         """The path of a network; for a formula, those of its terms one after the other."""
         return tuple(step for part in self.parts for step in part.path)
 
+    @property
+    def multiplied_out(self) -> tuple[str, ...]:
+        """The sums of a formula that may lose digits in this order."""
+        return self.outline.multiplied_out if self.outline else ()
+
     def repeated(self, request: Request) -> Request:
         """Return a request that asks for this order again."""
         if self.outline is not None:

@@ -32,11 +32,17 @@ _STEEPEST_SCALING = 100
 
 @dataclass(frozen=True)
 class Outline:
-    """A formula's counterpart of a path: its equations as rewritten, and each term's path."""
+    """A formula's counterpart of a path: its equations as rewritten, and each term's path.
+
+    The terms are in the sequence that suits the `bound` tensors. The sums that were
+    `multiplied_out` may lose digits that the formula as written keeps.
+    """
 
     equations: tuple[Equation, ...]
     paths: tuple[Path, ...]
     results: tuple[str, ...]
+    bound: frozenset[str]
+    multiplied_out: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -47,10 +53,11 @@ class Request:
     network's `path` may come with `slices`.
 
     `share` and `pack` allow the reuse of isomorphic subnetworks and the packing of symmetric
-    indices; `inline` forbids computing definitions. The result is symmetrised over each group in
-    `packed_output` and left packed; if that makes a symmetric matrix it is `mirrored`, and half may
-    serve. The tensor `never_last` may not be the last to join, which keeps an operator's matrix
-    from being formed. A `thrifty` search stops where it would take longer than it could save.
+    indices. `inline` avoids computing definitions, and `multiply_out` allows it to lose digits, as
+    a scaling does. The result is symmetrised over each group in `packed_output` and left packed; if
+    that makes a symmetric matrix it is `mirrored`, and half may serve. The tensor `never_last` may
+    not be the last to join, which keeps an operator's matrix from being formed. A `thrifty` search
+    stops where it would take longer than it could save.
 
     The planner fills in the rest for a formula: the `stand_ins` for growing sizes, which all its
     terms must share, and the sizes of the `indices` in its order.
@@ -72,6 +79,7 @@ class Request:
     mirrored: bool = False
     never_last: str | None = None
     inline: bool = False
+    multiply_out: bool = False
     thrifty: bool = False
     outline: Outline | None = None
     stand_ins: Mapping[str, int] | None = None

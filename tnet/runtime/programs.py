@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -130,6 +131,17 @@ class Program:
                     f"The coefficient {op.coefficient} is {value:.6g} here, which {dtype} cannot "
                     "hold. Convert the arrays to floats, or to wider integers."
                 )
+
+    def warn_of_cancellation(self) -> None:
+        """Warn if sums had to be multiplied out, and the numbers are rounded."""
+        if (names := self.order.multiplied_out) and self.dtype.kind in "fc":
+            warnings.warn(
+                f"There is not the memory to form {', '.join(names)}, so the kernel multiplies "
+                "out. Where terms nearly cancel, the result loses digits. Raise the memory limit "
+                "or, to accept that, compile the formula's expanded().",
+                RuntimeWarning,
+                stacklevel=4,
+            )
 
     def fits(self, limit: int | None) -> bool:
         """Tell whether it stays within a memory limit."""

@@ -9,15 +9,17 @@ from dataclasses import replace
 from functools import cache, cached_property
 
 from tnet.network.arithmetic import apart_from
+from tnet.network.cancellation import is_sum
 from tnet.network.formula import Equation, Formula
 from tnet.network.gradient import LargeGradient
-from tnet.network.graph import Network, fresh_name
+from tnet.network.graph import Network, Node, fresh_name
 from tnet.network.simplify import Equations, needed, simplified
 from tnet.planner import prices
 from tnet.planner.effort import Effort, terms_to_price
 from tnet.planner.formulas.factor_search import factored
 from tnet.planner.formulas.inlining import Inliner
 from tnet.planner.formulas.linking import Linker
+from tnet.planner.formulas.one_at_a_time import has_product_of_sums, one_sum_at_a_time
 from tnet.planner.formulas.permutations import as_mean, permuted_once
 from tnet.planner.formulas.pricing import Pricer
 from tnet.planner.formulas.reverse_mode import step_by_step
@@ -27,6 +29,7 @@ from tnet.planner.formulas.terms import TermPlanner
 from tnet.planner.objective import Cost, stand_in_sizes
 from tnet.planner.order import Order
 from tnet.planner.request import Groups, Outline, Request
+from tnet.planner.wiring import Tree
 
 _MOST_TERMS_LINKED = 64  # in a formula whose last few forms are compared by their full orders
 _MOST_NODES_REVERSED = 8
@@ -48,10 +51,11 @@ def formula_order(request: Request) -> Order:
 
 def _order(request: Request) -> Order:
     chooser = _Chooser(request)
-    equations = request.outline.equations if request.outline else chooser.cheapest()
-    paths = request.outline.paths if request.outline else ()
-    stages = stages_of(equations, request)
-    linked = Linker(request, chooser.planner_of, paths, roughly=False).link(stages)
+    outline = request.outline or chooser.outline()
+    if outline.bound != request.bound:
+        outline = replace(outline, paths=(), bound=request.bound)
+    stages = stages_of(outline.equations, request)
+    linked = Linker(request, chooser.planner_of, outline.paths, roughly=False).link(stages)
     order = Order(
         replace(request, indices=linked.indices),
         tuple(linked.contractions),
@@ -60,7 +64,7 @@ def _order(request: Request) -> Order:
         linked.names,
         "each term searched, with the values of earlier ones at hand",
         optimal=False,
-        outline=Outline(equations, tuple(part.path for part in linked.parts), chooser.results),
+        outline=replace(outline, paths=tuple(part.path for part in linked.parts)),
     )
     return in_sequence(order)
 
@@ -76,6 +80,7 @@ class _Chooser:
         is_stepwise = isinstance(net, LargeGradient) and not request.inline
         self._formula = net if is_stepwise else apart_from(net, net.tensors)
         self.results = self._formula.results
+        self._multiplied_out: tuple[str, ...] = ()
 
     @cached_property
     def _taken(self) -> set[str]:
@@ -92,19 +97,34 @@ class _Chooser:
     def _planner_of(self, net: Network, bound: frozenset[str], packed: Groups) -> TermPlanner:
         return TermPlanner(self._term_request(net, bound, packed))
 
-    def _fresh(self, wanted: str) -> str:
+    def _fresh_name(self, wanted: str) -> str:
         self._taken.add(name := fresh_name(wanted, self._taken))
-        self._optional.add(name)
         return name
+
+    def _fresh(self, wanted: str) -> str:
+        self._optional.add(name := self._fresh_name(wanted))
+        return name
+
+    def outline(self) -> Outline:
+        equations = self.cheapest()
+        return Outline(equations, (), self.results, self._request.bound, self._multiplied_out)
 
     def cheapest(self) -> Equations:
         if isinstance(self._formula, LargeGradient):
             steps = step_by_step(self._formula.derivation, self._unpacked_planner)
             return simplified(steps.equations, self.results)
         written = simplified(self._formula.equations, self.results)
-        request, inliner = self._request, Inliner(written, self.results)
+        request = self._request
+        multiply_out = request.multiply_out or bool(request.scaling)
+        inliner = Inliner(written, self.results, multiply_out)
+        in_steps = not multiply_out and has_product_of_sums(written)
         if request.inline:
-            return inliner.with_inlined(inliner.names)
+            self._multiplied_out = inliner.multiplied_out(inliner.names)
+            return (
+                self._in_steps(inliner, written)
+                if in_steps
+                else inliner.with_inlined(inliner.names)
+            )
         plain = self._permuted_once(written)
         if not request.budget or (len(plain) == 1 and len(plain[0].terms) == 1):
             return self._finished(plain)
@@ -115,7 +135,11 @@ class _Chooser:
         )
         terms = sum(len(equation.terms) for equation in plain)
         allowed = terms_to_price(request, terms, price(plain))
-        chosen = inliner.cheapest(price, allowed)
+        names = inliner.cheapest(price, allowed)
+        chosen, self._multiplied_out = inliner.with_inlined(names), inliner.multiplied_out(names)
+        if in_steps:
+            price.effort = Effort(math.inf)
+            chosen = min(chosen, self._in_steps(inliner, written), key=price)
         chosen = plain if chosen == written else self._permuted_once(chosen)
         price.effort = Effort(allowed)
         best = self._finished(factored(chosen, price, request.never_last, self._fresh))
@@ -125,6 +149,18 @@ class _Chooser:
         forms = best, self._last_result_first(best), self._finished(chosen), self._finished(plain)
         distinct = list(dict.fromkeys(forms))
         return min(distinct, key=self._linked_price) if distinct[1:] else best
+
+    def _in_steps(self, inliner: Inliner, written: Equations) -> Equations:
+        """Inline the definitions that are products, and then apply the sums one at a time."""
+        names = inliner.names.difference(each.name for each in written if is_sum(each))
+        equations = inliner.with_inlined(names)
+        steps = one_sum_at_a_time(equations, self.results, self._quick_tree, self._fresh_name)
+        return simplified(steps, self.results)
+
+    def _quick_tree(self, nodes: tuple[Node, ...], output: tuple[str, ...]) -> Tree:
+        # To the planner, a conjugate is a tensor like any other.
+        net = Network(tuple(Node(node.tensor, node.indices) for node in nodes), output)
+        return self._unpacked_planner(net).quick_tree
 
     def _linked_price(self, equations: Equations) -> Cost:
         stages = stages_of(equations, self._request)

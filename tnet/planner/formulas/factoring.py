@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from tnet.network.cancellation import leading_difference
 from tnet.network.coefficient import ONE
 from tnet.network.formula import Equation, Groups, Term
 from tnet.network.graph import Node
@@ -28,8 +29,9 @@ class Factoring(NamedTuple):
         total = multiple or Term(ONE, (self.inner.node(),))
         product = Term(total.coefficient, (*self.factors, *total.nodes), self.averaged)
         places = set(self.places)
-        others = (term for place, term in enumerate(equation.terms) if place not in places)
-        return replace(equation, terms=(product, *others))
+        others = [term for place, term in enumerate(equation.terms) if place not in places]
+        others.insert(len(leading_difference(equation)), product)
+        return replace(equation, terms=tuple(others))
 
 
 # Tells whether a term of an equation is cheaper as the given rest, added to a sum of that output.

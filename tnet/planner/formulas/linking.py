@@ -3,8 +3,9 @@
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
 
+from tnet.network.cancellation import leading_difference
 from tnet.network.coefficient import ONE, ZERO
-from tnet.network.formula import Term
+from tnet.network.formula import Equation, Term
 from tnet.network.graph import Network
 from tnet.network.groups import sign_of_order
 from tnet.network.tensor import Identity, Size
@@ -80,7 +81,7 @@ class Linker:
     def _sum(self, stage: Stage, names: dict[str, str], axes: Groups) -> Operand:
         """List the steps of all the terms, each added as it is made."""
         summands = []
-        for term in self._in_turn(stage.equation.terms):
+        for term in self._in_turn(stage.equation):
             operand = self._product(stage, term, names)
             deltas = [n.indices for n in term.nodes if isinstance(n.tensor, Identity)]
             addition = Addition(
@@ -132,18 +133,22 @@ class Linker:
     def _depth(self, term: Term) -> int:
         return max((self._depths.get(node.label, 0) for node in term.nodes), default=0)
 
-    def _in_turn(self, terms: Sequence[Term]) -> list[Term]:
+    def _in_turn(self, equation: Equation) -> list[Term]:
         """Add up bound terms first, and so only once; and begin with one that needs no scaling.
 
-        Those with the deepest definitions follow, so that no sum waits in memory for them.
+        Those with the deepest definitions follow, so that no sum waits in memory for them. A
+        leading difference keeps its place.
         """
 
         def varies(term: Term) -> bool:
             arrays = (node.tensor for node in term.nodes if not isinstance(node.tensor, Identity))
             return any(tensor.name not in self._bound for tensor in arrays)
 
-        first = min(terms, key=lambda t: (varies(t), t.coefficient != ONE), default=None)
-        return sorted(terms, key=lambda t: (t is not first, varies(t), -self._depth(t)))
+        terms, leading = equation.terms, leading_difference(equation)
+        starts = leading[:2] or terms
+        first = min(starts, key=lambda t: (varies(t), t.coefficient != ONE), default=None)
+        later = sorted(terms[len(leading) :], key=lambda t: (varies(t), -self._depth(t)))
+        return sorted([*leading, *later], key=lambda term: term is not first)
 
     def _is_once(self, operand: Operand) -> bool:
         source = operand.source

@@ -8,6 +8,7 @@ from dataclasses import replace
 from itertools import combinations, product
 from typing import Any, NamedTuple
 
+from tnet.network.cancellation import leading_difference
 from tnet.network.canonical import labelling
 from tnet.network.coefficient import ONE
 from tnet.network.formula import Equation, Term
@@ -51,11 +52,12 @@ def permuted_once(equation: Equation, fresh: Callable[[str], str]) -> list[Equat
     The terms of a definition are averaged wherever its uses cannot tell the difference.
     """
     output, sums = equation.output, dict[Hashable, list[Term]]()
-    orders: dict[Hashable, Signed] = {}
+    orders, leading = dict[Hashable, Signed](), leading_difference(equation)
     others = [term for term in equation.terms if term.averaged or term.has_delta]
     for copies in _copies_of_each_graph(equation):
         # Like terms of a very regular graph may have escaped merging, and would count once here.
-        if not 1 < len({copy.legs for copy in copies}) == len(copies):
+        is_orbit = 1 < len({copy.legs for copy in copies}) == len(copies)
+        if not is_orbit or (len(copies) == 2 and copies[0].term in leading):
             others += [copy.term for copy in copies]
             continue
         views = [(_orders(base, copies, output), base.term) for base in copies[:_MOST_BASES]]
@@ -73,7 +75,8 @@ def permuted_once(equation: Equation, fresh: Callable[[str], str]) -> list[Equat
         definitions.append(Equation(name, output, equation.shape, averaged))
         uses |= {(name, indices): sign for indices, sign in orders[key].items()}
     terms = _factor_by_factor(uses, equation, fresh, definitions)
-    return [*definitions, replace(equation, terms=(*terms, *others))]
+    first, last = [t for t in leading if t in others], [t for t in others if t not in leading]
+    return [*definitions, replace(equation, terms=(*first, *terms, *last))]
 
 
 def _copies_of_each_graph(equation: Equation) -> list[list[_Copy]]:

@@ -31,7 +31,8 @@ class TermPlanner:
         self._leaves = self.objective.wiring.leaves
 
     @cached_property
-    def _quick_tree(self) -> Tree:
+    def quick_tree(self) -> Tree:
+        """The order that the shortest search finds."""
         return search(self.objective, self._leaves, 0).tree
 
     @cached_property
@@ -46,13 +47,13 @@ class TermPlanner:
         if path is not None:
             trees = [tree_of_path(self.objective, path)]
         elif len(self._leaves) <= QUICK_SEARCH:
-            trees = [self._quick_tree, *self._reusing_trees(catalogue)]
+            trees = [self.quick_tree, *self._reusing_trees(catalogue)]
         elif tree := self._borrowed_tree(earlier):
             trees, searching = [tree], False
         else:
             budget = self.request.budget
             trees = [
-                self._quick_tree if roughly else search(self.objective, self._leaves, budget).tree
+                self.quick_tree if roughly else search(self.objective, self._leaves, budget).tree
             ]
         # A rough price leaves out packing, which changes it by a constant factor.
         objective = self._rough.objective if roughly else self.objective
