@@ -1,4 +1,7 @@
 import itertools
+import tracemalloc
+import warnings
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -142,3 +145,59 @@ def test_a_shared_source_stays_within_the_limit():
     for n in (300, 400, 512, 513, 600, 1200):
         kernel(np.ones((9, 9)), np.ones((9, 9)), np.ones((9, n)))
         assert kernel.plan.peak_bytes <= 100_000
+
+
+SWAPPED = "tensor A[d, d]; tensor B[d, d]; tensor x[d]; C[i, k] = {} B[i, j] A[j, k]"
+
+
+@pytest.mark.parametrize("backend", ["numpy", "auto"])
+def test_arguments_by_position_get_a_warning_if_they_are_not_as_declared(rng, backend):
+    A, B = rng.normal(size=(2, 3, 3))
+    net = tnet.parse(SWAPPED.format(""))
+    for each, factor in ((net, 1), (2 * net, 2)):
+        kernel = tnet.compile(each, backend=backend)
+        with pytest.warns(UserWarning, match=r"first use \(B, A\)") as caught:
+            np.testing.assert_allclose(kernel(A, B), factor * A @ B)
+        assert [warning.filename for warning in caught] == [__file__]
+        with warnings.catch_warnings(action="error"):
+            np.testing.assert_allclose(kernel(A=A, B=B), factor * B @ A)
+            np.testing.assert_allclose(kernel.bind(B=B)(A), factor * B @ A)
+    with warnings.catch_warnings(action="error"):
+        kernel = tnet.compile(tnet.parse(SWAPPED.format(2)), backend=backend)
+        np.testing.assert_allclose(kernel(A, B, np.ones(3)), 2 * B @ A)
+
+
+@dataclass(frozen=True)
+class Words:
+    """A number that cannot be added to 0: a set of words, joined by products."""
+
+    words: frozenset
+
+    def __add__(self, other):
+        return Words(self.words | other.words)
+
+    def __mul__(self, other):
+        return Words(frozenset(frozenset([*a, *b]) for a in self.words for b in other.words))
+
+
+def test_objects_are_summed_over_blocks_without_a_zero():
+    x, y, z = (np.array([Words(frozenset([(k % 2, n)])) for k in range(2000)]) for n in "xyz")
+    kernel = tnet.compile(tnet.from_einsum("i,i,i->", *[("n",)] * 3), memory_limit="10kB")
+    assert kernel(x, y, z) == np.dot(x * y, z)
+    assert "blocks" in str(kernel.plan)
+
+
+@pytest.mark.parametrize("shape", [(300, 300), (2, 200, 200), (60, 60, 60)])
+def test_the_check_of_symmetry_keeps_to_the_limit(shape):
+    legs, axes = "bij"[-len(shape) :], (len(shape) - 2, len(shape) - 1)
+    net = tnet.parse(f"tensor S{list(shape)} symmetric{axes}; t[] = S[{', '.join(legs)}]")
+    kernel, S = tnet.compile(net, memory_limit="50kB"), np.ones(shape)
+    kernel(S)
+    tracemalloc.start()
+    kernel(S)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak <= 50_000
+    S[(1, 50, 58)[-len(shape) :]] = 2
+    with pytest.raises(tnet.TnetError, match="50, 58] = 2"):
+        kernel(S)

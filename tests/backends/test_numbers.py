@@ -64,3 +64,23 @@ def test_torch_converts_what_is_broadcast_once(torch):
     repeated = torch.ones(1).expand(3).requires_grad_()
     tnet.einsum("i,i", repeated, torch.arange(3.0).double(), backend="torch").backward()
     assert repeated.grad.tolist() == [0, 1, 2]
+
+
+def test_integers_with_a_fraction_keep_their_digits(library):
+    found = tnet.compile(MEAN, backend="auto")(library.array(np.array([[10_001], [3]])))
+    assert np.asarray(found).dtype == np.float64
+    assert float(found[0, 0]) == (10_001**2 + 9) / 2
+
+
+def test_a_coefficient_that_float32_cannot_hold(library):
+    kernel = tnet.compile(tnet.parse("tensor x[n]; e[] = 1e-50 x[i] x[i]"), backend="auto")
+    assert float(kernel(library.array(np.float32([1e19])))) == pytest.approx(1e-12, 1e-5, 0)
+
+
+def test_symmetry_is_checked_in_parts_under_a_limit(library):
+    net, S = tnet.parse("tensor S[d, d] symmetric; t[] = S[i, i]"), np.ones((100, 100))
+    kernel = tnet.compile(net, memory_limit="50kB", backend="auto")
+    assert float(kernel(library.array(S))) == 100
+    S[97, 98] = 2
+    with pytest.raises(tnet.TnetError, match="97, 98"):
+        kernel(library.array(S))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -21,9 +22,10 @@ from tnet.network.formula import Formula, sizes_of_no_tensor
 from tnet.network.graph import Network
 from tnet.planner import request as checks
 from tnet.planner.request import Request
-from tnet.runtime.arrays import NOMINAL_SIZE, check_symmetric, common_dtype, copy_of, sizes_from
+from tnet.runtime.arrays import NOMINAL_SIZE, common_dtype, copy_of, sizes_from
 from tnet.runtime.neighbours import program_near
 from tnet.runtime.programs import Program, Target, program_for
+from tnet.runtime.symmetry_checks import check_symmetric
 
 _SHAPES_KEPT = 64
 _SHAPES_KEPT_WHEN_BOUND = 4  # each may hold large arrays
@@ -57,9 +59,10 @@ class Ready:
 class Kernel:
     """A compiled network. Made by `compile`; call it with one array per tensor.
 
-    Arrays go by name, or by position in the order of ``network.tensors``. They are never modified,
-    and the result is a new array of their common dtype, in whichever memory order was cheapest.
-    A formula with several results gives a tuple. Kernels can be pickled.
+    Arrays go by name, or by position in the order of ``network.tensors``: that of first use for a
+    network, and of the declarations for a formula. They are never modified, and the result is a new
+    array of their common dtype, in whichever memory order was cheapest. A formula with several
+    results gives a tuple. Kernels can be pickled.
 
     Examples
     --------
@@ -81,6 +84,7 @@ class Kernel:
         self._programs = Recent(_SHAPES_KEPT) if programs is None else programs
         tensors = self.network.tensors
         self._names = tuple(name for name in tensors if name not in self._bound)
+        self._in_declared_order = _agreeing(self._names, self.network.declared)
         self._to_check = [
             (place, tensors[name])
             for place, name in enumerate(self._names)
@@ -91,6 +95,8 @@ class Kernel:
 
     def __call__(self, /, *arrays: ArrayLike, **named: ArrayLike) -> Any:
         """Contract the arrays."""
+        if len(arrays) > self._in_declared_order:
+            self._warn_of_order()
         given: Sequence[Any] = self._in_order(arrays, named) if named else arrays
         # Tiny networks spend their time here, so a known shape costs one look-up and no checks.
         key = tuple([(a.shape, a.dtype) if type(a) is np.ndarray else None for a in given])
@@ -100,7 +106,7 @@ class Kernel:
                 given = list(map(as_array, self._in_order(given, {}), self._names))
             ready = self._prepared(given)
         for place, tensor in self._to_check:
-            check_symmetric(tensor, given[place])
+            check_symmetric(tensor, given[place], limit=self._options.target.memory_limit)
         self._latest = ready
         return ready.run(*given)
 
@@ -125,7 +131,9 @@ class Kernel:
         sizes_from(network, self._bound | given, self._request.sizes)
         for name, array in given.items():
             if self._options.check_symmetry and network.tensors[name].groups:
-                check_symmetric(network.tensors[name], array)
+                check_symmetric(
+                    network.tensors[name], array, limit=self._options.target.memory_limit
+                )
 
     @property
     def network(self) -> Network | Formula:
@@ -233,6 +241,15 @@ class Kernel:
             f"but {', '.join(faults) or f'{len(arrays)} came'}."
         )
 
+    def _warn_of_order(self) -> None:
+        names = ", ".join(self._names)
+        warnings.warn(
+            f"This kernel takes its arrays in the order of their first use ({names}), which is not "
+            f"that of their declarations. Pass them by name, as in kernel({self._names[0]}=...), "
+            "or declare them in that order.",
+            stacklevel=3,
+        )
+
     def _stand_ins(self, given: Mapping[str, Any]) -> dict[str, np.ndarray]:
         """Return arrays for the tensors that are left out and that no equation uses."""
         net = Formula.of(self.network)
@@ -253,6 +270,14 @@ class Kernel:
 
     def __repr__(self) -> str:
         return f"<tnet kernel {self.network.name}({', '.join(self._names)})>"
+
+
+def _agreeing(names: Sequence[str], declared: Sequence[str]) -> float:
+    """Return how many of the first arguments have the same places in the declarations."""
+    used, known = set(names), set(declared)
+    written = (name for name in declared if name in used)
+    places = (p for p, name in enumerate(names) if name in known and name != next(written))
+    return next(places, math.inf)
 
 
 def warn_of_stars(net: Network | Formula, dtype: np.dtype) -> None:

@@ -1,5 +1,6 @@
 """A kernel that returns the arrays of torch or JAX, or follows those that it is given."""
 
+import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -22,8 +23,15 @@ from tnet.errors import TnetError
 from tnet.network.groups import sign_of
 from tnet.network.tensor import Tensor
 from tnet.planner.request import checked_bound
-from tnet.runtime.arrays import check_symmetric, exchanges, sizes_from, symmetry_tolerance
+from tnet.runtime.arrays import sizes_from
 from tnet.runtime.programs import Program, with_arrays
+from tnet.runtime.symmetry_checks import (
+    check_symmetric,
+    entries_checked,
+    exchanges,
+    slabs,
+    symmetry_tolerance,
+)
 
 _ORIGINALS: WeakValueDictionary[Hashable, "LibraryKernel"] = WeakValueDictionary()
 
@@ -77,13 +85,15 @@ class LibraryKernel(Kernel):
         """Contract the arrays."""
         if is_compiling():
             return self._call_in_graph(arrays, named)
+        if len(arrays) > self._in_declared_order:
+            self._warn_of_order()
         given = self._in_order(arrays, named) if named else arrays
         # Tiny networks spend their time here, so known arrays of the latest library cost a look-up.
         own = self._library
         if own is None or (ready := self._ready.get(own.signature(given))) is None:
             return self._call_anew(given)
         for place, tensor in self._to_check:
-            _check_symmetric(own, tensor, given[place])
+            self._check_symmetric(own, tensor, given[place])
         self._latest = ready
         return ready.run(*given)
 
@@ -99,13 +109,13 @@ class LibraryKernel(Kernel):
     def _call_anew(self, given: Sequence[Any]) -> Any:
         values = self._bound | dict(zip(self._names, self._in_order(given, {}), strict=True))
         if (backend := backend_for(self._backend, values.values())) is NUMPY:
-            return super().__call__(*given)
+            return super().__call__(**dict(zip(self._names, given, strict=True)))
         own = self._library = backend.arrays
         values = own.converted(values)
         arrays = [values[name] for name in self._names]
         for name in values if self._live else self._names:
             if self._options.check_symmetry:
-                _check_symmetric(own, self.network.tensors[name], values[name])
+                self._check_symmetric(own, self.network.tensors[name], values[name])
         key = None if self._live else own.signature(arrays)
         ready = self._latest = self._ready.get(key) or self._readied(backend, values)
         if key is not None and key not in self._ready:
@@ -141,7 +151,28 @@ class LibraryKernel(Kernel):
         values = own.converted(self._bound | arrays)
         sizes_from(self.network, values, self._request.sizes)
         for name in arrays if self._options.check_symmetry else ():
-            _check_symmetric(own, self.network.tensors[name], values[name])
+            self._check_symmetric(own, self.network.tensors[name], values[name])
+
+    def _check_symmetric(self, own: Any, tensor: Tensor, array: Any) -> None:
+        """Compare an array with its transposes on its device. Only one that differs is fetched."""
+        if not tensor.groups or own.is_traced(array) or 0 in array.shape:
+            return
+        limit = self._options.target.memory_limit
+        # Each slab costs a call of the library, so there is only one unless memory is limited.
+        entries = entries_checked(limit, array.itemsize) if limit else math.prod(array.shape)
+        parts = partial(slabs, array.shape, entries)
+        with own.outside_modes():
+            array, unit = own.detached(array), own.unit_round_off(array)
+            tolerance = unit and symmetry_tolerance(unit) * max(
+                abs(array[p]).max() for p in parts()
+            )
+            pairs = (
+                (array[part], signed(array.swapaxes(*pair)[part], sign_of(pair)))
+                for pair in exchanges(tensor)
+                for part in parts()
+            )
+            if not all((abs(a - b) <= tolerance if unit else a == b).all() for a, b in pairs):
+                check_symmetric(tensor, own.to_numpy(array), unit, limit)
 
     def _readied(self, backend: Backend, values: Mapping[str, Any]) -> Ready:
         if self._options.target.client is not None:
@@ -178,16 +209,3 @@ def _started(
     with own.outside_modes():
         held = own.compiled(module["prepare"], len(bound))(*bound.values(), dtype)
     return partial(own.compiled(module["apply"], 1), held, dtype)
-
-
-def _check_symmetric(own: Any, tensor: Tensor, array: Any) -> None:
-    """Compare an array with its transposes on its own device. Only one that differs is fetched."""
-    if not tensor.groups or own.is_traced(array) or 0 in array.shape:
-        return
-    with own.outside_modes():
-        array, unit = own.detached(array), own.unit_round_off(array)
-        mirrors = (signed(array.swapaxes(*pair), sign_of(pair)) for pair in exchanges(tensor))
-        tolerance = unit and symmetry_tolerance(unit) * abs(array).max()
-        if all((abs(array - m) <= tolerance if unit else array == m).all() for m in mirrors):
-            return
-        check_symmetric(tensor, own.to_numpy(array), unit)

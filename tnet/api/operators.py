@@ -285,7 +285,10 @@ def operator(
         _check_symmetric_sides(net)
     if missing := [name for name in net.tensors if name not in arrays]:
         raise TnetError(f"No array for {', '.join(missing)}. Pass one per tensor, by name.")
-    given = Kernel(Options(Request(net), check_symmetry=check_symmetry)).bind(**arrays)._bound
+    target = Target(memory.checked_limit(memory_limit), checked_client(client))
+    given = (
+        Kernel(Options(Request(net), target, check_symmetry=check_symmetry)).bind(**arrays)._bound
+    )
     dtype = np.result_type(common_dtype(given.values()), np.float32)
     use = _Use(
         checked_sizes(net, sizes),
@@ -293,7 +296,7 @@ def operator(
         checked_count(applications, "applications"),
         checked_count(vectors, "vectors"),
         checked_budget(budget),
-        Target(memory.checked_limit(memory_limit), checked_client(client)),
+        target,
         checked_native(native),
     )
     return Operator(net, {name: np.asarray(a, dtype) for name, a in given.items()}, use, store)

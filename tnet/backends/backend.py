@@ -41,6 +41,8 @@ class Dialect:
     accumulator: str = "accumulator([{shape}], dtype{inputs})"
     whole_block: str = "(0, {})"
     whole_factor: str = "as_factor({}, dtype)"
+    final_power: str = "{0} * ({0} > -1e20)"  # zeros carry a huge negative one
+    barrier: str = "{}"  # keeps a compiler from merging a factor with the next
     decorator_of_kept: str = ""
     decorator: str = ""
 

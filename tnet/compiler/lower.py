@@ -1,9 +1,14 @@
 """From the planner's order to a first schedule."""
 
+from dataclasses import replace
+from fractions import Fraction
+from functools import reduce
+from operator import truediv
 from typing import Any
 
 from tnet.compiler.schedule import Add, Op, Product, Reduce, Ref, Repack, Schedule, Transpose
 from tnet.compiler.setting import Setting
+from tnet.network.coefficient import ONE, Coefficient
 from tnet.planner.order import Addition, Operand, Order
 
 _OF_A_TERM = ("coefficient", "continues", "ties", "conjugates")
@@ -33,12 +38,22 @@ def lower(order: Order, setting: Setting) -> Schedule:
             )
         return ref
 
+    def scaled(ref: Ref, factors: list[Coefficient], step: int) -> Ref:
+        for factor in factors:
+            name, hoisted = f"%{step}.{len(ops)}", ref.name in constant
+            op = Add(name=name, axes=ref.axes, inputs=(ref,), step=step, hoisted=hoisted)
+            ref = add(replace(op, coefficient=factor, is_partial=True))
+        return ref
+
     for step, contraction in enumerate(order.contractions):
         inputs = tuple(read(operand, step) for operand in contraction.operands)
         fields: dict[str, Any] = {"name": f"%{step}", "axes": contraction.axes, "inputs": inputs}
         kind: type[Op] = Product if len(inputs) == 2 else Reduce
         if isinstance(contraction, Addition):
             kind, fields = Add, fields | {name: getattr(contraction, name) for name in _OF_A_TERM}
+            if len(inputs) > contraction.continues:
+                *powers, fields["coefficient"] = _in_range(contraction.coefficient, order, setting)
+                fields["inputs"] = (*inputs[:-1], scaled(inputs[-1], powers, step))
         add(kind(step=step, hoisted=contraction.once, **fields))
 
     last = len(order.contractions) - 1
@@ -60,3 +75,18 @@ def lower(order: Order, setting: Setting) -> Schedule:
         tuple(contraction.part for contraction in order.contractions) or (0,),
         setting,
     )
+
+
+def _in_range(coefficient: Coefficient, order: Order, setting: Setting) -> list[Coefficient]:
+    """Return a coefficient as factors that the type can hold: powers of two, and then the rest."""
+    sizes, bits = order.request.sizes, setting.factor_bits
+    if bits is None or coefficient == ONE or not coefficient.names <= sizes.keys():
+        return [coefficient]
+    try:
+        above, below = coefficient.at(sizes).as_integer_ratio()
+    except (ArithmeticError, ValueError):
+        return [coefficient]  # the sizes of a shared program, at which it is never run
+    exponent = above and above.bit_length() - below.bit_length()
+    power = Fraction(2) ** (bits if exponent > 0 else -bits)
+    powers = [Coefficient.of(power) for _ in range(bits, abs(exponent), bits)]
+    return [*powers, reduce(truediv, powers, coefficient)]

@@ -156,6 +156,7 @@ class Add(Op):
     """Begin a sum with a term, or add one to it, as the planner's `Addition` says."""
 
     coefficient: Coefficient = ONE
+    is_partial: bool = False  # the factor is part of one that the type cannot hold
     continues: bool = False
     ties: tuple[tuple[Axis, Axis], ...] = ()
     conjugates: bool = False

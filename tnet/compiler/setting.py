@@ -49,7 +49,8 @@ class Setting:
     `strides` describes the inputs that are not C-contiguous. With `into`, the caller gives an array
     for the result, whose axes lie in that order. BLAS serves only some types. A `narrow` one is
     widened to float32, and rounded at the end. NumPy's `direct` loops start from 0, which objects
-    may not be able to add.
+    may not be able to add. Floats hold factors of up to 2 to the power of `factor_bits`, and their
+    inverses, with room to spare.
 
     Steps run as `native` code never, wherever they can, or (None) where that pays over so many
     `calls`. If their number is not known, the compiler supposes one.
@@ -68,6 +69,7 @@ class Setting:
     blas: bool = True
     narrow: bool = False
     direct: bool = True
+    factor_bits: int | None = None
     native: bool | None = None
     calls: int | None = None
     cores: Literal["either", "blas", "routines"] = "either"
@@ -82,12 +84,15 @@ class Setting:
     def for_dtype(self, dtype: np.dtype) -> Setting:
         """Return the setting for results of one type."""
         kind = dtype.char
+        bits = np.finfo(np.promote_types(dtype, "f")).maxexp // 2 if dtype.kind in "fc" else None
         if not self.backend.strided:
             narrow = kind == "e" or (kind == "?" and not self.backend.multiplies_booleans)
-            return replace(self, direct=False, narrow=narrow, native=False)
+            return replace(self, direct=False, narrow=narrow, factor_bits=bits, native=False)
         native = self.native if self.in_place and (kind == "e" or has_arithmetic(dtype)) else False
         blas, narrow, direct = kind in "efdFD", kind == "e", kind != "O"
-        return replace(self, blas=blas, narrow=narrow, direct=direct, native=native)
+        return replace(
+            self, blas=blas, narrow=narrow, direct=direct, factor_bits=bits, native=native
+        )
 
     @property
     def in_place(self) -> bool:

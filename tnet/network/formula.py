@@ -178,6 +178,7 @@ class Formula(Expression):
     results: tuple[str, ...]
     starred: tuple[str, ...] = field(default=(), compare=False)
     sizes: tuple[str, ...] = ()
+    declared: tuple[str, ...] = field(default=(), compare=False)  # as a network's, if made of one
 
     @classmethod
     def of(cls, item: Network | Formula) -> Formula:
@@ -186,7 +187,8 @@ class Formula(Expression):
             return item
         terms = (Term(ONE, item.nodes),)
         equation = Equation(item.name, item.output, item.shape, terms, item.split)
-        return cls(tuple(item.tensors.values()), (equation,), (item.name,), item.starred)
+        inputs = tuple(item.tensors.values())
+        return cls(inputs, (equation,), (item.name,), item.starred, declared=item.declared)
 
     @cached_property
     def tensors(self) -> Mapping[str, Tensor]:

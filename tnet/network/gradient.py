@@ -94,7 +94,7 @@ class LargeGradient(Formula):
         """Return the gradient that `derivation` asks for."""
         made, tape, source = cls.__new__(cls), _Tape(derivation), derivation.source
         vars(made).update(inputs=tape.inputs, results=tape.results, derivation=derivation)
-        vars(made).update(starred=source.starred, sizes=source.sizes)
+        vars(made).update(starred=source.starred, sizes=source.sizes, declared=source.declared)
         return made
 
     @cached_property

@@ -163,6 +163,7 @@ class Network(Expression):
     name: str = "out"
     split: int | None = None
     starred: tuple[str, ...] = field(default=(), compare=False)  # written as in `v[i]* v[i]`
+    declared: tuple[str, ...] = field(default=(), compare=False)  # the tensors, in a text's order
 
     def __post_init__(self) -> None:
         check_name(self.name, "a network")
@@ -252,7 +253,8 @@ class Network(Expression):
         """
         block = vector_block(self, self.tensors, symmetric)
         vector = fresh_name("z", self.index_sizes)
-        return Network((*self.nodes, Node(block, (*self.columns, vector))), (*self.rows, vector))
+        nodes = (*self.nodes, Node(block, (*self.columns, vector)))
+        return Network(nodes, (*self.rows, vector), declared=self.declared)
 
     def to_einsum(self) -> tuple[str, list[tuple[Size, ...]]]:
         """Return the subscripts and one shape per node, as `from_einsum` takes them."""

@@ -100,8 +100,10 @@ def _parse(text: str, origin: str) -> Network | Formula:
     results = _results(returned, list(scope.defined))
     formula = Formula(inputs, tuple(scope.equations), results, tuple(scope.starred), tuple(sizes))
     if formula.is_product and not returned:
-        nodes = formula.terms[0].nodes
-        return Network(nodes, formula.output, formula.name, formula.split, formula.starred)
+        nodes, declared = formula.terms[0].nodes, tuple(tensors)
+        return Network(
+            nodes, formula.output, formula.name, formula.split, formula.starred, declared
+        )
     return formula
 
 

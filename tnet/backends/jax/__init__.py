@@ -11,6 +11,7 @@ JAX = Backend(
         helpers=f"with_promotion {USUAL_HELPERS}",
         convert="jnp.asarray({}, dtype)",
         widened="dtype if jnp.dtype(dtype).itemsize >= 4 else jnp.float32",
+        barrier="jax.lax.optimization_barrier({})",
         rounded="{}.astype(narrow)",
         permute="{}.transpose({})",
         copy="{}",

@@ -10,7 +10,7 @@ NUMPY = Backend(
     dialect=Dialect(
         imports="import numpy as np",
         names="np range",
-        helpers="converted blocks stairs gather sorted_products",
+        helpers="converted blocks stairs gather sorted_products final_power",
         convert='np.asarray({}, dtype, order="C")',
         widened="np.promote_types(dtype, np.float32)",
         rounded="{}.astype(narrow)",
@@ -33,5 +33,6 @@ NUMPY = Backend(
         accumulator="np.zeros([{shape}], dtype)",
         whole_block="slice(0, {})",
         whole_factor="{}",
+        final_power="final_power({}, dtype)",
     ),
 )

@@ -3,6 +3,8 @@
 import functools
 import itertools
 import math
+import warnings
+from typing import Any
 
 import numpy as np
 
@@ -114,15 +116,59 @@ def plus_on_diagonal(total: np.ndarray, term: np.ndarray, *ties: tuple[int, int]
     return np.where(tied, total + term, total)
 
 
-def stripped(array: np.ndarray, power: float) -> tuple[np.ndarray, float]:
+class Power(float):
+    """The power of ten of a mantissa, with two more that follow its small entries.
+
+    No entry but 0 is below 10 to the power of `least`, and underflow has changed none by much more
+    than 10 to the power of `lost`. The sum of two is the `Power` of their values' product.
+    """
+
+    least: float
+    lost: float
+
+    def __add__(self, other: Any) -> "Power":
+        power, own = float(self), float(other)
+        lost = max(self.lost + own, other.lost + power, self.lost + other.lost)
+        return tracked(power + own, self.least + other.least, lost)
+
+
+def tracked(power: float, least: float = math.inf, lost: float = -math.inf) -> Power:
+    """Return a number as a `Power`, if it is not one."""
+    if not isinstance(power, Power):
+        power = Power(power)
+        power.least, power.lost = least, lost
+    return power
+
+
+def stripped(array: np.ndarray, power: float) -> tuple[np.ndarray, Power]:
     """Move the size of an array into its power of ten."""
-    largest = float(np.abs(array).max(initial=0))
-    if 0 < largest < math.inf:
-        return array / largest, power + math.log10(largest)
-    return array, power if largest else -1e30  # so that zeros never set the power of a sum
+    before, power, sizes = tracked(power), float(power), np.abs(array)
+    kind = np.finfo(sizes.dtype if sizes.dtype.kind == "f" else float)
+    normal, step = (float(np.log10(x)) for x in (kind.smallest_normal, kind.smallest_subnormal))
+    lost = max(before.lost, power + step) if before.least < power + normal else before.lost
+    if not 0 < (largest := float(sizes.max(initial=0))) < math.inf:
+        # Zeros must never set the power of a sum.
+        return array, tracked(power if largest else -1e30, lost=lost)
+    least = power + float(np.log10(sizes.min() or sizes[sizes > 0].min()))
+    power, lost = power + math.log10(largest), lost + math.log10(max(largest, 1))
+    lost = max(lost, power + step) if least < power + normal else lost
+    return array / largest, tracked(power, least, lost)
 
 
-def shares(one: float, other: float) -> tuple[float, float, float]:
+def shares(one: float, other: float) -> tuple[float, float, Power]:
     """Return the factors that bring two terms to the larger of their powers of ten, and that."""
-    power = max(one, other)
-    return 10 ** (one - power), 10 ** (other - power), power
+    one, other, power = tracked(one), tracked(other), float(max(one, other))
+    both = tracked(power, min(one.least, other.least), max(one.lost, other.lost))
+    return 10 ** (one - power), 10 ** (other - power), both
+
+
+def final_power(power: Power, dtype: np.dtype) -> float:
+    """Return the power of a result, and warn if entries that underflowed would have counted."""
+    if power.lost > float(power) + np.log10(np.finfo(dtype if dtype.kind in "fc" else float).eps):
+        warnings.warn(
+            "Entries were lost to underflow, and the result may be wrong: they were too small "
+            "beside the largest of their tensor. Use a wider dtype, or another path.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return float(power) if power > -1e20 else 0.0

@@ -36,7 +36,9 @@ def common_dtype(*arrays: torch.Tensor, least: float | None = None) -> torch.dty
     if least is None or dtype.is_floating_point or dtype.is_complex:
         return dtype
     if isinstance(least, float):
-        return torch.get_default_dtype()
+        # Integers would lose digits in float32, but Apple's GPUs have nothing wider.
+        is_wide = arrays and all(array.device.type != "mps" for array in arrays)
+        return torch.float64 if is_wide else torch.get_default_dtype()
     return dtype if dtype.is_signed else torch.int64
 
 

@@ -12,6 +12,7 @@ _STANDARD = {
     "functools": "import functools",
     "itertools": "import itertools",
     "math": "import math",
+    "warnings": "import warnings",
     "Callable": "from collections.abc import Callable",
     "Any": "from typing import Any",
 }
@@ -32,15 +33,13 @@ def with_helpers(backend: Backend, code: str, offered: Iterable[str]) -> tuple[s
 
 @cache
 def _definitions(backend: str) -> dict[str, tuple[str, tuple[str, ...]]]:
-    """Return each function's and constant's text, and the names in it."""
+    """Return each function's, class's and constant's text, and the names in it."""
     found = {}
     for module in ("portable", f"{backend}/helpers"):
         text = resources.files("tnet.backends").joinpath(f"{module}.py").read_text("utf-8")
         for node in ast.parse(text).body:
-            if isinstance(node, ast.FunctionDef | ast.Assign):
-                name = (
-                    node.name if isinstance(node, ast.FunctionDef) else ast.unparse(node.targets[0])
-                )
+            if isinstance(node, ast.FunctionDef | ast.ClassDef | ast.Assign):
+                name = ast.unparse(node.targets[0]) if isinstance(node, ast.Assign) else node.name
                 first = min(each.lineno for each in (node, *getattr(node, "decorator_list", ())))
                 uses = dict.fromkeys(n.id for n in ast.walk(node) if isinstance(n, ast.Name))
                 found[name] = "\n".join(text.splitlines()[first - 1 : node.end_lineno]), tuple(uses)

@@ -63,8 +63,12 @@ class Loops:
             )
         if not views.mutable:
             return [*lines, f"{whole} = put({whole}, {block}, {window})"]
-        adds = any(level.axis not in store.blocked for level in store.loops)
-        return [*lines, f"{whole}[{window}] {'+=' if adds else '='} {block}"]
+        summed = [level.axis for level in store.loops if level.axis not in store.blocked]
+        if summed and not self._schedule.setting.direct:
+            # Objects may not be able to add 0, so their sum begins with its first block.
+            later = " or ".join(f"{self._names.of_loop(axis, 'block')}.start" for axis in summed)
+            return [f"{whole}[{window}] = {whole}[{window}] + {block} if {later} else {block}"]
+        return [*lines, f"{whole}[{window}] {'+=' if summed else '='} {block}"]
 
     def _at_depth(self, body: Sequence[Op], depth: int) -> list[str]:
         return [line for op in body if len(op.loops) == depth for line in self._statements.of(op)]

@@ -57,6 +57,7 @@ def addition(
         value = dialect.conjugate.format(term)
     elif op.is_multiple:
         value = dialect.copy.format(term) if op.coefficient == ONE else term
+        value = dialect.barrier.format(value) if op.is_partial else value
     else:
         value = views.zeros(op, inputs)
         if op.continues:
