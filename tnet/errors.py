@@ -5,6 +5,8 @@ import importlib
 from collections.abc import Iterable
 from types import ModuleType
 
+from tnet.lazy import whole_imports
+
 __all__ = ["MemoryLimitError", "TnetError"]
 
 
@@ -54,7 +56,8 @@ def counted(number: int, noun: str, plural: str = "") -> str:
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say which extra brings it."""
     try:
-        return importlib.import_module(module)
+        with whole_imports():
+            return importlib.import_module(module)
     except ImportError:
         package = module.partition(".")[0]
         raise TnetError(

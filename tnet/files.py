@@ -91,6 +91,9 @@ def check_writable(path: PathLike) -> None:
         ) from None
     if not target.parent.is_dir():
         raise TnetError(f"Cannot write {printable(path)}: its folder does not exist. Create it.")
+    # A new file would take its place whatever its mode, and root may write any.
+    if target.exists() and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):
+        raise TnetError(f"Cannot write {printable(path)}: it is read-only. Use another name.")
     if not os.access(target.parent, os.W_OK):
         raise TnetError(f"Cannot write {printable(path)}: its folder is read-only. Use another.")
 

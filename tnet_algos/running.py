@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
+from tnet.lazy import whole_imports
 from tnet_algos.errors import Interrupted
 from tnet_algos.results.assembly import assembled
 from tnet_algos.results.decomposition import Decomposition
@@ -113,7 +114,8 @@ def run_to_result(
 
     log = Log(task, method, progress)
     try:
-        diagnosis = log.follow(examined())
+        with whole_imports():
+            diagnosis = log.follow(examined())
     except KeyboardInterrupt:
         stopped = assembled(problem, task, Diagnosis.none(log.best_so_far()), log.rounds, per_axis)
         status = "unfinished" if stopped.status == "settled" else stopped.status

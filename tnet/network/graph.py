@@ -9,6 +9,7 @@ from numbers import Number
 from typing import TYPE_CHECKING, Any
 
 from tnet.errors import TnetError, counted, suggestion
+from tnet.lazy import whole_imports
 from tnet.network.tensor import Identity, Size, Tensor, check_name
 
 if TYPE_CHECKING:
@@ -264,7 +265,8 @@ class Network(Expression):
 
     def to_networkx(self) -> nx.MultiGraph:
         """Return a new graph from which `from_networkx` makes an equal network."""
-        from tnet.network.nxgraph import to_networkx
+        with whole_imports():
+            from tnet.network.nxgraph import to_networkx
 
         return to_networkx(self)
 
@@ -277,9 +279,10 @@ class Network(Expression):
     @cached_property
     def graph(self) -> nx.MultiGraph:
         """The network as a frozen networkx graph; `to_networkx` gives one to edit."""
+        graph = self.to_networkx()  # which imports networkx safely
         import networkx as nx
 
-        return nx.freeze(self.to_networkx())
+        return nx.freeze(graph)
 
     def __str__(self) -> str:
         lines = wrapped(left_side(self.name, self.output, self.split), map(str, self.nodes))

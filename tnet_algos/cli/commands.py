@@ -328,8 +328,8 @@ def _client(address: str | None) -> Iterator[Any]:
         yield client
 
 
-def main() -> None:
-    """Run the ``tnet`` command."""
+def run_command() -> None:
+    """Run the command that the process's arguments name."""
     # Python's last collection would take tenths of a second, to free what the system is about to.
     atexit.register(gc.freeze)
     run(app)

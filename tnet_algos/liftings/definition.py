@@ -1,6 +1,7 @@
 """What a lifting is: a network or formula over T and Gaussian vectors, with a flattening."""
 
 import os
+import sys
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeAlias
@@ -130,9 +131,12 @@ class Lifting:
             self._check_wiring(self.network)
 
     def _check_wiring(self, net: tnet.Network) -> None:
-        import networkx as nx
-
-        parts = [p for p in nx.connected_components(net.graph) if p.intersection(self.copies)]
+        parts: list[set[str]] = []  # the indices of each connected part
+        for legs in (set(node.indices) for node in net.nodes):
+            parts = [p for p in parts if not p & legs] + [
+                legs.union(*(p for p in parts if p & legs))
+            ]
+        parts = [p for p in parts if any(p.intersection(net.nodes[c].indices) for c in self.copies)]
         if len(parts) > 1:
             raise tnet.TnetError(
                 f"This lifting cannot be rounded: its copies of {self.tensor} fall into "
@@ -166,11 +170,10 @@ def _declaring(
 
 
 def _network_of(lifting: LiftingLike) -> tnet.Network | tnet.Formula:
-    import networkx as nx
-
     if isinstance(lifting, tnet.Network | tnet.Formula):
         return lifting
-    if isinstance(lifting, nx.Graph):
+    # Whoever has a graph has imported networkx, which takes longer than a small fit.
+    if isinstance(lifting, getattr(sys.modules.get("networkx"), "Graph", ())):
         return tnet.from_networkx(lifting, tnet.Tensor("T", ("d", "d", "d"), symmetric=True))
     if not isinstance(lifting, str | os.PathLike):
         raise tnet.TnetError(
