@@ -227,3 +227,14 @@ def test_a_rank_too_high_to_project_is_fitted_through_the_formula(rng):
     power = "tensor A[40, r]; T[a, b, c, e, f, g] = A[a,s] A[b,s] A[c,s] A[e,s] A[f,s] A[g,s]"
     result = decompose(implicit(power, A=A), 18, rng=0)
     assert (result.converged, score(result, A).recovered()) == (True, 18)
+
+
+@pytest.mark.parametrize(
+    ("tensor", "side", "rank"),
+    [("d", "d", "r"), ("d0", "r", "d0"), ("T", "n", "d"), ("B0", "d_", "d"), ("delta", "a", "T")],
+)
+def test_an_implicit_tensor_may_use_any_names(rng, tensor, side, rank):
+    A, product = rng.normal(size=(4, 2)), " ".join(f"{tensor}[{leg}, s]" for leg in "abc")
+    text = f"tensor {tensor}[{side}, {rank}]; T[a, b, c] = {product}"
+    found = np.asarray(tnet_algos.implicit(text, **{tensor: A}))
+    np.testing.assert_allclose(found, np.einsum("as,bs,cs->abc", A, A, A))

@@ -1,5 +1,6 @@
 """Labels, from xarray and pandas to the result, its notes, its table, its plot and its files."""
 
+import codecs
 import csv
 import io
 import subprocess
@@ -13,6 +14,7 @@ import pytest
 import xarray as xr
 
 import tnet
+import tnet_algos
 from tests.examples import ROOT
 from tnet_algos import DecompositionWarning, cp, decompose, load_result, moments, planted
 
@@ -183,3 +185,11 @@ except tnet.TnetError as error:
 """
     done = subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
     assert b"extra 'tables'" in done.stdout and (tmp_path / "r.csv").read_text().count("\n") == 4
+
+
+@pytest.mark.parametrize(("site", "mark"), [("north", b""), ("Süd", codecs.BOM_UTF8)])
+def test_loadings_have_a_byte_order_mark_only_if_they_need_one(tmp_path, site, mark):
+    cube = xr.DataArray(np.ones((2, 2, 2)), {"site": [site, "b"]}, ["site", "y", "x"])
+    tnet_algos.cp(cube, 1, rng=0).save(tmp_path / "loadings.csv")
+    assert (tmp_path / "loadings.csv").read_bytes().startswith(mark + b"axis,")
+    assert pd.read_csv(tmp_path / "loadings.csv")["label"][0] == site

@@ -1,7 +1,10 @@
 """Non-negative fits, against planted components and the conditions of Karush, Kuhn and Tucker."""
 
+import itertools
+
 import numpy as np
 import pytest
+import scipy.optimize
 import xarray
 from scipy.optimize import minimize
 
@@ -120,3 +123,26 @@ def test_the_projection_on_a_cone_is_its_nearest_point():
 def test_bad_arguments_name_their_mend(function, options, message):
     with pytest.raises(TnetError, match=message):
         function(np.ones((3, 3, 3)), 1, **options)
+
+
+@pytest.mark.parametrize("scipy_gives", ["its answer", "an error", "a wrong answer"])
+def test_projection_on_a_degenerate_cone(monkeypatch, scipy_gives):
+    def broken(matrix, _):
+        if scipy_gives == "an error":
+            raise RuntimeError("Maximum number of iterations reached.")
+        return np.ones(matrix.shape[1]), 0.0
+
+    if scipy_gives != "its answer":
+        monkeypatch.setattr(scipy.optimize, "nnls", broken)
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        normals = rng.normal(size=(6, 1 + seed % 3)) @ rng.normal(size=(1 + seed % 3, 4))
+        cone, point = Cone.of(normals, has_sign=False), rng.normal(size=(4, 1))
+        # The nearest point is the projection on one of the faces.
+        on_faces = (
+            cone.face(np.array(active)[:, None])(point)
+            for active in itertools.product([False, True], repeat=6)
+        )
+        inside = (each for each in on_faces if (cone.normals @ each > -1e-9).all())
+        nearest = min(inside, key=lambda each: np.linalg.norm(each - point))
+        np.testing.assert_allclose(cone.project(point), nearest, atol=1e-7)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import tnet
+import tnet_algos
 from tests.examples import TREE, arrays_for, assert_contracts
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
@@ -174,3 +175,10 @@ def test_export_with_a_dynamic_size(torch, normal):
     A, sizes = normal(4, 4), (None, {1: torch.export.Dim("n", min=2, max=1000)})
     exported = torch.export.export(Model(), (A, normal(4, 3)), dynamic_shapes=sizes, strict=False)
     assert_alike(torch, exported.module(), chain, A, normal(4, 9))
+
+
+def test_a_fit_takes_a_lazily_negated_tensor(torch):
+    T = tnet_algos.planted((3, 4, 5), 1, rng=0).tensor
+    negated = (1j * torch.tensor(T)).conj().imag
+    assert negated.is_neg()
+    np.testing.assert_allclose(tnet_algos.cp(negated, 1, rng=0).reconstruct(), -T, atol=1e-9)

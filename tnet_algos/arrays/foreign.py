@@ -19,7 +19,7 @@ def as_numpy(value: Any, name: str) -> Any:
     if hasattr(value, "detach"):
         if value.device.type != "cpu":
             raise TnetError(f"{name} is on the device {value.device}. Pass {name}.cpu().")
-        value = value.detach().to_dense().resolve_conj()
+        value = value.detach().to_dense().resolve_conj().resolve_neg()
         return (value.float() if "bfloat16" in str(value.dtype) else value).numpy()
     if library == "pyttb":
         return value.double()

@@ -53,7 +53,10 @@ class Loadings:
 
     def write_csv(self, file: IO[bytes]) -> None:
         """Write the table as UTF-8, with labels that a spreadsheet takes as text."""
-        text = io.TextIOWrapper(file, "utf-8", errors="backslashreplace", newline="")
+        # Excel reads UTF-8 only after a byte-order mark, which other programs may trip over.
+        words = itertools.chain(self.labels, *self.labels.values())
+        encoding = "utf-8" if all(str(word).isascii() for word in words) else "utf-8-sig"
+        text = io.TextIOWrapper(file, encoding, errors="backslashreplace", newline="")
         csv.writer(text).writerow(self.columns)
         writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
         writer.writerows((_inert(axis), _inert(label), *rest) for axis, label, *rest in self.rows())

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tnet_algos.arrays.algebra import normalised
+from tnet_algos.arrays.nonnegative import nonnegative_solution
 
 Projection = Callable[[np.ndarray], np.ndarray]
 
@@ -79,11 +80,9 @@ class Cone:
 
     def active(self, columns: np.ndarray) -> np.ndarray:
         """See `Orthant`. The bounds that hold are those whose Lagrange multiplier is positive."""
-        from scipy.optimize import nnls
-
         active = self.normals @ columns < 0
         for place in np.flatnonzero(active.any(axis=0) & np.isfinite(columns).all(axis=0)):
-            active[:, place] = nnls(self.normals.T, -columns[:, place])[0] > 0
+            active[:, place] = nonnegative_solution(self.normals.T, -columns[:, place]) > 0
         return active
 
     def face(self, active: np.ndarray) -> Projection:

@@ -5,7 +5,7 @@ them V0, V1, ..., and M is the sum of the components.
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import tnet
@@ -249,4 +249,7 @@ def source_of(text: str) -> str:
     sizes = {size: f"{size}_" for size in formula.size_names} | {formula.shape[0]: "d0"}
     own = formula.renamed({name: f"{name}_" for name in names}, sizes)
     legs = ", ".join(_LETTERS[: len(own.shape)])
-    return "\n".join([*map(str, (*own.inputs, *own.equations)), f"T[{legs}] = {own.name}[{legs}]"])
+    # The last equation may have a tensor's name, and is the last no more.
+    name = "result" if own.name in own.tensors else own.name
+    equations = (replace(e, name=name) if e.name == own.name else e for e in own.equations)
+    return "\n".join([*map(str, (*own.inputs, *equations)), f"T[{legs}] = {name}[{legs}]"])
