@@ -124,6 +124,47 @@ def test_ctrl_c_while_reading_has_a_status_of_its_own(tnet, monkeypatch, ctrl_c)
     assert "| 130 |" in (Path(__file__).parents[1] / "docs/command-line.md").read_text("utf-8")
 
 
+INTERRUPTING = """
+import signal, sys
+class Finder:
+    def find_spec(self, name, *_):
+        if name == {!r}:
+            signal.raise_signal(signal.SIGINT)
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.meta_path.insert(0, Finder())
+"""
+
+
+@pytest.mark.parametrize("module", ["typer.main", "numpy._core.multiarray"])
+def test_ctrl_c_while_the_command_starts(module):
+    script = INTERRUPTING.format(module) + "from tnet_algos.cli import main; main()"
+    done = subprocess.run([sys.executable, "-c", script, "demo"], capture_output=True, text=True)
+    assert (done.returncode, done.stderr.strip()) == (130, "")
+
+
+def test_ctrl_c_leaves_no_library_half_imported():
+    script = """
+import tnet_algos
+tnet_algos.decompose(tnet_algos.planted(5, 4, rng=0).tensor, 4, method="spectral", rng=0)
+assert "networkx" not in sys.modules
+try:
+    tnet_algos.network("triangle").graph
+    sys.exit("Ctrl-C was lost.")
+except KeyboardInterrupt:
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert sys.modules["networkx"].is_connected(tnet_algos.network("triangle").graph)
+"""
+    line = [sys.executable, "-c", INTERRUPTING.format("networkx.algorithms.flow") + script]
+    subprocess.run(line, check=True)
+
+
+def test_a_read_only_file_is_not_replaced(tnet):
+    Path("out.npz").write_text("precious")
+    Path("out.npz").chmod(0o444)
+    status, _, err = tnet("decompose T.npy -o out.npz")
+    assert (status, "read-only" in err, Path("out.npz").read_text()) == (2, True, "precious")
+
+
 @pytest.mark.parametrize("command", ["decompose", "cp", "plan"])
 def test_a_missing_argument_is_named(tnet, command):
     status, _, err = tnet(command)
@@ -270,7 +311,8 @@ def test_samples_in_csv(tnet, rng, options):
 @pytest.mark.parametrize("cell", ["setosa", "", "NaN"])
 def test_a_column_that_is_not_numbers_is_named(tnet, tmp_path, cell):
     (tmp_path / "X.csv").write_text(f"width,height,kind\n1.5,2,{cell}\n2,3,{cell}\n")
-    status, _, err = tnet("decompose X.csv --samples")
+    assert "'kind'" in tnet("decompose X.csv --samples")[2]
+    status, _, err = tnet("decompose X.csv --samples --columns width,kind")
     assert (status, "line 2" in err, "'kind'" in err) == (2, True, True)
 
 

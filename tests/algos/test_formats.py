@@ -77,7 +77,8 @@ def test_kruskal_text(path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "holds no tensor"),
+        ("", "it is empty"),
+        ("Dear reader,\nthis is a letter.", "holds no tensor"),
         ("1 1 1 abc\n2 1 2 1", r"line 1 .*'abc' is not a number"),
         ("2 1 2 1\n1 1 1 1 1", "line 2 .* 5 fields"),
         ("2,1,2,0,5", "use a decimal point"),
@@ -100,7 +101,7 @@ def test_kruskal_text(path):
         (SPARSE.replace("2 3 4 ", "2 3 3 ", 1), "line 8: the entry lies outside"),
         (FACTORED.replace("3 2\n", "2 3\n"), "a factor of 3 × 2"),
     ],
-    ids=range(22),
+    ids=range(23),
 )
 def test_faults_in_text_are_named(path, text, message):
     path.write_text(text)

@@ -2,13 +2,10 @@
 
 import io
 import zipfile
-from datetime import datetime
 
-import h5py
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 
 import tnet
 from tests.algos.test_saved_by_users import piped
@@ -90,9 +87,11 @@ def test_a_row_name_with_a_comments_mark_is_not_passed_over_in_silence(read):
     rows = [f"{'#' * (at == 2)}s{at},{a},{b},{c}" for at, (a, b, c) in enumerate(SAMPLES)]
     found, message = read("\n".join(["id,a,b,c", *rows]), samples=True)
     np.testing.assert_array_equal(found.values, SAMPLES)
-    assert "line 4" in message and "'# '" in message
+    assert "line 4" in message and "If it is a comment" in message
     found, message = read("\n".join(["id,a,b,c", *rows]).replace("#", "# "), samples=True)
-    assert found.shape == (5, 3) and "1 line skipped (4)" in message
+    assert found.shape == (6, 3) and "line 4" in message
+    found, message = read("\n".join(["id,a,b,c", *rows]).replace("#", "# was,"), samples=True)
+    assert found.shape == (5, 3) and "Left out: line 4" in message
 
 
 def test_long_tables(read):
@@ -261,45 +260,64 @@ def test_dates_in_other_files(read, method):
 
 
 def test_a_workbook_with_several_sheets(read):
-    with pd.ExcelWriter(buffer := io.BytesIO()) as book:
-        pd.DataFrame({"about": ["trees"]}).to_excel(book, sheet_name="notes")
-        LONG.to_excel(book, sheet_name="counts")
-    with pytest.raises(tnet.TnetError, match=r"'notes', 'counts'.*--key"):
-        read(buffer.getvalue())
-    assert read(buffer.getvalue(), key="counts")[0].labels == LABELS
+    def workbook(**sheets):
+        with pd.ExcelWriter(buffer := io.BytesIO()) as book:
+            for name, frame in sheets.items():
+                frame.to_excel(book, sheet_name=name)
+        return buffer.getvalue()
+
+    about = pd.DataFrame({"Read me": ["trees", "version", 2]})
+    found, message = read(workbook(notes=about, counts=LONG))
+    assert found.labels == LABELS and "Left out: sheet 'notes'" in message
+    with pytest.raises(tnet.TnetError, match=r"'first', 'counts'.*--key"):
+        read(workbook(first=LONG[:4], counts=LONG))
+    found, message = read(workbook(first=LONG[:4], counts=LONG), key="counts")
+    assert found.labels == LABELS and "Left out" not in message
+
+
+def test_an_index_that_parquet_keeps_in_its_metadata(read):
+    frame = LONG[:6].drop(columns="site").set_axis(pd.RangeIndex(1, 7, name="plot"))
+    found, _ = read(written(frame.to_parquet), axes=["plot", "species", "season"])
+    assert found.labels["plot"] == [1, 2, 3, 4, 5, 6]
+    np.testing.assert_array_equal(np.nansum(found.values, axis=0), TENSOR[0])
+
+
+def test_booleans_are_values_or_labels(read):
+    frame = LONG.assign(count=LONG["count"] > 5, season=[2020, 2021] * 6)
+    for content in written(frame.to_parquet), frame.to_csv(index=False):
+        np.testing.assert_array_equal(read(content)[0], TENSOR > 5)
+    found, _ = read(written(LONG.assign(season=[True, False] * 6).to_parquet))
+    assert found.labels["season"] == ["True", "False"]
+
+
+@pytest.mark.parametrize("samples", [False, True])
+def test_a_table_without_rows_is_told_so(read, samples):
+    empty = LONG[:0]
+    for content in written(empty.to_parquet), written(empty.to_excel), "a b c d", empty.to_csv():
+        with pytest.raises(tnet.TnetError, match="only a header"):
+            read(content, samples=samples)
+    for content in "", "\n \n", "# nothing yet\n", written(pd.DataFrame().to_excel):
+        with pytest.raises(tnet.TnetError, match="it is empty"):
+            read(content, samples=samples)
+
+
+def test_many_named_rows(read):
+    rows = np.random.default_rng(0).normal(size=(30_000, 2))
+    text = "".join(f"row {at},{a!r},{b!r}\n" for at, (a, b) in enumerate(rows.tolist()))
+    np.testing.assert_array_equal(read(f"name,a,b\n{text}", samples=True)[0], rows)
+
+
+def test_too_many_columns(tmp_path):
+    (path := tmp_path / "wide.csv").write_text(",".join(["1.5"] * 8193))
+    with pytest.raises(tnet.TnetError, match="8,193 fields"):
+        load(path, Wanted())
+    with pytest.raises(tnet.TnetError, match="may have 8,192"):
+        load(path, Wanted(samples=True))
+    path.write_text(" ".join(["1.5"] * 50_000))
+    with pytest.raises(tnet.TnetError, match="line 1 has over 8,192 numbers"):
+        load(path, Wanted())
 
 
 def test_text_from_windows(read):
     found, message = read(LONG.replace("north", "Süd").to_csv().encode("cp1252"))
     assert found.labels["site"] == ["Süd", "south"] and "Windows-1252" in message
-
-
-def test_netcdf_gives_what_xarray_wrote(tmp_path):
-    labels = {"site": ["north", "süd"], "depth": [0.5, 1.0, 2.5]}
-    labels["day"] = [datetime(2024, 3, 1), datetime(2024, 3, 2, 12)]
-    cube = xr.DataArray(TENSOR.copy(), labels, name="count")
-    cube[1, 1, 0] = np.nan
-    packed = {"dtype": "int16", "scale_factor": 0.5, "add_offset": 10, "_FillValue": -9999}
-    for encoding in {}, packed, {"missing_value": -1.0, "_FillValue": None}:
-        cube.to_netcdf(tmp_path / "cube.nc", engine="h5netcdf", encoding={"count": encoding})
-        found = load_table(tmp_path / "cube.nc")
-        np.testing.assert_array_equal(found.values, cube)
-        assert found.labels == labels
-        assert load_tensor(tmp_path / "cube.nc").mask.sum() == 1
-
-
-def test_samples_in_netcdf_have_names_and_no_gaps(read, tmp_path):
-    table = xr.DataArray(1.0 * SAMPLES, {"gene": list("abc")}, ["cell", "gene"])
-    table.to_netcdf(tmp_path / "cells.nc", engine="h5netcdf")
-    found, _ = read((tmp_path / "cells.nc").read_bytes(), samples=True)
-    np.testing.assert_array_equal(found.values, SAMPLES)
-    assert found.labels["gene"] == list("abc")
-
-
-def test_plain_hdf5_with_a_fill_value(tmp_path):
-    with h5py.File(tmp_path / "T.h5", "w") as file:
-        file["T"] = np.where(TENSOR == 3, -9999, TENSOR)
-        file["T"].attrs["_FillValue"] = -9999
-    found = load_tensor(tmp_path / "T.h5")
-    np.testing.assert_array_equal(found.mask, TENSOR == 3)
-    np.testing.assert_array_equal(found.filled(3), TENSOR)

@@ -7,6 +7,7 @@ from tnet import TnetError
 MOST_DIM = 512
 MOST_ENTRIES = MOST_DIM**3  # a gibibyte in float64
 MOST_ORDER = 6
+MOST_COLUMNS = 8192  # of samples: their covariance is held, and its eigenvectors are taken
 MOST_COMPONENTS = 20_000  # the fit holds several rank × rank matrices
 MOST_INTERPOLATING = 200  # components of an exact fit to noise, which take half a minute
 

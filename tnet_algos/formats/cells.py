@@ -44,6 +44,16 @@ def is_word(cell: str) -> bool:
     return not (is_number(cell) or is_gap(cell))
 
 
+def is_date(cell: str) -> bool:
+    """Tell whether a cell begins as a date or a time of day does."""
+    return bool(re.match(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}|\d{4}-\d\d|\d?\d:\d\d", cell))
+
+
+def is_quantity(cell: str) -> bool:
+    """Tell whether a word is a number with something more, as ``5 mg``, ``$5`` and ``<0.1`` are."""
+    return is_word(cell) and not is_date(cell) and bool(re.match(r"[^\w#]{0,3}\d", cell))
+
+
 def mostly_words(cells: Sequence[str]) -> bool:
     """Tell a column of text from one of numbers, which may have a typo."""
     return sum(map(is_word, cells)) > sum(map(is_number, cells))

@@ -32,7 +32,7 @@ def entry_columns(table: Table) -> list[Column]:
         if len(others) < 2:
             return indices + others
     # A title may have as many words, so only a value that stands first is believed.
-    if values == columns[:1]:
+    if values and values == columns[:1]:
         columns = [each for each in columns[1:] if each.name or not names_rows(each.rows)] + values
     *indices, value = columns
     if re.fullmatch(r"([^\d,]+)\d+(,\1\d+)*", ",".join(column.name for column in indices)):

@@ -1,13 +1,13 @@
 """Telling a table's first lines apart: titles, comments, names, units, sizes and data."""
 
 import re
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from tnet import TnetError
-from tnet_algos.formats.cells import is_number, is_word, mostly_words, names_indices
+from tnet_algos.formats.cells import is_number, is_quantity, is_word, mostly_words, names_indices
 from tnet_algos.formats.choice import SAY_HEADER, Wanted
-from tnet_algos.formats.records import Record, usual_width
+from tnet_algos.formats.records import Record, usual_width, without_remarks
 from tnet_algos.formats.table import names_rows
 
 
@@ -20,8 +20,6 @@ class Layout:
     rows: list[Record]
     header: Record | None = None
     sizes: list[Record] = field(default_factory=list)
-    # What stands behind the mark in a row that was commented out.
-    labels: Container[str] = ()
 
     def is_data(self, record: Record) -> bool:
         """Tell whether a line has numbers where the others do: a typo makes no title."""
@@ -31,7 +29,8 @@ class Layout:
         if len(record.filled) > width or len(cells) < width:
             starts = not any(map(is_word, cells[:2])) and any(map(is_number, cells[:2]))
             return starts or numbers > words + 1
-        return 0 < numbers >= words or (not words and sum(map(bool, cells)) > 2)
+        is_unknown = not words and sum(map(bool, cells)) > 2 and bool({*cells} - {"", "-"})
+        return 0 < numbers >= words or is_unknown
 
     def recurring(self, record: Record) -> int:
         """Count the words of a line that the rows have in the same column."""
@@ -39,48 +38,88 @@ class Layout:
         return len(words & {each for row in self.rows for each in enumerate(row.cells)})
 
     def is_comment(self, record: Record) -> bool:
-        """Tell a comment from a row whose label starts with its mark."""
-        if not (record.is_marked and self.is_text[0] and self.is_data(record)):
-            return record.is_marked
-        fits = len(record.filled) <= len(self.is_text) <= len(record.cells)
-        return not fits or record.cells[0].lstrip("#% ") in self.labels
+        """Tell a comment from a row whose label starts with its mark: that has all its cells."""
+        return record.is_marked and not (
+            self.is_text[0]
+            and len(record.filled) <= len(self.is_text) <= len(record.cells)
+            and self.is_data(record)
+        )
+
+    def is_plain(self, record: Record) -> bool:
+        """Tell whether a line that is left out is only a title or a remark."""
+        is_below = self.header is not None and record.line > self.header.line
+        width, count = len(self.is_text), len(record.filled)
+        if not record.is_marked:
+            is_tabular = bool(self.delimiter) or any(map(is_number, record.cells))
+            return not (is_below or (is_tabular and 2 * count > max(width, 2)))
+        first, *rest = record.cells
+        bare = record._replace(cells=[*filter(None, [first.lstrip("#% ")]), *rest])
+        is_row = bool(bare.filled[1:]) and self.is_data(bare)
+        return not (is_row or (is_below and self.delimiter and count >= width > 1))
 
 
 def layout_of(head: list[Record], delimiter: str | None, wanted: Wanted) -> Layout:
     """Return the layout of a table that begins with these records."""
-    lines = [record for record in head if not record.text.lstrip().startswith("# ")]
-    width = usual_width(r.cells for r in lines if not r.is_marked or any(map(is_number, r.cells)))
-    full = [record for record in lines if len(record.cells) == width]
-    full = full[len(full) // 3 :]  # below any header
-    typical = [record.cells for record in full if not record.is_marked] or [r.cells for r in full]
-    labels = {record.cells[0] for record in lines} | {""}
-    if wanted.samples:  # row names do not recur, so there the space after the mark decides
-        labels |= {r.cells[0][1:].strip() for r in head if r.text.startswith(("# ", "% "))}
-    is_text = list(map(mostly_words, zip(*typical, strict=True)))
-    layout = Layout(delimiter, is_text, [], labels=labels)
-    rows = [record for record in head if full and not layout.is_comment(record)]
+    layout = Layout(delimiter, _text_columns(head), [])
+    rows = [record for record in head if layout.is_text and not layout.is_comment(record)]
     if (start := next((at for at, row in enumerate(rows) if layout.is_data(row)), None)) is None:
-        raise TnetError(
-            "it holds no tensor in a format that is known: .npy, .npz, MATLAB, HDF5, Tensor "
-            "Toolbox text, lines of 'i j k value', or a table with a column of numbers."
-        )
+        raise TnetError(_why_no_rows(head))
     sizes = [] if wanted.samples else _size_lines(rows[start:], wanted)
     layout = replace(layout, rows=rows[start + len(sizes) :], sizes=sizes)
     if wanted.header is False:
         return layout
-    above = [record for record in head if record.line < rows[start].line]
+    above = [r for r in head if r.line < rows[start].line and any(map(is_word, r.cells))]
     headers = [header for record in above if (header := _as_header(record, layout, wanted))]
     # Units stand below the names. But with spaces between cells, a title above may look like them.
-    header = max(headers if delimiter else headers[::-1], key=_merit, default=None)
-    if not header and layout.rows[1:] and (wanted.header or _is_numbered(layout.rows, wanted)):
-        first, below = layout.rows[0], replace(layout, rows=layout.rows[1:])
-        if (header := _as_header(first, below, wanted)) or wanted.header:
-            return replace(below, header=header or first)
-    if header and layout.recurring(header) == sum(is_text) > 2 and wanted.header is None:
-        wanted.doubt(f"Line {header.line} was read as a header, but may be a row.", SAY_HEADER)
-    # A row with a word for its value is no row of units: its labels recur.
-    faulty = [r for r in rows[:start] if header and r.line > header.line and layout.recurring(r)]
-    return replace(layout, header=header, rows=faulty + layout.rows)
+    if header := max(headers if delimiter else headers[::-1], key=_merit, default=None):
+        # A row with a word for its value is no row of units: its labels recur.
+        faulty = [r for r in rows[:start] if r.line > header.line and layout.recurring(r)]
+        has_labels = layout.recurring(header) == sum(layout.is_text) > 2
+        has_values = 2 * sum(map(is_quantity, header.cells)) > len(header.cells)
+        if wanted.header is None and (has_labels or has_values):
+            wanted.doubt(f"Line {header.line} was read as a header, but may be a row.", SAY_HEADER)
+        return replace(layout, header=header, rows=faulty + layout.rows)
+    if start:
+        _check_decimal_commas(rows[start - 1], layout)
+    first, below = layout.rows[0], replace(layout, rows=layout.rows[1:])
+    if below.rows and (wanted.header or _is_numbered(layout.rows, wanted)):
+        header = _as_header(first, below, wanted) or (first if wanted.header else None)
+    return replace(below, header=header) if header else layout
+
+
+def _text_columns(head: list[Record]) -> list[bool]:
+    """Tell of each column whether the usual rows have words there."""
+    lines = without_remarks(head)
+    width = usual_width(r.cells for r in lines if not r.is_marked or any(map(is_number, r.cells)))
+    full = [record for record in lines if len(record.cells) == width]
+    full = full[len(full) // 3 :]  # below any header
+    typical = [record.cells for record in full if not record.is_marked] or [r.cells for r in full]
+    return list(map(mostly_words, zip(*typical, strict=True)))
+
+
+def _why_no_rows(head: list[Record]) -> str:
+    lines = [record for record in head if not record.is_marked]
+    if not lines:
+        return f"it is empty{', but for comments' * bool(head)}. Save the data again."
+    if len(lines) < 4 and re.search(r"\S[,;|\t]\S|^\S+( +\S+){3}$", lines[-1].text.strip()):
+        return f"it has only a header (line {lines[-1].line}), and no rows. Save the data again."
+    return (
+        "it holds no tensor in a format that is known: .npy, .npz, MATLAB, HDF5, Tensor Toolbox "
+        "text, lines of 'i j k value', or a table with a column of numbers."
+    )
+
+
+def _check_decimal_commas(names: Record, layout: Layout) -> None:
+    """Refuse rows that would fit the names above them, if some of their commas were decimal."""
+    count, width = len(names.filled), len(layout.is_text)
+    is_whole = not any(is_number(c) and "." in c for row in layout.rows for c in row.cells)
+    is_title = ", " in names.text or count < 2
+    if layout.delimiter == "," and count < width <= 2 * count and is_whole and not is_title:
+        raise names.error(
+            f"the header has {count} cells, and the rows have {width}. If some of their commas are "
+            "decimal, use decimal points, or semicolons between the cells. If this line is a "
+            "title, start it with '#'."
+        )
 
 
 def _size_lines(rows: list[Record], wanted: Wanted) -> list[Record]:
@@ -112,9 +151,11 @@ def _as_header(record: Record, layout: Layout, wanted: Wanted) -> Record | None:
         is_indented &= not record.is_marked
         if is_quoted or is_indented or names_indices(names) or _has_row_names(layout.rows):
             return record._replace(cells=["", *names])
+    # A last column, such as one of remarks, may be there in a few rows only.
+    widest = max(len(row.filled) for row in layout.rows) if layout.delimiter else 0
     is_sure = names_indices(names) and not record.is_marked
     fits = reach <= len(names) + len(record.cells) - len(record.filled) and (
-        is_sure or len(names) <= len(layout.is_text)
+        is_sure or len(names) <= max(widest, len(layout.is_text))
     )
     used = min(reach, max(sum(map(bool, row.cells)) for row in layout.rows))
     return record._replace(cells=names) if fits and 2 * sum(map(bool, names)) >= used else None

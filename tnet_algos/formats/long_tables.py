@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,17 @@ import numpy as np
 from tnet import TnetError
 from tnet_algos.arrays.labels import Labelled, Labels, distinct_names, listed, plain_label, quoted
 from tnet_algos.arrays.limits import MOST_ORDER
-from tnet_algos.formats.cells import is_grouped, number
+from tnet_algos.formats.cells import is_grouped, is_number, number
 from tnet_algos.formats.choice import Wanted
+from tnet_algos.formats.coordinates import entry_columns
+from tnet_algos.formats.summaries import names_a_statistic
 from tnet_algos.formats.table import VALUE_NAMES, Column, Table
 
 Axis = tuple[list[Any], np.ndarray]  # its labels, and each row's place among them
+
+_ISO_DATE = re.compile(r"\d{4}-\d\d[-+\d:.T ]*(Z|UTC)?")
+_ITS_AXES = "Name the axes with --axes (axes=)."
+NAME_COLUMNS = "To say which to use, give --axes and --value (in Python, load_table's options)."
 
 
 def read_long(table: Table, columns: list[Column], wanted: Wanted) -> Labelled:
@@ -23,7 +30,7 @@ def read_long(table: Table, columns: list[Column], wanted: Wanted) -> Labelled:
         raise TnetError("its axes have labels, not indices. Drop --mirror and --base.")
     chosen = list(map(table.column, wanted.axes or ()))
     value = _value([c for c in columns if c not in chosen], table, wanted)
-    chosen = chosen or [column for column in table.columns if column in columns and column != value]
+    chosen = chosen or sorted({*columns} - {value}, key=lambda column: column.number)
     if len({value, *chosen}) <= len(chosen):
         raise TnetError("a column is named twice in --axes and --value. Name each once.")
     axes = {column: _axis(column, table) for column in chosen}
@@ -33,8 +40,8 @@ def read_long(table: Table, columns: list[Column], wanted: Wanted) -> Labelled:
     if not 3 <= len(axes) <= MOST_ORDER:
         fault = f"a tensor has 3 to {MOST_ORDER} axes, and this has {len(axes)}: {listed(names)}"
         raise _choice(fault, table)
-    if not wanted.axes and (spare := _spare(axes)):
-        raise _choice(f"{quoted(spare.title)} could be an axis or not", table)
+    if not wanted.axes:
+        _check_for_spare(axes, table, wanted)
     (values,) = table.numbers([value], wanted, gaps=True)
     array = Labelled.from_entries(
         {name: labels for name, (labels, _) in zip(names, axes.values(), strict=True)},
@@ -44,25 +51,64 @@ def read_long(table: Table, columns: list[Column], wanted: Wanted) -> Labelled:
         table.place,
     )
     wanted.facts.append(f"{quoted(value.title)} by {' × '.join(map(quoted, names))}")
-    wanted.facts.extend(
-        f"{quoted(c.title)} left out" for c in table.columns if c not in [value, *axes]
-    )
+    others = {column: "" for column in table.columns if column is not value and column not in axes}
+    table.leave_out(others, wanted, None if wanted.axes and wanted.value else NAME_COLUMNS)
+    if wanted.value is None and not wanted.axes:
+        _doubt_value(value, len(np.unique(values)), axes, wanted)
     if absent := array.values.size - len(values):
         taken = "zero" if wanted.absent == "zero" else "unknown (--absent zero for counts)"
         wanted.facts.append(f"{absent:,} absent and taken as {taken}")
         _doubt_spellings(array.labels, wanted)
+    table.doubt_comments("#%" if absent else "#", wanted)
+    _doubt_totals(array.labels, wanted)
     return array
+
+
+def label_columns(table: Table, wanted: Wanted) -> list[Column]:
+    """Return the columns that may become axes, if the table will be read as a long one."""
+    columns = entry_columns(table)
+    if wanted.axes or wanted.samples or not is_long(columns, wanted):
+        return list(map(table.column, wanted.axes or ()))
+    with suppress(TnetError):
+        value = _value(columns, table, wanted)
+        return [column for column in columns if column is not value]
+    return []
+
+
+def is_long(columns: list[Column], wanted: Wanted) -> bool:
+    """Tell a long table from a list of entries."""
+    return wanted.is_long or any(column.is_text for column in columns)
 
 
 def _doubt_spellings(labels: Labels, wanted: Wanted) -> None:
     """Give a hint if entries may be absent because a label is spelt in two ways."""
     for name, own in labels.items():
-        firsts: dict[str, str] = {}
+        firsts: dict[object, str] = {}
         for label in (label for label in own if isinstance(label, str)):
-            plain = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
-            if (first := firsts.setdefault(" ".join(plain.split()), label)) != label:
+            plain = " ".join(unicodedata.normalize("NFKC", label).casefold().rstrip(".").split())
+            meaning = plain if (own_number := number(plain, ".")) is None else own_number
+            if (first := firsts.setdefault(meaning, label)) != label:
                 doubt = f"{quoted(first)} and {quoted(label)} are two labels of {quoted(name)}."
                 wanted.doubt(doubt, "If they mean the same, spell them alike.")
+
+
+def _doubt_totals(labels: Labels, wanted: Wanted) -> None:
+    for name, own in labels.items():
+        if 0 < 2 * len(totals := list(filter(names_a_statistic, own))) <= len(own):
+            doubt = f"{quoted(totals[0])} was read as a label of {quoted(name)}."
+            wanted.doubt(doubt, "If its rows sum up the others, remove them.")
+
+
+def _doubt_value(value: Column, distinct: int, axes: dict[Column, Axis], wanted: Wanted) -> None:
+    """Give a hint if the values may be in a column that was taken for labels, as it has words."""
+    for column, (labels, _) in axes.items() if value.name.lower() not in VALUE_NAMES else ():
+        has_numbers = column.has_units or any(map(is_number, column.texts))
+        if column.name.lower() in VALUE_NAMES or (has_numbers and len(labels) > distinct):
+            wanted.doubt(
+                f"{quoted(value.title)} was read as the values, and {quoted(column.title)} as an "
+                "axis, since it has words or units.",
+                "If that holds the values, write it as plain numbers; if not, give --value.",
+            )
 
 
 def _value(columns: list[Column], table: Table, wanted: Wanted) -> Column:
@@ -70,7 +116,9 @@ def _value(columns: list[Column], table: Table, wanted: Wanted) -> Column:
     if wanted.value is not None:
         return table.column(wanted.value)
     numeric = [column for column in columns if not column.is_text]
-    for found in numeric, [column for column in numeric if column.name.lower() in VALUE_NAMES]:
+    booleans = [column for column in columns if column.is_boolean]
+    named = [column for column in numeric + booleans if column.name.lower() in VALUE_NAMES]
+    for found in named, numeric or booleans:
         if len(found) == 1:
             return found[0]
     titles = listed([column.title for column in numeric])
@@ -82,17 +130,19 @@ def _value(columns: list[Column], table: Table, wanted: Wanted) -> Column:
     )
 
 
-def _spare(axes: dict[Column, Axis]) -> Column | None:
-    """Return a column that may be a second measurement or a remark: the rows differ without it."""
+def _check_for_spare(axes: dict[Column, Axis], table: Table, wanted: Wanted) -> None:
+    """Ask about an axis without which the rows still differ: it may be a value or a remark."""
     for column, (labels, positions) in axes.items():
-        others = [axis for other, axis in axes.items() if other is not column]
-        if labels[1:] and others and (len(labels) == len(positions) or not column.is_text):
-            places = np.zeros(len(positions))
-            for own, codes in others:
-                places = places * len(own) + codes
-            if np.diff(np.sort(places)).all():
-                return column
-    return None
+        is_likely = not column.is_text or len(labels) == len(positions)
+        if not labels[1:] or not (is_likely or len(axes) > 3):
+            continue
+        places = np.zeros(len(positions))
+        for own, codes in (axis for other, axis in axes.items() if other is not column):
+            places = places * len(own) + codes
+        if np.diff(np.sort(places)).all():
+            if is_likely:
+                raise _choice(f"{quoted(column.title)} could be an axis or not", table)
+            wanted.doubt(f"{quoted(column.title)} was read as an axis, but may be none.", _ITS_AXES)
 
 
 def _choice(doubt: str, table: Table) -> TnetError:
@@ -113,15 +163,18 @@ def _axis(column: Column, table: Table) -> Axis:
     else:
         places: dict[Any, int] = {}
         codes = np.array([places.setdefault(cell, len(places)) for cell in column.cells.tolist()])
-        labels = list(places)
-        if None not in (numbers := list(map(_as_number, labels))):
-            labels = numbers
+        labels = [unicodedata.normalize("NFC", text) for text in places]
+        numbers = list(map(_as_number, labels))
+        labels = numbers if len({*numbers} - {None}) == len(labels) else labels
     if all(isinstance(label, float) and label.is_integer() for label in labels):
         labels = list(map(int, labels))
-    if all(not isinstance(label, str) or re.match(r"\d{4}-\d\d", label) for label in labels):
-        ranks = {label: rank for rank, label in enumerate(sorted(set(labels)))}
-        labels, codes = list(ranks), np.array([ranks[label] for label in labels])[codes]
-    return labels, codes[column.codes]
+    order = list(dict.fromkeys(labels))
+    if not isinstance(order[0], str):
+        order.sort()
+    elif all(_ISO_DATE.fullmatch(label) for label in order):
+        order.sort(key=lambda label: list(map(float, re.findall(r"\d+(?:\.\d+)?", label))))
+    ranks = {label: rank for rank, label in enumerate(order)}
+    return order, np.array([ranks[label] for label in labels])[codes][column.codes]
 
 
 def _as_number(label: str) -> float | None:

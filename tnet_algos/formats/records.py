@@ -24,11 +24,12 @@ _RUN_TOGETHER = re.compile(r"(?=.*[\s,;|])[-+\d.eE\s,;|]+")
 
 
 class Record(NamedTuple):
-    """The `cells` of a `line`, which was written as `text`."""
+    """The `cells` of a `line`, which was written as `text`, and the `remark` that followed them."""
 
     line: int
     cells: list[str]
     text: str
+    remark: str = ""
 
     @property
     def filled(self) -> list[str]:
@@ -56,11 +57,12 @@ def records(content: bytes, delimiter: str | None, start: int = 1) -> Iterator[R
         if text.count('"') == 2 and text[0] == text.rstrip()[-1] == '"':
             text = text.replace('"', "")  # a spreadsheet has held the whole line in one cell
         if line >= start and text.strip(' \t\n",;|'):
-            yield Record(line, _cells(text, delimiter), text)
+            own = _without_remark(text, delimiter)
+            yield Record(line, _split(own, delimiter), text, text[len(own) :])
 
 
-def _cells(text: str, delimiter: str | None) -> list[str]:
-    """Return a line's cells. A remark may follow its numbers; elsewhere the signs are text."""
+def _without_remark(text: str, delimiter: str | None) -> str:
+    """Return a line up to its remark. That may follow numbers; elsewhere the signs are text."""
     if ("#" in text or "%" in text) and (parts := _REMARK.match(text)):
         before, after = _split(parts[1], delimiter), _split(parts[2], delimiter)
         filled = list(filter(None, before))
@@ -71,7 +73,7 @@ def _cells(text: str, delimiter: str | None) -> list[str]:
         is_remark = (is_numbers and is_last) or (is_set_off and parts[2].startswith("# "))
         if names_indices(filled) or (is_remark and filled and not is_word(filled[-1])):
             text = text if parts[1].count('"') % 2 else parts[1]
-    return _split(text, delimiter)
+    return text
 
 
 def _split(text: str, delimiter: str | None) -> list[str]:
@@ -94,6 +96,12 @@ def head_records(content: bytes, delimiter: str | None, start: int = 1) -> list[
     return head
 
 
+def without_remarks(head: list[Record]) -> list[Record]:
+    """Return the lines that do not begin as remarks do, unless only those have numbers."""
+    lines = [record for record in head if not re.match(r"\s*[#%]\s", record.text)]
+    return lines if any(re.search(r"\b\d", record.text) for record in lines) else head
+
+
 def usual_width(rows: Iterable[list[str]]) -> int:
     """Return the number of cells in most rows. Those with numbers count for more than titles."""
     votes = Counter[int]()
@@ -104,12 +112,13 @@ def usual_width(rows: Iterable[list[str]]) -> int:
 
 def delimiter_of(head: list[Record]) -> str | None:
     """Return the delimiter that parts the most lines cleanly into as many cells."""
-    lines = [record.text for record in head if not re.match(r"\s*[#%]\s", record.text)]
+    lines = [record.text for record in without_remarks(head)]
     text = re.sub(r'"([^"]*)"', lambda x: "0" if is_number(x[1].strip()) else "q", "".join(lines))
 
     def regular_lines(delimiter: str | None) -> tuple[int, bool]:
         joins = _RUN_TOGETHER.fullmatch if delimiter else _HOLDS_DELIMITER.search
-        rows = [_cells(line, delimiter) for line in text.replace('"', "").splitlines()]
+        bare = (_without_remark(line, delimiter) for line in text.replace('"', "").splitlines())
+        rows = [_split(line, delimiter) for line in bare]
         rows = [row for row in rows if row[1:] and all(map(is_number, filter(joins, row)))]
         width = usual_width(rows)
         rows = [row for row in rows if len(row) == width]

@@ -13,6 +13,7 @@ import numpy as np
 from tnet import TnetError
 from tnet.errors import printable
 from tnet.files import PathLike
+from tnet.lazy import whole_imports
 from tnet_algos.arrays.labels import Labelled
 from tnet_algos.formats import hdf5, matlab, numpy_files, readings, workbooks
 from tnet_algos.formats.choice import Wanted, described
@@ -71,7 +72,8 @@ def load_tensor(
     Warns
     -----
     UserWarning
-        If the file has another plausible reading. The message names the option that decides.
+        If a line or a column is left out, or the file has another plausible reading. The message
+        names the option that decides.
 
     Examples
     --------
@@ -158,7 +160,7 @@ def _warning_of_doubts(path: PathLike, wanted: Wanted) -> np.ndarray | Labelled:
 
 def load(path: PathLike, wanted: Wanted) -> tuple[np.ndarray | Labelled, str]:
     """Return what is wanted of a file, and a line that says what was read."""
-    with reading(path, wanted.doubts), opened(path) as (file, packers):
+    with whole_imports(), reading(path, wanted.doubts), opened(path) as (file, packers):
         is_mapped = wanted.samples and not packers and os.path.isfile(path)
         kind, array = _read(file, wanted, path if is_mapped else None)
     if isinstance(array, np.ndarray) and not isinstance(array, np.memmap):
@@ -176,7 +178,8 @@ def _read(
 ) -> tuple[str, np.ndarray | Labelled]:
     head = head_of(file)
     if head.startswith(numpy_files.ZIP_MAGIC) and workbooks.is_workbook(file):
-        kind, array = readings.read_text(workbooks.sheet_as_csv(file, wanted), wanted)
+        content, merged = workbooks.sheet_as_csv(file, wanted)
+        kind, array = readings.read_text(content, wanted, merged)
         return f"{kind} in .xlsx", array
     if found := _read_arrays(file, wanted, path_to_map):
         if not wanted.facts:

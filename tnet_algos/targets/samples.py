@@ -14,10 +14,9 @@ from tnet.errors import printable
 from tnet_algos.arrays import checks
 from tnet_algos.arrays.foreign_labels import as_labelled
 from tnet_algos.arrays.labels import Labelled, Labels, distinct_names, listed, plain_label, quoted
+from tnet_algos.arrays.limits import MOST_COLUMNS
 from tnet_algos.arrays.rounding import rounding_variance
 from tnet_algos.targets.remote_blocks import RemoteBlocks
-
-MOST_COLUMNS = 8192  # the covariance is held, and its eigenvectors are taken
 
 _BLOCK_ENTRIES = 2**22
 _FEWEST_SPREAD_BLOCKS = 8  # so that a few workers all have some
