@@ -7,26 +7,28 @@ import numpy as np
 _ROUND_OFF = 1e-9  # of the largest slope there could be; below it, a column gains nothing
 
 
-def nonnegative_solution(matrix: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """Return the x ≥ 0, of shape (n,), that brings `matrix` @ x nearest to `target`.
+def nonnegative_solutions(matrix: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """Return a row x ≥ 0 for each row b of `targets`, which brings `matrix` @ x nearest to b.
 
     Where columns depend on each other, SciPy's `nnls` may raise, or return a wrong x with a
     residual of 0. So its x must meet the Karush-Kuhn-Tucker conditions, or another method is used.
     """
     from scipy.optimize import nnls
 
-    if not (size := np.abs(target).max()):
-        return np.zeros(matrix.shape[1])
-    matrix, target = np.asarray(matrix, float), np.asarray(target, float) / size
-    tolerance = _ROUND_OFF * np.abs(matrix).max()
-    with suppress(RuntimeError, ValueError):
-        solution = nnls(matrix, target)[0]
-        slopes = (target - matrix @ solution) @ matrix
-        # Huge entries that cancel would make those slopes mere round-off.
-        is_moderate = np.finfo(float).eps * (np.abs(matrix) @ solution).max() <= _ROUND_OFF
-        if is_moderate and np.where(solution > 0, abs(slopes), slopes).max() <= tolerance:
-            return size * solution
-    return size * _lawson_hanson(matrix, target, tolerance)
+    sizes = np.abs(targets).max(axis=1, keepdims=True).astype(float) + np.finfo(float).tiny
+    matrix, targets = np.asarray(matrix, float), targets / sizes
+    solutions = np.zeros((len(targets), matrix.shape[1]))
+    for solution, target in zip(solutions, targets, strict=True):
+        with suppress(RuntimeError, ValueError):
+            solution[:] = nnls(matrix, target)[0]
+    slopes, magnitudes = (targets - solutions @ matrix.T) @ matrix, np.abs(matrix)
+    tolerance = _ROUND_OFF * magnitudes.max()
+    is_right = np.where(solutions > 0, abs(slopes), slopes).max(axis=1) <= tolerance
+    # Huge entries that cancel would make those slopes mere round-off.
+    is_right &= np.finfo(float).eps * (solutions @ magnitudes.T).max(axis=1) <= _ROUND_OFF
+    for row in np.flatnonzero(~is_right):
+        solutions[row] = _lawson_hanson(matrix, targets[row], tolerance)
+    return sizes * solutions
 
 
 def _lawson_hanson(matrix: np.ndarray, target: np.ndarray, tolerance: float) -> np.ndarray:

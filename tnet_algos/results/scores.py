@@ -9,7 +9,7 @@ import numpy as np
 from tnet import TnetError
 from tnet_algos.arrays.alignment import places_by_label
 from tnet_algos.arrays.labels import Labels, listed, quoted
-from tnet_algos.arrays.nonnegative import nonnegative_solution
+from tnet_algos.arrays.nonnegative import nonnegative_solutions
 from tnet_algos.targets import formulas
 from tnet_algos.targets.formulas import Form, kernel
 from tnet_algos.targets.inputs import not_finite, with_mask
@@ -114,5 +114,4 @@ def _least_squares(
     right_sides = products @ basis / roots
     if not nonnegative or not present.any():
         return right_sides / roots @ basis.T, bool(present.all())
-    rows = [nonnegative_solution((basis * roots).T, each) for each in right_sides]
-    return np.reshape(rows, products.shape), bool(present.all())
+    return nonnegative_solutions((basis * roots).T, right_sides), bool(present.all())

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tnet_algos.arrays.algebra import normalised
-from tnet_algos.arrays.nonnegative import nonnegative_solution
+from tnet_algos.arrays.nonnegative import nonnegative_solutions
 
 Projection = Callable[[np.ndarray], np.ndarray]
 
@@ -81,8 +81,8 @@ class Cone:
     def active(self, columns: np.ndarray) -> np.ndarray:
         """See `Orthant`. The bounds that hold are those whose Lagrange multiplier is positive."""
         active = self.normals @ columns < 0
-        for place in np.flatnonzero(active.any(axis=0) & np.isfinite(columns).all(axis=0)):
-            active[:, place] = nonnegative_solution(self.normals.T, -columns[:, place]) > 0
+        if (outside := active.any(axis=0) & np.isfinite(columns).all(axis=0)).any():
+            active[:, outside] = nonnegative_solutions(self.normals.T, -columns.T[outside]).T > 0
         return active
 
     def face(self, active: np.ndarray) -> Projection:
