@@ -4,10 +4,12 @@ import json
 import networkx as nx
 import numpy as np
 import pytest
+from scipy.sparse.linalg import aslinearoperator
 
 import tnet
 import tnet_algos
 from tests.examples import cubes, reference, symmetrised
+from tnet_algos.liftings.spectra import eigenpairs
 
 DECLARED = "tensor T[d, d, d] symmetric\ntensor g[d]\n"
 # Two nodes joined by a double edge sit on one arm of the tree.
@@ -97,6 +99,18 @@ def test_the_analysis_agrees_with_a_dense_computation(net, symmetric):
     np.testing.assert_allclose(given.captured, captured, atol=1e-4)
     assert len({spectrum.name for spectrum in analysis.spectra}) == 4
     assert len(analysis.plot().axes[0].lines) == 5
+
+
+@pytest.mark.parametrize("by_magnitude", [False, True])
+def test_every_copy_of_a_repeated_eigenvalue_is_found(rng, by_magnitude):
+    # A diagonal matrix has no rounding that would lead Lanczos to the other copies.
+    diagonal = np.concatenate([np.repeat([1.2, -1.15, 1.1], 4), rng.uniform(-1, 1, 300)])
+    matrix = aslinearoperator(np.diag(diagonal))
+    values, vectors = eigenpairs(matrix, 14, rng, by_magnitude=by_magnitude)
+    expected = sorted(diagonal, key=abs if by_magnitude else None, reverse=True)[:14]
+    np.testing.assert_allclose(values, expected, rtol=1e-6)
+    np.testing.assert_allclose(vectors.T @ vectors, np.eye(14), atol=1e-5)
+    np.testing.assert_allclose(matrix @ vectors, vectors * values, atol=1e-5)
 
 
 def test_whitening_makes_independent_components_exact():

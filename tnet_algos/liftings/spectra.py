@@ -1,7 +1,7 @@
 """Eigenvalues and norms of operators that are known only by their action."""
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, eigsh
+from scipy.sparse.linalg import LinearOperator, aslinearoperator, eigsh
 
 _TOLERANCE = 1e-7
 _SMALL = 40  # ARPACK needs room; below this, and for most of a spectrum, columns are cheaper
@@ -18,10 +18,32 @@ def eigenpairs(
     elif not (matrix @ start).any():
         values, vectors = np.zeros(count), np.zeros((size, count))
     else:
-        which = "LM" if by_magnitude else "LA"
-        values, vectors = eigsh(matrix, count, which=which, v0=start, tol=_TOLERANCE)
+        values, vectors = _by_lanczos(matrix, count, start, by_magnitude)
     top = np.argsort(-np.abs(values) if by_magnitude else -values, kind="stable")[:count]
     return values[top], vectors[:, top]
+
+
+def _by_lanczos(
+    matrix: LinearOperator, count: int, start: np.ndarray, by_magnitude: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the `count` top eigenpairs, in any order, with every copy of a repeated eigenvalue.
+
+    Lanczos sees one direction of each eigenspace, that of its start, and finds others only through
+    rounding. A lifting's symmetries repeat its eigenvalues. So those that are found are lowered to
+    the last of them, and a new start looks for any that still stands above it.
+    """
+    which, height = ("LM", np.abs) if by_magnitude else ("LA", np.real)
+    values, vectors = eigsh(matrix, count, which=which, v0=start, tol=_TOLERANCE)
+    for shift in range(1, count):
+        last = height(values).argmin()
+        excess = aslinearoperator(vectors * (values - values[last])) @ aslinearoperator(vectors.T)
+        (value,), vector = eigsh(
+            matrix - excess, 1, which=which, v0=np.roll(start, shift), tol=_TOLERANCE
+        )
+        if height(value) <= height(values[last]) + _TOLERANCE * np.abs(values).max():
+            break
+        values[last], vectors[:, last] = value, vector[:, 0]
+    return values, vectors
 
 
 def spectral_norm(matrix: LinearOperator, rng: np.random.Generator, *, symmetric: bool) -> float:
