@@ -51,6 +51,9 @@ def test_plain_hdf5_has_no_default_fill_value(tmp_path):
     assert not np.ma.is_masked(load_tensor(tmp_path / "T.h5"))
 
 
+PACKING = "scale_factor", "add_offset"
+
+
 def write_cube(path, kind="f8", options=None, times=(0, 1), time=None, **attributes):
     """Write 1 to 12, but for one entry that is never written."""
     with netCDF4.Dataset(path, "w") as file:
@@ -61,7 +64,9 @@ def write_cube(path, kind="f8", options=None, times=(0, 1), time=None, **attribu
         cube = file.createVariable("v", kind, ["time", "y", "x"], **options or {})
         for place in list(np.ndindex(TENSOR.shape))[1:]:
             cube[place] = TENSOR[place] / 1.5
-        cube.setncatts({name: np.array(value, kind) for name, value in attributes.items()})
+        for name, value in attributes.items():
+            # In CF, the packing has the type of the unpacked numbers.
+            cube.setncattr(name, np.array(value, "f8" if name in PACKING else kind))
 
 
 @pytest.mark.parametrize("kind", ["i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "f4", "f8"])

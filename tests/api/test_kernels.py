@@ -190,7 +190,8 @@ def test_objects_are_summed_over_blocks_without_a_zero():
 @pytest.mark.parametrize("shape", [(300, 300), (2, 200, 200), (60, 60, 60)])
 def test_the_check_of_symmetry_keeps_to_the_limit(shape):
     legs, axes = "bij"[-len(shape) :], (len(shape) - 2, len(shape) - 1)
-    net = tnet.parse(f"tensor S{list(shape)} symmetric{axes}; t[] = S[{', '.join(legs)}]")
+    entry = f"S[{', '.join(legs)}]"
+    net = tnet.parse(f"tensor S{list(shape)} symmetric{axes}; t[] = {entry} {entry}")
     kernel, S = tnet.compile(net, memory_limit="50kB"), np.ones(shape)
     kernel(S)
     tracemalloc.start()

@@ -101,7 +101,7 @@ def _why_no_rows(head: list[Record]) -> str:
     lines = [record for record in head if not record.is_marked]
     if not lines:
         return f"it is empty{', but for comments' * bool(head)}. Save the data again."
-    if len(lines) < 4 and re.search(r"\S[,;|\t]\S|^\S+( +\S+){3}$", lines[-1].text.strip()):
+    if len(lines) < 4 and re.search(r"\S[,;|\t]\S|^\w+( +\w+){3}$", lines[-1].text.strip()):
         return f"it has only a header (line {lines[-1].line}), and no rows. Save the data again."
     return (
         "it holds no tensor in a format that is known: .npy, .npz, MATLAB, HDF5, Tensor Toolbox "
