@@ -1,6 +1,7 @@
 """Finding the rows that sum the others up: totals, means and deviations."""
 
 import re
+import string
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -28,10 +29,13 @@ def summary_rows(samples: np.ndarray, texts: Sequence[Column]) -> list[int]:
     for column in texts:
         # Among names with numbers, as samples have them, a few without stand out whatever they say.
         numbered = column.number == 1 and 2 * sum(map(_has_digit, column.texts)) > len(column.texts)
-        odd = [
-            not _has_digit(c) and (numbered or names_a_statistic(c)) for c in column.cells.tolist()
+        # Most dates and names end in a digit, which spares a look at each in Python.
+        odd = np.strings.rstrip(column.cells, string.digits) == column.cells
+        odd[odd] = [
+            not _has_digit(cell) and (numbered or names_a_statistic(cell))
+            for cell in column.cells[odd].tolist()
         ]
-        found = np.flatnonzero(np.array(odd)[column.codes])
+        found = np.flatnonzero(odd[column.codes])
         rows.update(found[:_MOST_ROWS].tolist() if 2 * len(found) < len(samples) else [])
     return sorted(rows)[:_MOST_ROWS]
 

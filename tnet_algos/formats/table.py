@@ -136,7 +136,7 @@ class Table:
             return False
         rows = column.rows
         if column.is_text:
-            return len(set(rows.tolist())) == len(rows)
+            return bool((rows[1:] > rows[:-1]).all()) or len(set(rows.tolist())) == len(rows)
         with suppress(ValueError):
             numbers = rows.astype(float)
             is_index = self.has_index and not (numbers % 1).any()
