@@ -10,8 +10,6 @@ from tnet.network.graph import Node
 from tnet.network.sums import Bracket, Factor, Product
 from tnet.network.tensor import Identity, Size
 
-Part = Factor | Bracket
-
 
 @dataclass(frozen=True)
 class BracketWriter:
@@ -31,17 +29,17 @@ class BracketWriter:
         """Return the terms of a sum whose free indices have these sizes."""
         first = products[0]
         is_bare = len(first.parts) == 1 and first.coefficient == ONE and not first.syms
-        if is_bare and _brackets(first) and _in_every_term(first) <= shape.keys():
+        if is_bare and first.brackets and _in_every_term(first) <= shape.keys():
             # A sum is added from the left, so its first term needs no brackets.
             return self.terms([*first.distributed(0), *products[1:]], shape)
         return tuple(term for product in products for term in self._terms(product, shape, False))
 
     def _terms(self, product: Product, shape: Mapping[str, Size], crowded: bool) -> Iterator[Term]:
-        places = _brackets(product)
-        crowded |= len(places) + any(f.name.text in self.defined for f in _own(product)) > 1
-        legs = {place: self._legs(product, place, shape) for place in places}
+        brackets = product.brackets
+        crowded |= len(brackets) + any(f.name.text in self.defined for f in _own(product)) > 1
+        legs = {place: self._legs(product, place, shape) for place in brackets}
         for place, own in legs.items():
-            if own is None or not (crowded or self._is_exact(product.parts[place], own)):
+            if own is None or not (crowded or self._is_exact(brackets[place], own)):
                 for each in product.distributed(place):
                     yield from self._terms(each, shape, crowded)
                 return
@@ -60,8 +58,8 @@ class BracketWriter:
         That is so if it has a mean, or if some terms of the product would sum over such an index
         and others not.
         """
-        bracket, others = product.parts[place], product.parts[:place] + product.parts[place + 1 :]
-        assert isinstance(bracket, Bracket)
+        bracket = product.brackets[place]
+        others = product.parts[:place] + product.parts[place + 1 :]
         outside = {i.text for f in replace(product, parts=others).factors for i in f.indices}
         nodes = [self.nodes[id(factor)] for factor in bracket.factors]
         sizes = dict.fromkeys(p for n in nodes for p in zip(n.indices, n.tensor.shape, strict=True))
@@ -74,8 +72,7 @@ class BracketWriter:
         is_exact = len(dict(wider)) == len(wider) and self._is_exact(bracket, dict(wider))
         return dict(wider) if is_exact else legs
 
-    def _is_exact(self, bracket: Part, legs: Mapping[str, Size]) -> bool:
-        assert isinstance(bracket, Bracket)
+    def _is_exact(self, bracket: Bracket, legs: Mapping[str, Size]) -> bool:
         flat = (each for product in bracket.products for each in product.multiplied_out())
         terms = (Term(p.coefficient, tuple(self.nodes[id(f)] for f in p.factors)) for p in flat)
         return is_exact_difference([_repeated(term, legs) for term in terms], tuple(legs))
@@ -92,23 +89,18 @@ class BracketWriter:
         return self.definitions[-1].node()
 
 
-def _brackets(product: Product) -> list[int]:
-    return [place for place, part in enumerate(product.parts) if isinstance(part, Bracket)]
-
-
 def _own(product: Product) -> list[Factor]:
     return [part for part in product.parts if isinstance(part, Factor)]
 
 
-def _has_means(part: Part) -> bool:
-    products = part.products if isinstance(part, Bracket) else ()
-    return any(product.syms or any(map(_has_means, product.parts)) for product in products)
+def _has_means(bracket: Bracket) -> bool:
+    return any(p.syms or any(map(_has_means, p.brackets.values())) for p in bracket.products)
 
 
 def _in_every_term(product: Product) -> set[str]:
     """Return the indices that each term has, once the product is multiplied out."""
     found = {index.text for factor in _own(product) for index in factor.indices}
-    for bracket in (part for part in product.parts if isinstance(part, Bracket)):
+    for bracket in product.brackets.values():
         found |= set.intersection(*map(_in_every_term, bracket.products))
     return found
 

@@ -52,6 +52,11 @@ class Product:
         """The tensors, those in brackets too."""
         return tuple(f for p in self.parts for f in ([p] if isinstance(p, Factor) else p.factors))
 
+    @property
+    def brackets(self) -> dict[int, Bracket]:
+        """The parts that are brackets, by their places."""
+        return {place: part for place, part in enumerate(self.parts) if isinstance(part, Bracket)}
+
     def times(self, parts: Iterable[Factor | Bracket], other: Product) -> Product:
         """Return the product of these `parts`, with the coefficients and the means of both."""
         with _at(other.start):
@@ -60,8 +65,7 @@ class Product:
 
     def distributed(self, place: int) -> Iterator[Product]:
         """Yield the product with each term of the bracket at a place."""
-        before, bracket, after = self.parts[:place], self.parts[place], self.parts[place + 1 :]
-        assert isinstance(bracket, Bracket)
+        before, bracket, after = self.parts[:place], self.brackets[place], self.parts[place + 1 :]
         leads = self.start is bracket.products[0].start
         for term in bracket.products:
             product = self.times((*before, *term.parts, *after), term)
@@ -72,17 +76,15 @@ class Product:
         waiting = [self]
         while waiting:
             product = waiting.pop()
-            places = (p for p, part in enumerate(product.parts) if isinstance(part, Bracket))
-            if (place := next(places, None)) is None:
-                yield product
+            if brackets := product.brackets:
+                waiting += reversed(list(product.distributed(min(brackets))))
             else:
-                waiting += reversed(list(product.distributed(place)))
+                yield product
 
     @property
     def term_count(self) -> int:
         """How many those are."""
-        brackets = (part for part in self.parts if isinstance(part, Bracket))
-        return math.prod(sum(each.term_count for each in b.products) for b in brackets)
+        return math.prod(sum(p.term_count for p in b.products) for b in self.brackets.values())
 
     def conjugate(self) -> Product:
         """Return the complex conjugate."""
