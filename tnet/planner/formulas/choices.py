@@ -51,7 +51,7 @@ def formula_order(request: Request) -> Order:
 
 def _order(request: Request) -> Order:
     chooser = _Chooser(request)
-    outline = request.outline or chooser.outline()
+    outline = request.outline or chooser.cheapest()
     if outline.bound != request.bound:
         outline = replace(outline, paths=(), bound=request.bound)
     stages = stages_of(outline.equations, request)
@@ -80,7 +80,6 @@ class _Chooser:
         is_stepwise = isinstance(net, LargeGradient) and not request.inline
         self._formula = net if is_stepwise else apart_from(net, net.tensors)
         self.results = self._formula.results
-        self._multiplied_out: tuple[str, ...] = ()
 
     @cached_property
     def _taken(self) -> set[str]:
@@ -105,29 +104,26 @@ class _Chooser:
         self._optional.add(name := self._fresh_name(wanted))
         return name
 
-    def outline(self) -> Outline:
-        equations = self.cheapest()
-        return Outline(equations, (), self.results, self._request.bound, self._multiplied_out)
+    def _outline(self, equations: Equations, multiplied_out: tuple[str, ...] = ()) -> Outline:
+        return Outline(equations, (), self.results, self._request.bound, multiplied_out)
 
-    def cheapest(self) -> Equations:
+    def cheapest(self) -> Outline:
         if isinstance(self._formula, LargeGradient):
             steps = step_by_step(self._formula.derivation, self._unpacked_planner)
-            return simplified(steps.equations, self.results)
+            return self._outline(simplified(steps.equations, self.results))
         written = simplified(self._formula.equations, self.results)
         request = self._request
         multiply_out = request.multiply_out or bool(request.scaling)
         inliner = Inliner(written, self.results, multiply_out)
         in_steps = not multiply_out and has_product_of_sums(written)
+        if request.inline and in_steps:
+            return self._outline(self._in_steps(inliner, written))
         if request.inline:
-            self._multiplied_out = inliner.multiplied_out(inliner.names)
-            return (
-                self._in_steps(inliner, written)
-                if in_steps
-                else inliner.with_inlined(inliner.names)
-            )
+            names = inliner.names
+            return self._outline(inliner.with_inlined(names), inliner.multiplied_out(names))
         plain = self._permuted_once(written)
         if not request.budget or (len(plain) == 1 and len(plain[0].terms) == 1):
-            return self._finished(plain)
+            return self._outline(self._finished(plain))
         price = Pricer(
             lambda net, bound: self._planner_of(net, bound, ()).objective,
             request.bound,
@@ -136,19 +132,19 @@ class _Chooser:
         terms = sum(len(equation.terms) for equation in plain)
         allowed = terms_to_price(request, terms, price(plain))
         names = inliner.cheapest(price, allowed)
-        chosen, self._multiplied_out = inliner.with_inlined(names), inliner.multiplied_out(names)
+        chosen = inliner.with_inlined(names)
         if in_steps:
             price.effort = Effort(math.inf)
             chosen = min(chosen, self._in_steps(inliner, written), key=price)
         chosen = plain if chosen == written else self._permuted_once(chosen)
         price.effort = Effort(allowed)
         best = self._finished(factored(chosen, price, request.never_last, self._fresh))
-        if terms > _MOST_TERMS_LINKED:
-            return best
-        # Only a full order shows what a term can take from earlier ones.
-        forms = best, self._last_result_first(best), self._finished(chosen), self._finished(plain)
-        distinct = list(dict.fromkeys(forms))
-        return min(distinct, key=self._linked_price) if distinct[1:] else best
+        if terms <= _MOST_TERMS_LINKED:
+            # Only a full order shows what a term can take from earlier ones.
+            rivals = self._last_result_first(best), self._finished(chosen), self._finished(plain)
+            distinct = list(dict.fromkeys([best, *rivals]))
+            best = min(distinct, key=self._linked_price) if distinct[1:] else best
+        return self._outline(best, inliner.multiplied_out(names))
 
     def _in_steps(self, inliner: Inliner, written: Equations) -> Equations:
         """Inline the definitions that are products, and then apply the sums one at a time."""
