@@ -131,13 +131,11 @@ class Lifting:
             self._check_wiring(self.network)
 
     def _check_wiring(self, net: tnet.Network) -> None:
-        parts: list[set[str]] = []  # the indices of each connected part
-        for legs in (set(node.indices) for node in net.nodes):
-            parts = [p for p in parts if not p & legs] + [
-                legs.union(*(p for p in parts if p & legs))
-            ]
-        parts = [p for p in parts if any(p.intersection(net.nodes[c].indices) for c in self.copies)]
-        if len(parts) > 1:
+        from scipy.sparse.csgraph import connected_components
+
+        legs = [set(node.indices) for node in net.nodes]
+        _, part_of = connected_components(np.array([[len(a & b) for b in legs] for a in legs]))
+        if len(parts := set(part_of[self.copies])) > 1:
             raise tnet.TnetError(
                 f"This lifting cannot be rounded: its copies of {self.tensor} fall into "
                 f"{len(parts)} unconnected parts, so nothing ties its legs to one component. "
