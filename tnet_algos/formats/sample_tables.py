@@ -24,7 +24,8 @@ def read_samples(table: Table, wanted: Wanted) -> Labelled:
     """Return the samples, of shape (N, d), with the names of their columns."""
     if wanted.columns:
         used = list(map(table.column, wanted.columns))
-        reasons = dict.fromkeys(sorted({*table.columns} - {*used}, key=_number), "not chosen")
+        chosen = set(used)
+        reasons = {column: "not chosen" for column in table.columns if column not in chosen}
     else:
         reasons = {column: why for column in table.columns if (why := _aside(column, table))}
         reasons = reasons if len(reasons) < len(table.columns) else {}
@@ -51,10 +52,6 @@ def read_samples(table: Table, wanted: Wanted) -> Labelled:
     _doubt_rows(samples, table, wanted)
     names = distinct_names(column.title for column in used) if used[0].name else range(len(used))
     return Labelled(samples, {"row": range(len(samples)), "column": names})
-
-
-def _number(column: Column) -> int:
-    return column.number
 
 
 def _doubt_rows(samples: np.ndarray, table: Table, wanted: Wanted) -> None:
