@@ -6,7 +6,7 @@ import tnet
 from benchmarks.measure import print_table
 from benchmarks.recovery import als_factors
 from tnet_algos import DecompositionWarning, decompose, planted, score
-from tnet_algos.targets.model import Model
+from tnet_algos.model.components import Model
 
 DIMS = (8, 16, 24)
 RANKS_PER_DIM = (0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5)

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from tnet_algos import steps
     from tnet_algos.decomposition import cp, decompose, spectral_candidates
     from tnet_algos.formats.tensors import load_table, load_tensor
+    from tnet_algos.inputs.planted import planted
     from tnet_algos.lifting_search import search_liftings
     from tnet_algos.liftings.analysis import analyze
     from tnet_algos.liftings.bounds import noise_bound
@@ -29,9 +30,8 @@ if TYPE_CHECKING:
     from tnet_algos.results.decomposition import Decomposition
     from tnet_algos.results.loading import load_result
     from tnet_algos.results.scoring import score
+    from tnet_algos.samples.moments import moments
     from tnet_algos.targets.implicit_tensors import implicit
-    from tnet_algos.targets.planted import planted
-    from tnet_algos.targets.sample_moments import moments
 else:
     __getattr__ = lazy_names(
         __name__,
@@ -39,12 +39,12 @@ else:
             "decompose": "decomposition",
             "cp": "decomposition",
             "implicit": "targets.implicit_tensors",
-            "moments": "targets.sample_moments",
+            "moments": "samples.moments",
             "spectral_candidates": "decomposition",
             "load_result": "results.loading",
             "load_table": "formats.tensors",
             "load_tensor": "formats.tensors",
-            "planted": "targets.planted",
+            "planted": "inputs.planted",
             "score": "results.scoring",
             "analyze": "liftings.analysis",
             "noise_bound": "liftings.bounds",

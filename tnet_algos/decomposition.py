@@ -13,10 +13,18 @@ from numpy.typing import ArrayLike
 from tnet import TnetError
 from tnet_algos.arrays import checks, limits
 from tnet_algos.arrays.algebra import normalised
+from tnet_algos.inputs import tensors
+from tnet_algos.inputs.axis_lists import checked_axis_list
+from tnet_algos.inputs.formula_problems import formula_problem
+from tnet_algos.inputs.initial import Start, checked_start
+from tnet_algos.inputs.problems import Problem, array_problem
+from tnet_algos.inputs.sample_problems import sample_problem
 from tnet_algos.liftings.definition import DEFAULT_LIFTING, LiftingLike
+from tnet_algos.model.components import Model
 from tnet_algos.networks.resources import Resources
 from tnet_algos.results.decomposition import Decomposition
 from tnet_algos.running import Log, run_to_result
+from tnet_algos.samples.moments import Moments
 from tnet_algos.selection.answer import Answer
 from tnet_algos.selection.automatic import automatic
 from tnet_algos.selection.methods import (
@@ -31,16 +39,8 @@ from tnet_algos.selection.task import Task, Tolerance
 from tnet_algos.selection.warm_start import warm_start
 from tnet_algos.solvers.progress import Search
 from tnet_algos.spectral.candidates import candidates
-from tnet_algos.targets import inputs
-from tnet_algos.targets.axis_lists import checked_axis_list
-from tnet_algos.targets.formula_problems import formula_problem
 from tnet_algos.targets.frames import Frame
 from tnet_algos.targets.implicit_tensors import Implicit
-from tnet_algos.targets.initial import Start, checked_start
-from tnet_algos.targets.model import Model
-from tnet_algos.targets.problems import Problem, array_problem
-from tnet_algos.targets.sample_moments import Moments
-from tnet_algos.targets.sample_problems import sample_problem
 
 
 def decompose(
@@ -149,7 +149,7 @@ def decompose(
         else:
             problem = formula_problem(T, model, rank, must_form, resources, generator)
     else:
-        checked = inputs.checked_symmetric(T, mask, symmetrize)
+        checked = tensors.checked_symmetric(T, mask, symmetrize)
         rank = _checked_rank(rank, is_zero=not checked.scaled.any())
         run = search_of(method, lifting, rank, checked.scaled.shape, is_whole=checked.known is None)
         model = checked.model.nonnegative_on(bounded)
@@ -219,7 +219,7 @@ def cp(
     >>> [factor.shape for factor in factors], tnet_algos.score(factors, truth).recovered()
     ([(5, 8), (6, 8), (7, 8)], 8)
     """
-    checked = inputs.checked_any(T, mask, symmetric, symmetrize)
+    checked = tensors.checked_any(T, mask, symmetric, symmetrize)
     rank = _checked_rank(rank, is_zero=not checked.scaled.any())
     generator, order, labels = checks.checked_rng(rng), checked.scaled.ndim, checked.labels
     model = checked.model.nonnegative_on(
@@ -296,7 +296,7 @@ def spectral_candidates(
     >>> int((tnet_algos.score(found, truth).correlations > 0.9).sum())
     12
     """
-    checked = inputs.checked_symmetric(T, None, symmetrize)
+    checked = tensors.checked_symmetric(T, None, symmetrize)
     check_cube("spectral", checked.scaled.shape, checked.known is None)
     rank = checks.checked_count(rank, "rank", limits.MOST_COMPONENTS)
     resources = Resources.checked(memory_limit, client)

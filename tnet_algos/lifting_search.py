@@ -8,9 +8,9 @@ from typing import Any
 import tnet
 from tnet.errors import counted
 from tnet_algos.arrays import checks
+from tnet_algos.inputs.planted import planted
 from tnet_algos.liftings.colouring import MOST_COPIES
 from tnet_algos.liftings.ranking import LiftingSearch, ranked_liftings
-from tnet_algos.targets.planted import planted
 
 MOST_ORDER, MOST_GAUSSIANS = 8, 2
 

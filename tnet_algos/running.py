@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from tnet.lazy import whole_imports
 from tnet_algos.errors import Interrupted
+from tnet_algos.inputs.problems import Problem
 from tnet_algos.results.assembly import assembled
 from tnet_algos.results.decomposition import Decomposition
 from tnet_algos.results.rounds import Round, StepRecord
@@ -18,7 +19,6 @@ from tnet_algos.selection.task import Task
 from tnet_algos.solvers.elimination import pruned
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.solvers.progress import Draft, Found, Method, Outcome, Search, Significant, Step
-from tnet_algos.targets.problems import Problem
 
 Progress = Callable[[str], None] | None
 

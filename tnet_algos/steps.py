@@ -21,13 +21,14 @@ from numpy.typing import ArrayLike
 from tnet import TnetError
 from tnet_algos.arrays import checks, limits
 from tnet_algos.arrays.algebra import cubic_form, normalised, sum_of_cubes
+from tnet_algos.inputs import tensors
 from tnet_algos.liftings.definition import DEFAULT_LIFTING, Lifting, LiftingLike
 from tnet_algos.networks.resources import Resources
 from tnet_algos.spectral import boost as boosting
 from tnet_algos.spectral import lift as lifting_step
 from tnet_algos.spectral import order_four, rounding
 from tnet_algos.spectral import truncate as truncation
-from tnet_algos.targets import frames, inputs
+from tnet_algos.targets import frames
 
 __all__ = ["boost", "lift", "peel", "remove_trace", "round", "truncate", "whiten"]
 
@@ -272,7 +273,7 @@ def peel(T: ArrayLike, directions: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _cube(tensor: ArrayLike) -> np.ndarray:
-    checked = inputs.checked_symmetric(tensor, None, symmetrize=False)
+    checked = tensors.checked_symmetric(tensor, None, symmetrize=False)
     if checked.scaled.ndim != 3 or checked.known is not None:
         raise TnetError(
             "The paper's steps take a whole tensor of order 3. For others, see decompose."

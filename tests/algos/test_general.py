@@ -11,9 +11,9 @@ import tnet_algos
 from benchmarks import measured_data as data
 from tests.examples import ROOT, cubes, shared_file
 from tnet_algos import DecompositionWarning, cp, decompose, implicit, moments, planted, score
-from tnet_algos.targets import formulas
+from tnet_algos.model import formulas
+from tnet_algos.model.components import Model
 from tnet_algos.targets.dense import Dense, Masked
-from tnet_algos.targets.model import Model
 
 KRUSKAL = "tensor A[d, r]; T[a, b, c] = A[a, s] A[b, s] A[c, s]"
 

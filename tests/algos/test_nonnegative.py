@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 from tests.algos.fits import assert_stationary, positive, quietly, tensor_of, with_noise
 from tnet import TnetError
 from tnet_algos import DecompositionWarning, cp, decompose, implicit, moments, score
-from tnet_algos.targets.constraints import Cone
+from tnet_algos.model.constraints import Cone
 
 
 @pytest.mark.parametrize(

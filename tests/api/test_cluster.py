@@ -17,7 +17,7 @@ import tnet_algos
 from tests.examples import TREE, arrays_for, assert_contracts, regular_network
 from tnet import workers
 from tnet.runtime import cluster
-from tnet_algos.targets import remote_blocks
+from tnet_algos.samples import remote_blocks
 
 NET, SIZES = TREE.applied(symmetric=True), {"d": 12, "n": 16}
 

@@ -15,11 +15,11 @@ import tnet
 from tnet.table import Table
 from tnet_algos.arrays import checks, limits
 from tnet_algos.arrays.algebra import lengths, normalised, sum_of_cubes
+from tnet_algos.inputs.planted import planted
 from tnet_algos.liftings.bounds import NoiseBound, bound_if_covered
 from tnet_algos.liftings.definition import Lifting, LiftingLike
 from tnet_algos.liftings.spectra import eigenpairs, spectral_norm
 from tnet_algos.targets.frames import Frame, compress, whiten, without_trace
-from tnet_algos.targets.planted import planted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

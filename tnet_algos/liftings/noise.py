@@ -13,12 +13,12 @@ import numpy as np
 import tnet
 from tnet.table import Table
 from tnet_algos.arrays import checks
+from tnet_algos.inputs.planted import planted
 from tnet_algos.liftings.analysis import check_analysable
 from tnet_algos.liftings.bounds import NoiseBound, bound_if_covered
 from tnet_algos.liftings.colouring import Colouring, class_operator, colourings, term_operators
 from tnet_algos.liftings.definition import Lifting, LiftingLike
 from tnet_algos.liftings.spectra import spectral_norm
-from tnet_algos.targets.planted import planted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,6 +8,9 @@ import numpy as np
 
 from tnet import TnetError
 from tnet_algos.arrays.algebra import lengths
+from tnet_algos.inputs.problems import Problem
+from tnet_algos.model.components import Model
+from tnet_algos.model.constraints import Cone
 from tnet_algos.results.decomposition import Decomposition
 from tnet_algos.results.error_bars import with_errors
 from tnet_algos.results.notes import Case, notes_on, status_of
@@ -17,9 +20,6 @@ from tnet_algos.selection.diagnosis import Diagnosis
 from tnet_algos.selection.significance import freedom
 from tnet_algos.selection.task import Task
 from tnet_algos.solvers.fit import Fit
-from tnet_algos.targets.constraints import Cone
-from tnet_algos.targets.model import Model
-from tnet_algos.targets.problems import Problem
 from tnet_algos.targets.unformed import Unformed
 
 _ROUND_OFF = 1e-12  # what a change of coordinates makes of an entry that is 0

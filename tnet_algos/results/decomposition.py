@@ -15,6 +15,7 @@ from tnet.files import PathLike, write_whole
 from tnet.table import Table
 from tnet_algos.arrays.factored import from_factors
 from tnet_algos.arrays.labels import listed
+from tnet_algos.inputs.axis_lists import checked_axis
 from tnet_algos.results import plots
 from tnet_algos.results.loadings import Loadings
 from tnet_algos.results.rounds import Round
@@ -22,7 +23,6 @@ from tnet_algos.results.saving import checked_suffix, save_result
 from tnet_algos.results.scores import checked_slices, slice_scores
 from tnet_algos.results.unmixing import Unmixing
 from tnet_algos.results.warning import DecompositionWarning
-from tnet_algos.targets.axis_lists import checked_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -15,12 +15,12 @@ from tnet_algos.arrays.limits import MOST_ENTRIES
 from tnet_algos.formats import matlab, numpy_files
 from tnet_algos.formats.faults import reading
 from tnet_algos.formats.streams import head_of, opened
+from tnet_algos.model.components import Model
 from tnet_algos.results.decomposition import Decomposition
 from tnet_algos.results.rounds import Round, StepRecord
 from tnet_algos.results.saving import FORMAT_VERSION
 from tnet_algos.results.unmixing import Unmixing
 from tnet_algos.solvers.cancellation import cancellation, has_diverged
-from tnet_algos.targets.model import Model
 
 
 def load_result(path: PathLike) -> Decomposition:

@@ -7,15 +7,15 @@ import numpy as np
 
 from tnet.errors import counted
 from tnet_algos.arrays.labels import entry_text, listed
+from tnet_algos.inputs.problems import Problem
+from tnet_algos.model.components import Model
 from tnet_algos.results.decomposition import Decomposition
 from tnet_algos.selection.diagnosis import Diagnosis
 from tnet_algos.selection.significance import MARGIN
 from tnet_algos.selection.task import Task
 from tnet_algos.solvers.cancellation import SUSPECT
 from tnet_algos.solvers.fit import Fit
-from tnet_algos.targets.model import Model
 from tnet_algos.targets.noise import EntryNoise
-from tnet_algos.targets.problems import Problem
 
 _AGREED = 0.9  # the cosine from which two fits have found the same component
 _SEE_CURVE = 'See result.plot(show="rank")'

@@ -10,9 +10,9 @@ from tnet import TnetError
 from tnet_algos.arrays.alignment import places_by_label
 from tnet_algos.arrays.labels import Labels, listed, quoted
 from tnet_algos.arrays.nonnegative import nonnegative_solutions
-from tnet_algos.targets import formulas
-from tnet_algos.targets.formulas import Form, kernel
-from tnet_algos.targets.inputs import not_finite, with_mask
+from tnet_algos.inputs.tensors import not_finite, with_mask
+from tnet_algos.model import formulas
+from tnet_algos.model.formulas import Form, kernel
 
 
 class Scores(NamedTuple):

@@ -9,9 +9,9 @@ from tnet import TnetError
 from tnet_algos.arrays.algebra import lengths
 from tnet_algos.arrays.labels import Labels, listed
 from tnet_algos.results.scores import places_in_fit
+from tnet_algos.samples.moments import Estimate
+from tnet_algos.samples.rows import Samples, checked_samples
 from tnet_algos.targets.frames import Block
-from tnet_algos.targets.sample_moments import Estimate
-from tnet_algos.targets.samples import Samples, checked_samples
 
 _LEAST_VARIANCE = 1e-10  # of the largest, which a direction without any is taken to have
 _UPDATES = 1000  # of the sources' variances, which set only their scales

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tnet_algos.arrays.algebra import lengths
+from tnet_algos.inputs.problems import Problem
+from tnet_algos.model import formulas
+from tnet_algos.model.components import Model
+from tnet_algos.samples.moments import Estimate
 from tnet_algos.solvers.sensitivity import Sensitivity
-from tnet_algos.targets import formulas
 from tnet_algos.targets.dense import Masked
 from tnet_algos.targets.frames import BlockMap, Frame
-from tnet_algos.targets.model import Model
 from tnet_algos.targets.noise import EntryNoise
-from tnet_algos.targets.problems import Problem
-from tnet_algos.targets.sample_moments import Estimate
 from tnet_algos.targets.target import Target
 from tnet_algos.targets.unformed import total
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
+from tnet_algos.model.components import Model
 from tnet_algos.selection.agreement import (
     MOSTLY_FITTED,
     agreement,
@@ -32,7 +33,6 @@ from tnet_algos.solvers.penalised import BRISK, THOROUGH, Annealing
 from tnet_algos.solvers.progress import Found, Search, Step
 from tnet_algos.solvers.rank_one import best_rank_one
 from tnet_algos.targets.frames import Frame
-from tnet_algos.targets.model import Model
 
 _EASY_SHARE = 0.52  # parameters over entries, up to which the basin is wide
 _LAST_STRETCH = 0.008  # the share of its residual that Newton steps seldom take off a fit

@@ -8,10 +8,10 @@ from numbers import Real
 import numpy as np
 
 from tnet import TnetError
+from tnet_algos.inputs.tensors import FLOAT64_TOL
 from tnet_algos.networks.resources import Resources
 from tnet_algos.solvers.fit import EXACT
 from tnet_algos.targets.dense import Dense
-from tnet_algos.targets.inputs import FLOAT64_TOL
 from tnet_algos.targets.noise import Noise
 from tnet_algos.targets.target import Target
 

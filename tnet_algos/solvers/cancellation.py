@@ -6,7 +6,7 @@ keeps falling while two or more components turn opposite and their weights grow 
 
 import numpy as np
 
-from tnet_algos.targets.model import Model
+from tnet_algos.model.components import Model
 
 ALIKE = 0.5  # the overlap from which two components are summed as a group
 # Times its group's norm that a component may weigh: in a fit that still moves, in one that is

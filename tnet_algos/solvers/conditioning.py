@@ -7,9 +7,9 @@ unique (Breiding and Vannieuwenhoven, arXiv:1611.08117). A shifted solve finds s
 import numpy as np
 
 from tnet_algos.arrays.algebra import lengths, norm
+from tnet_algos.model.components import Model
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.solvers.linear import FINE_SOLVE, Preconditioner, conjugate_gradients
-from tnet_algos.targets.model import Model
 from tnet_algos.targets.target import Linear
 
 SINGULAR = 1e-12  # an eigenvalue that float64 cannot tell from 0; a pair 1° apart has 3e-11

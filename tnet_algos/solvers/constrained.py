@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tnet_algos.arrays.algebra import norm
+from tnet_algos.model.components import Model
+from tnet_algos.model.constraints import NUDGE, Bounds
 from tnet_algos.solvers.linear import Preconditioner, conjugate_gradients
-from tnet_algos.targets.constraints import NUDGE, Bounds
-from tnet_algos.targets.model import Model
 from tnet_algos.targets.target import Linear
 
 _MOST_SHORTENINGS, _SHORTENING = 12, 0.4

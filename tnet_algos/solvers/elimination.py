@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tnet_algos.targets.model import Model
+from tnet_algos.model.components import Model
 
 
 class Elimination(NamedTuple):

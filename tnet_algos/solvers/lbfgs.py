@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from tnet_algos.targets.constraints import NUDGE, Bounds
+from tnet_algos.model.constraints import NUDGE, Bounds
 
 Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
 

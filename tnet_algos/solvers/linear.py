@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tnet_algos.arrays.algebra import norm
-from tnet_algos.targets.constraints import Orthant
-from tnet_algos.targets.model import Model
+from tnet_algos.model.components import Model
+from tnet_algos.model.constraints import Orthant
 from tnet_algos.targets.target import Linear
 
 ROUGH_SOLVE, FINE_SOLVE = 60, 400  # conjugate-gradient steps, at most

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tnet_algos.arrays.algebra import normalised
+from tnet_algos.model.components import Model
 from tnet_algos.solvers.lbfgs import descent
-from tnet_algos.targets.model import Model
 from tnet_algos.targets.target import Loss, Target
 
 # Weights are in units of the typical weight that is sought.

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from tnet_algos.arrays.algebra import norm
-from tnet_algos.targets import formulas
-from tnet_algos.targets.formulas import DESCENT_CALLS, kernel
-from tnet_algos.targets.model import Model
+from tnet_algos.model import formulas
+from tnet_algos.model.components import Model
+from tnet_algos.model.formulas import DESCENT_CALLS, kernel
 from tnet_algos.targets.target import Linear, Loss
 
 LONGEST_GRAM = 2048  # the eigenvectors of a longer axis cost more than they save

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from tnet_algos.arrays.algebra import symmetric_part
+from tnet_algos.model.components import Model
 from tnet_algos.networks import kernel
 from tnet_algos.targets.dense import LONGEST_GRAM, Dense
-from tnet_algos.targets.model import Model
 from tnet_algos.targets.target import Target
 
 NEAR_ISOTROPIC = 1.05  # the ratio of the unfolding's extreme squared singular values

@@ -13,9 +13,9 @@ import tnet
 from tnet_algos.arrays import checks, limits
 from tnet_algos.arrays.algebra import symmetric_part
 from tnet_algos.arrays.labels import Labels
+from tnet_algos.model import formulas
+from tnet_algos.model.formulas import Form
 from tnet_algos.networks.resources import Resources
-from tnet_algos.targets import formulas
-from tnet_algos.targets.formulas import Form
 from tnet_algos.targets.unformed import Summand, total
 
 _CALLS_OF_A_FIT = 1000

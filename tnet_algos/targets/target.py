@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from tnet_algos.targets.model import Model
+from tnet_algos.model.components import Model
 
 Loss = Callable[[np.ndarray], tuple[float, np.ndarray]]
 Linear = Callable[[np.ndarray], np.ndarray]

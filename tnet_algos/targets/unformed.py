@@ -11,9 +11,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from tnet_algos.arrays.algebra import norm
-from tnet_algos.targets import formulas
-from tnet_algos.targets.formulas import kernel
-from tnet_algos.targets.model import Model
+from tnet_algos.model import formulas
+from tnet_algos.model.components import Model
+from tnet_algos.model.formulas import kernel
 from tnet_algos.targets.target import Linear, Loss
 
 PROBES = 96  # the norm is then known to about a tenth, and better for many components

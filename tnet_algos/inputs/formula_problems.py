@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from tnet import TnetError
+from tnet_algos.inputs import tensors
+from tnet_algos.inputs.problems import Problem, array_problem
+from tnet_algos.model.components import Model
 from tnet_algos.networks.resources import Resources
-from tnet_algos.targets import inputs
 from tnet_algos.targets.dense import Dense
 from tnet_algos.targets.frames import Frame, span_gap
 from tnet_algos.targets.implicit_tensors import Implicit, formed
-from tnet_algos.targets.model import Model
 from tnet_algos.targets.noise import EntryNoise
-from tnet_algos.targets.problems import Problem, array_problem
 from tnet_algos.targets.target import Target
 from tnet_algos.targets.unformed import PROBES, Unformed, sketch_of
 
@@ -36,7 +36,7 @@ def formula_problem(
     """Return the problem of a formula: formed, projected, or left as it is."""
     summands = tensor._summands(resources)
     if must_form or tensor._is_worth_forming(rank or model.side):
-        checked = inputs.checked_symmetric(formed(summands), None, symmetrize=False)
+        checked = tensors.checked_symmetric(formed(summands), None, symmetrize=False)
         return array_problem(replace(checked, model=model))
     for count in _PROBE_COUNTS:
         _check_width(model, count)

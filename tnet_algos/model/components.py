@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from tnet_algos.arrays.algebra import lengths, normalised
-from tnet_algos.targets import formulas
-from tnet_algos.targets.constraints import (
+from tnet_algos.model import formulas
+from tnet_algos.model.constraints import (
     UNCONSTRAINED,
     Bounds,
     Cone,
@@ -19,7 +19,7 @@ from tnet_algos.targets.constraints import (
     Orthant,
     Projection,
 )
-from tnet_algos.targets.formulas import Form, kernel
+from tnet_algos.model.formulas import Form, kernel
 
 # By (order, dimension): symmetric tensors that are not unique up to the count of parameters, and
 # one that is unique at it (Alexander and Hirschowitz; Chiantini, Ottaviani and Vannieuwenhoven).

@@ -16,7 +16,7 @@ from tnet_algos.arrays.foreign_labels import as_labelled
 from tnet_algos.arrays.labels import Labelled, Labels, distinct_names, listed, plain_label, quoted
 from tnet_algos.arrays.limits import MOST_COLUMNS
 from tnet_algos.arrays.rounding import rounding_variance
-from tnet_algos.targets.remote_blocks import RemoteBlocks
+from tnet_algos.samples.remote_blocks import RemoteBlocks
 
 _BLOCK_ENTRIES = 2**22
 _FEWEST_SPREAD_BLOCKS = 8  # so that a few workers all have some

@@ -10,8 +10,8 @@ import numpy as np
 from tnet import TnetError
 from tnet_algos.arrays import checks, limits
 from tnet_algos.arrays.algebra import norm, normalised, symmetric_part
-from tnet_algos.targets import inputs
-from tnet_algos.targets.model import Model
+from tnet_algos.inputs import tensors
+from tnet_algos.model.components import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +87,7 @@ def planted(
 def _model(dim: Any, order: int | None, symmetric: Iterable[Iterable[int]] | None) -> Model:
     if isinstance(dim, Sequence):
         shape = tuple(checks.checked_count(side, "A side", limits.MOST_ENTRIES) for side in dim)
-        axes = inputs.checked_axes(shape, symmetric)
+        axes = tensors.checked_axes(shape, symmetric)
     else:
         axes = (0,) * checks.checked_count(
             3 if order is None else order, "order", limits.MOST_ORDER

@@ -14,7 +14,7 @@ from tnet_algos.arrays.alignment import places_by_label
 from tnet_algos.arrays.checks import real_array
 from tnet_algos.arrays.labels import Labels, listed
 from tnet_algos.arrays.limits import MOST_COMPONENTS
-from tnet_algos.targets.model import Model
+from tnet_algos.model.components import Model
 
 _ROUND_OFF = 1e-14  # in the length of a unit vector, which is then kept bit for bit
 

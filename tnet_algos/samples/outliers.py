@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from tnet_algos.targets.sample_moments import Estimate
+from tnet_algos.samples.moments import Estimate
 
 _FEW = 16  # rows; more that lie together are a source
 # Times as far out as any other row in their direction. The farthest sample of a source with five

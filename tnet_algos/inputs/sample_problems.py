@@ -10,19 +10,19 @@ import numpy as np
 from tnet import TnetError
 from tnet.errors import counted
 from tnet_algos.arrays.labels import Labels, listed
+from tnet_algos.inputs.formula_problems import can_project, on_projection, projected, widest_core
+from tnet_algos.inputs.problems import Problem
+from tnet_algos.model.components import Model
 from tnet_algos.networks.resources import Resources
-from tnet_algos.targets import sample_frames
+from tnet_algos.samples import frames
+from tnet_algos.samples.frames import Basis
+from tnet_algos.samples.moments import Estimate, Moments
+from tnet_algos.samples.outliers import outlying_rows
+from tnet_algos.samples.rows import how_counted
 from tnet_algos.targets.dense import Dense
-from tnet_algos.targets.formula_problems import can_project, on_projection, projected, widest_core
 from tnet_algos.targets.frames import Frame
 from tnet_algos.targets.implicit_tensors import formed
-from tnet_algos.targets.model import Model
 from tnet_algos.targets.noise import SamplingNoise
-from tnet_algos.targets.outliers import outlying_rows
-from tnet_algos.targets.problems import Problem
-from tnet_algos.targets.sample_frames import Basis
-from tnet_algos.targets.sample_moments import Estimate, Moments
-from tnet_algos.targets.samples import how_counted
 from tnet_algos.targets.target import Target
 from tnet_algos.targets.unformed import Scaled, Summand, Unformed
 
@@ -59,9 +59,7 @@ def sample_problem(
         parts = [Unformed.of(each, model, rng) for each in _of_groups(estimate, 2, rng)]
         return problem(whole, Frame.identity(whole), SamplingNoise(parts))
     span = _Span(_leading(estimate, model.side)) if is_formed else _span(estimate, model, rank, rng)
-    basis = (
-        sample_frames.evened(estimate, span.basis) if estimate.kind == "cumulant" else span.basis
-    )
+    basis = frames.evened(estimate, span.basis) if estimate.kind == "cumulant" else span.basis
     inner = estimate.in_basis(basis.forth)
     constraints = replace(model.constraints, basis=basis.back)
     dense = partial(_dense, Model((len(basis.forth),) * estimate.order, model.axes, constraints))
@@ -96,7 +94,7 @@ def _of_groups(estimate: Estimate, count: int, rng: np.random.Generator) -> list
 
 def _leading(estimate: Estimate, dims: int) -> Basis:
     """Return so many leading directions; a cumulant's at unit variance, whatever the units."""
-    choose = sample_frames.sphered if estimate.kind == "cumulant" else sample_frames.principal
+    choose = frames.sphered if estimate.kind == "cumulant" else frames.principal
     return choose(estimate, dims)
 
 
@@ -125,12 +123,12 @@ def _span(estimate: Estimate, model: Model, rank: int | None, rng: np.random.Gen
     if _can_pursue(estimate):
         halves = zip(_of_groups(estimate, 2, rng), (0.5, -0.5), strict=True)
         noise: list[Summand] = [Scaled(half, share) for half, share in halves]
-        sphered = sample_frames.sphered(estimate, model.side)
-        basis = sample_frames.least_gaussian(estimate, noise, sphered, rank, most)
+        sphered = frames.sphered(estimate, model.side)
+        basis = frames.least_gaussian(estimate, noise, sphered, rank, most)
         # Sources that fill most dimensions may be more than the dimensions, and fill them all.
         if len(sphered.forth) <= min(2 * len(basis.forth), most):
             return _Span(sphered)
-        floor = sample_frames.pursuit_floor(estimate, sphered)
+        floor = frames.pursuit_floor(estimate, sphered)
         return _Span(basis, floor, not rank and len(basis.forth) == most)
     found = max(min(estimate.spikes, 2 * (rank or estimate.spikes)), rank or 1)
     return _Span(_leading(estimate, min(found, most)), 0.0, not rank and most < found)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tnet_algos.targets import formulas
-from tnet_algos.targets.model import Model
+from tnet_algos.model import formulas
+from tnet_algos.model.components import Model
+from tnet_algos.samples.moments import Estimate
 from tnet_algos.targets.noise import GROUND_STATE
-from tnet_algos.targets.sample_moments import Estimate
 from tnet_algos.targets.unformed import Summand, total
 
 _ABOVE_ROUNDING = 4  # times the variance of the columns' rounding, below which a direction is empty

@@ -19,7 +19,7 @@ from tnet_algos.arrays.foreign_labels import as_labelled
 from tnet_algos.arrays.labels import Labels, entry_text
 from tnet_algos.arrays.limits import MOST_ORDER, check_entries
 from tnet_algos.arrays.rounding import Rounding, rounding_of
-from tnet_algos.targets.model import Model
+from tnet_algos.model.components import Model
 
 FLOAT64_TOL = 1e-8
 # By the bytes per entry: the default tolerance, and the asymmetry that passes as round-off.

@@ -9,11 +9,11 @@ import numpy as np
 from tnet.errors import counted
 from tnet_algos.arrays.labels import Labels, listed, quoted
 from tnet_algos.arrays.rounding import Rounding
-from tnet_algos.targets import inputs
+from tnet_algos.inputs import tensors
+from tnet_algos.samples.moments import Estimate
 from tnet_algos.targets.dense import Dense, Masked
 from tnet_algos.targets.frames import Block, Frame, compress
 from tnet_algos.targets.noise import EntryNoise, Noise
-from tnet_algos.targets.sample_moments import Estimate
 from tnet_algos.targets.target import Target
 
 
@@ -29,7 +29,7 @@ class Problem:
     span: Frame
     noise: Noise
     exponent: int = 0
-    default_tol: float = inputs.FLOAT64_TOL
+    default_tol: float = tensors.FLOAT64_TOL
     rounding: Callable[[], Rounding | None] = lambda: None
     notes: list[str] = field(default_factory=list)
     labels: Labels = field(default_factory=dict)
@@ -37,7 +37,7 @@ class Problem:
     span_is_whole: bool = False
 
 
-def array_problem(checked: inputs.CheckedTensor, as_given: bool = False) -> Problem:
+def array_problem(checked: tensors.CheckedTensor, as_given: bool = False) -> Problem:
     """Return the problem of an array."""
     model, known, notes, noise = checked.model, checked.known, list[str](), EntryNoise()
     if known is None:

@@ -15,12 +15,12 @@ import tnet
 from tnet.errors import suggestion
 from tnet_algos.arrays import checks, limits
 from tnet_algos.arrays.labels import Labelled
+from tnet_algos.model import formulas
+from tnet_algos.model.components import Model
+from tnet_algos.model.formulas import Form
 from tnet_algos.networks.resources import Resources
-from tnet_algos.targets import formulas
-from tnet_algos.targets.formulas import Form
+from tnet_algos.samples.rows import Samples, checked_samples
 from tnet_algos.targets.implicit_tensors import Implicit, Written
-from tnet_algos.targets.model import Model
-from tnet_algos.targets.samples import Samples, checked_samples
 from tnet_algos.targets.unformed import Summand
 
 ORDERS = {"cumulant": (3, 4), "raw": (3, 4, 5, 6), "mixture": (3,)}

@@ -1,0 +1,1 @@
+"""What a sum of components is: its form, its constraints and its formulas."""
