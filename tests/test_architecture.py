@@ -23,7 +23,10 @@ ROOMS = [
     "solvers",
     "liftings",
     "spectral",
-    "selection",
+    "multistart",
+    "rank",
+    "methods",
+    "diagnostics",
     "results",
 ]
 ENTRY_POINTS = {"decomposition", "lifting_search", "steps", "running", "errors", "aliases"}

@@ -13,7 +13,7 @@ import tnet_algos
 from tnet import load_plan
 from tnet_algos import cli, running
 from tnet_algos.formats import tensors
-from tnet_algos.selection import methods
+from tnet_algos.methods import choice
 
 NEW_LIFTING = """
 tensor S[m, m, m] symmetric
@@ -111,7 +111,7 @@ def test_ctrl_c_saves_the_best_fit(tnet, monkeypatch, ctrl_c):
 
 def test_ctrl_c_before_any_fit_spares_an_earlier_result(tnet, monkeypatch, ctrl_c):
     assert tnet("decompose T.npy -o out.npz")[0] == 0
-    monkeypatch.setattr(methods, "automatic", lambda *_: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr(choice, "automatic", lambda *_: signal.raise_signal(signal.SIGINT))
     status, out, _ = tnet("decompose T.npy -o out.npz")
     assert (status, "out.npz is unchanged" in out) == (1, True)
     assert tnet_algos.load_result("out.npz").rank == 12

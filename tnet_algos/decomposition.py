@@ -20,23 +20,23 @@ from tnet_algos.inputs.initial import Start, checked_start
 from tnet_algos.inputs.problems import Problem, array_problem
 from tnet_algos.inputs.sample_problems import sample_problem
 from tnet_algos.liftings.definition import DEFAULT_LIFTING, LiftingLike
-from tnet_algos.model.components import Model
-from tnet_algos.networks.resources import Resources
-from tnet_algos.results.decomposition import Decomposition
-from tnet_algos.running import Log, run_to_result
-from tnet_algos.samples.moments import Moments
-from tnet_algos.selection.answer import Answer
-from tnet_algos.selection.automatic import automatic
-from tnet_algos.selection.methods import (
+from tnet_algos.methods.automatic import automatic
+from tnet_algos.methods.choice import (
     GENERAL_METHODS,
     check_cube,
     check_fit_options,
     roundable,
     search_of,
 )
-from tnet_algos.selection.rounds import missing, whitened
-from tnet_algos.selection.task import Task, Tolerance
-from tnet_algos.selection.warm_start import warm_start
+from tnet_algos.methods.warm_start import warm_start
+from tnet_algos.model.components import Model
+from tnet_algos.multistart.answer import Answer
+from tnet_algos.multistart.rounds import missing, whitened
+from tnet_algos.multistart.task import Task, Tolerance
+from tnet_algos.networks.resources import Resources
+from tnet_algos.results.decomposition import Decomposition
+from tnet_algos.running import Log, run_to_result
+from tnet_algos.samples.moments import Moments
 from tnet_algos.solvers.progress import Search
 from tnet_algos.spectral.candidates import candidates
 from tnet_algos.targets.frames import Frame

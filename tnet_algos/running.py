@@ -6,16 +6,16 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from tnet.lazy import whole_imports
+from tnet_algos.diagnostics.diagnosis import Diagnosis, diagnosed
+from tnet_algos.diagnostics.standard_errors import standard_errors
 from tnet_algos.errors import Interrupted
 from tnet_algos.inputs.problems import Problem
+from tnet_algos.multistart.answer import Answer
+from tnet_algos.multistart.task import Task
 from tnet_algos.results.assembly import assembled
 from tnet_algos.results.decomposition import Decomposition
 from tnet_algos.results.rounds import Round, StepRecord
 from tnet_algos.results.warning import DecompositionWarning
-from tnet_algos.selection.answer import Answer
-from tnet_algos.selection.diagnosis import Diagnosis, diagnosed
-from tnet_algos.selection.standard_errors import standard_errors
-from tnet_algos.selection.task import Task
 from tnet_algos.solvers.elimination import pruned
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.solvers.progress import Draft, Found, Method, Outcome, Search, Significant, Step

@@ -8,17 +8,17 @@ import numpy as np
 
 from tnet import TnetError
 from tnet_algos.arrays.algebra import lengths
+from tnet_algos.diagnostics.diagnosis import Diagnosis
 from tnet_algos.inputs.problems import Problem
 from tnet_algos.model.components import Model
 from tnet_algos.model.constraints import Cone
+from tnet_algos.multistart.significance import freedom
+from tnet_algos.multistart.task import Task
 from tnet_algos.results.decomposition import Decomposition
 from tnet_algos.results.error_bars import with_errors
 from tnet_algos.results.notes import Case, notes_on, status_of
 from tnet_algos.results.rounds import Round
 from tnet_algos.results.unmixing import Unmixing
-from tnet_algos.selection.diagnosis import Diagnosis
-from tnet_algos.selection.significance import freedom
-from tnet_algos.selection.task import Task
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.targets.unformed import Unformed
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from tnet_algos.diagnostics.standard_errors import StandardErrors
 from tnet_algos.results.decomposition import Decomposition
 from tnet_algos.results.notes import Case, in_words, on_count
-from tnet_algos.selection.standard_errors import StandardErrors
 from tnet_algos.solvers.cancellation import SUSPECT
 from tnet_algos.targets.dense import Masked
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from tnet.errors import counted
 from tnet_algos.arrays.labels import entry_text, listed
+from tnet_algos.diagnostics.diagnosis import Diagnosis
 from tnet_algos.inputs.problems import Problem
 from tnet_algos.model.components import Model
+from tnet_algos.multistart.significance import MARGIN
+from tnet_algos.multistart.task import Task
 from tnet_algos.results.decomposition import Decomposition
-from tnet_algos.selection.diagnosis import Diagnosis
-from tnet_algos.selection.significance import MARGIN
-from tnet_algos.selection.task import Task
 from tnet_algos.solvers.cancellation import SUSPECT
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.targets.noise import EntryNoise

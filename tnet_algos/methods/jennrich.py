@@ -1,11 +1,11 @@
 """Jennrich's method, for linearly independent components: diagonalise two slices at once."""
 
-from tnet_algos.selection.agreement import MOSTLY_FITTED, is_better
-from tnet_algos.selection.answer import Answer
-from tnet_algos.selection.ranks import rank_within
-from tnet_algos.selection.rounds import finish, refine_to_stationarity
-from tnet_algos.selection.significance import is_conclusive
-from tnet_algos.selection.task import Task
+from tnet_algos.multistart.agreement import MOSTLY_FITTED, is_better
+from tnet_algos.multistart.answer import Answer
+from tnet_algos.multistart.rounds import finish, refine_to_stationarity
+from tnet_algos.multistart.significance import is_conclusive
+from tnet_algos.multistart.task import Task
+from tnet_algos.rank.search import rank_within
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.solvers.pencil import from_slices
 from tnet_algos.solvers.progress import Found, Method, Search, Step

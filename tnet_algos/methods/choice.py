@@ -11,11 +11,11 @@ import numpy as np
 from tnet import TnetError
 from tnet.errors import suggestion
 from tnet_algos.liftings.definition import DEFAULT_LIFTING, Lifting, LiftingLike
-from tnet_algos.selection.answer import Answer
-from tnet_algos.selection.automatic import automatic, direct
-from tnet_algos.selection.jennrich import jennrich
-from tnet_algos.selection.lifted import as_printed, spectral
-from tnet_algos.selection.task import Task
+from tnet_algos.methods.automatic import automatic, direct
+from tnet_algos.methods.jennrich import jennrich
+from tnet_algos.methods.lifted import as_printed, spectral
+from tnet_algos.multistart.answer import Answer
+from tnet_algos.multistart.task import Task
 from tnet_algos.solvers.progress import Search
 
 METHODS = ("auto", "spectral", "paper", "direct", "jennrich")

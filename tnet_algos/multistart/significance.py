@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tnet_algos.selection.task import Task
+from tnet_algos.multistart.task import Task
 from tnet_algos.solvers.fit import EXACT, Fit
 from tnet_algos.solvers.newton import gauss_newton
 from tnet_algos.solvers.rank_one import best_rank_one

@@ -2,22 +2,22 @@
 
 from dataclasses import replace
 
-from tnet_algos.selection.agreement import same_basin
-from tnet_algos.selection.answer import Answer, Extension, Growth, RankChoice, extended
-from tnet_algos.selection.growth import grown
-from tnet_algos.selection.pruning import before_tail, significant_part
-from tnet_algos.selection.rank_curve import RankCurve
-from tnet_algos.selection.rounds import refine_to_stationarity
-from tnet_algos.selection.significance import (
+from tnet_algos.multistart.agreement import same_basin
+from tnet_algos.multistart.answer import Answer, Extension, Growth, RankChoice, extended
+from tnet_algos.multistart.rank_curve import RankCurve
+from tnet_algos.multistart.rounds import refine_to_stationarity
+from tnet_algos.multistart.significance import (
     CLOSE,
     GAP,
     evidence_for,
     is_conclusive,
     most_components,
 )
-from tnet_algos.selection.starts import best_of_starts
-from tnet_algos.selection.task import Task
-from tnet_algos.selection.wide_fits import Widen
+from tnet_algos.multistart.starts import best_of_starts
+from tnet_algos.multistart.task import Task
+from tnet_algos.rank.growth import grown
+from tnet_algos.rank.pruning import before_tail, significant_part
+from tnet_algos.rank.wide_fits import Widen
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.solvers.progress import Search, Significant
 

@@ -3,18 +3,18 @@
 import numpy as np
 
 from tnet_algos.liftings.definition import Lifting
-from tnet_algos.selection.agreement import PATIENCE, has_stalled, is_better
-from tnet_algos.selection.answer import Answer
-from tnet_algos.selection.ranks import rank_within
-from tnet_algos.selection.rounds import (
+from tnet_algos.multistart.agreement import PATIENCE, has_stalled, is_better
+from tnet_algos.multistart.answer import Answer
+from tnet_algos.multistart.rounds import (
     fit_jointly,
     in_frame,
     missing,
     refine_to_stationarity,
     whitened,
 )
-from tnet_algos.selection.starts import leaves_little
-from tnet_algos.selection.task import Task
+from tnet_algos.multistart.starts import leaves_little
+from tnet_algos.multistart.task import Task
+from tnet_algos.rank.search import rank_within
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.solvers.penalised import typical_weight
 from tnet_algos.solvers.progress import Method, Search, Step

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tnet_algos.selection.agreement import agreement
-from tnet_algos.selection.answer import Answer, extended
-from tnet_algos.selection.significance import (
+from tnet_algos.diagnostics.standard_errors import StandardErrors
+from tnet_algos.multistart.agreement import agreement
+from tnet_algos.multistart.answer import Answer, extended
+from tnet_algos.multistart.significance import (
     FEW_DRAWS,
     MARGIN,
     Evidence,
     fit_to_draw,
 )
-from tnet_algos.selection.standard_errors import StandardErrors
-from tnet_algos.selection.task import Task
-from tnet_algos.selection.wide_fits import hidden_structure
+from tnet_algos.multistart.task import Task
+from tnet_algos.rank.wide_fits import hidden_structure
 from tnet_algos.solvers.conditioning import undetermined
 from tnet_algos.solvers.elimination import count_above
 from tnet_algos.solvers.fit import NEARLY_EXACT, Fit

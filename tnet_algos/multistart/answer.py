@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tnet_algos.selection.rank_curve import RankCurve
-from tnet_algos.selection.significance import MOST_DRAWS, Evidence, evidence_for
-from tnet_algos.selection.task import Task
+from tnet_algos.multistart.rank_curve import RankCurve
+from tnet_algos.multistart.significance import MOST_DRAWS, Evidence, evidence_for
+from tnet_algos.multistart.task import Task
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.solvers.newton import gauss_newton
 from tnet_algos.solvers.rank_one import best_rank_one

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from tnet_algos.selection.agreement import PATIENCE, has_stalled
-from tnet_algos.selection.answer import Extension, Growth, extended
-from tnet_algos.selection.rank_curve import LONG_TAIL, RankCurve
-from tnet_algos.selection.rounds import finish
-from tnet_algos.selection.significance import (
+from tnet_algos.multistart.agreement import PATIENCE, has_stalled
+from tnet_algos.multistart.answer import Extension, Growth, extended
+from tnet_algos.multistart.rank_curve import LONG_TAIL, RankCurve
+from tnet_algos.multistart.rounds import finish
+from tnet_algos.multistart.significance import (
     FEW_DRAWS,
     GAP,
     MARGIN,
@@ -18,8 +18,8 @@ from tnet_algos.selection.significance import (
     is_conclusive,
     most_components,
 )
-from tnet_algos.selection.task import Task
-from tnet_algos.selection.wide_fits import Widen, hidden_structure, resolved, wide_rank, widened
+from tnet_algos.multistart.task import Task
+from tnet_algos.rank.wide_fits import Widen, hidden_structure, resolved, wide_rank, widened
 from tnet_algos.solvers.elimination import count_above, pruned
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.solvers.progress import Found, Search, Significant, Step

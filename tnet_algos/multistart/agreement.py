@@ -3,8 +3,8 @@
 import numpy as np
 
 from tnet_algos.arrays.matching import matching
-from tnet_algos.selection.significance import evidence_for
-from tnet_algos.selection.task import Task
+from tnet_algos.multistart.significance import evidence_for
+from tnet_algos.multistart.task import Task
 from tnet_algos.solvers.fit import EXACT, SAME, Fit
 from tnet_algos.solvers.penalised import PARALLEL
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 
 from tnet_algos.model.components import Model
-from tnet_algos.selection.agreement import (
+from tnet_algos.multistart.agreement import (
     MOSTLY_FITTED,
     agreement,
     has_stalled,
@@ -15,8 +15,8 @@ from tnet_algos.selection.agreement import (
     same_basin,
     same_minimum,
 )
-from tnet_algos.selection.answer import Answer, Extension, extended
-from tnet_algos.selection.rounds import (
+from tnet_algos.multistart.answer import Answer, Extension, extended
+from tnet_algos.multistart.rounds import (
     ROUGHLY_ISOTROPIC,
     finish,
     refill,
@@ -24,8 +24,8 @@ from tnet_algos.selection.rounds import (
     whitened,
     whitened_for,
 )
-from tnet_algos.selection.significance import GAP, MARGIN, chance_gain
-from tnet_algos.selection.task import Task
+from tnet_algos.multistart.significance import GAP, MARGIN, chance_gain
+from tnet_algos.multistart.task import Task
 from tnet_algos.solvers.elimination import count_above, eliminations, pruned
 from tnet_algos.solvers.fit import SAME, Fit
 from tnet_algos.solvers.newton import gauss_newton

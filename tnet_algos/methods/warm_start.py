@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from tnet_algos.selection.answer import Answer, extended
-from tnet_algos.selection.ranks import direct_rank
-from tnet_algos.selection.rounds import refine_to_stationarity, refined
-from tnet_algos.selection.starts import filled
-from tnet_algos.selection.task import Task
+from tnet_algos.multistart.answer import Answer, extended
+from tnet_algos.multistart.rounds import refine_to_stationarity, refined
+from tnet_algos.multistart.starts import filled
+from tnet_algos.multistart.task import Task
+from tnet_algos.rank.search import direct_rank
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.solvers.penalised import THOROUGH
 from tnet_algos.solvers.progress import Draft, Found, Method, Search, Step

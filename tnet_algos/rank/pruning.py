@@ -2,11 +2,18 @@
 
 import numpy as np
 
-from tnet_algos.selection.answer import Growth
-from tnet_algos.selection.rank_curve import SHARP
-from tnet_algos.selection.rounds import refined, whitened_for
-from tnet_algos.selection.significance import CLOSE, GAP, MARGIN, chance_gain, evidence_for, freedom
-from tnet_algos.selection.task import Task
+from tnet_algos.multistart.answer import Growth
+from tnet_algos.multistart.rank_curve import SHARP
+from tnet_algos.multistart.rounds import refined, whitened_for
+from tnet_algos.multistart.significance import (
+    CLOSE,
+    GAP,
+    MARGIN,
+    chance_gain,
+    evidence_for,
+    freedom,
+)
+from tnet_algos.multistart.task import Task
 from tnet_algos.solvers.cancellation import ALIKE
 from tnet_algos.solvers.elimination import count_above, pruned
 from tnet_algos.solvers.fit import Fit

@@ -4,14 +4,14 @@ from contextlib import suppress
 
 import tnet
 from tnet_algos.liftings.definition import DEFAULT_LIFTING, Lifting
-from tnet_algos.selection.agreement import MOSTLY_FITTED, is_better
-from tnet_algos.selection.answer import Answer
-from tnet_algos.selection.jennrich import first_try
-from tnet_algos.selection.lifted import spectral
-from tnet_algos.selection.ranks import direct_rank
-from tnet_algos.selection.significance import is_conclusive
-from tnet_algos.selection.starts import best_of_starts, leaves_little
-from tnet_algos.selection.task import Task
+from tnet_algos.methods.jennrich import first_try
+from tnet_algos.methods.lifted import spectral
+from tnet_algos.multistart.agreement import MOSTLY_FITTED, is_better
+from tnet_algos.multistart.answer import Answer
+from tnet_algos.multistart.significance import is_conclusive
+from tnet_algos.multistart.starts import best_of_starts, leaves_little
+from tnet_algos.multistart.task import Task
+from tnet_algos.rank.search import direct_rank
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.solvers.progress import Method, Search
 from tnet_algos.targets.dense import Dense

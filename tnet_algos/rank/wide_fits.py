@@ -9,11 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tnet_algos.selection.agreement import has_stalled
-from tnet_algos.selection.answer import Growth
-from tnet_algos.selection.rank_curve import SHARP, RankCurve, drops_in
-from tnet_algos.selection.rounds import ROUGHLY_ISOTROPIC, refill, whitened
-from tnet_algos.selection.significance import (
+from tnet_algos.multistart.agreement import has_stalled
+from tnet_algos.multistart.answer import Growth
+from tnet_algos.multistart.rank_curve import SHARP, RankCurve, drops_in
+from tnet_algos.multistart.rounds import ROUGHLY_ISOTROPIC, refill, whitened
+from tnet_algos.multistart.significance import (
     CLOSE,
     GAP,
     MARGIN,
@@ -24,7 +24,7 @@ from tnet_algos.selection.significance import (
     is_conclusive,
     most_components,
 )
-from tnet_algos.selection.task import Task
+from tnet_algos.multistart.task import Task
 from tnet_algos.solvers.conditioning import undetermined
 from tnet_algos.solvers.elimination import eliminations
 from tnet_algos.solvers.fit import EXACT, Fit

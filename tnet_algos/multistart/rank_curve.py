@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tnet_algos.selection.significance import GAP, MARGIN
+from tnet_algos.multistart.significance import GAP, MARGIN
 from tnet_algos.solvers.elimination import eliminations, pruned
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.solvers.newton import gauss_newton

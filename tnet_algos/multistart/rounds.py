@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from tnet_algos.selection.agreement import is_better
-from tnet_algos.selection.significance import MARGIN, chance_gain, evidence_for, freedom
-from tnet_algos.selection.task import Task
+from tnet_algos.multistart.agreement import is_better
+from tnet_algos.multistart.significance import MARGIN, chance_gain, evidence_for, freedom
+from tnet_algos.multistart.task import Task
 from tnet_algos.solvers.cancellation import LOST
 from tnet_algos.solvers.elimination import count_above, pruned
 from tnet_algos.solvers.fit import Fit

@@ -1,0 +1,1 @@
+"""Which rank: the test of a component, and the search that uses it."""
