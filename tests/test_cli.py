@@ -84,7 +84,7 @@ def test_decompose(tnet):
 
 def test_not_converged_is_status_1_and_is_saved(tnet):
     status, _, err = tnet("decompose T.npy --rank 3 -o out.mat")
-    assert (status, err.count("Not converged")) == (1, 1)
+    assert (status, err.count("Not exact")) == (1, 1)
     assert tnet_algos.load_result("out.mat").rank == 3
 
 

@@ -30,10 +30,10 @@ from tnet_algos.methods.choice import (
 )
 from tnet_algos.methods.warm_start import warm_start
 from tnet_algos.model.components import Model
-from tnet_algos.multistart.answer import Answer
-from tnet_algos.multistart.rounds import missing, whitened
-from tnet_algos.multistart.task import Task, Tolerance
+from tnet_algos.multistart.rounds import still_sought, whitened
+from tnet_algos.multistart.task import Policy, Task
 from tnet_algos.networks.resources import Resources
+from tnet_algos.rank.answer import Answer
 from tnet_algos.results.decomposition import Decomposition
 from tnet_algos.running import Log, run_to_result
 from tnet_algos.samples.moments import Moments
@@ -136,7 +136,7 @@ def decompose(
     if isinstance(T, Implicit):
         tol = "auto" if tol is None and isinstance(T, Moments) else tol
         rank = _checked_rank(rank, is_zero=False)
-        Tolerance.checked(tol)
+        Policy.checked(tol)
         run = search_of(method, lifting, rank, T.shape, is_whole=True)
         if must_form := method not in GENERAL_METHODS:
             limits.check_entries(T.shape, "This method needs the whole tensor, which")
@@ -157,8 +157,8 @@ def decompose(
         problem = array_problem(replace(checked, model=model), as_given=method == "paper")
     if method in GENERAL_METHODS:
         problem, rank = _without_idle_ceiling(problem, rank)
-    tolerance = Tolerance.checked(tol, problem.default_tol)
-    task = Task(problem.span.target, problem.noise, rank, tolerance, generator, resources)
+    policy = Policy.checked(tol, problem.default_tol)
+    task = Task(problem.span.target, problem.noise, rank, policy, generator, resources)
     return run_to_result(
         problem, task, method, _from(start, problem) or run, progress, per_axis=False, errors=errors
     )
@@ -229,11 +229,11 @@ def cp(
     start = checked_start(init, kept, model, labels, rank, generator)
     if kept and rank is None:
         rank = start.model.constraints.fixed_columns or None
-    tolerance = Tolerance.checked(tol, checked.default_tol)
+    policy = Policy.checked(tol, checked.default_tol)
     problem = array_problem(replace(checked, model=start.model))
     if not kept:
         problem, rank = _without_idle_ceiling(problem, rank)
-    task = Task(problem.span.target, problem.noise, rank, tolerance, generator)
+    task = Task(problem.span.target, problem.noise, rank, policy, generator)
     run = _from(start, problem) or partial(automatic, model.side)
     return run_to_result(problem, task, "auto", run, progress, per_axis=True, errors=errors)
 
@@ -300,11 +300,11 @@ def spectral_candidates(
     check_cube("spectral", checked.scaled.shape, checked.known is None)
     rank = checks.checked_count(rank, "rank", limits.MOST_COMPONENTS)
     resources = Resources.checked(memory_limit, client)
-    target, tolerance = Frame.identity(checked.scaled).target, Tolerance(checked.default_tol)
-    task = Task(target, None, rank, tolerance, checks.checked_rng(rng), resources)
+    target, policy = Frame.identity(checked.scaled).target, Policy(checked.default_tol)
+    task = Task(target, None, rank, policy, checks.checked_rng(rng), resources)
     chosen = roundable(lifting)
     if not target.norm:
         return np.zeros((target.model.side, 0))
     frame = whitened(task)
-    search = candidates(chosen, frame.tensor, missing(frame, rank, 0), task.rng, resources)
+    search = candidates(chosen, frame.tensor, still_sought(frame, rank, 0), task.rng, resources)
     return normalised(frame.back @ Log(task, "spectral").follow(search))

@@ -10,8 +10,8 @@ from tnet_algos.diagnostics.diagnosis import Diagnosis, diagnosed
 from tnet_algos.diagnostics.standard_errors import standard_errors
 from tnet_algos.errors import Interrupted
 from tnet_algos.inputs.problems import Problem
-from tnet_algos.multistart.answer import Answer
 from tnet_algos.multistart.task import Task
+from tnet_algos.rank.answer import Answer
 from tnet_algos.results.assembly import assembled
 from tnet_algos.results.decomposition import Decomposition
 from tnet_algos.results.rounds import Round, StepRecord

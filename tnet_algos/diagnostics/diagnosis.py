@@ -6,24 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tnet_algos.diagnostics.standard_errors import StandardErrors
-from tnet_algos.multistart.agreement import agreement
-from tnet_algos.multistart.answer import Answer, extended
-from tnet_algos.multistart.significance import (
-    FEW_DRAWS,
-    MARGIN,
-    Evidence,
-    fit_to_draw,
-)
-from tnet_algos.multistart.task import Task
-from tnet_algos.rank.wide_fits import hidden_structure
+from tnet_algos.multistart.comparison import agreement
+from tnet_algos.multistart.hidden_entries import held
+from tnet_algos.multistart.starts import with_one_more
+from tnet_algos.multistart.task import Policy, Task
+from tnet_algos.rank.answer import Answer
+from tnet_algos.rank.curve import CLEAR
+from tnet_algos.rank.hidden_structure import hidden_structure
+from tnet_algos.rank.significance import MARGIN, Evidence, evidence_for, fits_to_draws, freedom
+from tnet_algos.rank.wide_fits import significant_part
 from tnet_algos.solvers.conditioning import undetermined
-from tnet_algos.solvers.elimination import count_above
 from tnet_algos.solvers.fit import NEARLY_EXACT, Fit
-from tnet_algos.solvers.newton import gauss_newton
+from tnet_algos.solvers.newton import levenberg_marquardt
 from tnet_algos.solvers.progress import Found, Search, Step
 from tnet_algos.targets.dense import Dense
 from tnet_algos.targets.frames import compress, whiten
-from tnet_algos.targets.noise import SamplingNoise
+from tnet_algos.targets.noise import EntryNoise, SamplingNoise
 from tnet_algos.targets.unformed import Unformed
 
 _MOST_TRIED = 6  # columns whose loss the others fail to make up, before all are taken for needed
@@ -36,7 +34,8 @@ class Diagnosis:
     `next` is the evidence for one more component, if the fit is inexact. `insignificant` counts the
     components that gain no more than noise would, and `undetermined` lists those that can move.
     `hides_components` says that the residual holds components that pass for noise one by one.
-    `errors` are there if they were asked for.
+    The fit `is_held` if it would have grown on the hidden entries. `errors` are there if they
+    were asked for.
     """
 
     answer: Answer
@@ -45,6 +44,7 @@ class Diagnosis:
     insignificant: int
     undetermined: np.ndarray
     hides_components: bool = False
+    is_held: bool = False
     errors: StandardErrors | None = None
 
     @classmethod
@@ -57,21 +57,44 @@ def diagnosed(task: Task, answer: Answer) -> Search[Diagnosis]:
     """Return the findings on an answer, with those tests run that its search has not."""
     if answer.method == "paper":
         return Diagnosis.none(answer)
-    answer = replace(answer, fit=answer.fit.without_vanished())
+    answer, model = replace(answer, fit=answer.fit.without_vanished()), task.target.model
     if answer.fit.exact:
         fit, loose = yield from _without_surplus(task, answer.fit)
         answer = replace(answer, fit=fit)
         return Diagnosis(answer, _agreement(task, answer), None, 0, loose)
+    if steady := (yield from held(task, answer.fit)):
+        answer = replace(answer, fit=steady, independent_fit=None)
+    if answer.fit.degenerate:
+        return replace(
+            Diagnosis.none(answer), agreement=_agreement(task, answer), is_held=bool(steady)
+        )
     yield Step("test")
     fit, insignificant = answer.fit, 0
-    evidence = (answer.extension or extended(task, fit)).evidence
+    evidence = answer.next or evidence_for(task, fit, (yield from with_one_more(task, fit)))
     chance = evidence.chance if math.isfinite(evidence.chance) else 0.0
-    if task.rank and not evidence.is_significant:
-        insignificant = fit.rank - count_above(task.target.model, fit.columns, MARGIN * chance)
-    loose = undetermined(fit, chance / MARGIN, task.rng)
-    looks = (hidden_structure(task, fit) > evidence.chance**2 / 2 for _ in range(FEW_DRAWS))
-    hides = not evidence.is_significant and all(looks)
-    return Diagnosis(answer, _agreement(task, answer), evidence, insignificant, loose, hides)
+    hides = not evidence.is_significant and hidden_structure(task, fit) > chance**2 / 2
+    if task.rank and not (evidence.is_significant or hides or model.constraints.fixed):
+        part, _ = significant_part(replace(task, policy=Policy(task.policy.level)), fit)
+        if task.policy.is_met(part.error):
+            answer = replace(answer, fit=(fit := part))
+        insignificant = fit.rank - part.rank
+    loose = undetermined(fit, min(chance / MARGIN, _cost_of_noise(task, fit)), task.rng)
+    agreed = _agreement(task, answer)
+    return Diagnosis(answer, agreed, evidence, insignificant, loose, hides, steady is not None)
+
+
+def _cost_of_noise(task: Task, fit: Fit) -> float:
+    """Return what it may cost to turn the two components that are most alike in one vector.
+
+    If those vectors differ by noise alone, it costs about one variance for each of their entries.
+    """
+    if not isinstance(task.noise, EntryNoise):
+        return math.inf
+    residual, model = task.noise.as_measured(fit.residual), fit.target.model
+    variance = residual.norm**2 / (residual.free_entries * freedom(residual, fit.rank))
+    vectors = model.factors(model.directions(fit.columns))[: len(model.form.groups)]
+    closest = np.argmax([abs(np.triu(v.T @ v, 1)).max(initial=0) * (len(v) > 1) for v in vectors])
+    return MARGIN * CLEAR * residual.model.dims[closest] * variance
 
 
 def _without_surplus(task: Task, fit: Fit) -> Search[tuple[Fit, np.ndarray]]:
@@ -113,8 +136,8 @@ def _with_one_fewer(fit: Fit, loose: np.ndarray) -> Fit | None:
     frame = whiten(compress(Dense(model.tensor(columns), model), NEARLY_EXACT))
     others, inner = np.delete(fit.columns, loose, axis=1), frame.forth @ columns
     for place in np.argsort(model.weights(columns))[:_MOST_TRIED]:
-        part = gauss_newton(frame.target, np.delete(inner, place, axis=1))
-        whole = gauss_newton(fit.target, np.hstack([others, frame.back @ part.columns]))
+        part = levenberg_marquardt(frame.target, np.delete(inner, place, axis=1))
+        whole = levenberg_marquardt(fit.target, np.hstack([others, frame.back @ part.columns]))
         if whole.exact:
             return whole
     return None
@@ -124,7 +147,9 @@ def _agreement(task: Task, answer: Answer) -> np.ndarray:
     fit = answer.fit
     if isinstance(task.noise, SamplingNoise) and fit.rank:
         # Two halves of the samples differ from the whole by one draw, in opposite directions.
-        halves = [fit_to_draw(fit, draw).columns for draw in task.noise.opposite_draws(task.rng)]
+        halves = [
+            f.columns for f in fits_to_draws(fit.columns, task.noise.opposite_draws(task.rng))
+        ]
         return np.minimum(task.target.model.cosines(*halves).diagonal(), 1)
     if answer.independent_fit is None:
         return np.full(fit.rank, np.nan)

@@ -10,6 +10,7 @@ from tnet.errors import counted
 from tnet_algos.arrays.labels import Labels, listed, quoted
 from tnet_algos.arrays.rounding import Rounding
 from tnet_algos.inputs import tensors
+from tnet_algos.model.components import Model
 from tnet_algos.samples.moments import Estimate
 from tnet_algos.targets.dense import Dense, Masked
 from tnet_algos.targets.frames import Block, Frame, compress
@@ -44,7 +45,7 @@ def array_problem(checked: tensors.CheckedTensor, as_given: bool = False) -> Pro
         whole: Target = (dense := Dense(checked.scaled, model))
         # Directions that T does not use would count as room for noise, and for more components.
         span = Frame.identity(dense) if as_given or not dense.norm else compress(dense, 0)
-        noise = EntryNoise(_tall_factors(span))
+        noise = EntryNoise(_tall_factors(model, span))
     else:
         whole = Masked(checked.scaled, model, known, float(known.mean()))
         span, notes = _known_slices(whole, checked.labels)
@@ -60,13 +61,12 @@ def array_problem(checked: tensors.CheckedTensor, as_given: bool = False) -> Pro
     )
 
 
-def _tall_factors(span: Frame) -> dict[int, np.ndarray]:
-    """Return the way back for each axis that was compressed only for being so much the longest."""
-    model = span.target.model
+def _tall_factors(model: Model, span: Frame) -> dict[int, np.ndarray]:
+    """Return the way back for an axis that is longer than all the others together."""
     return {
         factor: block
         for factor, block in enumerate(span.back.blocks)
-        if isinstance(block, np.ndarray) and model.dims[factor] == model.unfolding_width(factor)
+        if isinstance(block, np.ndarray) and model.dims[factor] > model.unfolding_width(factor)
     }
 
 

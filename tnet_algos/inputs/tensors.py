@@ -126,7 +126,7 @@ def not_finite(array: np.ndarray, labels: Labels, name: str, or_else: str = "") 
 
 def _checked(given: np.ndarray, labels: Labels, model: Model, symmetrize: bool) -> CheckedTensor:
     original = np.asarray(given)
-    known = ~np.ma.getmaskarray(given) if np.ma.is_masked(given) else None
+    known = np.logical_not(np.ma.getmaskarray(given), order="C") if np.ma.is_masked(given) else None
     width = min(original.dtype.itemsize, 8) if original.dtype.kind == "f" else 8
     with np.errstate(over="ignore"):
         array = original.astype(np.float64, order="C")

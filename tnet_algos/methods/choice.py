@@ -14,8 +14,8 @@ from tnet_algos.liftings.definition import DEFAULT_LIFTING, Lifting, LiftingLike
 from tnet_algos.methods.automatic import automatic, direct
 from tnet_algos.methods.jennrich import jennrich
 from tnet_algos.methods.lifted import as_printed, spectral
-from tnet_algos.multistart.answer import Answer
 from tnet_algos.multistart.task import Task
+from tnet_algos.rank.answer import Answer
 from tnet_algos.solvers.progress import Search
 
 METHODS = ("auto", "spectral", "paper", "direct", "jennrich")

@@ -1,11 +1,11 @@
 """Jennrich's method, for linearly independent components: diagonalise two slices at once."""
 
-from tnet_algos.multistart.agreement import MOSTLY_FITTED, is_better
-from tnet_algos.multistart.answer import Answer
-from tnet_algos.multistart.rounds import finish, refine_to_stationarity
-from tnet_algos.multistart.significance import is_conclusive
+from tnet_algos.multistart.comparison import MOSTLY_FITTED, merit
+from tnet_algos.multistart.rounds import finish, settled
 from tnet_algos.multistart.task import Task
+from tnet_algos.rank.answer import Answer
 from tnet_algos.rank.search import rank_within
+from tnet_algos.rank.significance import is_conclusive
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.solvers.pencil import from_slices
 from tnet_algos.solvers.progress import Found, Method, Search, Step
@@ -23,11 +23,11 @@ def jennrich(task: Task) -> Search[Answer]:
             fit = yield from _diagonalised(task, most, quick=False)
             if fit.exact and (task.rank or is_conclusive(task, fit)):
                 return Answer(fit, "jennrich")
-            best = fit if best is None or is_better(task, fit, best) else best
+            best = min(best or fit, fit, key=merit)
     assert best is not None
     if task.rank is None:
         return (yield from rank_within(task, "jennrich", best, None))
-    return Answer((yield from refine_to_stationarity(best)), "jennrich")
+    return Answer((yield from settled(best)), "jennrich")
 
 
 def first_try(task: Task) -> Search[Fit | None]:
@@ -43,7 +43,7 @@ def first_try(task: Task) -> Search[Fit | None]:
 def _diagonalised(task: Task, most: int | None, *, quick: bool) -> Search[Fit]:
     """Return one round's fit in at `most` so many dimensions; if `quick`, a bad one as it is."""
     yield Step("compress")
-    frame = compress(task.dense, task.tol.noise * (most is None), most)
+    frame = compress(task.dense, task.policy.noise * (most is None), most)
     yield Found(frame.dim)
     yield Step("diagonalise")
     starts = (Fit.of(frame.target, from_slices(frame.tensor, task.rng)) for _ in range(_TRIES))

@@ -3,17 +3,16 @@
 import numpy as np
 
 from tnet_algos.liftings.definition import Lifting
-from tnet_algos.multistart.agreement import PATIENCE, has_stalled, is_better
-from tnet_algos.multistart.answer import Answer
+from tnet_algos.multistart.comparison import has_stalled, leaves_little, merit
 from tnet_algos.multistart.rounds import (
     fit_jointly,
     in_frame,
-    missing,
-    refine_to_stationarity,
+    settled,
+    still_sought,
     whitened,
 )
-from tnet_algos.multistart.starts import leaves_little
 from tnet_algos.multistart.task import Task
+from tnet_algos.rank.answer import Answer
 from tnet_algos.rank.search import rank_within
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.solvers.penalised import typical_weight
@@ -24,6 +23,7 @@ from tnet_algos.targets.dense import Dense
 from tnet_algos.targets.frames import Frame
 
 _START_WEIGHT = 0.5  # of the typical weight
+_PATIENCE = 2  # rounds in a row that may bring nothing
 _SPARE = 2  # candidates beyond those missing, in later rounds, as some kept columns may be wrong
 
 
@@ -38,7 +38,7 @@ def spectral(lifting: Lifting, task: Task) -> Search[Answer]:
         inner = in_frame(frame, fit)
         residual = inner.residual
         assert isinstance(residual, Dense)
-        sought = missing(frame, wanted, fit.rank) + _SPARE * bool(fit.rank)
+        sought = still_sought(frame, wanted, fit.rank) + _SPARE * bool(fit.rank)
         weight = typical_weight(residual.norm, sought)
         found = yield from candidates(lifting, residual.tensor, sought, task.rng, task.resources)
         columns = np.hstack([inner.columns, found * np.cbrt(_START_WEIGHT * weight)])
@@ -48,20 +48,20 @@ def spectral(lifting: Lifting, task: Task) -> Search[Answer]:
     if task.rank is None:
         return (yield from rank_within(task, "spectral", fit, widen))
     idle = 0
-    while idle < PATIENCE:
+    while idle < _PATIENCE:
         fit = yield from widen(fit, task.rank)
-        improves = not best.rank or is_better(task, fit, best)
+        improves = not best.rank or merit(fit) < merit(best)
         idle = 0 if improves and not has_stalled(fit, best) else idle + 1
         best = fit if improves else best
-        if fit.exact or (fit.rank == task.rank and leaves_little(task, fit)):
+        if fit.exact or (fit.rank == task.rank and leaves_little(fit, task.rng)):
             break
-    return Answer((yield from refine_to_stationarity(best)), "spectral")
+    return Answer((yield from settled(best)), "spectral")
 
 
 def as_printed(lifting: Lifting, task: Task) -> Search[Answer]:
     """Return what the paper's algorithm finds. It has no fit, and is shown as it is."""
     assert task.rank is not None
     yield Method("paper")
-    rank = missing(Frame.identity(task.target), task.rank, 0)
-    fit = yield from paper(lifting, task.dense, rank, task.tol.level, task.rng, task.resources)
+    rank = still_sought(Frame.identity(task.target), task.rank, 0)
+    fit = yield from paper(lifting, task.dense, rank, task.policy.level, task.rng, task.resources)
     return Answer(fit, "paper")

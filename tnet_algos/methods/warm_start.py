@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from tnet_algos.multistart.answer import Answer, extended
-from tnet_algos.multistart.rounds import refine_to_stationarity, refined
-from tnet_algos.multistart.starts import filled
+from tnet_algos.multistart.rounds import penalised_rounds, polished, settled
+from tnet_algos.multistart.starts import FEW, with_one_more
 from tnet_algos.multistart.task import Task
+from tnet_algos.rank.answer import Answer
 from tnet_algos.rank.search import direct_rank
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.solvers.penalised import THOROUGH
@@ -24,7 +24,7 @@ def warm_start(columns: np.ndarray, task: Task) -> Search[Answer]:
     frame, columns = Frame.identity(task.target), _at_best_scale(task.target, columns)
     yield Draft(frame, columns)
     yield Step("polish")
-    first = refined(task, frame, columns).without_vanished()
+    first = polished(task, frame, columns).without_vanished()
     yield Found(first.rank)
     yield first
     if task.rank is None:
@@ -34,7 +34,7 @@ def warm_start(columns: np.ndarray, task: Task) -> Search[Answer]:
     elif first.rank < task.rank and not first.exact:
         larger = yield from _with_more_columns(task, first, task.rank)
         first = larger if larger.loss < first.loss else first
-    return Answer((yield from refine_to_stationarity(first)), "direct")
+    return Answer((yield from settled(first)), "direct")
 
 
 def _at_best_scale(target: Target, columns: np.ndarray) -> np.ndarray:
@@ -48,12 +48,9 @@ def _at_best_scale(target: Target, columns: np.ndarray) -> np.ndarray:
 
 
 def _with_more_columns(task: Task, fit: Fit, rank: int) -> Search[Fit]:
-    if not task.target.model.constraints.fixed:
-        return (yield from filled(task, Frame.identity(task.target), fit, THOROUGH))
-    # The penalised descent may merge or drop any column, so here they are added one at a time.
-    while fit.rank < rank and not fit.exact:
-        yield Step("test")
-        fit = extended(task, fit, most_draws=1).fit
-        yield Found(fit.rank)
-        yield fit
+    # The penalised descent may merge or drop any column, so fixed ones get company one at a time.
+    if rank - fit.rank > FEW and not task.target.model.constraints.fixed:
+        return (yield from penalised_rounds(task, Frame.identity(task.target), fit, THOROUGH))
+    for _ in range(rank - fit.rank):
+        fit = fit if fit.exact else (yield from with_one_more(task, fit, thorough=True))
     return fit

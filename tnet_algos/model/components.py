@@ -103,6 +103,16 @@ class Model:
         """Return the nearest columns within the bounds."""
         return columns if self.bounds is None else self.bounds.project(columns)
 
+    def project_factor(self, factor: int, vectors: np.ndarray) -> np.ndarray:
+        """Return the same for one factor's vectors, which lie along the last axis."""
+        if factor not in self.constraints.nonnegative:
+            return vectors
+        if not isinstance(self.bounds, Cone):
+            return np.maximum(vectors, 0)
+        columns = np.ones((self.height, vectors[..., 0].size))
+        columns[: self.side] = vectors.reshape(-1, self.side).T
+        return self.bounds.project(columns)[: self.side].T.reshape(vectors.shape)
+
     def unfixed(self, change: np.ndarray) -> np.ndarray:
         """Return a change in the columns, less what it does to their fixed vectors."""
         fixed = self.constraints.fixed
@@ -138,6 +148,15 @@ class Model:
     def longer_end(self) -> int:
         """The longer of the first and the last axis, over which a GEMM needs no copy."""
         return 0 if self.shape[0] > self.shape[-1] else len(self.shape) - 1
+
+    @cached_property
+    def halves(self) -> list[tuple[int, ...]]:
+        """The groups of axes whose MTTKRPs share one pass over a tensor: a dimension tree."""
+        shape, axes = self.shape, tuple(range(len(self.shape)))
+        if self.axes != axes:
+            return [(group[0],) for group in self.form.groups]
+        cut = min(axes[1:], key=lambda cut: math.prod(shape[:cut]) + math.prod(shape[cut:]))
+        return [axes[:cut], axes[cut:]]
 
     @property
     def parameters(self) -> int:

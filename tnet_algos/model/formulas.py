@@ -253,3 +253,21 @@ def source_of(text: str) -> str:
     name = "result" if own.name in own.tensors else own.name
     equations = (replace(e, name=name) if e.name == own.name else e for e in own.equations)
     return "\n".join([*map(str, (*own.inputs, *equations)), f"T[{legs}] = {name}[{legs}]"])
+
+
+@cache
+def mttkrp(axes: tuple[int, ...], kept: tuple[int, ...], is_partial: bool) -> tnet.Kernel:
+    """Return the kernel of a matricised tensor times a Khatri-Rao product, for several tensors t.
+
+    Each vector r of the factors is contracted with all the `axes` that are not `kept`. A tensor
+    that `is_partial` is an earlier such product, and has a slice of its own for each r.
+    """
+    own = ["r"] * is_partial + [_LETTERS[k] for k in axes]
+    others = [k for k in axes if k not in kept]
+    product = " ".join(f"B{k}[t, r, {_LETTERS[k]}]" for k in others)
+    formula = _parsed(
+        f"tensor T[m, {'n, ' * is_partial}{', '.join(f'd{k}' for k in axes)}]",
+        (f"tensor B{k}[m, n, d{k}]" for k in others),
+        f"M[t, r, {', '.join(_LETTERS[k] for k in kept)}] = T[t, {', '.join(own)}] {product}",
+    )
+    return tnet.compile(formula, budget=0, native=False)

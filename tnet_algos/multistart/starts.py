@@ -1,240 +1,216 @@
-"""The direct method at a given rank: one random start after another, until more cannot help."""
+"""The best fit of one rank: a batch of starts where that is cheap, and else one after another."""
 
-import itertools
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cache, partial
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from tnet_algos.model.components import Model
-from tnet_algos.multistart.agreement import (
-    MOSTLY_FITTED,
-    agreement,
-    has_stalled,
-    is_better,
-    same_basin,
-    same_minimum,
-)
-from tnet_algos.multistart.answer import Answer, Extension, extended
+import numpy as np
+
+from tnet_algos.multistart.comparison import MOSTLY_FITTED, leaves_little, merit, same_minimum
 from tnet_algos.multistart.rounds import (
     ROUGHLY_ISOTROPIC,
+    SPAN_ROOM,
     finish,
-    refill,
-    refine_to_stationarity,
+    in_frame,
+    penalised_rounds,
+    settled,
     whitened,
-    whitened_for,
 )
-from tnet_algos.multistart.significance import GAP, MARGIN, chance_gain
 from tnet_algos.multistart.task import Task
-from tnet_algos.solvers.elimination import count_above, eliminations, pruned
+from tnet_algos.solvers.alternating import (
+    MOST_SWEEPS,
+    ROUND,
+    STARTS,
+    random_starts,
+    successive_halving,
+    swept,
+)
 from tnet_algos.solvers.fit import SAME, Fit
-from tnet_algos.solvers.newton import gauss_newton
-from tnet_algos.solvers.penalised import BRISK, THOROUGH, Annealing
-from tnet_algos.solvers.progress import Found, Search, Step
+from tnet_algos.solvers.newton import levenberg_marquardt
+from tnet_algos.solvers.penalised import BRISK, THOROUGH
+from tnet_algos.solvers.progress import Draft, Found, Search, Step
 from tnet_algos.solvers.rank_one import best_rank_one
-from tnet_algos.targets.frames import Frame
+from tnet_algos.targets.dense import Dense
+from tnet_algos.targets.frames import Frame, compress
+from tnet_algos.targets.target import Target
 
+FEW = 16  # components, which are fitted as a batch and sought one by one, whatever the shape
+# Small problems have more local minima, and a start costs them little. There are _EFFORT starts
+# over the root of a sweep's multiplications.
+_EFFORT = 4e4
 _EASY_SHARE = 0.52  # parameters over entries, up to which the basin is wide
-_LAST_STRETCH = 0.008  # the share of its residual that Newton steps seldom take off a fit
-# Small problems have more local minima, and a start costs them little. The starts that may fail in
-# a row are _EFFORT over the root of the entries times the rank.
-_EFFORT, _MOST_PATIENCE = 1e4, 24
-_CONVINCING = 5  # starts that end in the best minimum, where the residual could hide a better one
 
 
-@dataclass(frozen=True)
-class _Standings:
-    """The `best` fit of the starts with its `extension`, the `second`, and the best `bounded`.
-
-    `repeats` of them ended in the best minimum, and the last `idle` ones found no better.
-    """
+class Finalists(NamedTuple):
+    """The `best` fit, and the `second`: the best that owes nothing to it, unless it is exact."""
 
     best: Fit
-    extension: Extension | None = None
     second: Fit | None = None
-    bounded: Fit | None = None
-    repeats: int = 1
-    idle: int = 0
 
-    def with_fit(self, task: Task, fit: Fit) -> "_Standings":
-        """Return the standings after one more start."""
-        fits = [each for each in (fit, self.best, self.bounded) if each and not each.degenerate]
-        bounded = min(fits, key=lambda each: each.error, default=None)
-        again = same_minimum(fit, self.best) or same_basin(fit, self.best)
-        later = replace(self, bounded=bounded, repeats=self.repeats + again, idle=self.idle + 1)
-        if not is_better(task, fit, self.best):
-            is_second = self.second is None or is_better(task, fit, self.second)
-            return replace(later, second=fit) if is_second else later
-        if again:
-            return replace(later, best=fit, second=self.best)
-        return _Standings(fit, None, self.best, bounded)
+    @property
+    def agree(self) -> bool:
+        """Whether the best is exact, or was found twice."""
+        return self.best.exact or bool(self.second and same_minimum(self.best, self.second))
+
+    def joined(self, *fits: Fit | None) -> "Finalists":
+        """Return the best two of these and some more."""
+        return Finalists(*sorted(filter(None, (*self, *fits)), key=merit)[:2])
 
 
-def best_of_starts(
-    task: Task,
-    first: Fit | None = None,
-    extension: Extension | None = None,
-    *,
-    insists: bool = True,
-) -> Search[Answer]:
-    """Return the best fit at the task's rank.
-
-    `first` is a promising fit, which counts as a start, and `extension` its test if that is known.
-    Unless it `insists` on the rank, the search ends where the best fit makes that rank moot.
-    """
+def best_of_starts(task: Task, first: Fit | None = None) -> Search[Finalists]:
+    """Return the best fits at the task's rank. A promising `first` fit counts as a start."""
     assert task.rank is not None
-    # A few components span few dimensions; the others give a start room to differ.
-    whiten = cache(partial(whitened, task, ROUGHLY_ISOTROPIC, None, 3 * task.rank))
-    first = first or (yield from _start(task, whiten, 0, None))
-    now = _Standings((yield from refine_to_stationarity(first)), extension)
-    numbers = itertools.count(1)
-    # Under too high a rank, a brisk first start can share a few components among more columns.
-    while not (now.best.exact and (now.second or now.best.rank == task.rank)):
-        if not insists and now.second and _rank_is_moot(task, now):
+    target, rank = task.target, min(task.rank, task.target.model.sufficient_rank)
+    frame = _batch_frame(target, rank)
+    is_high = frame is None or rank > target.model.side
+    if first is None and is_high:
+        first = yield from _penalised_start(task, 0)
+    if frame is None or (first is not None and first.exact):
+        assert first is not None
+        finalists = Finalists(first)
+    else:
+        finalists = (yield from _batched(task, frame, rank)).joined(first)
+    finalists = finalists._replace(best=(yield from settled(finalists.best)))
+    for number in range(1, max(_affordable(math.prod(target.model.shape) * rank), 2) * is_high):
+        if finalists.agree or (frame and finalists.best.error > MOSTLY_FITTED):
             break
-        is_spent, fit = now.idle >= _patience(task), None
-        if now.extension is None and (now.repeats > 1 or is_spent):
-            yield Step("test")
-            now = replace(now, extension=(extension := extended(task, now.best)))
-            fit = yield from _exchanged(task, now.best, extension)
-        if fit is None:
-            if is_spent or _is_trusted(task, now):
-                break
-            fit = yield from _start(task, whiten, next(numbers), now.best)
-            if not _is_outrun(fit, now.best) or is_better(task, fit, now.best):
-                fit = yield from refine_to_stationarity(fit)
-        now = now.with_fit(task, fit)
-    best, extension = now.best, now.extension
-    if best.degenerate and now.bounded and extension and not extension.evidence.is_significant:
-        # Where only noise is left, cancelling columns may be ahead by no more than fitting it.
-        bounded = yield from refine_to_stationarity(now.bounded)
-        if bounded.loss - best.loss < extension.evidence.chance and not bounded.degenerate:
-            return Answer(bounded, "direct", best)
-    return Answer(best, "direct", None if best.exact else now.second, now.repeats > 1, extension)
+        finalists = finalists.joined(
+            (yield from settled((yield from _penalised_start(task, number))))
+        )
+    best, second = finalists
+    if second is None or finalists.agree:
+        return Finalists(best, None if best.exact else second)
+    return Finalists(best, levenberg_marquardt(target, second.columns))
 
 
-def _rank_is_moot(task: Task, now: _Standings) -> bool:
-    """Tell whether the best fit cancels, meets the tolerance, or is new and has a spare column."""
-    best = now.best
-    if best.degenerate:
-        return task.tol.auto
-    if task.tol.is_met(best.error):
-        return True
-    is_new = not now.idle
-    return (
-        is_new
-        and count_above(task.target.model, best.columns, MARGIN * chance_gain(task, best))
-        < best.rank
-    )
+def with_one_more(task: Task, fit: Fit, thorough: bool = False) -> Search[Fit]:
+    """Return a fit with one more component: from this one's columns, and if `thorough` anew."""
+    target, rank = task.target, fit.rank + 1
+    if not thorough:
+        return refitted([target], _with_another_column(fit, task.rng)[None], 2 * ROUND)[0]
+    if (frame := _batch_frame(target, rank, fit)) is None:
+        start = _with_another_column(fit, task.rng)[0]
+        return (yield from finish(task, Frame.identity(target), start))
+    starts = _with_another_column(in_frame(frame, fit), task.rng)
+    if not target.model.constraints.fixed:
+        count = max(_batch_size(frame.target, rank) - len(starts), 1)
+        starts = np.concatenate([starts, random_starts(frame.target, count, rank, task.rng)])
+    return (yield from _raced(task, frame, starts, finalists=1)).best
 
 
-def _is_outrun(fit: Fit, best: Fit) -> bool:
-    """Tell whether a fit is not worth Newton steps: it is the best one again, or far behind."""
-    is_same = best.stationary and agreement(fit, best).min(initial=1) > 1 - SAME
-    return fit.error > best.error * (1 + (0 if is_same else _LAST_STRETCH))
+def refitted(
+    targets: Sequence[Target], starts: np.ndarray, most_sweeps: int = MOST_SWEEPS
+) -> list[Fit]:
+    """Return each target's best fit from its starts, of shape (targets, starts, height, rank)."""
+    if not _batch_size(targets[0], starts.shape[3]):
+        return [
+            levenberg_marquardt(each, own[0]) for each, own in zip(targets, starts, strict=True)
+        ]
+    batch = swept(targets, starts, most_sweeps)
+    return [Fit.of(each, batch.columns(each.model, place)) for place, each in enumerate(targets)]
 
 
-def _patience(task: Task) -> int:
-    work = math.prod(task.target.model.shape) * (task.rank or 1)
-    return min(math.ceil(_EFFORT / math.sqrt(work)) + 1, _MOST_PATIENCE)
+def _affordable(multiplications: int) -> int:
+    return min(int(_EFFORT / math.sqrt(multiplications)), STARTS)
 
 
-def _stands_clear(fit: Fit, least: float) -> bool:
-    """Tell whether every component gains more than `least`, and none could stand in for another."""
-    model = fit.target.model
-    if fit.degenerate or not fit.rank or model.has_close_pair(fit.columns):
-        return False
-    return next(eliminations(model, fit.columns)).gain > least
+def _batch_size(target: Target, rank: int) -> int:
+    """Return how many starts to fit at once, or 0 where the penalised fit does better."""
+    count = _affordable(target.sweep_cost(rank)) if 0 < rank <= max(target.model.side, FEW) else 0
+    return count if count > 1 else 0
 
 
-def _is_trusted(task: Task, now: _Standings) -> bool:
-    """Tell whether another start is unlikely to find a better fit."""
-    if now.repeats < 2 or now.extension is None:
-        return False
-    best, following = now.best, now.extension.evidence
-    if now.repeats >= _CONVINCING or (task.tol.is_met(best.error) and not best.degenerate):
-        return True
-    if not following.is_significant:
-        # Where only noise is left, another minimum can be better only by fitting some of that.
-        return _stands_clear(best, MARGIN * following.gain)
-    # Structure in the residual of an exact tensor may be the trace of a wrong turn. Bounds make
-    # more minima, so two starts more often meet in one that is not the best.
-    gap = GAP**2 if task.target.model.bounds else GAP
-    return task.tol.auto and _stands_clear(best, gap * following.gain)
+def _batch_frame(target: Target, rank: int, known: Fit | None = None) -> Frame | None:
+    """Return the coordinates for a batch, if any will do.
+
+    A large tensor has its leading directions, once a `known` fit has filled in its hidden entries.
+    """
+    frame = Frame.identity(target)
+    if rank and _affordable(4 * target.sweep_cost(rank)) < STARTS:
+        whole = target if known is None else target.completed(known.columns)
+        frame = compress(whole, 0, SPAN_ROOM * rank) if isinstance(whole, Dense) else frame
+    return frame if _batch_size(frame.target, rank) else None
 
 
-def _exchanged(task: Task, fit: Fit, extension: Extension) -> Search[Fit | None]:
-    """Return a better minimum, if the residual's component can take the place of another."""
-    if not extension.evidence.is_significant or _stands_clear(fit, GAP * extension.evidence.gain):
+def _batched(task: Task, frame: Frame, rank: int) -> Search[Finalists]:
+    """Return the best of a batch of random starts, after exchanges of its columns."""
+    starts = random_starts(frame.target, _batch_size(frame.target, rank), rank, task.rng)
+    # Random columns may all go to a dominant component, such as an offset. In bounds they do.
+    starts[:: 1 if task.target.model.bounds else 2, :, :1] = best_rank_one(frame.target, task.rng)
+    finalists = yield from _raced(task, frame, starts)
+    while better := (yield from _exchanged(task, finalists.best)):
+        finalists = finalists.joined(better)
+    return finalists
+
+
+def _raced(task: Task, frame: Frame, starts: np.ndarray, finalists: int = 2) -> Search[Finalists]:
+    """Return the best of starts in a frame, by successive halving. Only the winner is polished."""
+    yield Step("starts")
+    model, plain = frame.target.model, Frame.identity(task.target)
+    for batch in successive_halving([frame.target], starts[None], finalists):
+        yield Draft(frame, batch.columns(model))
+    yield Found(starts.shape[2])
+    ends = [frame.back @ batch.columns(model, 0, place) for place in range(finalists)]
+    if frame.target is not task.target:
+        batch = swept([task.target], np.array([ends]))
+        ends = [batch.columns(task.target.model, 0, place) for place in range(finalists)]
+    others = [Fit.of(task.target, each) for each in ends[1:]]
+    return Finalists((yield from finish(task, plain, ends[0]))).joined(*others)
+
+
+def _with_another_column(fit: Fit, rng: np.random.Generator) -> np.ndarray:
+    """Return starts with the residual's strongest component, or with one of the fit's split.
+
+    What a fit lacks may be so like one of its components that little of it shows in the residual.
+    """
+    model, columns = fit.target.model, fit.columns
+    starts = [np.hstack([columns, best_rank_one(fit.residual, rng)])]
+    free = np.arange(model.constraints.fixed_columns, fit.rank)
+    for place in rng.permutation(free)[: STARTS // 4]:
+        units, weight = model.directions(columns[:, [place]]), model.weights(columns)[place]
+        offset = model.random(1, rng) * fit.error
+        halves = model.weighted(model.project(units + offset * [1, -1]), weight / 2)
+        starts.append(np.hstack([np.delete(columns, place, axis=1), halves]))
+    return np.array(starts)
+
+
+def _exchanged(task: Task, fit: Fit) -> Search[Fit | None]:
+    """Return a better minimum from starts that keep some of a fit's columns, if they find one.
+
+    They are fitted to the tensor as that fit completes it, and in its leading directions. The
+    cheaper that makes them, the more batches are tried.
+    """
+    target, rank, rng = task.target, fit.rank, task.rng
+    if leaves_little(fit, rng) or not (frame := _batch_frame(target.completed(fit.columns), rank)):
         return None
     yield Step("exchange")
-    trial = gauss_newton(task.target, pruned(task.target.model, extension.fit.columns, task.rank))
-    if same_basin(trial, fit) or _is_outrun(trial, fit):
-        return None
-    yield Found(trial.rank)
-    trial = yield from refine_to_stationarity(trial)
-    return trial if is_better(task, trial, fit) and not same_minimum(trial, fit) else None
-
-
-def _frame(task: Task, whiten: Callable[[], Frame], number: int, best: Fit | None) -> Search[Frame]:
-    """Return the coordinates of a start. Whitening helps most, but can lose weak components."""
-    if number == 1 and best is not None and best.rank == task.rank and best.error < MOSTLY_FITTED:
-        yield Step("whiten")
-        return whitened_for(task, best)
-    # Whitening changes what is least, where the residual is large.
-    is_plain = number > 0 and number % 4 != 3 if task.tol.inexact else number % 3 == 2
-    if is_plain:
-        return Frame.identity(task.target)
-    yield Step("whiten")
-    return whiten()
-
-
-def leaves_little(task: Task, fit: Fit) -> bool:
-    """Tell whether the residual's strongest component is far weaker than any of the fit's."""
-    if _stands_clear(fit, GAP * fit.residual.norm**2):
-        return True
-    strongest = best_rank_one(fit.residual, task.rng)
-    return _stands_clear(fit, GAP**2 * task.target.model.weights(strongest)[0] ** 2)
-
-
-def _start(task: Task, whiten: Callable[[], Frame], number: int, rival: Fit | None) -> Search[Fit]:
-    """Return the best fit of the start with this number."""
-    assert task.rank is not None
-    if task.target.model.bounds and number % 2 and _is_easy(task.target.model, task.rank):
-        return (yield from _unpenalised(task, task.rank))
-    own = yield from _frame(task, whiten, number, rival)
-    # Brisk rounds serve where the rank is low for the shape, unless a start has met with trouble.
-    is_brisk = _is_easy(own.target.model, task.rank) and (not number or task.tol.inexact)
-    return (yield from filled(task, own, Fit.empty(task.target), BRISK if is_brisk else THOROUGH))
-
-
-def _is_easy(model: Model, rank: int) -> bool:
-    return rank * model.parameters < _EASY_SHARE * model.free_entries
-
-
-def _unpenalised(task: Task, rank: int) -> Search[Fit]:
-    """Return the fit from random columns. Under bounds it finds minima that the penalty misses."""
-    model = task.target.model
-    directions = model.random(rank, task.rng)
-    weight = task.target.norm / math.sqrt(model.overlaps(directions).sum())
-    return (
-        yield from finish(task, Frame.identity(task.target), model.weighted(directions, weight))
+    model, near = frame.target.model, Fit.of(frame.target, frame.forth @ fit.columns)
+    count = _batch_size(frame.target, rank)
+    saving = target.sweep_cost(rank) / (
+        frame.target.sweep_cost(rank) + (_EFFORT / STARTS) ** 2 / 16
     )
+    for _ in range(int(np.clip(saving / 2, 1, STARTS))):
+        is_kept = rng.random((count, 1, rank)) < 0.5
+        starts = np.where(is_kept, near.columns, random_starts(near.residual, count, rank, rng))
+        strongest = best_rank_one(near.residual, rng)
+        for start, place in zip(starts[::2], np.argsort(model.weights(near.columns)), strict=False):
+            start[:], start[:, [place]] = near.columns, strongest
+        *_, batch = successive_halving([frame.target], starts[None], 1)
+        if batch.losses[0, 0] < near.error**2 - SAME * fit.error**2:
+            better = (yield from _raced(task, frame, batch.columns(model)[None], finalists=1)).best
+            if merit(better)[0] < (1 - SAME / 2) * merit(fit)[0]:
+                return better
+    return None
 
 
-def filled(task: Task, own: Frame, fit: Fit, annealing: Annealing) -> Search[Fit]:
-    """Return the best of rounds that bring a fit to the rank: in a frame, then in the plain one."""
+def _penalised_start(task: Task, number: int) -> Search[Fit]:
+    """Return the fit of one start. Whitening helps most, but can lose weak components."""
     assert task.rank is not None
-    best = fit
-    for frame in [own] if own.target is task.target else [own, Frame.identity(task.target)]:
-        is_stalled = False
-        while not is_stalled:
-            fit = yield from refill(task, frame, fit, task.rank, annealing)
-            improves = not best.rank or is_better(task, fit, best)
-            is_stalled = not improves or (annealing is THOROUGH and has_stalled(fit, best))
-            best, annealing = fit if improves else best, THOROUGH
-            # Further rounds mend the few wrong columns of an exact tensor's fit.
-            is_full = fit.rank == task.rank and (task.tol.inexact or leaves_little(task, fit))
-            if fit.exact or is_full:
-                return best
-    return best
+    frame = Frame.identity(task.target)
+    if number % 3 < 2:
+        yield Step("whiten")
+        frame = whitened(task, ROUGHLY_ISOTROPIC, task.rank)
+    model = frame.target.model
+    is_easy = task.rank * model.parameters < _EASY_SHARE * model.free_entries
+    annealing = BRISK if is_easy and not number else THOROUGH
+    return (yield from penalised_rounds(task, frame, Fit.empty(task.target), annealing))

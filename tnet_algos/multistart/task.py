@@ -1,7 +1,8 @@
-"""What a search is asked, and what it answers."""
+"""What a search is asked."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from numbers import Real
 
@@ -17,46 +18,41 @@ from tnet_algos.targets.target import Target
 
 
 @dataclass(frozen=True)
-class Tolerance:
-    """The relative residual that counts as converged.
+class Policy:
+    """All that the argument ``tol`` decides.
 
-    `level` is the user's if it is `stated`, and otherwise what T's number format allows. With
-    `auto`, T is known to be inexact.
+    A relative residual up to `level` is converged, and with `auto` so is any that has settled. The
+    rank is raised until the residual is under the `ceiling`. T holds at most so much `noise`, if
+    that is not 0. An exact fit is tried first if T `may_be_exact`.
     """
 
     level: float
-    stated: bool = False
     auto: bool = False
+    ceiling: float = math.inf
+    noise: float = 0.0
+    may_be_exact: bool = True
 
     @classmethod
-    def checked(cls, tol: float | str | None, default: float = FLOAT64_TOL) -> Tolerance:
-        """Return what the argument ``tol`` says."""
+    def checked(cls, tol: float | str | None, default: float = FLOAT64_TOL) -> Policy:
+        """Return the policy. The `default` level is what T's number format allows."""
         if tol is None or (isinstance(tol, str) and tol == "auto"):
-            return cls(default, auto=tol is not None)
-        if not isinstance(tol, Real) or not 0 <= tol < 1:
+            noise = default * (default > EXACT)
+            return cls(default, tol is not None, noise=noise, may_be_exact=tol is None)
+        if not isinstance(tol, Real) or not 0 <= (level := float(tol)) < 1:
             raise TnetError(
                 "tol is a share of T's norm, from 0 to below 1 (0.01 is 1%), "
                 f'or "auto", not {tol!r}.'
             )
-        return cls(float(tol), stated=True)
+        return cls(level, False, max(level, EXACT), level * (level > EXACT), level <= EXACT)
 
     @property
-    def inexact(self) -> bool:
-        """Whether T is said to hold noise."""
-        return self.auto or (self.level > EXACT and self.stated)
-
-    @property
-    def noise(self) -> float:
-        """The most noise that T is said to hold, or 0 if the level only allows for round-off."""
-        return self.level if self.level > EXACT else 0.0
+    def round_off(self) -> float:
+        """The relative residual that says nothing about noise."""
+        return self.level if self.ceiling == math.inf else EXACT
 
     def is_met(self, error: float) -> bool:
         """Tell whether a relative residual is within the level, or is round-off."""
         return error <= max(self.level, EXACT)
-
-    def allows(self, error: float) -> bool:
-        """Tell whether a relative residual is within the level, if the user has stated one."""
-        return not self.stated or self.is_met(error)
 
 
 @dataclass(frozen=True)
@@ -66,7 +62,7 @@ class Task:
     target: Target
     noise: Noise
     rank: int | None
-    tol: Tolerance
+    policy: Policy
     rng: np.random.Generator
     resources: Resources = field(default_factory=Resources)
 

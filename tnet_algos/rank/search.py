@@ -1,92 +1,170 @@
-"""Finding the rank: grow a fit, drop what fails the test, and confirm it from fresh starts."""
+"""Finding the rank: grow a fit while the test allows, cut off any tail, and fit that rank anew."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
-from tnet_algos.multistart.agreement import same_basin
-from tnet_algos.multistart.answer import Answer, Extension, Growth, RankChoice, extended
-from tnet_algos.multistart.rank_curve import RankCurve
-from tnet_algos.multistart.rounds import refine_to_stationarity
-from tnet_algos.multistart.significance import (
-    CLOSE,
-    GAP,
-    evidence_for,
-    is_conclusive,
-    most_components,
-)
-from tnet_algos.multistart.starts import best_of_starts
+from tnet_algos.multistart.comparison import SHARP, same_minimum
+from tnet_algos.multistart.rounds import settled
+from tnet_algos.multistart.starts import FEW, best_of_starts, with_one_more
 from tnet_algos.multistart.task import Task
-from tnet_algos.rank.growth import grown
-from tnet_algos.rank.pruning import before_tail, significant_part
-from tnet_algos.rank.wide_fits import Widen
+from tnet_algos.rank.answer import Answer
+from tnet_algos.rank.curve import CLEAR, RankCurve
+from tnet_algos.rank.hidden_structure import hidden_structure
+from tnet_algos.rank.significance import MARGIN, Evidence, evidence_for, is_conclusive
+from tnet_algos.rank.wide_fits import (
+    SMALL,
+    Widen,
+    hidden_count,
+    highest_rank,
+    significant_part,
+    wide_fit,
+)
+from tnet_algos.solvers.conditioning import undetermined
 from tnet_algos.solvers.fit import Fit
-from tnet_algos.solvers.progress import Search, Significant
+from tnet_algos.solvers.progress import Found, Search, Significant, Step
 
 _LEAST_SPARE = 3  # components' worth of entries, without which noise cannot be seen
 
 
-def direct_rank(task: Task, first: Fit | None = None) -> Search[Answer]:
-    """Return the direct method's answer where no rank is given. It goes on from `first`.
+class _Growth(NamedTuple):
+    """A `fit` with the tests of its `last` component and the `next`, and the `curve` so far.
 
-    Fresh starts at the rank that is found may reach a better minimum, whose rank is found again.
+    It `is_endless` if it was given up in a tail, with more components to come.
     """
-    growth = yield from grown(task, first or Fit.empty(task.target), RankCurve.of(task.target))
-    answers: dict[int, Answer] = {}
-    ceiling = most_components(task)
+
+    fit: Fit
+    curve: RankCurve
+    last: Evidence | None = None
+    next: Evidence | None = None
+    is_endless: bool = False
+
+
+def direct_rank(task: Task, first: Fit | None = None) -> Search[Answer]:
+    """Return the direct method's answer where no rank is given. It goes on from `first`."""
+    target, policy, exact = task.target, task.policy, None
+    growth = _Growth(Fit.empty(target), RankCurve.of(target))
+    if first is not None:
+        growth = _Growth(first, growth.curve.filled_in(first))
+    hidden = hidden_count(task, growth.fit)
+    goes_wide, widened, has_stepped = policy.may_be_exact or hidden > FEW / 2, None, False
     while True:
-        chosen, choice = yield from _chosen(task, growth)
-        if choice is None:
-            return Answer(chosen.fit, "direct")
-        rank = chosen.fit.rank
-        if is_new := rank not in answers or chosen.fit.error < answers[rank].fit.error / CLOSE:
-            answers[rank] = yield from _confirmed(task, chosen)
-        answer = answers[rank]
-        best, extension, curve = answer.fit, answer.extension, chosen.curve.with_fit(answer.fit)
-        is_open = is_new and not chosen.is_cut_short
-        if best.degenerate and task.tol.auto and best.rank > 1:
-            # This rank has no best fit, so the most that can be told is a lower one.
-            is_first = ceiling == most_components(task)
-            ceiling = best.rank - 1 if is_first else curve.clearest_drop(best.rank - 1).rank
-            growth = Growth(curve.refitted(best, ceiling), curve)
-        elif is_open and extension and extension.evidence.is_significant and rank < ceiling:
-            growth = yield from grown(task, extension.fit, curve)
-        elif is_open and not same_basin(best, chosen.fit):
-            growth = Growth(best, curve)
-        else:
-            return replace(answer, choice=replace(choice, curve=curve.errors))
+        if goes_wide:
+            wide = yield from wide_fit(task, growth.fit, hidden)
+            if is_conclusive(task, wide):
+                return Answer(wide, "direct")
+            exact = wide if wide.exact and policy.may_be_exact else exact
+            widened, growth = growth, (yield from _with_wide_fit(task, growth, wide))
+            if growth is widened and has_stepped:
+                break
+        rank, growth = growth.fit.rank, (yield from _stepwise(task, growth))
+        if is_conclusive(task, growth.fit):
+            return Answer(growth.fit, "direct")
+        hidden, has_stepped = hidden_count(task, growth.fit), True
+        has_ended = growth.next is not None or growth.fit.rank < rank + FEW
+        growth = growth._replace(is_endless=hidden > 0 and not has_ended)
+        is_new = widened is None or widened.fit is not growth.fit
+        goes_wide = (hidden > 0 or target.free_entries < SMALL) and is_new
+        goes_wide &= not growth.curve.tapers or growth.fit.error > policy.ceiling
+        if not goes_wide and (has_ended or growth.is_endless):
+            break
+    answer = yield from _at_elbow(task, growth)
+    # Enough columns fit any tensor exactly. They are the answer unless T is plainly noisy.
+    spare = target.free_entries / target.model.parameters - answer.fit.rank
+    is_plain = answer.last is not None and answer.last.ratio > CLEAR and spare >= _LEAST_SPARE
+    return answer if exact is None or is_plain else Answer(exact, "direct")
 
 
 def rank_within(task: Task, method: str, fit: Fit, widen: Widen | None) -> Search[Answer]:
     """Return the answer of a method with no random starts, which can at most `widen` a fit."""
-    growth = Growth(fit, RankCurve.of(task.target))
     if widen is not None:
-        growth = yield from grown(task, fit, growth.curve, widen)
-    chosen, choice = yield from _chosen(task, growth)
-    fit = yield from refine_to_stationarity(chosen.fit)
-    errors = chosen.curve.with_fit(fit).errors
-    return Answer(fit, method, choice=choice and replace(choice, curve=errors))
+        fit = yield from wide_fit(task, fit, 0, widen)
+    if fit.exact and (task.policy.may_be_exact or is_conclusive(task, fit)):
+        return Answer(fit, method)
+    yield Step("prune")
+    fit, last = significant_part(task, fit)
+    yield Significant((fit := (yield from settled(fit))).columns)
+    errors = RankCurve.of(task.target).filled_in(fit).errors
+    return Answer(fit, method, curve=tuple(errors.tolist()), last=last)
 
 
-def _chosen(task: Task, growth: Growth) -> Search[tuple[Growth, RankChoice | None]]:
-    """Return the fit at the rank that the test gives, and how; or an exact fit, and None."""
-    if is_conclusive(task, growth.fit):
-        return growth, None
-    is_endless = growth.is_cut_short and growth.curve.tapers()
-    part = growth if is_endless else (yield from significant_part(task, growth))
-    # Enough columns fit any tensor exactly. They are the answer unless T is plainly noisy.
-    spare = task.target.free_entries / task.target.model.parameters - part.fit.rank
-    is_plain = part.last is not None and part.last.ratio > GAP and spare >= _LEAST_SPARE
-    if growth.fit.exact and not (task.tol.inexact or is_plain):
-        return growth, None
-    head = yield from before_tail(task, part)
-    yield Significant(head.fit.columns)
-    return head, RankChoice((), head.last, part.fit.rank)
+def _stepwise(task: Task, growth: _Growth) -> Search[_Growth]:
+    """Return the growth after a few more components, one at a time, or where two in a row fail.
+
+    A component may gain little until the next is there too.
+    """
+    fit, curve, failed = growth.fit, growth.curve, None
+    for _ in range(min(FEW, highest_rank(task) - fit.rank)):
+        if fit.error <= task.policy.round_off and not fit.degenerate:
+            break
+        smaller, fit = fit, (yield from with_one_more(task, fit, thorough=True))
+        yield Step("test")
+        evidence, curve = evidence_for(task, smaller, fit), curve.with_fit(fit)
+        if (
+            evidence.is_significant
+            or smaller.error > task.policy.ceiling
+            or is_conclusive(task, fit)
+        ):
+            growth, failed = _Growth(fit, curve, evidence), None
+            yield Significant(fit.columns)
+        elif failed:
+            break
+        else:
+            failed = evidence
+    return growth._replace(curve=curve, next=failed)
 
 
-def _confirmed(task: Task, chosen: Growth) -> Search[Answer]:
-    """Return the best fit at a chosen rank, from further starts."""
-    fit, extension = chosen.fit, chosen.extension
-    if extension is not None and extension.evidence.is_close:
-        extension = Extension(extension.fit, evidence_for(task, fit, extension.fit))
-    if not fit.rank:
-        return Answer(Fit.empty(task.target), "direct", extension=extension or extended(task, fit))
-    return (yield from best_of_starts(replace(task, rank=fit.rank), fit, extension, insists=False))
+def _with_wide_fit(task: Task, growth: _Growth, wide: Fit) -> Search[_Growth]:
+    """Return the growth with the part of a wide fit that counts, if that ends in a clear component.
+
+    Nothing is kept otherwise: far too many columns make even noise look like components.
+    """
+    yield Step("prune")
+    fit, last = significant_part(task, wide, growth.fit.rank)
+    if last is None:
+        return growth
+    if growth.fit.error <= task.policy.ceiling:
+        # A slice that is far noisier than the others is a sum of components too, in many ways.
+        is_weak = last.ratio < MARGIN**2
+        if is_weak or 2 * len(undetermined(fit, last.chance / SHARP, task.rng)) >= fit.rank:
+            return growth
+        if (yield from _is_in_tail(task, fit, last)):
+            return growth
+    yield Found(fit.rank)
+    yield fit
+    yield Significant(fit.columns)
+    return _Growth(fit, growth.curve.filled_in(fit), last)
+
+
+def _is_in_tail(task: Task, fit: Fit, last: Evidence) -> Search[bool]:
+    following = evidence_for(task, fit, (yield from with_one_more(task, fit)))
+    return following.is_significant and last.gain < CLEAR * following.gain
+
+
+def _at_elbow(task: Task, growth: _Growth) -> Search[Answer]:
+    """Return the answer at the rank that the test gives, or before its tail; none that cancels.
+
+    What is not multilinear in measured data, or not independent in its noise, gives a tail of weak
+    components, which the test cuts off at no particular place. The first component is no elbow: it
+    takes the mean.
+    """
+    fit, curve, last, following, is_endless = growth
+    rank, least = fit.rank, max(2, int((curve.errors > task.policy.ceiling).sum()))
+    fades = last and following and last.gain < CLEAR * following.gain and rank >= FEW / 2
+    is_endless = is_endless or bool(fades and curve.has_cancelled)
+    if rank > least and (is_endless or fit.degenerate or hidden_structure(task, fit)):
+        rank = curve.elbow(least, rank, must_cut=is_endless)
+    second = None
+    while rank:
+        start = fit if rank == fit.rank else curve.fit_at(rank)
+        best, second = yield from best_of_starts(replace(task, rank=rank), start)
+        curve = curve.with_fit(best)
+        if not (best.degenerate and task.policy.auto):
+            break
+        rank -= 1
+    else:
+        best = Fit.empty(task.target)
+    yield Significant(best.columns)
+    if rank != fit.rank or not same_minimum(best, fit):
+        last, is_known = None, rank + 1 in curve.columns
+        following = evidence_for(task, best, curve.fit_at(rank + 1)) if is_known else None
+    return Answer(best, "direct", second, tuple(curve.errors.tolist()), last, following)

@@ -1,132 +1,104 @@
-"""Wide fits, for many components of like weight.
+"""Wide fits, for many components of like weight, and pruning them by the test.
 
-Those pass for noise one by one until most of them are fitted, so they must be sought together. Even
-before that, they make the slices of a residual more alike than noise would.
+Such components pass for noise one by one until most are fitted, so they must be sought together.
 """
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
-import numpy as np
-
-from tnet_algos.multistart.agreement import has_stalled
-from tnet_algos.multistart.answer import Growth
-from tnet_algos.multistart.rank_curve import SHARP, RankCurve, drops_in
-from tnet_algos.multistart.rounds import ROUGHLY_ISOTROPIC, refill, whitened
-from tnet_algos.multistart.significance import (
-    CLOSE,
-    GAP,
-    MARGIN,
-    chance_gain,
-    evidence_for,
-    fit_to_draw,
-    freedom,
-    is_conclusive,
-    most_components,
-)
+from tnet_algos.multistart.comparison import has_stalled
+from tnet_algos.multistart.rounds import ROUGHLY_ISOTROPIC, penalised_round, whitened
+from tnet_algos.multistart.starts import best_of_starts
 from tnet_algos.multistart.task import Task
-from tnet_algos.solvers.conditioning import undetermined
-from tnet_algos.solvers.elimination import eliminations
+from tnet_algos.rank.hidden_structure import hidden_structure
+from tnet_algos.rank.significance import MARGIN, Evidence, evidence_for, most_unique
+from tnet_algos.solvers.elimination import count_above, pruned
 from tnet_algos.solvers.fit import EXACT, Fit
-from tnet_algos.solvers.penalised import GLANCE
-from tnet_algos.solvers.progress import Search, Significant, Step
+from tnet_algos.solvers.newton import levenberg_marquardt
+from tnet_algos.solvers.progress import Search, Step
 from tnet_algos.solvers.rank_one import best_rank_one
-from tnet_algos.targets.dense import CHEAP_GRAM, Dense, Masked
 from tnet_algos.targets.frames import Frame
-from tnet_algos.targets.noise import EntryNoise, SamplingNoise
-from tnet_algos.targets.target import Target
 
 # A round that takes a fit towards a wanted rank.
 Widen = Callable[[Fit, int], Search[Fit]]
 
+SMALL = 1000  # entries, among which too few are left over to see many components before a fit
+_CHEAP_ROUND = 2**22  # entries times a side
 
-def hidden_structure(task: Task, fit: Fit) -> float:
-    """Return about Σ w⁴ over the components in the residual, or 0 if it is like a draw of noise.
 
-    The measure is the sum of squares off the diagonal of the unfoldings' Gram matrices.
-    """
-    noise, residual = task.noise, fit.residual
-    if isinstance(noise, EntryNoise):
-        residual = noise.as_measured(residual)
-        draw: Target = noise.draw(residual, math.inf, task.rng)
-        # The ratio of two sums of m squares has a standard deviation of 2 / √m. Allow two.
-        squares = sum(
-            math.comb(residual.model.dims[f], 2) for f in residual.model.short_factors(CHEAP_GRAM)
-        )
-        allowed = (CLOSE + 4 / math.sqrt(squares or 1)) / freedom(residual, fit.rank) ** 2
-    elif isinstance(noise, SamplingNoise) and isinstance(residual, Dense):
-        draw, allowed = fit_to_draw(fit, noise.draw(task.rng)).residual, MARGIN
-        # Sphering evens the Gram matrix out, but these draws also know the noise's size.
-        if (excess := residual.norm**2 - MARGIN * draw.norm**2) > 0:
-            return excess**2 / residual.model.side
-    else:
+def hidden_count(task: Task, fit: Fit) -> float:
+    """Return about how many components the residual holds that are as strong as its strongest."""
+    if not (hidden := hidden_structure(task, fit, draws=1)):
         return 0.0
-    assert isinstance(residual, Dense | Masked) and isinstance(draw, Dense | Masked)
-    return max(residual.slice_correlation - allowed * draw.slice_correlation, 0.0)
+    weight = task.target.model.weights(best_rank_one(fit.residual, task.rng))[0]
+    return hidden / max(weight**4, 1e-300)
 
 
-def wide_rank(fit: Fit) -> int:
-    """Return the rank of the next wide fit. At first it leaves half of the entries to the test."""
-    model = fit.target.model
-    half = fit.target.free_entries // (2 * model.parameters)
-    return max(min(max(2 * model.side, fit.rank + model.side), half), fit.rank * 3 // 2 + 1)
+def highest_rank(task: Task) -> int:
+    """Return the rank past which a fit is not grown."""
+    return most_unique(task.target) if task.policy.auto else task.target.model.sufficient_rank
 
 
-def widened(task: Task, fit: Fit, wanted: int, plain: bool = False) -> Search[Fit]:
-    """Return the fit after a round with random columns, in whitened coordinates unless `plain`."""
-    frame = Frame.identity(task.target)
-    if not plain:
-        yield Step("whiten")
-        frame = whitened(task, ROUGHLY_ISOTROPIC, None, 3 * wanted)
-    return (yield from refill(task, frame, fit, wanted))
-
-
-def resolved(task: Task, fit: Fit, curve: RankCurve, widen: Widen | None) -> Search[Growth | None]:
-    """Return the fit that wide rounds lead to, if it ends in a component that clearly counts.
-
-    Nothing is kept otherwise: far too many columns make even noise look like components.
-    """
-    # Behind an elbow, alike slices mostly mean noise that is not independent, so a glance will do.
-    is_glance = task.tol.auto and curve.has_elbow and widen is None
-    model, wide, share = task.target.model, fit, 0.0
-    while wide.rank < most_components(task):
-        previous, wanted = wide, min(wide_rank(wide), most_components(task))
-        if is_glance:
-            wide = yield from refill(task, Frame.identity(task.target), wide, wanted, GLANCE)
-        else:
-            wide = yield from (widen(wide, wanted) if widen else widened(task, wide, wanted))
-        if wide.exact:
-            is_wanted = is_conclusive(task, wide) or not task.tol.inexact
-            return Growth(wide, curve.with_eliminations(wide)) if is_wanted else None
-        yield Step("test")
-        own, chance = curve.with_eliminations(wide), chance_gain(task, wide)
-        if not (task.tol.inexact or has_stalled(wide, previous)):
-            following = model.weights(best_rank_one(wide.residual, task.rng))[0] ** 2
-            if following > MARGIN * chance:
-                continue
-        gains = [step.gain for step in eliminations(model, wide.columns)][::-1]
-        drops = drops_in(np.r_[gains, chance])[fit.rank :]
-        if drops.max(initial=0) > (GAP if is_glance else MARGIN):
-            part = own.refitted(wide, fit.rank + int(drops.argmax()) + 1)
-            last = evidence_for(task, own.refitted(part, part.rank - 1), part)
-            # A slice that is far noisier than the others is a sum of components too, in many ways.
-            if (
-                last.ratio > MARGIN**2
-                and 2 * len(undetermined(part, last.chance / SHARP, task.rng)) < part.rank
-            ):
-                yield Significant(part.columns)
-                return Growth(part, own.with_fit(part), last)
-        if is_glance or wide.rank <= previous.rank:
-            break
-        # Towards the end of the components each takes more of what is left; in a tail, less.
-        earlier, share = (
-            share,
-            math.log(previous.error / max(wide.error, EXACT)) / (wide.rank - previous.rank),
+def wide_fit(task: Task, fit: Fit, hidden: float, widen: Widen | None = None) -> Search[Fit]:
+    """Return the fit after ever wider rounds: exact, or where only noise or a tail is left."""
+    target, model, policy = task.target, task.target.model, task.policy
+    is_small, share = target.free_entries < SMALL, 0.0
+    is_cheap = is_small or (policy.may_be_exact and target.free_entries * model.side < _CHEAP_ROUND)
+    step = max(2 * hidden, 2 * model.side * (is_cheap or widen is not None))
+    while fit.rank < highest_rank(task) and not policy.is_met(fit.error):
+        # At first, half of the entries are left to the test.
+        half = target.free_entries // (2 * model.parameters)
+        wanted = max(min(int(max(fit.rank + step, 2 * fit.rank)), half), fit.rank * 3 // 2 + 1)
+        previous, step = fit, 0
+        fit = yield from (widen or partial(_random_round, task))(
+            fit, min(wanted, highest_rank(task))
         )
-        if task.tol.auto and (earlier > MARGIN * share or own.tapers()):
+        if has_stalled(fit, previous) and not fit.exact:
+            return fit if fit.error < previous.error else previous
+        if fit.error > policy.ceiling or (is_small and policy.may_be_exact) or fit.exact:
+            continue
+        # Towards the end of the components each takes more of what is left; in a tail, less.
+        added = max(fit.rank - previous.rank, 1)
+        earlier, share = share, math.log(previous.error / max(fit.error, EXACT)) / added
+        yield Step("test")
+        if earlier > MARGIN * share or not _leaves_structure(task, fit):
             break
-        # Columns in bulk gain more than one does on noise, so a round must do better than that.
-        needed = 1 if hidden_structure(task, wide) else MARGIN**2
-        if evidence_for(task, previous, wide, most_draws=1).ratio < needed:
-            break
-    return None
+    return fit
+
+
+def _random_round(task: Task, fit: Fit, wanted: int) -> Search[Fit]:
+    """Return the fit after a round in whitened coordinates or, if that stalls, in plain ones."""
+    yield Step("whiten")
+    wider = yield from penalised_round(task, whitened(task, ROUGHLY_ISOTROPIC, wanted), fit, wanted)
+    if not wider.exact and has_stalled(wider, fit):
+        wider = yield from penalised_round(task, Frame.identity(task.target), fit, wanted)
+    if wider.degenerate and wider.error <= EXACT:
+        # Columns that have begun to cancel go on doing so, and fresh ones need not.
+        return (yield from best_of_starts(replace(task, rank=wider.rank), wider)).best
+    return wider
+
+
+def _leaves_structure(task: Task, fit: Fit) -> bool:
+    gain = task.target.model.weights(best_rank_one(fit.residual, task.rng))[0] ** 2
+    return gain > MARGIN * evidence_for(task, fit, fit).chance or hidden_structure(task, fit, 1) > 0
+
+
+def significant_part(task: Task, fit: Fit, least: int = 0) -> tuple[Fit, Evidence | None]:
+    """Return a fit less the components that the others can replace, and the test of its last.
+
+    The `least` rank is kept, and so are the components that the policy's ceiling needs.
+    """
+    model, last = task.target.model, None
+    # What gains little even while the others are held still is likely to go, and is tried at once.
+    faint = MARGIN * min(evidence_for(task, fit, fit).chance, fit.residual.norm**2)
+    stride = max(fit.rank - count_above(model, fit.columns, faint), 1)
+    while stride := min(stride, fit.rank - least):
+        smaller = levenberg_marquardt(task.target, pruned(model, fit.columns, fit.rank - stride))
+        last = evidence_for(task, smaller, fit)
+        if last.is_significant or smaller.error > task.policy.ceiling:
+            stride //= 2
+        else:
+            fit, stride, last = smaller, max(min(2 * stride, smaller.rank // 4), 1), None
+    return fit, last

@@ -12,8 +12,8 @@ from tnet_algos.diagnostics.diagnosis import Diagnosis
 from tnet_algos.inputs.problems import Problem
 from tnet_algos.model.components import Model
 from tnet_algos.model.constraints import Cone
-from tnet_algos.multistart.significance import freedom
 from tnet_algos.multistart.task import Task
+from tnet_algos.rank.significance import freedom
 from tnet_algos.results.decomposition import Decomposition
 from tnet_algos.results.error_bars import with_errors
 from tnet_algos.results.notes import Case, notes_on, status_of
@@ -29,7 +29,7 @@ def assembled(
     problem: Problem, task: Task, diagnosis: Diagnosis, rounds: Sequence[Round], per_axis: bool
 ) -> Decomposition:
     """Return the result, with its notes. With `per_axis`, each axis gets a matrix of factors."""
-    model, tol, answer = problem.whole.model, task.tol, diagnosis.answer
+    model, tol, answer = problem.whole.model, task.policy, diagnosis.answer
     found = _on_bounds(problem, answer.fit)
     weights = model.weights(found)
     order = _order(weights, model.constraints.fixed_columns)
@@ -52,7 +52,7 @@ def assembled(
         status=status_of(answer.fit, residual, tol.level),
         agreement=diagnosis.agreement[order],
         auto_tol=tol.auto,
-        rank_curve=() if answer.choice is None else answer.choice.curve,
+        rank_curve=answer.curve,
         order=len(model.shape),
         estimated=isinstance(problem.whole, Unformed),
         labels={name: list(own) for name, own in problem.labels.items()},

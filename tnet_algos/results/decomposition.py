@@ -252,8 +252,10 @@ class Decomposition:
             for number, entry in enumerate(self.rounds, start=1)
         ]
         header = ["round", "method", "components", "residual", "seconds", "vectors after each step"]
-        verdict = "converged" if self.converged else "NOT converged"
         level = f"noise level {self.tol:.2g}" if self.auto_tol else f"tol {self.tol:g}"
+        verdict = f"{'converged' if self.converged else 'NOT converged'} ({level})"
+        if self.status == "settled" and not self.converged:
+            verdict = f'the best fit of this rank, but not exact ({level}); tol="auto" accepts it'
         where = f"in {counted(len(self.factors), 'dimension')}" + f", at order {self.order}," * (
             self.order != 3
         )
@@ -263,7 +265,7 @@ class Decomposition:
         residual = f"{self.residual:.1e}" + " (estimated)" * self.estimated
         title = [
             f"{counted(self.rank, 'component')} {where} by the {self.method} method: "
-            f"residual {residual}, {verdict} ({level})",
+            f"residual {residual}, {verdict}",
             f"status: {self.status}; {self._agreement_in_words()}",
             *self._loadings.errors_in_words(),
         ]

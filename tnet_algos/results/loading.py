@@ -20,7 +20,7 @@ from tnet_algos.results.decomposition import Decomposition
 from tnet_algos.results.rounds import Round, StepRecord
 from tnet_algos.results.saving import FORMAT_VERSION
 from tnet_algos.results.unmixing import Unmixing
-from tnet_algos.solvers.cancellation import cancellation, has_diverged
+from tnet_algos.solvers.cancellation import HOPELESS, cancellation
 
 
 def load_result(path: PathLike) -> Decomposition:
@@ -75,10 +75,7 @@ def _from_version_1(fields: dict[str, np.ndarray]) -> Decomposition:
     result = _common_part(fields)
     model = Model.symmetric(len(result.factors))
     columns = model.weighted(result.factors, result.weights / result.weights.max(initial=1e-300))
-    whole = math.sqrt(max(model.overlaps(columns).sum(), 1e-300))
-    diverged = has_diverged(
-        cancellation(model, columns, whole).max(initial=1), stationary=True, exact=True
-    )
+    diverged = cancellation(model, columns).max(initial=1) > HOPELESS
     return replace(result, status="degenerate") if diverged else result
 
 

@@ -1,6 +1,5 @@
 """The status of a final fit, and the notes that say what to do about it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,14 +9,20 @@ from tnet_algos.arrays.labels import entry_text, listed
 from tnet_algos.diagnostics.diagnosis import Diagnosis
 from tnet_algos.inputs.problems import Problem
 from tnet_algos.model.components import Model
-from tnet_algos.multistart.significance import MARGIN
+from tnet_algos.multistart.comparison import same_minimum
 from tnet_algos.multistart.task import Task
+from tnet_algos.rank.significance import MARGIN
 from tnet_algos.results.decomposition import Decomposition
 from tnet_algos.solvers.cancellation import SUSPECT
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.targets.noise import EntryNoise
 
 _AGREED = 0.9  # the cosine from which two fits have found the same component
+_ON_HOLDING = (
+    "The known entries do not determine the hidden ones at this rank: least squares lets some "
+    "components grow where nothing is known. They were held by a weak pull of the hidden entries "
+    "towards the mean of the known ones. Treat what is filled in with care."
+)
 _SEE_CURVE = 'See result.plot(show="rank")'
 
 
@@ -37,11 +42,6 @@ class Case:
         """The fit, in the coordinates in which it was made."""
         return self.diagnosis.answer.fit
 
-    @property
-    def has_structure_left(self) -> bool:
-        """Whether one more component would pass the test."""
-        return self.diagnosis.next is not None and self.diagnosis.next.is_significant
-
     def named(self, columns: np.ndarray) -> str:
         """Return some of the fit's columns in words, by their places in the result."""
         return in_words(np.flatnonzero(np.isin(self.order, columns)))
@@ -56,26 +56,23 @@ def status_of(fit: Fit, residual: float, tol: float) -> str:
     )
 
 
-def notes_on(case: Case) -> Iterator[str]:
-    """Yield what a user should know before trusting the fit."""
-    result, tol = case.result, case.task.tol
+def notes_on(case: Case) -> list[str]:
+    """Return what a user should know before trusting the fit."""
+    result = case.result
     if case.fit.degenerate:
-        yield _on_cancelling(case)
-    elif not result.converged:
-        above = "" if tol.auto else f", above tol = {tol.level:g}"
-        yield (
-            f"Not converged: the best fit has {counted(result.rank, 'component')} and residual "
-            f"{result.residual:.2e}{above}. {_advice(case)}"
-        )
-    elif note := _on_rank(case):
-        yield note
-    if note := on_count(case) or (None if case.fit.degenerate else _on_components(case)):
-        yield note
+        verdict, doubts = None, [_on_cancelling(case), on_count(case)]
+    else:
+        verdict = None if result.converged else _on_falling_short(case)
+        is_final = result.converged or result.status == "settled"
+        doubts = [_on_rank(case) if is_final else None, on_count(case) or _on_components(case)]
+    if note := _on_centring(case, any(doubts)):
+        doubts = [note]
+    return list(filter(None, [verdict, *doubts, _ON_HOLDING * case.diagnosis.is_held]))
 
 
 def _on_rank(case: Case) -> str | None:
-    """Return the note on the rank of a converged fit, if it needs one."""
-    rank, given, choice = case.result.rank, case.task.rank, case.diagnosis.answer.choice
+    """Return the note on the rank of a fit that has settled or is within tol, if it needs one."""
+    rank, given, answer = case.result.rank, case.task.rank, case.diagnosis.answer
     following = case.diagnosis.next
     if given is not None and rank < given and case.result.status == "fitted":
         return (
@@ -88,7 +85,7 @@ def _on_rank(case: Case) -> str | None:
             f"Structure remains in the residual: one more component would gain {times} times "
             "what it would on noise."
         )
-        if choice is None:
+        if not answer.curve:
             return f"{opening} Raise the rank, or leave it out, unless an approximation will do."
         return (
             f"{opening} T is not exactly a sum of few components, and {rank} is the rank that "
@@ -102,23 +99,34 @@ def _on_rank(case: Case) -> str | None:
         )
     if given is not None and rank < given:
         return f"The rank is lower than the {given} given: no more than {rank} could be found in T."
-    if choice is None:
-        return None
-    if not rank:
+    if answer.curve and not rank:
         return "No component stands out from the noise. For a best approximation, give its rank."
-    for other, evidence in ((rank - 1, choice.last), (rank + 1, following)):
-        if evidence is not None and evidence.is_close:
+    for other, evidence in ((rank - 1, answer.last), (rank + 1, following)):
+        if answer.curve and evidence is not None and evidence.is_close:
             return (
                 f"The rank was a close call between {min(rank, other)} and {max(rank, other)}: the "
                 f"last of those gains {evidence.ratio:.2f} times what it would on noise, and "
                 f"{MARGIN} is needed. {_SEE_CURVE}, and compare the fit with rank={other}."
             )
-    if choice.reached > rank:
-        return (
-            f"The rank was a close call: weak components go on to rank {choice.reached}, but "
-            f"{rank} is the rank that stands out most. {_SEE_CURVE}, and try a higher rank."
-        )
     return None
+
+
+def _on_centring(case: Case, has_doubts: bool) -> str | None:
+    """Return the note on a mixture whose means add up to 0, unless all of them were found."""
+    estimate = case.problem.estimate
+    if estimate is None or estimate.kind != "mixture":
+        return None
+    # The mean of samples about the origin is this far from it, by chance.
+    chance = np.trace(estimate.covariance) / estimate.samples.count
+    if estimate.mean @ estimate.mean > MARGIN**2 * chance:
+        return None
+    if case.result.rank > estimate.spikes and not has_doubts:
+        return None
+    return (
+        "The samples are centred, so the mixture's means are linearly dependent, and its third "
+        "moment may not determine them, at any rank. Pass the samples as they were before "
+        "centring, or add one vector to all rows and take it from the means that are found."
+    )
 
 
 def on_count(case: Case) -> str | None:
@@ -126,9 +134,10 @@ def on_count(case: Case) -> str | None:
     result, target, whole = case.result, case.task.target, case.problem.whole.model
     if whole.constraints.factors:
         return None  # constraints can determine more components than the shape does
-    # What a converged fit has found matters; otherwise, what was asked for.
-    shape, count = whole.shape, result.rank if result.converged else case.task.rank or result.rank
-    if result.converged and result.rank:
+    # What a final fit has found matters; otherwise, what was asked for.
+    is_final = result.converged or result.status == "settled"
+    shape, count = whole.shape, result.rank if is_final else case.task.rank or result.rank
+    if is_final and result.rank:
         dims = [int(np.linalg.matrix_rank(f)) for f in target.model.factors(case.fit.columns)]
         shape = tuple(dims[factor] for factor in whole.axes)
     most = Model(shape, whole.axes).highest_unique_rank
@@ -143,7 +152,7 @@ def on_count(case: Case) -> str | None:
         f"Rank {count} is too high for a unique decomposition in {span}, where the limit "
         f"is {most}. Other components fit T just as well."
         + ' If T is measured, pass tol="auto" or a rank.'
-        * (case.task.rank is None and not case.task.tol.auto)
+        * (case.task.rank is None and not case.task.policy.auto)
     )
 
 
@@ -167,10 +176,10 @@ def _on_components(case: Case) -> str | None:
             "share a vector on one axis. Do not read such columns one by one, or add data that "
             "tell them apart."
         )
-    if len(unsure := np.flatnonzero(case.result.agreement < _AGREED)):
+    if len(unsure := np.flatnonzero(case.result.agreement < _AGREED)) and _has_rival(case):
         return (
             f"An independent fit did not find {in_words(unsure)} (cosine below {_AGREED}), so the "
-            "data may not determine them. See result.agreement; a lower rank is steadier."
+            "data may not determine them. See result.agreement."
         )
     lone = np.flatnonzero(model.is_one_entry(case.directions))
     is_measured = isinstance(case.task.noise, EntryNoise) and case.result.status == "settled"
@@ -184,27 +193,41 @@ def _on_components(case: Case) -> str | None:
     return None
 
 
-def _advice(case: Case) -> str:
-    if case.result.method == "paper":
-        return "As printed, the algorithm needs nearly orthonormal components: try 'spectral'."
-    rounding = case.problem.rounding()
-    if rounding and case.result.residual <= 2 * rounding.error:
+def _has_rival(case: Case) -> bool:
+    """Tell whether the independent fit is about as good. A worse minimum casts no doubt."""
+    other, following = case.diagnosis.answer.independent_fit, case.diagnosis.next
+    if other is None or following is None or case.problem.estimate is not None:
+        return True
+    return same_minimum(case.fit, other) or other.loss - case.fit.loss < following.chance
+
+
+def _on_falling_short(case: Case) -> str:
+    """Return the note on a fit that has not converged, though it does not cancel."""
+    result, policy = case.result, case.task.policy
+    found = f"{counted(result.rank, 'component')} and residual {result.residual:.2e}"
+    found += "" if policy.auto else f", above tol = {policy.level:g}"
+    if result.method == "paper":
         return (
-            f"That residual is the error of rounding T to {rounding.digits}, so the fit is as "
-            'exact as the data. Pass tol="auto" (--tol auto) to accept it.'
+            f"Not converged: the best fit has {found}. As printed, the algorithm needs nearly "
+            "orthonormal components: try 'spectral'."
         )
-    if case.result.status == "unfinished":
-        return "It was not stationary when the effort ran out. Try another seed, or a lower rank."
-    residual = "Structure remains in" if case.has_structure_left else "Only noise shows in"
-    if case.task.rank is None:
+    rounding = case.problem.rounding()
+    if rounding and result.residual <= 2 * rounding.error:
         return (
-            f'{residual} the residual. If T is measured, pass tol="auto" (--tol auto) to accept '
-            "this fit. If it is exact and has more components, give their total as rank (--rank)."
+            f"Not exact: the best fit has {found}. That is the error of rounding T to "
+            f'{rounding.digits}, so the fit is as exact as the data. Pass tol="auto" (--tol auto) '
+            "to accept it."
+        )
+    if result.status == "unfinished":
+        return (
+            f"Not converged: the best fit has {found}. It was not stationary when the effort ran "
+            "out. Try another seed."
         )
     return (
-        f"It is a least-squares fit at this rank. {residual} the residual. If T is measured, or an "
-        'approximation is what you want, pass tol="auto" (--tol auto) or state the level with tol. '
-        "If T is exact, leave out the rank to have it found."
+        f"Not exact: the best least-squares fit that was found has {found}. If T is measured, or "
+        'an approximation will do, tol="auto" (--tol auto) accepts it; or state the level with '
+        "tol. If T is exact, "
+        + ("leave out the rank." if case.task.rank else "give its rank (--rank).")
     )
 
 
@@ -213,8 +236,8 @@ def _on_cancelling(case: Case) -> str:
     columns = case.named(np.flatnonzero(fit.cancellation > SUSPECT))
     return (
         f"{opening}: {columns} grow and cancel, with weights up to {fit.cancellation.max():.3g} "
-        f"times their sum. T seems to have no best fit of rank {fit.rank}: such columns would grow "
-        "without end, and mean nothing one by one. Try a rank that is one lower or one higher."
+        f"times their sum. T may have no best fit of rank {fit.rank}, and such columns mean "
+        "nothing one by one. Try a rank that is one lower or one higher, or non-negative factors."
     )
 
 

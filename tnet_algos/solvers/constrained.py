@@ -51,7 +51,7 @@ class Quadratic:
         least = accuracy * norm(model.unfixed(bounds.face(held)(downhill)))
         now = Iterate(np.zeros_like(downhill), 0.0, downhill)
         # A third face would gain less than the next Newton step. A last gradient step makes sure
-        # that little is promised only near a stationary point.
+        # that little is predicted only near a stationary point.
         for most in (steps, steps, 1):
             face, start = bounds.face(held), point + now.change
             free, preconditioner = model.unfixed_on(face), self.preconditioner.on_face(held)

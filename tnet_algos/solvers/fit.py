@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tnet_algos.solvers.cancellation import cancellation, has_diverged
+from tnet_algos.solvers.cancellation import HOPELESS, SUSPECT, cancellation
 from tnet_algos.targets.target import Target
 
 EXACT = 1e-8  # a relative residual below this is round-off, and says nothing about noise
@@ -37,9 +37,10 @@ class Fit:
     def without_vanished(self) -> Fit:
         """Return the fit less the columns that bounds have reduced to nothing. Fixed ones stay."""
         model = self.target.model
-        kept = model.weights(self.columns) > 0
+        kept = model.weights(self.columns) > np.finfo(float).eps * self.target.norm
+        columns = self.columns * kept
         kept[: model.constraints.fixed_columns] = True
-        return self if kept.all() else replace(self, columns=self.columns[:, kept])
+        return replace(self, columns=columns[:, kept])
 
     @property
     def rank(self) -> int:
@@ -59,13 +60,13 @@ class Fit:
     @cached_property
     def cancellation(self) -> np.ndarray:
         """The factor by which each component outweighs what it and its like add up to."""
-        return cancellation(self.target.model, self.columns, self.target.norm)
+        return cancellation(self.target.model, self.columns)
 
     @property
     def degenerate(self) -> bool:
         """Whether components grow and cancel."""
-        worst = float(self.cancellation.max(initial=1))
-        return has_diverged(worst, self.stationary, self.error <= NEARLY_EXACT)
+        most = HOPELESS if self.error <= NEARLY_EXACT else SUSPECT
+        return bool(self.cancellation.max(initial=1) > most)
 
     @property
     def exact(self) -> bool:

@@ -10,13 +10,13 @@ from dataclasses import replace
 import numpy as np
 
 from tnet_algos.arrays.algebra import norm
-from tnet_algos.solvers.cancellation import LOST
 from tnet_algos.solvers.constrained import Quadratic
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.solvers.linear import FINE_SOLVE, ROUGH_SOLVE, Preconditioner
 from tnet_algos.targets.target import Target
 
-_NEGLIGIBLE = 1e-7  # a share of the squared residual, far below what noise decides
+_IDLE = 1e-4  # the share of the loss below which a Newton step's gain is that of a flat valley
+_DRIFTING = 2.0  # a cancellation that is followed for as long as it grows, however flat the valley
 _ROUND_OFF = 1e-14  # a relative residual, or change in one, that float64 can barely improve on
 _MOST_STEPS = 40
 _STALL = 0.02  # the fall in the residual below which a step counts as idle
@@ -25,23 +25,24 @@ _MOST_IDLE_STEPS = 3
 _SMALL_RESIDUAL = 1e-3  # below which its curvature does not matter
 
 
-def gauss_newton(target: Target, columns: np.ndarray) -> Fit:
+def levenberg_marquardt(target: Target, columns: np.ndarray) -> Fit:
     """Return the fit after Levenberg-Marquardt steps: an exact one, or where they stall."""
-    fit, boldness, idle = Fit.of(target, target.model.project(columns)), 1.0, 0
+    fit, trust, idle = Fit.of(target, target.model.project(columns)), 1.0, 0
     stall = _BOUNDED_STALL if target.model.bounds else _STALL
     for _ in range(_MOST_STEPS if columns.size else 0):
         if fit.error <= _ROUND_OFF or idle >= _MOST_IDLE_STEPS:
             break
-        trial, _ = _step(fit, max(min(fit.error, 0.1) / boldness, 1e-12))
+        trial, _ = _step(fit, max(min(fit.error, 0.1) / trust, 1e-12))
         ratio = trial.error / fit.error
         idle = 0 if ratio < 1 - stall else idle + 1
         # Outside a valley, a step that gains next to nothing has reached the noise.
-        if 1 - stall**2 < ratio < 1 and not target.model.has_close_pair(trial.columns):
+        is_valley = fit.error < _SMALL_RESIDUAL and target.model.has_close_pair(trial.columns)
+        if 1 - stall**2 < ratio < 1 and not is_valley:
             return trial
         if ratio < 1:
-            fit, boldness = trial, boldness * 3
+            fit, trust = trial, trust * 3
         else:
-            boldness /= 30
+            trust /= 30
     return fit
 
 
@@ -54,21 +55,25 @@ def newton(fit: Fit) -> Fit:
     for _ in range(2 * _MOST_STEPS):
         if fit.error <= _ROUND_OFF or not fit.rank:
             return replace(fit, stationary=True)
-        if fit.cancellation.max() > LOST:
+        if fit.degenerate and fit.error > _SMALL_RESIDUAL:
             break
         size = fit.residual.norm
-        trial, promise = _step(
+        trial, predicted = _step(
             fit, damping, fine=True, curved=fit.error > _SMALL_RESIDUAL, is_last=idle > 0
         )
-        # One step may promise little because it is damped, and leaves a share of its way undone.
-        idle = idle + 1 if promise < _NEGLIGIBLE * size**2 else 0
-        if idle > 1 or promise <= 10 * _ROUND_OFF * size * fit.target.norm:
+        if predicted <= max(10 * _ROUND_OFF * size * fit.target.norm, (_IDLE * size / 10) ** 2):
             return replace(_lower(fit, trial), stationary=True)
-        if fit.loss - trial.loss < promise and trial.error < 1:
+        if fit.loss - trial.loss < predicted and trial.error < 1:
             # The step has left a curved valley on a tangent; a cautious one returns to its floor.
             trial = _lower(trial, _step(trial, math.sqrt(damping))[0])
-        trust = min(max(fit.loss - trial.loss, 0) / (2 * promise), 1)
-        fit = trial if trust else fit
+        trust = min(max(fit.loss - trial.loss, 0) / (2 * predicted), 1)
+        if trust:
+            # One step may gain little because it is damped, and leave a share of its way undone.
+            is_idle = fit.loss - trial.loss < _IDLE * size**2
+            is_drifting = _DRIFTING < fit.cancellation.max() < trial.cancellation.max()
+            fit, idle = trial, (idle + 1) * (is_idle and not is_drifting)
+        if idle > _MOST_IDLE_STEPS:
+            return replace(fit, stationary=True)
         damping = max(damping * (0.1 if trust > 0.75 else 1 if trust > 0.25 else 6), 1e-15)
     return fit
 
@@ -100,7 +105,7 @@ def _lower(fit: Fit, other: Fit) -> Fit:
 def _step(
     fit: Fit, damping: float, *, fine: bool = False, curved: bool = False, is_last: bool = False
 ) -> tuple[Fit, float]:
-    """Return the fit after one damped step, and the fall in the loss that its model promises.
+    """Return the fit after one damped step, and the fall in the loss that its model predicts.
 
     The equations are set on components of weight 1, so that weights do not matter.
     """
@@ -127,5 +132,5 @@ def _step(
     steps = FINE_SOLVE if fine else ROUGH_SOLVE
     change, fall = quadratic.minimum(model, units * (weights / size), accuracy, steps)
     moved = model.project(units + size * change / weights)
-    promise = size**2 * (fall + shift * norm(change) ** 2 / 2)
-    return Fit.of(target, model.weighted(moved, weights)), promise
+    predicted = size**2 * (fall + shift * norm(change) ** 2 / 2)
+    return Fit.of(target, model.weighted(moved, weights)), predicted

@@ -36,7 +36,6 @@ class Annealing(NamedTuple):
 
 THOROUGH = Annealing((10.0, 0.5, 0.1), 1e-4, 8)
 BRISK = Annealing((1.0,), 2e-3, 4)  # enough to reach a wide basin
-GLANCE = Annealing((1.0,), 2e-2, 3)  # enough to see whether there is one
 
 
 def typical_weight(size: float, count: int) -> float:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tnet_algos.arrays.algebra import lengths, norm, normalised
-from tnet_algos.solvers.rank_one import POWER_STEPS
+from tnet_algos.solvers.alternating import ROUND
 from tnet_algos.targets.target import Target
 
 
@@ -18,7 +18,7 @@ def with_one_split(columns: np.ndarray, residual: Target, rng: np.random.Generat
     model = residual.model
     units, weights = model.directions(columns), model.weights(columns)
     hessian, vectors = residual.hessian(units), normalised(rng.normal(size=units.shape))
-    for _ in range(POWER_STEPS):
+    for _ in range(ROUND):
         images = hessian(vectors)
         values = (images * vectors).sum(axis=0)
         # The shift leads to the top eigenvalue, and not to a bottom one that is as large.

@@ -1,6 +1,7 @@
 """A tensor that is held as an array: whole, or with some entries unknown."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,11 +11,11 @@ from tnet_algos.arrays.algebra import norm
 from tnet_algos.model import formulas
 from tnet_algos.model.components import Model
 from tnet_algos.model.formulas import DESCENT_CALLS, kernel
-from tnet_algos.targets.target import Linear, Loss
+from tnet_algos.targets.mttkrp import mttkrps, row_grams, shared_grams
+from tnet_algos.targets.target import Factors, Linear, Loss, NormalEquations
 
 LONGEST_GRAM = 2048  # the eigenvectors of a longer axis cost more than they save
 _CLEARLY_PRESENT = 1e-10  # an eigenvalue, over the largest, that is safely above round-off
-CHEAP_GRAM = 400  # the side at which one costs about as much as a search for one component
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,19 +42,22 @@ class Dense:
         residual = self.model.tensor(columns)
         return Dense(np.subtract(self.tensor, residual, out=residual), self.model)
 
+    def completed(self, columns: np.ndarray) -> "Dense":
+        return self
+
     def gradient(self, columns: np.ndarray) -> np.ndarray:
         model = self.model
         gradients = kernel(formulas.shared_gradient, model.form, model.longer_end)
         return model.stacked(gradients(self.tensor, *model.arrays(columns)))
 
-    def rough_gradient(self) -> Linear:
-        single, size = self._in_float32(), np.float64(self.norm)
-        return lambda columns: size * single.gradient(columns.astype(np.float32))
+    def sweep_cost(self, rank: int) -> int:
+        return self.tensor.size * rank
 
-    def _in_float32(self) -> "Dense":
-        """Return the tensor at norm 1, which keeps it in range."""
-        single = np.empty(self.tensor.shape, np.float32)
-        return Dense(np.divide(self.tensor, self.norm or 1, out=single), self.model)
+    def normal_equations(self, batch: Sequence["Dense"]) -> NormalEquations:
+        model, tensors = self.model, _stacked(batch)
+        return lambda factors: zip(
+            mttkrps(model, tensors, factors), shared_grams(model, factors), strict=True
+        )
 
     def hessian(self, columns: np.ndarray) -> Linear:
         model = self.model
@@ -68,13 +72,6 @@ class Dense:
         with_gradient = kernel(formulas.loss, self.model.form, calls=DESCENT_CALLS)
         return self.model.as_loss(with_gradient.bind(T=(self.tensor / unit).astype(dtype)))
 
-    @property
-    def slice_correlation(self) -> float:
-        """The sum of squares off the diagonal of `gram`, averaged over the axes that are cheap."""
-        grams = list(map(self._in_float32().gram, self.model.short_factors(CHEAP_GRAM)))
-        squares = sum(2 * norm(np.triu(gram, 1)) ** 2 for gram in grams)
-        return self.norm**4 * squares / max(len(grams), 1)
-
     @cached_property
     def spectra(self) -> dict[int, tuple[np.ndarray, np.ndarray]]:
         """By factor: the eigenvalues of its Gram matrix in rising order, and their vectors."""
@@ -82,12 +79,14 @@ class Dense:
         return {factor: self._spectrum(factor) for factor in factors}
 
     def _spectrum(self, factor: int) -> tuple[np.ndarray, np.ndarray]:
-        squares, basis = np.linalg.eigh(self.gram(factor))
-        if squares[0] >= _CLEARLY_PRESENT * squares[-1]:
-            return squares, basis
+        side = self.model.dims[factor]
+        if side <= self.model.unfolding_width(factor):
+            squares, basis = np.linalg.eigh(self.gram(factor))
+            if squares[0] >= _CLEARLY_PRESENT * squares[-1]:
+                return squares, basis
         # Squaring has cost half the digits, and they are needed to tell small from absent.
         unfolding = np.moveaxis(self.tensor, self.model.axes.index(factor), -1)
-        triangle = np.linalg.qr(unfolding.reshape(-1, len(basis)), mode="r")
+        triangle = np.linalg.qr(unfolding.reshape(-1, side), mode="r")
         _, values, rows = np.linalg.svd(triangle, full_matrices=False)
         return values[::-1] ** 2, rows[::-1].T
 
@@ -106,7 +105,8 @@ class Masked:
     """A `Target` of which only the entries that are `known` count; `tensor` is 0 elsewhere.
 
     Sums over them are divided by their `share` of all entries, so that a component has about the
-    norm that it would have in the whole tensor.
+    norm that it would have in the whole tensor. `known` may also hold the roots of weights, by
+    which `tensor` has been multiplied.
     """
 
     tensor: np.ndarray
@@ -116,7 +116,7 @@ class Masked:
 
     @cached_property
     def _weighted(self) -> Dense:
-        return Dense(self.tensor / self.share, self.model)
+        return Dense(self.tensor * self.known / self.share, self.model)
 
     @cached_property
     def norm(self) -> float:
@@ -128,22 +128,36 @@ class Masked:
         return self.norm**2
 
     @property
-    def slice_correlation(self) -> float:
-        """As in `Dense`."""
-        return self._weighted.slice_correlation
-
-    @property
     def free_entries(self) -> int:
         return math.ceil(self.share * self.model.free_entries)
 
     def minus(self, columns: np.ndarray) -> "Masked":
         return replace(self, tensor=self.tensor - self.known * self.model.tensor(columns))
 
+    def completed(self, columns: np.ndarray) -> Dense:
+        return Dense(
+            self.model.tensor(columns) + self.known * self.minus(columns).tensor, self.model
+        )
+
     def gradient(self, columns: np.ndarray) -> np.ndarray:
         return self._weighted.gradient(columns)
 
-    def rough_gradient(self) -> Linear:
-        return self._weighted.rough_gradient()
+    def sweep_cost(self, rank: int) -> int:
+        return self.tensor.size * rank * (rank + 3) // 2
+
+    def normal_equations(self, batch: Sequence["Masked"]) -> NormalEquations:
+        model, tensors = self.model, _stacked([each._weighted for each in batch])
+        weights = self._weights(tensors.dtype)
+
+        def equations(factors: Factors) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+            # A single component only starts other fits, and all rows are alike enough for that.
+            is_single = factors[0].shape[2] == 1
+            grams = (
+                shared_grams(model, factors) if is_single else row_grams(model, weights, factors)
+            )
+            return zip(mttkrps(model, tensors, factors), grams, strict=True)
+
+        return equations
 
     def hessian(self, columns: np.ndarray) -> Linear:
         return self._weighted.hessian(columns)
@@ -162,4 +176,9 @@ class Masked:
         return self.model.as_loss(with_gradient.bind(W=self._weights(dtype), T=tensor))
 
     def _weights(self, dtype: type | np.dtype) -> np.ndarray:
-        return np.divide(self.known, self.share, dtype=dtype)
+        return np.divide(self.known * self.known, self.share, dtype=dtype)
+
+
+def _stacked(batch: Sequence[Dense]) -> np.ndarray:
+    tensors = [each.tensor for each in batch]
+    return np.ascontiguousarray(tensors if len(tensors) > 1 else tensors[0][None])

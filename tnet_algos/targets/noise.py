@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -28,11 +29,9 @@ class EntryNoise:
 
     measured_basis: Mapping[int, np.ndarray] = field(default_factory=dict)
 
-    def as_measured(self, residual: Target) -> Dense | Masked:
+    def as_measured(self, residual: Any) -> Dense | Masked:
         """Return a residual along the measured axes."""
-        assert isinstance(residual, Dense | Masked)
         for factor, basis in self.measured_basis.items():
-            assert isinstance(residual, Dense)
             residual = residual.in_basis(factor, basis)
         return residual
 

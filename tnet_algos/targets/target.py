@@ -1,7 +1,7 @@
 """What solvers and tests ask of a tensor. M(B) is the sum of the components B."""
 
-from collections.abc import Callable
-from typing import Protocol
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -9,6 +9,10 @@ from tnet_algos.model.components import Model
 
 Loss = Callable[[np.ndarray], tuple[float, np.ndarray]]
 Linear = Callable[[np.ndarray], np.ndarray]
+# For each factor that has an axis, its vectors as an array of shape (tensors, starts, rank, side).
+Factors = list[np.ndarray]
+# Yields each factor's MTTKRP in turn, with its Gram matrices: one for each row, or one for all.
+NormalEquations = Callable[[Factors], Iterator[tuple[np.ndarray, np.ndarray]]]
 
 
 class Target(Protocol):
@@ -33,11 +37,17 @@ class Target(Protocol):
     def minus(self, columns: np.ndarray) -> "Target":
         """Return what the components leave unexplained."""
 
+    def completed(self, columns: np.ndarray) -> "Target":
+        """Return T with its unknown entries filled in by the components."""
+
     def gradient(self, columns: np.ndarray) -> np.ndarray:
         """Return the gradient of ⟨T, M(B)⟩."""
 
-    def rough_gradient(self) -> Linear:
-        """Return `gradient` for many calls, to the precision of float32 where that is faster."""
+    def sweep_cost(self, rank: int) -> int:
+        """Return the multiplications of one pass of `normal_equations`, for one start."""
+
+    def normal_equations(self, batch: Sequence[Any]) -> NormalEquations:
+        """Return those of alternating least squares, for targets that differ only in values."""
 
     def hessian(self, columns: np.ndarray) -> Linear:
         """Return the Hessian of ⟨T, M(B)⟩."""

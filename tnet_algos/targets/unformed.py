@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol
@@ -14,7 +14,8 @@ from tnet_algos.arrays.algebra import norm
 from tnet_algos.model import formulas
 from tnet_algos.model.components import Model
 from tnet_algos.model.formulas import kernel
-from tnet_algos.targets.target import Linear, Loss
+from tnet_algos.targets.mttkrp import shared_grams
+from tnet_algos.targets.target import Factors, Linear, Loss, NormalEquations
 
 PROBES = 96  # the norm is then known to about a tenth, and better for many components
 
@@ -93,11 +94,25 @@ class Unformed:
             **arrays,
         )
 
+    def completed(self, columns: np.ndarray) -> Unformed:
+        return self
+
     def gradient(self, columns: np.ndarray) -> np.ndarray:
         return self._total(formulas.gradient, **self.model.named("B", columns))
 
-    def rough_gradient(self) -> Linear:
-        return self.gradient
+    def sweep_cost(self, rank: int) -> int:
+        return math.prod(self.model.shape) * rank
+
+    def normal_equations(self, batch: Sequence[Unformed]) -> NormalEquations:
+        def equations(factors: Factors) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+            (vectors,), model = factors, self.model
+            stacks = np.ones((len(batch), vectors[0, ..., 0].size, model.height))
+            stacks[..., : model.side] = vectors.reshape(len(batch), -1, model.side)
+            slopes = [each.gradient(stack.T).T for each, stack in zip(batch, stacks, strict=True)]
+            products = np.array(slopes)[..., : model.side] / len(model.shape)
+            yield products.reshape(vectors.shape), next(shared_grams(model, factors))
+
+        return equations
 
     def hessian(self, columns: np.ndarray) -> Linear:
         factors = self.model.named("B", columns)

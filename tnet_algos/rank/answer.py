@@ -1,0 +1,22 @@
+"""A fit that a search has chosen, with the evidence that it gathered on the way."""
+
+from dataclasses import dataclass
+
+from tnet_algos.rank.significance import Evidence
+from tnet_algos.solvers.fit import Fit
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A `fit` by some `method`, and the best `independent_fit`; what was not needed is None.
+
+    If the rank was told from noise, `curve` has the relative residual at each rank, and `last` and
+    `next` are the evidence for the weakest component and for one more.
+    """
+
+    fit: Fit
+    method: str
+    independent_fit: Fit | None = None
+    curve: tuple[float, ...] = ()
+    last: Evidence | None = None
+    next: Evidence | None = None

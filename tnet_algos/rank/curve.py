@@ -1,0 +1,103 @@
+"""The best fit that a search has seen at each rank, and where the residual's fall ends."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from tnet_algos.multistart.comparison import SHARP
+from tnet_algos.multistart.starts import FEW, refitted
+from tnet_algos.rank.significance import MARGIN
+from tnet_algos.solvers.alternating import ROUND
+from tnet_algos.solvers.cancellation import SUSPECT, cancellation
+from tnet_algos.solvers.elimination import eliminations, pruned
+from tnet_algos.solvers.fit import Fit
+from tnet_algos.targets.target import Target
+
+CLEAR = 3.0  # a ratio of two gains that stands out from those in a tail
+
+
+@dataclass(frozen=True)
+class RankCurve:
+    """By rank, the `squares` of the relative residual, and the `columns` where a fit was made."""
+
+    target: Target
+    squares: Mapping[int, float]
+    columns: Mapping[int, np.ndarray]
+
+    @classmethod
+    def of(cls, target: Target) -> RankCurve:
+        """Return the curve of a search that has not begun."""
+        return cls(target, {0: 1.0}, {0: Fit.empty(target).columns})
+
+    @property
+    def errors(self) -> np.ndarray:
+        """The relative residuals at rank 0, 1, 2, ..."""
+        squares = [self.squares.get(rank, 1) for rank in range(max(self.squares) + 1)]
+        return np.sqrt(np.minimum.accumulate(squares))
+
+    @property
+    def tapers(self) -> bool:
+        """Whether it ends in a tail: since its last sharp drop, each takes less of the rest."""
+        logs, drops = np.log(self.errors + np.finfo(float).tiny), self._drops()
+        first, last = 1 + int(np.flatnonzero(drops > SHARP).max(initial=0)), len(logs) - 1
+        half = (last - first) // 2
+        return half > 1 and logs[first] - logs[first + half] > MARGIN * (
+            logs[last - half] - logs[last]
+        )
+
+    @property
+    def has_cancelled(self) -> bool:
+        """Whether some rank's fit is degenerate, which tells of structure that is not CP's."""
+        model = self.target.model
+        return any(cancellation(model, c).max(initial=0) > SUSPECT for c in self.columns.values())
+
+    def _drops(self) -> np.ndarray:
+        """Return each component's gain over the largest after it; the last has 0."""
+        gains = -np.diff(self.errors**2)
+        later = np.r_[np.maximum.accumulate(gains[::-1])[::-1][1:], np.inf]
+        return gains / np.maximum(later, np.finfo(float).eps)
+
+    def with_fit(self, fit: Fit) -> RankCurve:
+        """Return the curve, lowered if the fit is better."""
+        if fit.rank in self.columns and self.squares[fit.rank] <= fit.error**2:
+            return self
+        squares = {**self.squares, fit.rank: fit.error**2}
+        return RankCurve(self.target, squares, {**self.columns, fit.rank: fit.columns})
+
+    def filled_in(self, fit: Fit) -> RankCurve:
+        """Return the curve with the ranks below a fit that a wide round has skipped.
+
+        A few of them, evenly spaced, are refitted. In between, the weakest components are dropped.
+        """
+        curve, stride, model = self.with_fit(fit), math.ceil(fit.rank / FEW), self.target.model
+        while (rank := fit.rank - stride) >= 0 < fit.rank - max(self.columns):
+            gains = np.cumsum([step.gain for step in eliminations(model, fit.columns)])
+            bounds = fit.error**2 + gains / self.target.norm**2
+            squares = dict(zip(range(fit.rank - 1, -1, -1), bounds.tolist(), strict=True))
+            known = {each: curve.squares[each] for each in curve.columns}
+            curve = RankCurve(self.target, {**curve.squares, **squares, **known}, curve.columns)
+            (fit,) = refitted([self.target], pruned(model, fit.columns, rank)[None, None], ROUND)
+            curve = curve.with_fit(fit)
+        return curve
+
+    def fit_at(self, rank: int) -> Fit:
+        """Return the fit of a rank; if none was made, the best columns of the next higher one."""
+        columns = self.columns[min(each for each in self.columns if each >= rank)]
+        return Fit.of(self.target, pruned(self.target.model, columns, rank))
+
+    def elbow(self, least: int, most: int, must_cut: bool) -> int:
+        """Return the rank between two whose component gains far more than any after it.
+
+        That is the last sharp drop in the gains, or else the largest if it is clear. With neither,
+        it is `most`; or if one `must_cut`, the rank where the curve bends most (Cattell's scree).
+        """
+        drops = self._drops()[least - 1 : most]
+        if drops.max() > CLEAR:
+            return least + int(np.flatnonzero(drops >= min(drops.max(), SHARP))[-1])
+        return (
+            least + int(np.diff(self.errors**2, 2)[least - 1 : most].argmax()) if must_cut else most
+        )
