@@ -29,7 +29,15 @@ ROOMS = [
     "diagnostics",
     "results",
 ]
-ENTRY_POINTS = {"decomposition", "lifting_search", "steps", "running", "errors", "aliases"}
+ENTRY_POINTS = {
+    "decomposition",
+    "rank_comparison",
+    "lifting_search",
+    "steps",
+    "running",
+    "errors",
+    "aliases",
+}
 SUPPORT = {"errors", "files", "table", "lazy", "cli", "workers", "drawing.canvas"}
 # The methods of these modules' classes offer what later modules do, and import it as they run.
 CONVENIENCES = {

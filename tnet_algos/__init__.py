@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from tnet_algos.liftings.colouring import colourings
     from tnet_algos.liftings.noise import colouring_norms
     from tnet_algos.networks import network
+    from tnet_algos.rank_comparison import compare_ranks
     from tnet_algos.results.decomposition import Decomposition
     from tnet_algos.results.loading import load_result
     from tnet_algos.results.scoring import score
@@ -38,6 +39,7 @@ else:
         {
             "decompose": "decomposition",
             "cp": "decomposition",
+            "compare_ranks": "rank_comparison",
             "implicit": "targets.implicit_tensors",
             "moments": "samples.moments",
             "spectral_candidates": "decomposition",
@@ -64,6 +66,7 @@ __all__ = [
     "analyze",
     "colouring_norms",
     "colourings",
+    "compare_ranks",
     "cp",
     "decompose",
     "implicit",

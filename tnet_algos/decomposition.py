@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,11 +35,11 @@ from tnet_algos.multistart.task import Policy, Task
 from tnet_algos.networks.resources import Resources
 from tnet_algos.rank.answer import Answer
 from tnet_algos.results.decomposition import Decomposition
-from tnet_algos.running import Log, run_to_result
+from tnet_algos.running import Log, run_to_result, warned
 from tnet_algos.samples.moments import Moments
 from tnet_algos.solvers.progress import Search
 from tnet_algos.spectral.candidates import candidates
-from tnet_algos.targets.frames import Frame
+from tnet_algos.targets.dense import Dense
 from tnet_algos.targets.implicit_tensors import Implicit
 
 
@@ -91,7 +91,7 @@ def decompose(
     nonnegative : bool
         Keep the factors and the weights at 0 or above. T itself may have negative entries. It needs
         the method ``"auto"`` or ``"direct"``.
-    init : Decomposition or (weights, factors), optional
+    init : Decomposition, (weights, factors) or pyttb.ktensor, optional
         Where to start, in place of random starts; the fit is no worse than this one. It may have
         fewer components than `rank`. With no `rank`, more are added if they pass the test.
     rng : int or numpy.random.Generator, optional
@@ -150,17 +150,21 @@ def decompose(
             problem = formula_problem(T, model, rank, must_form, resources, generator)
     else:
         checked = tensors.checked_symmetric(T, mask, symmetrize)
-        rank = _checked_rank(rank, is_zero=not checked.scaled.any())
-        run = search_of(method, lifting, rank, checked.scaled.shape, is_whole=checked.known is None)
-        model = checked.model.nonnegative_on(bounded)
+        rank = _checked_rank(rank, is_zero=not checked.whole.norm)
+        model, is_whole = (
+            checked.whole.model.nonnegative_on(bounded),
+            isinstance(checked.whole, Dense),
+        )
+        run = search_of(method, lifting, rank, model.shape, is_whole)
         start = checked_start(init, [], model, checked.labels, rank, generator)
-        problem = array_problem(replace(checked, model=model), as_given=method == "paper")
+        problem = array_problem(checked, model, as_given=method == "paper")
     if method in GENERAL_METHODS:
         problem, rank = _without_idle_ceiling(problem, rank)
     policy = Policy.checked(tol, problem.default_tol)
     task = Task(problem.span.target, problem.noise, rank, policy, generator, resources)
-    return run_to_result(
-        problem, task, method, _from(start, problem) or run, progress, per_axis=False, errors=errors
+    run = _from(start, problem) or run
+    return warned(
+        run_to_result(problem, task, method, run, progress, per_axis=False, errors=errors)
     )
 
 
@@ -220,22 +224,43 @@ def cp(
     ([(5, 8), (6, 8), (7, 8)], 8)
     """
     checked = tensors.checked_any(T, mask, symmetric, symmetrize)
-    rank = _checked_rank(rank, is_zero=not checked.scaled.any())
-    generator, order, labels = checks.checked_rng(rng), checked.scaled.ndim, checked.labels
-    model = checked.model.nonnegative_on(
-        checked_axis_list(nonnegative, "nonnegative", order, labels)
+    options = CpOptions(tol, errors, nonnegative, init, fixed, progress)
+    return warned(fit_cp(checked, rank, options, checks.checked_rng(rng)))
+
+
+class CpOptions(NamedTuple):
+    """The arguments of `cp` that say how a checked tensor is fitted."""
+
+    tol: float | str | None
+    errors: bool
+    nonnegative: Any
+    init: Any
+    fixed: Any
+    progress: Callable[[str], None] | None
+
+
+def fit_cp(
+    checked: Problem, rank: int | None, options: CpOptions, rng: np.random.Generator
+) -> Decomposition:
+    """Return the result of `cp` for a checked tensor, with no warnings."""
+    rank = _checked_rank(rank, is_zero=not checked.whole.norm)
+    model, labels = checked.whole.model, checked.labels
+    bounded = checked_axis_list(options.nonnegative, "nonnegative", len(model.shape), labels)
+    kept = checked_axis_list(options.fixed, "fixed", len(model.shape), labels)
+    start = checked_start(options.init, kept, model.nonnegative_on(bounded), labels, rank, rng)
+    policy, problem = (
+        Policy.checked(options.tol, checked.default_tol),
+        array_problem(checked, start.model),
     )
-    kept = checked_axis_list(fixed, "fixed", order, labels)
-    start = checked_start(init, kept, model, labels, rank, generator)
-    if kept and rank is None:
-        rank = start.model.constraints.fixed_columns or None
-    policy = Policy.checked(tol, checked.default_tol)
-    problem = array_problem(replace(checked, model=start.model))
-    if not kept:
+    if kept:
+        rank = rank or start.model.constraints.fixed_columns or None
+    else:
         problem, rank = _without_idle_ceiling(problem, rank)
-    task = Task(problem.span.target, problem.noise, rank, policy, generator)
+    task = Task(problem.span.target, problem.noise, rank, policy, rng)
     run = _from(start, problem) or partial(automatic, model.side)
-    return run_to_result(problem, task, "auto", run, progress, per_axis=True, errors=errors)
+    return run_to_result(
+        problem, task, "auto", run, options.progress, per_axis=True, errors=options.errors
+    )
 
 
 def _from(start: Start, problem: Problem) -> Callable[[Task], Search[Answer]] | None:
@@ -297,10 +322,10 @@ def spectral_candidates(
     12
     """
     checked = tensors.checked_symmetric(T, None, symmetrize)
-    check_cube("spectral", checked.scaled.shape, checked.known is None)
+    check_cube("spectral", checked.whole.model.shape, isinstance(checked.whole, Dense))
     rank = checks.checked_count(rank, "rank", limits.MOST_COMPONENTS)
     resources = Resources.checked(memory_limit, client)
-    target, policy = Frame.identity(checked.scaled).target, Policy(checked.default_tol)
+    target, policy = checked.whole, Policy(checked.default_tol)
     task = Task(target, None, rank, policy, checks.checked_rng(rng), resources)
     chosen = roundable(lifting)
     if not target.norm:

@@ -100,7 +100,7 @@ def run_to_result(
     per_axis: bool,
     errors: bool,
 ) -> Decomposition:
-    """Return a search's result, and warn of its notes. `per_axis` gives each axis its factors."""
+    """Return a search's result. `per_axis` gives each axis its factors."""
 
     def examined() -> Search[Diagnosis]:
         diagnosis = Diagnosis.none(Answer(Fit.empty(task.target), method))
@@ -121,7 +121,11 @@ def run_to_result(
         status = "unfinished" if stopped.status == "settled" else stopped.status
         notes = ("The run was interrupted.",)
         raise Interrupted(replace(stopped, status=status, notes=notes)) from None
-    result = assembled(problem, task, diagnosis, log.rounds, per_axis)
+    return assembled(problem, task, diagnosis, log.rounds, per_axis)
+
+
+def warned(result: Decomposition) -> Decomposition:
+    """Return a result, having warned the caller of an entry point of its notes."""
     for note in result.notes:
         warnings.warn(note, DecompositionWarning, stacklevel=3)
     return result

@@ -29,6 +29,7 @@ from tnet_algos.spectral import lift as lifting_step
 from tnet_algos.spectral import order_four, rounding
 from tnet_algos.spectral import truncate as truncation
 from tnet_algos.targets import frames
+from tnet_algos.targets.dense import Masked
 
 __all__ = ["boost", "lift", "peel", "remove_trace", "round", "truncate", "whiten"]
 
@@ -274,11 +275,11 @@ def peel(T: ArrayLike, directions: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
 
 def _cube(tensor: ArrayLike) -> np.ndarray:
     checked = tensors.checked_symmetric(tensor, None, symmetrize=False)
-    if checked.scaled.ndim != 3 or checked.known is not None:
+    if checked.array.tensor.ndim != 3 or isinstance(checked.whole, Masked):
         raise TnetError(
             "The paper's steps take a whole tensor of order 3. For others, see decompose."
         )
-    return np.ldexp(checked.scaled, checked.exponent)
+    return np.ldexp(checked.array.tensor, checked.exponent)
 
 
 def _rank(rank: int) -> int:

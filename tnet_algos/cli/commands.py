@@ -10,7 +10,7 @@ import math
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from datetime import datetime
@@ -159,6 +159,10 @@ def decompose(
 def cp(
     file: File,
     rank: MostRank = None,
+    ranks: Annotated[
+        str | None,
+        option(metavar="1:8", text="Compare these ranks in a table; or list them: 2,3,5."),
+    ] = None,
     tol: Tol = None,
     symmetric: Annotated[
         list[str] | None, option(metavar="0,1", text="Axes that share a factor, counting from 0.")
@@ -189,15 +193,39 @@ def cp(
     if nonnegative and nonnegative_axes is not None:
         raise tnet.TnetError("--nonnegative is for all axes. Drop it, or --nonnegative-axes.")
     bounded = [int(name) if name.isdecimal() else name for name in _names(nonnegative_axes) or ()]
+    if ranks is not None and (rank is not None or output is not None):
+        raise tnet.TnetError("--ranks prints a table. Choose from it, and then use --rank and -o.")
+    compared = None if ranks is None else _ranks(ranks)
     table: dict[str, Any] = {"axes": _names(axes), "value": value, "absent": absent}
     table |= {"header": header, "decimal": decimal}
     array, read = _read(file, output, key=key, mirror=mirror, base=base, missing=missing, **table)
     with progress("preparing") as show:
         options: dict[str, Any] = {"tol": _tolerance(tol), "symmetrize": symmetrize, "rng": seed}
         options |= {"errors": errors, "nonnegative": bounded or nonnegative}
-        fit = partial(tnet_algos.cp, array, rank, symmetric=groups, progress=show, **options)
-        result, interrupted = _quietly(fit)
-    _report(result, read, _save(result, output, interrupted), as_json)
+        options |= {"symmetric": groups, "progress": show}
+        if compared is None:
+            result, interrupted = _quietly(partial(tnet_algos.cp, array, rank, **options))
+        else:
+            options["tol"] = "auto" if tol is None else options["tol"]
+            comparison = tnet_algos.compare_ranks(array, compared, **options)
+    if compared is None:
+        _report(result, read, _save(result, output, interrupted), as_json)
+    elif as_json:
+        columns = {name: _plain(values) for name, values in comparison._columns.items()}
+        print(json.dumps(columns | {"read": read}))
+    else:
+        print(f"{comparison}\n\n{read}")
+
+
+def _ranks(text: str) -> Iterable[int]:
+    """Return the ranks in "1:8", which has both its ends, or in "2,3,5"."""
+    usage = "--ranks takes the first and the last, as in 1:8, or a list, as in 2,3,5"
+    if ":" not in text:
+        return integers(text, usage)
+    ends = integers(text.replace(":", ","), usage)
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise tnet.TnetError(f"{usage}, not {text!r}.")
+    return range(ends[0], ends[1] + 1)
 
 
 def _names(text: str | None) -> list[str] | None:

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tnet_algos.diagnostics.standard_errors import StandardErrors
-from tnet_algos.multistart.comparison import agreement
+from tnet_algos.multistart.comparison import MARGIN, agreement
 from tnet_algos.multistart.hidden_entries import held
 from tnet_algos.multistart.starts import with_one_more
 from tnet_algos.multistart.task import Policy, Task
 from tnet_algos.rank.answer import Answer
 from tnet_algos.rank.curve import CLEAR
 from tnet_algos.rank.hidden_structure import hidden_structure
-from tnet_algos.rank.significance import MARGIN, Evidence, evidence_for, fits_to_draws, freedom
+from tnet_algos.rank.significance import Evidence, evidence_for, fits_to_draws, freedom
 from tnet_algos.rank.wide_fits import significant_part
 from tnet_algos.solvers.conditioning import undetermined
 from tnet_algos.solvers.fit import NEARLY_EXACT, Fit

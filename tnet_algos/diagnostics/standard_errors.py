@@ -13,7 +13,6 @@ from tnet_algos.model import formulas
 from tnet_algos.model.components import Model
 from tnet_algos.samples.moments import Estimate
 from tnet_algos.solvers.sensitivity import Sensitivity
-from tnet_algos.targets.dense import Masked
 from tnet_algos.targets.frames import BlockMap, Frame
 from tnet_algos.targets.noise import EntryNoise
 from tnet_algos.targets.target import Target
@@ -62,7 +61,7 @@ def _of_entries(
     """
     noise, fit = EntryNoise(), Sensitivity(target, columns)
     residual = noise.as_measured(target.minus(columns))
-    known = residual.known if isinstance(residual, Masked) else np.ones(target.model.shape, bool)
+    known = residual.known
     white = replace(residual, tensor=known * np.sqrt(np.mean(residual.tensor**2)))
     absorbed, left = np.zeros((2, *known.shape))
     for _ in range(_LEVERAGE_DRAWS):

@@ -1,7 +1,5 @@
 """What is fitted when a tensor is given by a formula."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from tnet import TnetError
@@ -37,7 +35,7 @@ def formula_problem(
     summands = tensor._summands(resources)
     if must_form or tensor._is_worth_forming(rank or model.side):
         checked = tensors.checked_symmetric(formed(summands), None, symmetrize=False)
-        return array_problem(replace(checked, model=model))
+        return array_problem(checked, model)
     for count in _PROBE_COUNTS:
         _check_width(model, count)
         whole = Unformed.of(summands, model, rng, count)

@@ -60,12 +60,13 @@ def checked_start(
 def _unpacked(init: Any, order: int) -> tuple[np.ndarray, list[np.ndarray | None]]:
     """Return the weights, and for each axis a matrix or None."""
     try:
-        weights, factors = init
+        is_kruskal = hasattr(init, "factor_matrices")  # pyttb's ktensor
+        weights, factors = (init.weights, init.factor_matrices) if is_kruskal else init
         is_list = isinstance(factors, list | tuple) and np.ndim(factors[0]) in (0, 2)
     except (TypeError, ValueError, IndexError):
         raise TnetError(
-            "init takes an earlier result, or a pair (weights, factors) as in TensorLy; weights "
-            "may be None. To read a saved result, use load_result."
+            "init takes an earlier result, a ktensor, or a pair (weights, factors) as in TensorLy; "
+            "weights may be None. To read a saved result, use load_result."
         ) from None
     matrices = [
         None if each is None else real_array(each, "init", finite=True).astype(np.float64)

@@ -9,13 +9,14 @@ import numpy as np
 from tnet.errors import counted
 from tnet_algos.arrays.labels import Labels, listed, quoted
 from tnet_algos.arrays.rounding import Rounding
-from tnet_algos.inputs import tensors
 from tnet_algos.model.components import Model
 from tnet_algos.samples.moments import Estimate
 from tnet_algos.targets.dense import Dense, Masked
 from tnet_algos.targets.frames import Block, Frame, compress
 from tnet_algos.targets.noise import EntryNoise, Noise
 from tnet_algos.targets.target import Target
+
+FLOAT64_TOL = 1e-8
 
 
 @dataclass(frozen=True)
@@ -30,35 +31,36 @@ class Problem:
     span: Frame
     noise: Noise
     exponent: int = 0
-    default_tol: float = tensors.FLOAT64_TOL
+    default_tol: float = FLOAT64_TOL
     rounding: Callable[[], Rounding | None] = lambda: None
     notes: list[str] = field(default_factory=list)
     labels: Labels = field(default_factory=dict)
     estimate: Estimate | None = None
     span_is_whole: bool = False
 
+    @property
+    def array(self) -> Dense | Masked:
+        """The whole target, where its entries are needed."""
+        assert isinstance(self.whole, Dense | Masked)
+        return self.whole
 
-def array_problem(checked: tensors.CheckedTensor, as_given: bool = False) -> Problem:
-    """Return the problem of an array."""
-    model, known, notes, noise = checked.model, checked.known, list[str](), EntryNoise()
-    if known is None:
-        whole: Target = (dense := Dense(checked.scaled, model))
-        # Directions that T does not use would count as room for noise, and for more components.
-        span = Frame.identity(dense) if as_given or not dense.norm else compress(dense, 0)
-        noise = EntryNoise(_tall_factors(model, span))
-    else:
-        whole = Masked(checked.scaled, model, known, float(known.mean()))
+
+def with_known(tensor: np.ndarray, model: Model, known: np.ndarray | None) -> Dense | Masked:
+    """Return the target of an array, of which all entries or some are `known`."""
+    if known is None or known.all():
+        return Dense(tensor, model)
+    return Masked(tensor * known, model, known, float(known.mean()))
+
+
+def array_problem(checked: Problem, model: Model, as_given: bool = False) -> Problem:
+    """Return an array's problem under a model's constraints, in the span that the array uses."""
+    whole = replace(checked.array, model=model)
+    if isinstance(whole, Masked):
         span, notes = _known_slices(whole, checked.labels)
-    return Problem(
-        whole,
-        span,
-        noise,
-        checked.exponent,
-        checked.default_tol,
-        checked.rounding,
-        notes,
-        checked.labels,
-    )
+        return replace(checked, whole=whole, span=span, notes=checked.notes + notes)
+    # Directions that T does not use would count as room for noise, and for more components.
+    span = Frame.identity(whole) if as_given or not whole.norm else compress(whole, 0)
+    return replace(checked, whole=whole, span=span, noise=EntryNoise(_tall_factors(model, span)))
 
 
 def _tall_factors(model: Model, span: Frame) -> dict[int, np.ndarray]:
@@ -88,7 +90,7 @@ def _known_slices(whole: Masked, labels: Labels) -> tuple[Frame, list[str]]:
         return Frame.identity(whole), notes
     known = whole.known[np.ix_(*seen)]
     smaller = replace(model, shape=known.shape)
-    part = Masked(whole.tensor[np.ix_(*seen)], smaller, known, float(known.mean()))
+    part = with_known(whole.tensor[np.ix_(*seen)], smaller, known)
     return Frame.identity(whole).then(
         part, forth, {f: np.transpose(m) for f, m in forth.items()}
     ), notes

@@ -2,9 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -18,33 +17,19 @@ from tnet_algos.arrays.checks import real_array
 from tnet_algos.arrays.foreign_labels import as_labelled
 from tnet_algos.arrays.labels import Labels, entry_text
 from tnet_algos.arrays.limits import MOST_ORDER, check_entries
-from tnet_algos.arrays.rounding import Rounding, rounding_of
+from tnet_algos.arrays.rounding import rounding_of
+from tnet_algos.inputs.problems import FLOAT64_TOL, Problem, with_known
 from tnet_algos.model.components import Model
+from tnet_algos.targets.frames import Frame
+from tnet_algos.targets.noise import EntryNoise
 
-FLOAT64_TOL = 1e-8
 # By the bytes per entry: the default tolerance, and the asymmetry that passes as round-off.
 _TOLERANCE = {2: 5e-3, 4: 1e-5, 8: FLOAT64_TOL}
 _ROUND_OFF = {2: 5e-3, 4: 1e-5, 8: 1e-11}
 
 
-@dataclass(frozen=True)
-class CheckedTensor:
-    """The user's tensor as `scaled` · 2^`exponent`, and what its number format and digits allow.
-
-    Where `known` is False, `scaled` is 0.
-    """
-
-    scaled: np.ndarray
-    model: Model
-    known: np.ndarray | None
-    exponent: int
-    default_tol: float
-    rounding: Callable[[], Rounding | None]
-    labels: Labels
-
-
-def checked_symmetric(tensor: Any, mask: Any, symmetrize: bool) -> CheckedTensor:
-    """Return a symmetric float64 copy whose largest entry is near 1."""
+def checked_symmetric(tensor: Any, mask: Any, symmetrize: bool) -> Problem:
+    """Return the problem of a symmetric float64 copy, whose largest entry is near 1."""
     array, labels = with_mask(tensor, mask)
     array, labels = with_shared_labels(array, labels, [range(array.ndim)])
     if not 3 <= array.ndim <= MOST_ORDER or len(set(array.shape)) != 1 or not array.size:
@@ -52,10 +37,10 @@ def checked_symmetric(tensor: Any, mask: Any, symmetrize: bool) -> CheckedTensor
             f"T has shape {array.shape}, but a symmetric tensor has shape (d, d, d), or up to "
             f"{MOST_ORDER} such axes, with d at least 1. For axes of any lengths, use cp (tnet cp)."
         )
-    return _checked(array, labels, Model.symmetric(len(array), array.ndim), symmetrize)
+    return _checked(tensor, array, labels, Model.symmetric(len(array), array.ndim), symmetrize)
 
 
-def checked_any(tensor: Any, mask: Any, groups: Any, symmetrize: bool) -> CheckedTensor:
+def checked_any(tensor: Any, mask: Any, groups: Any, symmetrize: bool) -> Problem:
     """Return the same for a tensor that is symmetric within some groups of axes."""
     array, labels = with_mask(tensor, mask)
     if not 3 <= array.ndim <= MOST_ORDER or not array.size:
@@ -68,7 +53,7 @@ def checked_any(tensor: Any, mask: Any, groups: Any, symmetrize: bool) -> Checke
     shared = Model((1,) * array.ndim, axes).form.groups
     array, labels = with_shared_labels(array, labels, shared)
     return _checked(
-        array, labels, Model(array.shape, checked_axes(array.shape, shared)), symmetrize
+        tensor, array, labels, Model(array.shape, checked_axes(array.shape, shared)), symmetrize
     )
 
 
@@ -124,7 +109,9 @@ def not_finite(array: np.ndarray, labels: Labels, name: str, or_else: str = "") 
     )
 
 
-def _checked(given: np.ndarray, labels: Labels, model: Model, symmetrize: bool) -> CheckedTensor:
+def _checked(
+    source: Any, given: np.ndarray, labels: Labels, model: Model, symmetrize: bool
+) -> Problem:
     original = np.asarray(given)
     known = np.logical_not(np.ma.getmaskarray(given), order="C") if np.ma.is_masked(given) else None
     width = min(original.dtype.itemsize, 8) if original.dtype.kind == "f" else 8
@@ -146,10 +133,29 @@ def _checked(given: np.ndarray, labels: Labels, model: Model, symmetrize: bool) 
         even = symmetric_part(scaled, groups) / np.where(share > 0, share, 1)
     if not symmetrize and even is not scaled:
         _check_symmetry(original, scaled, even, known, groups, _ROUND_OFF[width], labels)
-    known = None if known is None or (share > 0).all() else share > 0
-    return CheckedTensor(
-        even, model, known, exponent, _TOLERANCE[width], partial(rounding_of, original), labels
+    whole = with_known(even, model, None if known is None else share > 0)
+    rounding, notes = partial(rounding_of, original), _on_unlisted(source, array.size)
+    return Problem(
+        whole,
+        Frame.identity(whole),
+        EntryNoise(),
+        exponent,
+        _TOLERANCE[width],
+        rounding,
+        notes,
+        labels,
     )
+
+
+def _on_unlisted(source: Any, entries: int) -> list[str]:
+    """Return a note if a pandas Series lists few of its labels' combinations, as counts do."""
+    if not hasattr(source, "iloc") or 2 * source.size > entries:
+        return []
+    return [
+        f"{1 - source.size / entries:.0%} of the entries are unknown, since the Series does not "
+        f"list them: only its {source.size:,} values were fitted. If the others are 0, as with "
+        "counts, pass series.to_xarray().fillna(0)."
+    ]
 
 
 def _check_symmetry(

@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -59,6 +58,11 @@ class Model:
     def is_cube(self) -> bool:
         """Whether it is symmetric and of order 3, as the algebraic methods need."""
         return self.axes == (0, 0, 0)
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether any axes share a factor."""
+        return len(self.form.groups) < len(self.axes)
 
     @cached_property
     def dims(self) -> tuple[int, ...]:
@@ -144,16 +148,11 @@ class Model:
         """The second longest axis. Up to this rank, components are independent on two axes."""
         return sorted(self.shape)[-2]
 
-    @property
-    def longer_end(self) -> int:
-        """The longer of the first and the last axis, over which a GEMM needs no copy."""
-        return 0 if self.shape[0] > self.shape[-1] else len(self.shape) - 1
-
     @cached_property
     def halves(self) -> list[tuple[int, ...]]:
         """The groups of axes whose MTTKRPs share one pass over a tensor: a dimension tree."""
         shape, axes = self.shape, tuple(range(len(self.shape)))
-        if self.axes != axes:
+        if self.is_symmetric:
             return [(group[0],) for group in self.form.groups]
         cut = min(axes[1:], key=lambda cut: math.prod(shape[:cut]) + math.prod(shape[cut:]))
         return [axes[:cut], axes[cut:]]
@@ -230,16 +229,6 @@ class Model:
             else np.concatenate([a if a.ndim > 1 else a[None] for a in arrays])
         )
 
-    def as_loss(self, with_gradients: Callable[..., Sequence[np.ndarray]]) -> Callable[..., Any]:
-        """Return a kernel's value and gradients as a function of columns."""
-
-        def loss(columns: np.ndarray) -> tuple[float, np.ndarray]:
-            value, *gradients = with_gradients(*self.arrays(columns))
-            # A descent combines it with arrays in C order some thirty times.
-            return float(value), np.ascontiguousarray(self.stacked(gradients))
-
-        return loss
-
     def tensor(self, columns: np.ndarray) -> np.ndarray:
         """Return the sum of the components."""
         if not columns.size:
@@ -253,10 +242,23 @@ class Model:
         )
 
     def normal_matrix(self, columns: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        """Return JᵀJ."""
-        product = kernel(formulas.normal_matrix, self.form)
-        bound = product.bind(**self.named("A", columns), **self.named("B", columns))
-        return lambda change: self.stacked(bound(*self.arrays(change)))
+        """Return JᵀJ, from Gram matrices alone (Phan, Tichavský and Cichocki, arXiv:1205.2584)."""
+        factors, powers = self.factors(columns), np.array(self.powers)
+        grams, others = [each.T @ each for each in factors], powers - np.eye(len(powers), dtype=int)
+        blocks = [p * _hadamard(grams, own) for p, own in zip(powers, others, strict=True)]
+        couplings = [
+            {g: p * own[g] * _hadamard(grams, own - (powers - others[g])) for g in own.nonzero()[0]}
+            for p, own in zip(powers, others, strict=True)
+        ]
+
+        def product(change: np.ndarray) -> np.ndarray:
+            moves = self.factors(change)
+            turns = [move.T @ each for move, each in zip(moves, factors, strict=True)]
+            sums = (sum(gram * turns[g] for g, gram in own.items()) for own in couplings)
+            sides = zip(moves, blocks, factors, sums, strict=True)
+            return np.concatenate([v @ block + b @ coupled for v, block, b, coupled in sides])
+
+        return product
 
     def factors(self, columns: np.ndarray) -> list[np.ndarray]:
         """Return a view of each factor's matrix."""
@@ -288,11 +290,12 @@ class Model:
 
     def overlaps(self, columns: np.ndarray) -> np.ndarray:
         """Return the inner product of every two components."""
-        grams = [matrix.T @ matrix for matrix in self.factors(columns)]
-        first, *others = (
-            g for g, power in zip(grams, self.powers, strict=True) for _ in range(power)
-        )
-        return math.prod(others, start=first)
+        return _hadamard([each.T @ each for each in self.factors(columns)], self.powers)
+
+    def khatri_rao_grams(self, columns: np.ndarray) -> list[np.ndarray]:
+        """Return, for each factor, those of the components less one copy of that factor."""
+        grams = [each.T @ each for each in self.factors(columns)]
+        return [_hadamard(grams, own) for own in self.powers - np.eye(len(grams), dtype=int)]
 
     def cosines(self, columns: np.ndarray, others: np.ndarray) -> np.ndarray:
         """Return, for each column and each other, the least absolute cosine of their vectors."""
@@ -317,3 +320,8 @@ class Model:
             sides = zip(*(self.factors(self.project(c)) for c in (columns, -columns)), strict=True)
             columns = np.vstack([np.where(lengths(a) >= lengths(b), a, b) for a, b in sides])
         return self.directions(columns)
+
+
+def _hadamard(grams: Sequence[np.ndarray], powers: Iterable[int]) -> np.ndarray:
+    copies = (gram for gram, power in zip(grams, powers, strict=True) for _ in range(power))
+    return math.prod(copies, start=next(copies))

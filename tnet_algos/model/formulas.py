@@ -66,20 +66,6 @@ class Form:
             f"{'V' if p == first else 'B'}{f}[{legs}]" for p, (f, legs) in enumerate(slots)
         )
 
-    def overlap(self, left: str, right: str, changed: int | None = None) -> str:
-        """Return ⟨M(left), M(right)⟩ over the Gram matrices G, with H for a `changed` factor."""
-        first = self.axes.index(changed) if changed in self.axes else None
-        grams = [f"{'H' if k == first else 'G'}{f}[r, s]" for k, f in enumerate(self.axes)]
-        sign = len(self.groups)
-        signs = [f"{left}{sign}[r]", f"{'V' if changed == sign else right}{sign}[s]"]
-        return " ".join(grams + signs * self.signed)
-
-    def grams(self, name: str, left: str, right: str) -> list[str]:
-        """Return the definitions of the Gram matrices of two families."""
-        return [
-            f"{name}{f}[r, s] = {left}{f}[a, r] {right}{f}[a, s]" for f in range(len(self.groups))
-        ]
-
     def derivative(self, term: Callable[[int], str]) -> str:
         """Return the sum over the factors of a term in which one has changed, times its copies."""
         powers = [len(group) for group in self.groups] + [1] * self.signed
@@ -104,37 +90,14 @@ def loss(form: Form) -> tnet.Formula:
     taken from that, only the gradients read the Gram matrices, which may then be fused away.
     """
     inner = f"T[{form.legs}] {form.components()}"
-    equation = f"loss[] = 1/2 {form.overlap('B', 'B')} - {inner}"
+    grams = [f"G{f}[r, s] = B{f}[a, r] B{f}[a, s]" for f in range(len(form.groups))]
+    signs = [f"B{len(form.groups)}[{index}]" for index in "rs" * form.signed]
+    overlap = " ".join([*(f"G{factor}[r, s]" for factor in form.axes), *signs])
     inputs = [form.declared("T"), *form.factors("B")]
-    slopes = tnet.grad(_parsed(inputs, form.grams("G", "B", "B"), equation), form.names())
+    slopes = tnet.grad(_parsed(inputs, grams, f"loss[] = 1/2 {overlap} - {inner}"), form.names())
     value = f"loss[] = 1/{2 * len(form.groups[0])} dB0[a, r] B0[a, r] - 1/2 {inner}"
     results = f"return loss, {', '.join(form.names('dB'))}"
     return tnet.Formula.of(_parsed(inputs, map(str, slopes.equations), value, results))
-
-
-def masked_loss(form: Form) -> tnet.Formula:
-    """Return the same over the entries where the weight W is not 0; T has been weighted already."""
-    W, T, M = (f"{name}[{form.legs}]" for name in "WTM")
-    equations = [f"{M} = {form.components()}", f"R[{form.legs}] = 1/2 {W} {M} - {T}"]
-    tensors = [form.declared("W"), form.declared("T"), *form.factors("B")]
-    return tnet.grad(
-        _parsed(tensors, equations, f"loss[] = R[{form.legs}] {M}"), form.names(), value=True
-    )
-
-
-def self_overlap(form: Form) -> tnet.Formula:
-    """Return ‖M‖²/2 and its gradients."""
-    written = _parsed(
-        form.factors("B"), form.grams("G", "B", "B"), f"half[] = 1/2 {form.overlap('B', 'B')}"
-    )
-    return tnet.grad(written, form.names(), value=True)
-
-
-def normal_matrix(form: Form) -> tnet.Formula:
-    """Return JᵀJ V, for the derivative J of M: the gradient by A of ⟨M(A), J V⟩, at A = B."""
-    grams = [*form.grams("G", "A", "B"), *form.grams("H", "A", "V")]
-    equation = f"inner[] = {form.derivative(lambda factor: form.overlap('A', 'B', factor))}"
-    return tnet.grad(_parsed(form.factors("A", "B", "V"), grams, equation), form.names("A"))
 
 
 def tangent(form: Form) -> tnet.Network | tnet.Formula:
@@ -152,16 +115,6 @@ def gradient(form: Form, source: str = "") -> tnet.Formula:
     return tnet.grad(
         _parsed(source or form.declared("T"), form.factors("B"), equation), form.names()
     )
-
-
-def shared_gradient(form: Form, axis: int) -> tnet.Formula:
-    """Return the same for an array, where T times one axis's factor serves all the others."""
-    if len(form.groups[form.axes[axis]]) > 1:
-        return gradient(form)
-    own = f"B{form.axes[axis]}[{_LETTERS[axis]}, r]"
-    P = f"P[{form.legs.replace(_LETTERS[axis], 'r')}]"
-    equations = f"{P} = T[{form.legs}] {own}", f"inner[] = {form.components().replace(own, P)}"
-    return tnet.grad(_parsed(form.declared("T"), form.factors("B"), equations), form.names())
 
 
 def hessian(form: Form, source: str = "") -> tnet.Formula:

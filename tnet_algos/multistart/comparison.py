@@ -8,8 +8,12 @@ from tnet_algos.solvers.fit import EXACT, SAME, Fit
 from tnet_algos.solvers.rank_one import best_rank_one
 from tnet_algos.targets.noise import GROUND_STATE
 
+# Times the best gain on noise. On ordinary data, spurious components seldom reach it, and those
+# that the data determine seldom fall short.
+MARGIN = 1.5
 SHARP = 16.0  # a ratio of two gains that sets them far apart: within a tail it is seldom over six
 MOSTLY_FITTED = 0.25  # a residual that a few missing components could explain
+NEARLY_FITTED = 0.02  # one that close or faint components alone could leave
 _PROGRESS = 0.9  # a round must leave at most this share of the residual, or add components
 
 
@@ -37,11 +41,14 @@ def has_stalled(fit: Fit, previous: Fit) -> bool:
 
 
 def leaves_little(fit: Fit, rng: np.random.Generator) -> bool:
-    """Tell whether the residual is far smaller than any component, or holds only noise."""
+    """Tell at a glance whether the residual is like white noise, or far less than any component.
+
+    The latter says nothing of a tiny residual: several columns may share one strong component.
+    """
     if fit.exact or fit.degenerate or not fit.rank:
         return fit.exact
     model, left = fit.target.model, fit.residual.norm**2
-    if next(eliminations(model, fit.columns)).gain > SHARP * left:
+    if fit.error > NEARLY_FITTED and next(eliminations(model, fit.columns)).gain > SHARP * left:
         return True
     chance = GROUND_STATE * left * model.parameters / fit.target.free_entries
-    return bool(model.weights(best_rank_one(fit.residual, rng))[0] ** 2 < 1.5 * chance)
+    return bool(model.weights(best_rank_one(fit.residual, rng))[0] ** 2 < MARGIN * chance)

@@ -1,47 +1,45 @@
 """Holding components that grow where nothing is known.
 
 Least squares sees only the known entries, so a component may gain a little there by growing without
-end on the others. Each hidden entry then counts as a weak measurement of the known ones' mean.
+end on the others. Each hidden entry then counts as a weak measurement of the best single component.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from tnet_algos.multistart.starts import best_of_starts, refitted
 from tnet_algos.multistart.task import Task
-from tnet_algos.solvers.fit import Fit
-from tnet_algos.solvers.progress import Search, Step
+from tnet_algos.solvers.fit import EXACT, Fit
+from tnet_algos.solvers.progress import Search, Step, outcome
+from tnet_algos.solvers.rank_one import best_rank_one
 from tnet_algos.targets.dense import Masked
+
+_SHRUNK = 0.75  # of a hidden entry; one that the known ones determine yields far less to the pull
 
 
 def held(task: Task, fit: Fit) -> Search[Fit | None]:
     """Return a fit whose hidden entries are held, if those of this one are not determined.
 
-    That is so if one is larger than any known entry, and so weak a pull moves one by more than the
-    largest residual.
+    That is so if one is larger than any known entry, and shrinks under so weak a pull.
     """
-    target, residual = task.target, fit.residual
-    if not isinstance(target, Masked) or not isinstance(residual, Masked) or fit.exact:
+    if not isinstance(target := task.target, Masked):
         return None
-    filled, values = target.model.tensor(fit.columns), target.tensor[target.known]
-    if np.abs(filled[~target.known]).max(initial=0) <= np.abs(values).max() or not values.var():
+    known, peak = target.known, np.abs(target.model.tensor(fit.columns)[~target.known]).max()
+    if peak <= np.abs(target.tensor).max():
         return None
     yield Step("hold")
-    # A prior's weight is the noise's variance over its own. Many hidden entries share it.
-    root = min(residual.norm**2 / filled.size / values.var(), 1) ** 0.5 * target.share**0.5
-    tensor = np.where(target.known, target.tensor, root * values.mean())
-    pulled = replace(target, tensor=tensor, known=np.where(target.known, 1, root))
+    prior = Fit.of(target, best_rank_one(target, task.rng))
+    # A prior's weight is the noise's variance over its own. The hidden entries share it.
+    roots = np.where(
+        known, 1, min(fit.error / max(prior.error, EXACT), 1) * math.sqrt(target.share)
+    )
+    tensor = np.where(known, target.tensor, roots * target.model.tensor(prior.columns))
+    pulled = replace(target, tensor=tensor, known=roots)
     (near,) = refitted([pulled], fit.columns[None, None])
-    moves = np.abs(target.model.tensor(near.columns) - filled)[~target.known]
-    if moves.max() <= np.abs(residual.tensor).max():
+    if np.abs(target.model.tensor(near.columns)[~known]).max() > _SHRUNK * peak:
         return None
-    search = best_of_starts(replace(task, target=pulled, rank=fit.rank), near)
-    while True:  # its fits are of another target, and so are not shown
-        try:
-            next(search)
-        except StopIteration as stop:
-            best = stop.value.best
-            break
+    best, _ = outcome(best_of_starts(replace(task, target=pulled, rank=fit.rank), near))
     yield (fit := replace(Fit.of(target, best.columns), stationary=best.stationary))
     return fit

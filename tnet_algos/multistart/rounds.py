@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tnet_algos.multistart.comparison import has_stalled, leaves_little, merit
+from tnet_algos.multistart.comparison import NEARLY_FITTED, has_stalled, leaves_little, merit
 from tnet_algos.multistart.task import Task
 from tnet_algos.solvers.elimination import count_above, pruned
 from tnet_algos.solvers.fit import Fit
@@ -20,7 +20,6 @@ from tnet_algos.targets.noise import GROUND_STATE
 ROUGHLY_ISOTROPIC = 1.5  # the fit needs less whitening than the lifting does
 SPAN_ROOM = 3  # directions that are kept for each component, so that starts have room to differ
 
-_NEARLY_FITTED = 0.02  # a residual that close components alone could leave
 _SPARE = 0.15  # columns beyond those sought, which give the descent room
 _START_WEIGHT = 0.064  # of the typical weight
 
@@ -83,9 +82,7 @@ def penalised_round(
     columns = np.hstack([inner.columns, model.weighted(new, _START_WEIGHT * weight)])
     fit = yield from fit_jointly(task, frame, columns, weight, annealing)
     # The penalty takes two close components for one, and leaves the fit a column short.
-    while (
-        0 < fit.rank < wanted and fit.error < _NEARLY_FITTED and not task.policy.is_met(fit.error)
-    ):
+    while 0 < fit.rank < wanted and fit.error < NEARLY_FITTED and not task.policy.is_met(fit.error):
         yield Step("split")
         inner = in_frame(frame, fit)
         larger = polished(task, frame, with_one_split(inner.columns, inner.residual, task.rng))

@@ -6,7 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tnet_algos.multistart.comparison import MOSTLY_FITTED, leaves_little, merit, same_minimum
+from tnet_algos.multistart.comparison import (
+    NEARLY_FITTED,
+    leaves_little,
+    merit,
+    same_minimum,
+)
 from tnet_algos.multistart.rounds import (
     ROUGHLY_ISOTROPIC,
     SPAN_ROOM,
@@ -19,6 +24,7 @@ from tnet_algos.multistart.rounds import (
 from tnet_algos.multistart.task import Task
 from tnet_algos.solvers.alternating import (
     MOST_SWEEPS,
+    RIDGE,
     ROUND,
     STARTS,
     random_starts,
@@ -38,6 +44,8 @@ FEW = 16  # components, which are fitted as a batch and sought one by one, whate
 # Small problems have more local minima, and a start costs them little. There are _EFFORT starts
 # over the root of a sweep's multiplications.
 _EFFORT = 4e4
+_OVERHEAD = 2**19  # multiplications that take as long as a start's share of a sweep's calls
+_REPEATS = 2  # further starts that must find nothing better than a minimum that was met twice
 _EASY_SHARE = 0.52  # parameters over entries, up to which the basin is wide
 
 
@@ -61,33 +69,46 @@ def best_of_starts(task: Task, first: Fit | None = None) -> Search[Finalists]:
     """Return the best fits at the task's rank. A promising `first` fit counts as a start."""
     assert task.rank is not None
     target, rank = task.target, min(task.rank, task.target.model.sufficient_rank)
-    frame = _batch_frame(target, rank)
-    is_high = frame is None or rank > target.model.side
-    if first is None and is_high:
-        first = yield from _penalised_start(task, 0)
-    if frame is None or (first is not None and first.exact):
-        assert first is not None
-        finalists = Finalists(first)
-    else:
-        finalists = (yield from _batched(task, frame, rank)).joined(first)
-    finalists = finalists._replace(best=(yield from settled(finalists.best)))
-    for number in range(1, max(_affordable(math.prod(target.model.shape) * rank), 2) * is_high):
-        if finalists.agree or (frame and finalists.best.error > MOSTLY_FITTED):
+    frame, is_easy = _batch_frame(target, rank), _is_easy(target, rank)
+    patience = int(np.clip(_affordable(4 * math.prod(target.model.shape) * rank), 1, 2 * STARTS))
+    if frame is None or rank > FEW // 2 or not is_easy:
+        first = first or (yield from _penalised_start(task, 0))
+        if frame is None or first.exact:
+            return (yield from _one_by_one(task, Finalists(first), patience))
+        if is_easy and leaves_little(first, task.rng):
+            if (finalists := (yield from _one_by_one(task, Finalists(first), 1))).agree:
+                return finalists
+            first = finalists.best
+    finalists = (yield from _batched(task, frame, rank)).joined(first)
+    if is_easy:
+        # A batch may spend several columns on one strong component, and miss the faintest.
+        patience = _REPEATS * (finalists.best.error < NEARLY_FITTED)
+    return (yield from _one_by_one(task, finalists, patience))
+
+
+def _one_by_one(task: Task, finalists: Finalists, patience: int) -> Search[Finalists]:
+    """Return the finalists after at most so many penalised starts, with the best one settled."""
+    finalists, repeats = finalists._replace(best=(yield from settled(finalists.best))), 0
+    for number in range(1, patience + 1):
+        # Structure in the residual may be the trace of a wrong turn, which two starts can share.
+        if finalists.agree and (repeats >= _REPEATS or leaves_little(finalists.best, task.rng)):
             break
-        finalists = finalists.joined(
-            (yield from settled((yield from _penalised_start(task, number))))
-        )
+        fit = yield from _penalised_start(task, number)
+        if merit(fit) < merit(finalists.best):
+            fit = yield from settled(fit)
+        finalists = finalists.joined(fit)
+        repeats = (repeats + 1) * finalists.agree
     best, second = finalists
-    if second is None or finalists.agree:
-        return Finalists(best, None if best.exact else second)
-    return Finalists(best, levenberg_marquardt(target, second.columns))
+    if second is not None and not finalists.agree:
+        second = levenberg_marquardt(task.target, second.columns)
+    return Finalists(best, None if best.exact else second)
 
 
 def with_one_more(task: Task, fit: Fit, thorough: bool = False) -> Search[Fit]:
     """Return a fit with one more component: from this one's columns, and if `thorough` anew."""
     target, rank = task.target, fit.rank + 1
     if not thorough:
-        return refitted([target], _with_another_column(fit, task.rng)[None], 2 * ROUND)[0]
+        return refitted([target], _with_another_column(fit, task.rng)[None], ROUND)[0]
     if (frame := _batch_frame(target, rank, fit)) is None:
         start = _with_another_column(fit, task.rng)[0]
         return (yield from finish(task, Frame.identity(target), start))
@@ -95,7 +116,7 @@ def with_one_more(task: Task, fit: Fit, thorough: bool = False) -> Search[Fit]:
     if not target.model.constraints.fixed:
         count = max(_batch_size(frame.target, rank) - len(starts), 1)
         starts = np.concatenate([starts, random_starts(frame.target, count, rank, task.rng)])
-    return (yield from _raced(task, frame, starts, finalists=1)).best
+    return (yield from _raced(task, frame, starts)).best
 
 
 def refitted(
@@ -110,14 +131,18 @@ def refitted(
     return [Fit.of(each, batch.columns(each.model, place)) for place, each in enumerate(targets)]
 
 
+def _is_easy(target: Target, rank: int) -> bool:
+    return rank * target.model.parameters < _EASY_SHARE * target.free_entries
+
+
 def _affordable(multiplications: int) -> int:
-    return min(int(_EFFORT / math.sqrt(multiplications)), STARTS)
+    return int(_EFFORT / math.sqrt(multiplications))
 
 
 def _batch_size(target: Target, rank: int) -> int:
     """Return how many starts to fit at once, or 0 where the penalised fit does better."""
     count = _affordable(target.sweep_cost(rank)) if 0 < rank <= max(target.model.side, FEW) else 0
-    return count if count > 1 else 0
+    return min(count, STARTS) if count > 1 else 0
 
 
 def _batch_frame(target: Target, rank: int, known: Fit | None = None) -> Frame | None:
@@ -134,20 +159,26 @@ def _batch_frame(target: Target, rank: int, known: Fit | None = None) -> Frame |
 
 def _batched(task: Task, frame: Frame, rank: int) -> Search[Finalists]:
     """Return the best of a batch of random starts, after exchanges of its columns."""
-    starts = random_starts(frame.target, _batch_size(frame.target, rank), rank, task.rng)
-    # Random columns may all go to a dominant component, such as an offset. In bounds they do.
-    starts[:: 1 if task.target.model.bounds else 2, :, :1] = best_rank_one(frame.target, task.rng)
-    finalists = yield from _raced(task, frame, starts)
+    # Random columns may all go to a dominant component, such as an offset; within bounds they do.
+    # So it is given to half of the starts, or to all, of which fewer then serve a low rank.
+    count, is_bounded = _batch_size(frame.target, rank), task.target.model.bounds is not None
+    starts = random_starts(
+        frame.target, min(count, 3 * rank) if is_bounded else count, rank, task.rng
+    )
+    starts[:: 1 if is_bounded else 2, :, :1] = best_rank_one(frame.target, task.rng)
+    finalists = yield from _raced(task, frame, starts, 2, RIDGE)
     while better := (yield from _exchanged(task, finalists.best)):
         finalists = finalists.joined(better)
     return finalists
 
 
-def _raced(task: Task, frame: Frame, starts: np.ndarray, finalists: int = 2) -> Search[Finalists]:
+def _raced(
+    task: Task, frame: Frame, starts: np.ndarray, finalists: int = 1, ridge: float = 0.0
+) -> Search[Finalists]:
     """Return the best of starts in a frame, by successive halving. Only the winner is polished."""
     yield Step("starts")
     model, plain = frame.target.model, Frame.identity(task.target)
-    for batch in successive_halving([frame.target], starts[None], finalists):
+    for batch in successive_halving([frame.target], starts[None], finalists, ridge=ridge):
         yield Draft(frame, batch.columns(model))
     yield Found(starts.shape[2])
     ends = [frame.back @ batch.columns(model, 0, place) for place in range(finalists)]
@@ -181,14 +212,16 @@ def _exchanged(task: Task, fit: Fit) -> Search[Fit | None]:
     cheaper that makes them, the more batches are tried.
     """
     target, rank, rng = task.target, fit.rank, task.rng
-    if leaves_little(fit, rng) or not (frame := _batch_frame(target.completed(fit.columns), rank)):
+    if (
+        not rank
+        or leaves_little(fit, rng)
+        or not (frame := _batch_frame(target.completed(fit.columns), rank))
+    ):
         return None
     yield Step("exchange")
     model, near = frame.target.model, Fit.of(frame.target, frame.forth @ fit.columns)
     count = _batch_size(frame.target, rank)
-    saving = target.sweep_cost(rank) / (
-        frame.target.sweep_cost(rank) + (_EFFORT / STARTS) ** 2 / 16
-    )
+    saving = target.sweep_cost(rank) / (frame.target.sweep_cost(rank) + _OVERHEAD)
     for _ in range(int(np.clip(saving / 2, 1, STARTS))):
         is_kept = rng.random((count, 1, rank)) < 0.5
         starts = np.where(is_kept, near.columns, random_starts(near.residual, count, rank, rng))
@@ -197,7 +230,7 @@ def _exchanged(task: Task, fit: Fit) -> Search[Fit | None]:
             start[:], start[:, [place]] = near.columns, strongest
         *_, batch = successive_halving([frame.target], starts[None], 1)
         if batch.losses[0, 0] < near.error**2 - SAME * fit.error**2:
-            better = (yield from _raced(task, frame, batch.columns(model)[None], finalists=1)).best
+            better = (yield from _raced(task, frame, batch.columns(model)[None])).best
             if merit(better)[0] < (1 - SAME / 2) * merit(fit)[0]:
                 return better
     return None
@@ -210,7 +243,5 @@ def _penalised_start(task: Task, number: int) -> Search[Fit]:
     if number % 3 < 2:
         yield Step("whiten")
         frame = whitened(task, ROUGHLY_ISOTROPIC, task.rank)
-    model = frame.target.model
-    is_easy = task.rank * model.parameters < _EASY_SHARE * model.free_entries
-    annealing = BRISK if is_easy and not number else THOROUGH
+    annealing = BRISK if _is_easy(frame.target, task.rank) and not number else THOROUGH
     return (yield from penalised_rounds(task, frame, Fit.empty(task.target), annealing))

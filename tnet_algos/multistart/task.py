@@ -9,7 +9,7 @@ from numbers import Real
 import numpy as np
 
 from tnet import TnetError
-from tnet_algos.inputs.tensors import FLOAT64_TOL
+from tnet_algos.inputs.problems import FLOAT64_TOL
 from tnet_algos.networks.resources import Resources
 from tnet_algos.solvers.fit import EXACT
 from tnet_algos.targets.dense import Dense

@@ -6,8 +6,9 @@ from typing import cast
 import numpy as np
 
 from tnet_algos.arrays.algebra import norm
+from tnet_algos.multistart.comparison import MARGIN
 from tnet_algos.multistart.task import Task
-from tnet_algos.rank.significance import CLOSE, MARGIN, fits_to_draws
+from tnet_algos.rank.significance import CLOSE, fits_to_draws
 from tnet_algos.solvers.alternating import ROUND
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.targets.dense import Dense, Masked
@@ -15,15 +16,16 @@ from tnet_algos.targets.frames import BlockMap
 from tnet_algos.targets.noise import EntryNoise
 from tnet_algos.targets.unformed import Unformed
 
+_DRAWS = 3  # the residual must be unlike each
 _CHEAP_GRAM = 400  # the side at which one costs about as much as a search for one component
 
 
-def hidden_structure(task: Task, fit: Fit, draws: int = 3) -> float:
+def hidden_structure(task: Task, fit: Fit) -> float:
     """Return about Σ w⁴ over the components in the residual, or 0 if it is like a draw of noise."""
     noise, model, excess = task.noise, task.target.model, math.inf
     if noise is None or isinstance(task.target, Unformed) or fit.error <= task.policy.round_off:
         return 0.0
-    for _ in range(draws):
+    for _ in range(_DRAWS):
         if isinstance(noise, EntryNoise):
             excess = min(excess, _slice_likeness(noise, fit, task.rng))
         else:

@@ -3,14 +3,13 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from tnet_algos.multistart.comparison import SHARP, same_minimum
+from tnet_algos.multistart.comparison import MARGIN, SHARP, same_minimum
 from tnet_algos.multistart.rounds import settled
 from tnet_algos.multistart.starts import FEW, best_of_starts, with_one_more
 from tnet_algos.multistart.task import Task
 from tnet_algos.rank.answer import Answer
 from tnet_algos.rank.curve import CLEAR, RankCurve
-from tnet_algos.rank.hidden_structure import hidden_structure
-from tnet_algos.rank.significance import MARGIN, Evidence, evidence_for, is_conclusive
+from tnet_algos.rank.significance import Evidence, evidence_for, is_conclusive
 from tnet_algos.rank.wide_fits import (
     SMALL,
     Widen,
@@ -148,11 +147,22 @@ def _at_elbow(task: Task, growth: _Growth) -> Search[Answer]:
     takes the mean.
     """
     fit, curve, last, following, is_endless = growth
+    if following is not None and fit.rank:
+        # The last component may have gained by leading the others out of a local minimum.
+        part, _ = significant_part(task, fit, fit.rank - 1)
+        if part.rank < fit.rank:
+            fit, curve, last, following = (
+                part,
+                curve.with_fit(part),
+                None,
+                evidence_for(task, part, fit),
+            )
     rank, least = fit.rank, max(2, int((curve.errors > task.policy.ceiling).sum()))
-    fades = last and following and last.gain < CLEAR * following.gain and rank >= FEW / 2
+    fades = following and rank >= FEW / 2 and (not last or last.gain < CLEAR * following.gain)
     is_endless = is_endless or bool(fades and curve.has_cancelled)
-    if rank > least and (is_endless or fit.degenerate or hidden_structure(task, fit)):
-        rank = curve.elbow(least, rank, must_cut=is_endless)
+    if rank > least and (is_endless or fit.degenerate or hidden_count(task, fit)):
+        elbow = curve.elbow(least, rank, must_cut=is_endless)
+        rank = elbow if elbow < rank - 1 else rank  # one component is no tail
     second = None
     while rank:
         start = fit if rank == fit.rank else curve.fit_at(rank)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tnet_algos.multistart.comparison import MARGIN
 from tnet_algos.multistart.starts import refitted
 from tnet_algos.multistart.task import Task
 from tnet_algos.solvers.alternating import MOST_SWEEPS
@@ -18,9 +19,6 @@ from tnet_algos.solvers.rank_one import rank_one_fits
 from tnet_algos.targets.noise import EntryNoise, SamplingNoise
 from tnet_algos.targets.target import Target
 
-# Times the best gain on any draw. On ordinary data, spurious components seldom reach it, and those
-# that the data determine seldom fall short.
-MARGIN = 1.5
 CLOSE = 1.2  # a ratio within this factor of the margin is a close call
 MOST_DRAWS = 12
 _BATCH_ENTRIES = 2**22  # of the draws that are held at once

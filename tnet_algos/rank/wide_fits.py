@@ -8,12 +8,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from tnet_algos.multistart.comparison import has_stalled
+from tnet_algos.multistart.comparison import MARGIN, has_stalled
 from tnet_algos.multistart.rounds import ROUGHLY_ISOTROPIC, penalised_round, whitened
-from tnet_algos.multistart.starts import best_of_starts
+from tnet_algos.multistart.starts import best_of_starts, refitted
 from tnet_algos.multistart.task import Task
+from tnet_algos.rank.curve import CLEAR
 from tnet_algos.rank.hidden_structure import hidden_structure
-from tnet_algos.rank.significance import MARGIN, Evidence, evidence_for, most_unique
+from tnet_algos.rank.significance import Evidence, evidence_for, most_unique
 from tnet_algos.solvers.elimination import count_above, pruned
 from tnet_algos.solvers.fit import EXACT, Fit
 from tnet_algos.solvers.newton import levenberg_marquardt
@@ -29,11 +30,11 @@ _CHEAP_ROUND = 2**22  # entries times a side
 
 
 def hidden_count(task: Task, fit: Fit) -> float:
-    """Return about how many components the residual holds that are as strong as its strongest."""
-    if not (hidden := hidden_structure(task, fit, draws=1)):
+    """Return about how many components as strong as its strongest the residual holds, or 0."""
+    if not (hidden := hidden_structure(task, fit)):
         return 0.0
-    weight = task.target.model.weights(best_rank_one(fit.residual, task.rng))[0]
-    return hidden / max(weight**4, 1e-300)
+    strongest = task.target.model.weights(best_rank_one(fit.residual, task.rng))[0] ** 4
+    return hidden / strongest if CLEAR * hidden > strongest > 0 else 0.0
 
 
 def highest_rank(task: Task) -> int:
@@ -82,7 +83,7 @@ def _random_round(task: Task, fit: Fit, wanted: int) -> Search[Fit]:
 
 def _leaves_structure(task: Task, fit: Fit) -> bool:
     gain = task.target.model.weights(best_rank_one(fit.residual, task.rng))[0] ** 2
-    return gain > MARGIN * evidence_for(task, fit, fit).chance or hidden_structure(task, fit, 1) > 0
+    return gain > MARGIN * evidence_for(task, fit, fit).chance or hidden_count(task, fit) > 0
 
 
 def significant_part(task: Task, fit: Fit, least: int = 0) -> tuple[Fit, Evidence | None]:
@@ -95,7 +96,10 @@ def significant_part(task: Task, fit: Fit, least: int = 0) -> tuple[Fit, Evidenc
     faint = MARGIN * min(evidence_for(task, fit, fit).chance, fit.residual.norm**2)
     stride = max(fit.rank - count_above(model, fit.columns, faint), 1)
     while stride := min(stride, fit.rank - least):
-        smaller = levenberg_marquardt(task.target, pruned(model, fit.columns, fit.rank - stride))
+        (smaller,) = refitted(
+            [task.target], pruned(model, fit.columns, fit.rank - stride)[None, None]
+        )
+        smaller = levenberg_marquardt(task.target, smaller.columns)
         last = evidence_for(task, smaller, fit)
         if last.is_significant or smaller.error > task.policy.ceiling:
             stride //= 2

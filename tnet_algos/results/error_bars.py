@@ -7,7 +7,6 @@ import numpy as np
 from tnet_algos.diagnostics.standard_errors import StandardErrors
 from tnet_algos.results.decomposition import Decomposition
 from tnet_algos.results.notes import Case, in_words, on_count
-from tnet_algos.solvers.cancellation import SUSPECT
 from tnet_algos.targets.dense import Masked
 
 
@@ -39,7 +38,7 @@ def _not_determined(case: Case) -> tuple[np.ndarray, str]:
     if on_count(case):
         return np.arange(case.result.rank), "the rank is too high for a unique decomposition"
     if case.fit.degenerate:
-        columns = np.flatnonzero(case.fit.cancellation[case.order] > SUSPECT)
+        columns = np.flatnonzero(np.isin(case.order, case.fit.cancelling))
         return columns, "the fit is degenerate: components that grow and cancel have no best value"
     is_loose = np.isin(case.order, case.diagnosis.undetermined) | (case.result.weights == 0)
     return np.flatnonzero(is_loose), "the fit is not unique: other values fit T as well"

@@ -9,11 +9,9 @@ from tnet_algos.arrays.labels import entry_text, listed
 from tnet_algos.diagnostics.diagnosis import Diagnosis
 from tnet_algos.inputs.problems import Problem
 from tnet_algos.model.components import Model
-from tnet_algos.multistart.comparison import same_minimum
+from tnet_algos.multistart.comparison import MARGIN, same_minimum
 from tnet_algos.multistart.task import Task
-from tnet_algos.rank.significance import MARGIN
 from tnet_algos.results.decomposition import Decomposition
-from tnet_algos.solvers.cancellation import SUSPECT
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.targets.noise import EntryNoise
 
@@ -21,7 +19,7 @@ _AGREED = 0.9  # the cosine from which two fits have found the same component
 _ON_HOLDING = (
     "The known entries do not determine the hidden ones at this rank: least squares lets some "
     "components grow where nothing is known. They were held by a weak pull of the hidden entries "
-    "towards the mean of the known ones. Treat what is filled in with care."
+    "towards the best fit of rank 1. Treat what is filled in with care."
 )
 _SEE_CURVE = 'See result.plot(show="rank")'
 
@@ -233,7 +231,7 @@ def _on_falling_short(case: Case) -> str:
 
 def _on_cancelling(case: Case) -> str:
     fit, opening = case.fit, "Degenerate" if case.result.converged else "Not converged"
-    columns = case.named(np.flatnonzero(fit.cancellation > SUSPECT))
+    columns = case.named(fit.cancelling)
     return (
         f"{opening}: {columns} grow and cancel, with weights up to {fit.cancellation.max():.3g} "
         f"times their sum. T may have no best fit of rank {fit.rank}, and such columns mean "

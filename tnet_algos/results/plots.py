@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
@@ -124,3 +124,30 @@ def _places_along(ax: Axes, labels: Sequence[Any]) -> np.ndarray:
     slanted = len(texts) * max(map(len, texts)) > _LEVEL_CHARACTERS
     ax.set_xticks(ticks, texts, fontsize="small", **_AS_TEXT, **(_SLANTED if slanted else {}))
     return np.arange(len(labels))
+
+
+def rank_table(columns: Mapping[str, np.ndarray]) -> Figure:
+    """Plot the errors, the agreement and the core consistency by rank. Cross out what cancels."""
+    figure, ranks, crossed = new_figure(9.6, 3.2), columns["rank"], columns["degenerate"]
+    # A core consistency has no lower limit, and all that are below 0 are as bad.
+    panels = {
+        "relative error": {"fitted entries": columns["residual"], "held out": columns["held_out"]},
+        "least agreement": {"": columns["agreement"]},
+        "core consistency (%)": {"": np.maximum(columns["core_consistency"], 0)},
+    }
+    errors, agreement, core = own = [axes(figure.add_subplot(1, 3, k)) for k in (1, 2, 3)]
+    for ax, (name, lines) in zip(own, panels.items(), strict=True):
+        for (label, values), style in zip(lines.items(), ("o-", "s--"), strict=False):
+            ax.plot(ranks, values, style, markersize=4, label=label)
+        first = next(iter(lines.values()))
+        label = "degenerate" * bool(crossed.any())
+        ax.plot(ranks[crossed], first[crossed], "kx", markersize=9, label=label)
+        ax.set(xlabel="rank", ylabel=name, xlim=(ranks[0] - 0.5, ranks[-1] + 0.5))
+        ax.locator_params("x", integer=True, min_n_ticks=1)
+    errors.set_yscale(
+        "log" if columns["residual"].max() > 10 * columns["residual"].min() > 0 else "linear"
+    )
+    errors.legend(frameon=False)
+    agreement.set_ylim(-0.05, 1.05)
+    core.set_ylim(-5, 105)
+    return figure

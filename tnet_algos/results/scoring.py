@@ -36,6 +36,7 @@ def score(found: Any, truth: Any) -> Score:
     Parameters
     ----------
     found, truth : Decomposition, Planted, array_like of shape (d, n), or a list of such arrays
+        TensorLy's ``CPTensor`` and pyttb's ``ktensor`` will do too.
         Their numbers of components may differ. With a matrix per axis, the worst axis counts.
 
     Returns
@@ -52,7 +53,7 @@ def score(found: Any, truth: Any) -> Score:
     >>> result.matches, result.recovered()
     (array([-1,  0]), 1)
     """
-    mine, true = (_per_axis(getattr(side, "factors", side)) for side in (found, truth))
+    mine, true = (_per_axis(side) for side in (found, truth))
     count = max(len(mine), len(true))
     mine, true = (side * count if len(side) == 1 else side for side in (mine, true))
     if (dims := [len(each) for each in mine]) != (true_dims := [len(each) for each in true]):
@@ -72,7 +73,8 @@ def score(found: Any, truth: Any) -> Score:
     return result
 
 
-def _per_axis(factors: Any) -> list[np.ndarray]:
+def _per_axis(fit: Any) -> list[np.ndarray]:
+    factors = getattr(fit, "factors", getattr(fit, "factor_matrices", fit))
     several = isinstance(factors, list | tuple) and factors and np.ndim(factors[0]) == 2
     matrices = list(map(_directions, factors if several else [factors]))
     if len({matrix.shape[1] for matrix in matrices}) > 1:

@@ -19,7 +19,7 @@ STARTS, ROUND = 16, 12  # at most; and the sweeps after which the worse half of 
 MOST_SWEEPS = 400
 _STALL = 1e-5  # the share of its loss by which a start that stands still may change in a sweep
 # A ridge on the weights, as a share of the loss, keeps early sweeps from cancelling. It then fades.
-_RIDGE, _FADING = 0.03, 0.8
+RIDGE, _FADING = 0.1, 0.9
 _ROUND_OFF = 1e-14  # in a loss, which is found from Gram matrices, and in their eigenvalues
 
 
@@ -71,7 +71,11 @@ def swept(targets: Sequence[Target], starts: np.ndarray, most_sweeps: int = MOST
 
 
 def successive_halving(
-    targets: Sequence[Target], starts: np.ndarray, finalists: int, most_sweeps: int = MOST_SWEEPS
+    targets: Sequence[Target],
+    starts: np.ndarray,
+    finalists: int,
+    most_sweeps: int = MOST_SWEEPS,
+    ridge: float = 0.0,
 ) -> Iterator[Batch]:
     """Yield the better half of the starts after each round, and last the best `finalists`.
 
@@ -81,8 +85,8 @@ def successive_halving(
     squares = np.array([[each.norm**2 or 1] for each in targets])
     batch = Batch.of(model, starts)
     for sweep in range(1, most_sweeps + 1):
-        ridge = _RIDGE * _FADING**sweep * np.abs(batch.losses if sweep > 1 else batch.ages)
-        before, batch = batch, _swept(model, equations, squares, batch, ridge + _ROUND_OFF)
+        shift = ridge * _FADING**sweep * np.abs(batch.losses if sweep > 1 else batch.ages)
+        before, batch = batch, _swept(model, equations, squares, batch, shift + _ROUND_OFF)
         is_still = np.abs(before.losses - batch.losses) <= _STALL * abs(batch.losses) + _ROUND_OFF
         count, leaders = batch.losses.shape[1], batch.losses.argmin(axis=1)
         is_over = (

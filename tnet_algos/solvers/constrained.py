@@ -69,7 +69,7 @@ class Quadratic:
         start = point + now.change
         rejected = end = start + step
         for _ in range(_MOST_SHORTENINGS):
-            change = (bounds.project(end) - point).astype(self.downhill.dtype)
+            change = bounds.project(end) - point
             left = self.downhill - self.matrix(change)
             if (fall := float(np.vdot(change, self.downhill + left)) / 2) >= now.fall:
                 return Iterate(change, fall, left), bounds.active(rejected)

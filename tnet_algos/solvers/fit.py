@@ -63,6 +63,13 @@ class Fit:
         return cancellation(self.target.model, self.columns)
 
     @property
+    def cancelling(self) -> np.ndarray:
+        """The columns that make a fit degenerate: it takes two at least."""
+        return np.argsort(-self.cancellation)[
+            : max(np.count_nonzero(self.cancellation > SUSPECT), 2)
+        ]
+
+    @property
     def degenerate(self) -> bool:
         """Whether components grow and cancel."""
         most = HOPELESS if self.error <= NEARLY_EXACT else SUSPECT

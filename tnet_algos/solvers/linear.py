@@ -1,6 +1,6 @@
 """Linear equations with the Gauss-Newton matrix JᵀJ, set on components of weight 1."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,14 +24,9 @@ class Preconditioner:
     @classmethod
     def of(cls, model: Model, units: np.ndarray, damping: float | np.ndarray) -> "Preconditioner":
         """Return the preconditioner at these unit columns."""
-        grams = [matrix.T @ matrix for matrix in model.factors(units)]
-        blocks = np.empty((len(grams), *grams[0].shape))
-        for factor, (block, power) in enumerate(zip(blocks, model.powers, strict=True)):
-            block[:] = power
-            for other, gram in enumerate(grams):
-                for _ in range(model.powers[other] - (other == factor)):
-                    block *= gram
-            block.flat[:: len(block) + 1] += model.degree * damping
+        powers = np.array(model.powers)[:, None, None]
+        shift = np.eye(units.shape[1]) * (model.degree * damping)
+        blocks = powers * model.khatri_rao_grams(units) + shift
         return cls(model, blocks, np.linalg.inv(blocks))
 
     def __call__(self, columns: np.ndarray) -> np.ndarray:
@@ -41,10 +36,6 @@ class Preconditioner:
         pairs = zip(self.model.rows, self.inverses, strict=True)
         return np.concatenate([columns[rows] @ inverse for rows, inverse in pairs])
 
-    def astype(self, dtype: type) -> "Preconditioner":
-        """Return the same for columns of another precision."""
-        return replace(self, inverses=self.inverses.astype(dtype, copy=False))
-
     def on_face(self, held: np.ndarray) -> Linear:
         """Return the same where some entries are held: each row with its own block, if cheap."""
         if not isinstance(self.model.bounds, Orthant) or held.size * held.shape[1] ** 2 > _CHEAP:
@@ -52,7 +43,6 @@ class Preconditioner:
         is_free = ~(held[:, :, None] | held[:, None, :])
         blocks = np.repeat(self.blocks, self.model.dims, axis=0)
         inverses = np.linalg.inv(np.where(is_free, blocks, np.eye(held.shape[1])))
-        inverses = inverses.astype(self.inverses.dtype)
         return lambda columns: (inverses @ columns[:, :, None])[:, :, 0]
 
 

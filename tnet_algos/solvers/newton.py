@@ -115,10 +115,7 @@ def _step(
     if not (size := norm(downhill)):
         return fit, 0.0
     preconditioner = Preconditioner.of(model, units, damping)
-    # An inexact solution serves, so float32 does unless the columns are close to dependent.
-    rough = not fine and preconditioner.inverses.max() < 30
-    dtype = np.float32 if rough else np.float64
-    normal, shift = target.normal_matrix(units.astype(dtype)), model.degree * damping
+    normal, shift = target.normal_matrix(units), model.degree * damping
     curvature = fit.residual.hessian(units) if curved else None
 
     def hessian(change: np.ndarray) -> np.ndarray:
@@ -128,7 +125,7 @@ def _step(
     accuracy = float(np.clip(math.sqrt(damping), 1e-2 if curved else 1e-4, 0.1))
     if curved and model.bounds and not is_last:
         accuracy = 0.1  # bounds will cut the step short anyway
-    quadratic = Quadratic(hessian, preconditioner.astype(dtype), (downhill / size).astype(dtype))
+    quadratic = Quadratic(hessian, preconditioner, downhill / size)
     steps = FINE_SOLVE if fine else ROUGH_SOLVE
     change, fall = quadratic.minimum(model, units * (weights / size), accuracy, steps)
     moved = model.project(units + size * change / weights)

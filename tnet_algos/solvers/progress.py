@@ -45,3 +45,12 @@ class Significant(NamedTuple):
 
 Outcome = TypeVar("Outcome")
 Search = Generator[Method | Step | Found | Draft | Significant | Fit, None, Outcome]
+
+
+def outcome(search: Search[Outcome]) -> Outcome:
+    """Return the outcome of a search whose steps are not to be shown."""
+    while True:
+        try:
+            next(search)
+        except StopIteration as stop:
+            return stop.value

@@ -12,7 +12,7 @@ from tnet_algos.model import formulas
 from tnet_algos.model.components import Model
 from tnet_algos.model.formulas import DESCENT_CALLS, kernel
 from tnet_algos.targets.mttkrp import mttkrps, row_grams, shared_grams
-from tnet_algos.targets.target import Factors, Linear, Loss, NormalEquations
+from tnet_algos.targets.target import Factors, Linear, Loss, NormalEquations, expanded_loss
 
 LONGEST_GRAM = 2048  # the eigenvectors of a longer axis cost more than they save
 _CLEARLY_PRESENT = 1e-10  # an eigenvalue, over the largest, that is safely above round-off
@@ -38,6 +38,11 @@ class Dense:
     def free_entries(self) -> int:
         return self.model.free_entries
 
+    @property
+    def known(self) -> np.ndarray:
+        """As in `Masked`."""
+        return np.broadcast_to(True, self.tensor.shape)
+
     def minus(self, columns: np.ndarray) -> "Dense":
         residual = self.model.tensor(columns)
         return Dense(np.subtract(self.tensor, residual, out=residual), self.model)
@@ -47,8 +52,12 @@ class Dense:
 
     def gradient(self, columns: np.ndarray) -> np.ndarray:
         model = self.model
-        gradients = kernel(formulas.shared_gradient, model.form, model.longer_end)
-        return model.stacked(gradients(self.tensor, *model.arrays(columns)))
+        if model.is_symmetric:
+            return model.stacked(
+                kernel(formulas.gradient, model.form)(self.tensor, *model.arrays(columns))
+            )
+        factors = [np.ascontiguousarray(each.T)[None, None] for each in model.factors(columns)]
+        return np.concatenate([each[0, 0].T for each in mttkrps(model, self.tensor[None], factors)])
 
     def sweep_cost(self, rank: int) -> int:
         return self.tensor.size * rank
@@ -69,8 +78,18 @@ class Dense:
         return self.model.normal_matrix(columns)
 
     def loss(self, unit: float, dtype: type) -> Loss:
-        with_gradient = kernel(formulas.loss, self.model.form, calls=DESCENT_CALLS)
-        return self.model.as_loss(with_gradient.bind(T=(self.tensor / unit).astype(dtype)))
+        model, tensor = self.model, (self.tensor / unit).astype(dtype)
+        if not model.is_symmetric:
+            return expanded_loss(model, Dense(tensor, model).gradient)
+        # As one formula, its symmetry is packed, and its Gram matrix need not be held.
+        with_gradients = kernel(formulas.loss, model.form, calls=DESCENT_CALLS).bind(T=tensor)
+
+        def loss(columns: np.ndarray) -> tuple[float, np.ndarray]:
+            value, *gradients = with_gradients(*model.arrays(columns))
+            # A descent combines it with arrays in C order some thirty times.
+            return float(value), np.ascontiguousarray(model.stacked(gradients))
+
+        return loss
 
     @cached_property
     def spectra(self) -> dict[int, tuple[np.ndarray, np.ndarray]]:
@@ -147,7 +166,7 @@ class Masked:
 
     def normal_equations(self, batch: Sequence["Masked"]) -> NormalEquations:
         model, tensors = self.model, _stacked([each._weighted for each in batch])
-        weights = self._weights(tensors.dtype)
+        weights = self._weights
 
         def equations(factors: Factors) -> Iterator[tuple[np.ndarray, np.ndarray]]:
             # A single component only starts other fits, and all rows are alike enough for that.
@@ -163,20 +182,25 @@ class Masked:
         return self._weighted.hessian(columns)
 
     def normal_matrix(self, columns: np.ndarray) -> Linear:
-        model, weights = self.model, self._weights(columns.dtype)
-        factors = model.named("B", columns)
-        forth = kernel(formulas.tangent, model.form).bind(**factors)
-        gradients = kernel(formulas.shared_gradient, model.form, model.longer_end)
-        back = gradients.bind(**factors)
-        return lambda change: model.stacked(back(weights * forth(*model.arrays(change))))
+        model = self.model
+        tangent = kernel(formulas.tangent, model.form).bind(**model.named("B", columns))
+        return lambda V: Dense(self._weights * tangent(*model.arrays(V)), model).gradient(columns)
 
     def loss(self, unit: float, dtype: type) -> Loss:
-        with_gradient = kernel(formulas.masked_loss, self.model.form, calls=DESCENT_CALLS)
+        weights: np.ndarray = self._weights.astype(dtype)
         tensor = (self._weighted.tensor / unit).astype(dtype)
-        return self.model.as_loss(with_gradient.bind(W=self._weights(dtype), T=tensor))
 
-    def _weights(self, dtype: type | np.dtype) -> np.ndarray:
-        return np.divide(self.known * self.known, self.share, dtype=dtype)
+        def loss(columns: np.ndarray) -> tuple[float, np.ndarray]:
+            fitted = self.model.tensor(columns)
+            excess = weights * fitted - tensor
+            value = float(np.vdot(excess - tensor, fitted)) / 2
+            return value, Dense(excess, self.model).gradient(columns)
+
+        return loss
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        return self.known * self.known / self.share
 
 
 def _stacked(batch: Sequence[Dense]) -> np.ndarray:

@@ -57,3 +57,17 @@ class Target(Protocol):
 
     def loss(self, unit: float, dtype: type) -> Loss:
         """Return ‖T/unit − M(B)‖²/2, less its constant, with its gradient."""
+
+
+def expanded_loss(model: Model, gradient: Linear) -> Loss:
+    """Return ‖M‖²/2 − ⟨T, M⟩ with its gradient, from the `gradient` of ⟨T, M⟩."""
+
+    def loss(columns: np.ndarray) -> tuple[float, np.ndarray]:
+        sides = zip(
+            model.powers, model.factors(columns), model.khatri_rao_grams(columns), strict=True
+        )
+        own, inner = np.concatenate([p * (b @ gram) for p, b, gram in sides]), gradient(columns)
+        # Both terms are homogeneous, so Euler's theorem gives their values.
+        return float(np.vdot(own / 2 - inner, columns)) / model.degree, own - inner
+
+    return loss

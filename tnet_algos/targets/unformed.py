@@ -13,9 +13,8 @@ import numpy as np
 from tnet_algos.arrays.algebra import norm
 from tnet_algos.model import formulas
 from tnet_algos.model.components import Model
-from tnet_algos.model.formulas import kernel
 from tnet_algos.targets.mttkrp import shared_grams
-from tnet_algos.targets.target import Factors, Linear, Loss, NormalEquations
+from tnet_algos.targets.target import Factors, Linear, Loss, NormalEquations, expanded_loss
 
 PROBES = 96  # the norm is then known to about a tenth, and better for many components
 
@@ -124,18 +123,9 @@ class Unformed:
         return self.model.normal_matrix(columns)
 
     def loss(self, unit: float, dtype: type) -> Loss:
-        own = self.model.as_loss(kernel(formulas.self_overlap, self.model.form))
-
-        def loss(columns: np.ndarray) -> tuple[float, np.ndarray]:
-            (value, gradient), inner = (
-                own(columns),
-                self.gradient(columns.astype(np.float64)) / unit,
-            )
-            return value - np.vdot(inner, columns) / self.model.degree, (gradient - inner).astype(
-                dtype
-            )
-
-        return loss
+        return expanded_loss(
+            self.model, lambda B: (self.gradient(B.astype(float)) / unit).astype(dtype)
+        )
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,127 @@
+"""The entry point that fits several ranks, for a user to choose from."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tnet import TnetError
+from tnet_algos.arrays import checks, limits
+from tnet_algos.arrays.algebra import norm
+from tnet_algos.decomposition import CpOptions, fit_cp
+from tnet_algos.diagnostics.validation import core_consistency, folds
+from tnet_algos.inputs.problems import Problem, with_known
+from tnet_algos.inputs.tensors import checked_any
+from tnet_algos.results.decomposition import Decomposition
+from tnet_algos.results.rank_table import RankTable
+from tnet_algos.results.warning import DecompositionWarning
+
+_MOST_RANKS = 200
+
+
+def compare_ranks(
+    T: ArrayLike,
+    ranks: Iterable[int],
+    *,
+    mask: ArrayLike | None = None,
+    symmetric: Iterable[Iterable[int]] | None = None,
+    tol: float | str | None = "auto",
+    symmetrize: bool = False,
+    errors: bool = False,
+    nonnegative: bool | Iterable[int | str] = False,
+    init: Any = None,
+    fixed: Iterable[int | str] | None = None,
+    rng: checks.Seed = None,
+    progress: Callable[[str], None] | None = None,
+) -> RankTable:
+    """Fit a tensor with `cp` at each of several ranks, and return a table to choose from.
+
+    Parameters
+    ----------
+    T : array_like with 3 to 6 axes
+        As for `cp`.
+    ranks : iterable of int
+        At most 200 of them.
+    mask, symmetric, tol, symmetrize, errors, nonnegative, init, fixed, rng, progress
+        As in `cp`, but `tol` is ``"auto"`` by default. Each fit keeps its notes, and does not warn.
+
+    Returns
+    -------
+    RankTable
+        It prints with a row for each rank, and has ``plot()`` and ``to_frame()``. ``results`` is a
+        dict of the fits by rank. ``residuals``, ``held_out`` and ``core_consistency`` are arrays,
+        by rising rank; docs/measured.md explains them.
+
+    Examples
+    --------
+    >>> import tnet_algos
+    >>> T = tnet_algos.planted((12, 13, 14), rank=3, noise=0.1, rng=0).tensor
+    >>> table = tnet_algos.compare_ranks(T, range(1, 6), rng=0)
+    >>> int(table.to_frame().set_index("rank")["held_out"].idxmin()), table.results[3].status
+    (3, 'settled')
+    """
+    ranks, generator = _checked_ranks(ranks), checks.checked_rng(rng)
+    checked = checked_any(T, mask, symmetric, symmetrize)
+    # An iterator of axes would be spent after the first fit.
+    bounded, kept = (list(x) if isinstance(x, Iterator) else x for x in (nonnegative, fixed))
+    results, held_out, cores = {}, [], []
+    hidden = [
+        fold
+        for fold in folds(checked.array, generator)
+        if 0 < fold.sum() < checked.array.known.sum()
+    ]
+    for rank in ranks:
+        options = CpOptions(tol, errors, bounded, init, kept, _prefixed(progress, f"rank {rank}"))
+        results[rank] = result = fit_cp(checked, rank, options, generator)
+        weights = np.ldexp(result.weights, -checked.exponent)
+        cores.append(core_consistency(_residual(checked, result), weights, result.factors))
+        options = options._replace(
+            errors=False, progress=_prefixed(progress, f"rank {rank}, held out")
+        )
+        held_out.append(_held_out_error(checked, hidden, rank, options, generator))
+    for note in checked.notes:
+        warnings.warn(note, DecompositionWarning, stacklevel=2)
+    return RankTable(results, np.array(held_out), np.array(cores))
+
+
+def _checked_ranks(ranks: Any) -> list[int]:
+    listed = list(itertools.islice(ranks, _MOST_RANKS + 1)) if isinstance(ranks, Iterable) else []
+    if not 0 < len(listed) <= _MOST_RANKS:
+        raise TnetError(
+            f"ranks takes from 1 to {_MOST_RANKS} ranks, as in range(1, 9). For one, use cp."
+        )
+    return sorted({checks.checked_count(rank, "rank", limits.MOST_COMPONENTS) for rank in listed})
+
+
+def _prefixed(progress: Callable[[str], None] | None, prefix: str) -> Callable[[str], None] | None:
+    return progress and (lambda text: progress(f"{prefix}: {text}"))
+
+
+def _residual(checked: Problem, result: Decomposition) -> np.ndarray:
+    """Return what a result leaves of the known entries, at the scale of the checked tensor."""
+    return checked.array.tensor - checked.array.known * np.ldexp(
+        result.reconstruct(), -checked.exponent
+    )
+
+
+def _held_out_error(
+    checked: Problem,
+    hidden: list[np.ndarray],
+    rank: int,
+    options: CpOptions,
+    rng: np.random.Generator,
+) -> float:
+    """Return the relative error on the folds, each predicted by a fit that never saw it."""
+    whole, wrong, size = checked.array, 0.0, 0.0
+    for fold in hidden:
+        rest = replace(checked, whole=with_known(whole.tensor, whole.model, whole.known & ~fold))
+        wrong += norm(_residual(checked, fit_cp(rest, rank, options, rng))[fold]) ** 2
+        size += norm(whole.tensor[fold]) ** 2
+    return math.sqrt(wrong / size) if size else math.nan
