@@ -12,9 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tnet
-from tests.algos.test_tables import TABLES
-from tests.algos.untidy import TABLES as UNTIDY
-from tests.algos.untidy import Untidy, workbook
+from tests.algos.formats.test_tables import TABLES
+from tests.algos.formats.untidy import TABLES as UNTIDY
+from tests.algos.formats.untidy import Untidy, workbook
 from tnet_algos import load_table
 from tnet_algos.formats import text_tables
 from tnet_algos.formats.choice import Wanted

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from tests.algos.test_tables import SAMPLES, TABLES, TENSOR
+from tests.algos.formats.test_tables import SAMPLES, TABLES, TENSOR
 from tnet_algos import load_table, load_tensor
 from tnet_algos.formats.choice import Wanted
 from tnet_algos.formats.tensors import load

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import tnet
-from tests.algos.test_saved_by_users import piped
+from tests.algos.formats.test_saved_by_users import piped
 from tests.examples import ROOT
 from tnet_algos import load_table, load_tensor
 from tnet_algos.formats import text_tables
