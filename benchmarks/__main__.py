@@ -22,6 +22,7 @@ PARTS = (
     "expectations",
     "recovery",
     "general",
+    "real_arrays",
     "measured",
     "liftings",
     "error_bars",

@@ -1,6 +1,5 @@
 """Tensors with no symmetry, of higher order, with missing entries, or given by samples."""
 
-import itertools
 import json
 import subprocess
 import sys
@@ -9,9 +8,7 @@ import warnings
 from statistics import median
 
 import numpy as np
-import tensorly.datasets
 from sklearn.decomposition import FastICA
-from tensorly.decomposition import parafac
 
 from benchmarks import measured_data as data
 from benchmarks.comparisons import record
@@ -19,7 +16,6 @@ from benchmarks.measure import SHARED, print_table, seconds, timed
 from tnet_algos import cp, decompose, moments, planted, score
 
 RUNS = 5
-CANCELS = 3  # times ‖T‖: a weight from which a peer's run is left out
 
 
 def no_symmetry(shape, rank, unknown=0.0):
@@ -94,36 +90,6 @@ def first_call_row(seed):
     return [str(seed), *map(seconds, (first, warm, peer)), f"{error:.0e}", f"{peer / first:.1f}"]
 
 
-def real_tensors():
-    kinetic, il2 = tensorly.datasets.load_kinetic(), tensorly.datasets.load_IL2data()
-    yield "serology", tensorly.datasets.load_covid19_serology().tensor, None
-    yield "IL-2", np.nan_to_num(il2.tensor), ~np.isnan(il2.tensor)
-    yield "kinetic", kinetic.tensor, ~kinetic.missing_values_position
-
-
-def peer_residual(tensor, mask, rank, seed):
-    fit = parafac(tensor, rank, init="random", mask=mask, random_state=seed, normalize_factors=True)
-    known = True if mask is None else mask
-    size = np.linalg.norm(tensor * known)
-    cancels = fit.weights.max() > CANCELS * size
-    return np.inf if cancels else np.linalg.norm((tensor - fit.to_tensor()) * known) / size
-
-
-def real_row(name, tensor, mask, rank, seeds):
-    runs = [timed(lambda: cp(tensor, rank, mask=mask, tol="auto", rng=seed)) for seed in seeds]  # noqa: B023
-    time, peer = timed(lambda: min(peer_residual(tensor, mask, rank, seed) for seed in seeds))
-    residuals = [result.residual for _, result in runs]
-    record("Real tensors", median(own for own, _ in runs), {"TensorLy": time})
-    return [
-        f"{name}, rank {rank}",
-        f"{median(residuals):.5f}",
-        f"{peer:.5f}",
-        f"{sum(each <= 1.001 * peer for each in residuals)} of {len(runs)}",
-        f"{sum(result.converged for _, result in runs)} of {len(runs)}",
-        f"{median(own for own, _ in runs) / time:.2f}",
-    ]
-
-
 def wide_row(count, seed):
     rng = np.random.default_rng(seed)
     means = data.unit_columns(2000, 20, rng)
@@ -163,7 +129,7 @@ def audio_rows(seeds):
         for counts, fit in zip(found.values(), fits, strict=True):
             counts.append((score(fit, mixing).correlations > 0.99).sum())
     return [
-        [name, f"{np.mean(each):.1f}", f"{min(each)} to {max(each)}"]
+        [name, f"{np.mean(each):.2f}", f"{min(each)} to {max(each)}"]
         for name, each in found.items()
     ]
 
@@ -175,9 +141,6 @@ def main(seed):
     print_table("Exact tensors", header, (exact_row(*case, seeds) for case in EXACT))
     header = ["Seed", "First call", "Second", "`parafac`", "Its residual", "Speed-up, first call"]
     print_table("30 × 30 × 30 at rank 120", header, map(first_call_row, seeds))
-    header = ["Tensor", "Residual", "`parafac`", "Within 0.1%", "Settled", "Time over the peer's"]
-    cases = itertools.product(real_tensors(), (2, 3, 4))
-    print_table("Real tensors", header, (real_row(*each, rank, seeds) for each, rank in cases))
     header = ["Samples", "Rank found", "Worst correlation", "Time", "Peak beyond the samples"]
     print_table(
         "20 means in 2,000 dimensions", header, (wide_row(n, seed) for n in (20_000, 200_000))
@@ -186,4 +149,4 @@ def main(seed):
     print_table("Exponential sources at (20, 40)", header, map(sources_row, seeds))
     if SHARED.exists():
         header = ["Method", "Directions at cosine 0.99, mean", "Range"]
-        print_table("Eight recordings in six channels", header, audio_rows(range(seed, seed + 10)))
+        print_table("Eight recordings in six channels", header, audio_rows(range(seed, seed + 20)))

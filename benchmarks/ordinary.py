@@ -92,6 +92,13 @@ def noise_row(name, make, seed):
     return [name, f"{ranks.count(0)} of {RUNS}"]
 
 
+def false_structure_row(shape, rank, seed):
+    seeds = range(seed, seed + RUNS)
+    results = (fitted(planted(shape, rank, noise=0.05, rng=s).tensor, s, rank) for s in seeds)
+    count = sum(any("Structure remains" in note for note in each.notes) for each in results)
+    return [f"{' × '.join(map(str, shape))}, rank {rank}", f"{count} of {RUNS}"]
+
+
 def large_row(shape, rank, seed):
     truth = planted(shape, rank, noise=0.05, rng=seed)
     given, _ = timed(lambda: fitted(truth.tensor, seed, rank))
@@ -122,6 +129,9 @@ def main(seed):
     print_table("Hard cases", header, (hard_row(*case, seed) for case in HARD))
     rows = (noise_row(*named, seed) for named in NOISES.items())
     print_table("Noise alone", ["Noise", "Rank 0"], rows)
+    sizes = [((1000, 8, 8), 8), ((3000, 3, 4), 3), ((60, 60, 2), 6), ((20,) * 3, 12), ((5,) * 4, 4)]
+    rows = (false_structure_row(*size, seed) for size in sizes)
+    print_table("The true rank, with 5% noise", ["Array", '"Structure remains"'], rows)
     header = ["Array", "Rank found", "Worst correlation", "Time", "Over the rank given"]
     sizes = [((100,) * 3, 10), ((200,) * 3, 10), ((5, 2000, 2000), 3)]
     print_table("Large arrays with 5% noise", header, (large_row(*size, seed) for size in sizes))

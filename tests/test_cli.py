@@ -88,6 +88,17 @@ def test_not_converged_is_status_1_and_is_saved(tnet):
     assert tnet_algos.load_result("out.mat").rank == 3
 
 
+def test_ranks_are_compared_in_a_table(tnet):
+    np.save("small.npy", tnet_algos.planted((6, 7, 8), 2, noise=0.1, rng=0).tensor)
+    status, out, _ = tnet("cp small.npy --ranks 1:3")
+    assert (status, [line.split()[0] for line in out.splitlines()[2:5]]) == (0, ["1", "2", "3"])
+    columns = json.loads(tnet("cp small.npy --ranks 2,1 --json")[1])
+    assert columns["rank"] == [1, 2] and columns["held_out"][1] < 0.15
+    for wrong in ("3:1", "1:2:3", "x", "1:3 --rank 2", "1:3 -o out.npz", "1:99999999999"):
+        status, _, err = tnet(f"cp small.npy --ranks {wrong}")
+        assert status == 2 and "ranks" in err
+
+
 @pytest.fixture
 def ctrl_c():
     """Let Ctrl-C through, which a shell's background jobs ignore."""
