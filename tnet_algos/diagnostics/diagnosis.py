@@ -6,12 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tnet_algos.diagnostics.standard_errors import StandardErrors
-from tnet_algos.multistart.comparison import MARGIN, agreement
+from tnet_algos.multistart.comparison import MARGIN, SHARP, agreement
 from tnet_algos.multistart.hidden_entries import held
 from tnet_algos.multistart.starts import with_one_more
 from tnet_algos.multistart.task import Policy, Task
 from tnet_algos.rank.answer import Answer
-from tnet_algos.rank.curve import CLEAR
 from tnet_algos.rank.hidden_structure import hidden_structure
 from tnet_algos.rank.significance import Evidence, evidence_for, fits_to_draws, freedom
 from tnet_algos.rank.wide_fits import significant_part
@@ -74,8 +73,11 @@ def diagnosed(task: Task, answer: Answer) -> Search[Diagnosis]:
     chance = evidence.chance if math.isfinite(evidence.chance) else 0.0
     hides = not evidence.is_significant and hidden_structure(task, fit) > chance**2 / 2
     if task.rank and not (evidence.is_significant or hides or model.constraints.fixed):
-        part, _ = significant_part(replace(task, policy=Policy(task.policy.level)), fit)
-        if task.policy.is_met(part.error):
+        # Within the tolerance they are dropped, and otherwise only counted.
+        level, is_met = task.policy.level, task.policy.is_met(fit.error)
+        policy = Policy(level, ceiling=level if is_met else math.inf)
+        part, _ = significant_part(replace(task, policy=policy), fit)
+        if is_met:
             answer = replace(answer, fit=(fit := part))
         insignificant = fit.rank - part.rank
     loose = undetermined(fit, min(chance / MARGIN, _cost_of_noise(task, fit)), task.rng)
@@ -94,7 +96,7 @@ def _cost_of_noise(task: Task, fit: Fit) -> float:
     variance = residual.norm**2 / (residual.free_entries * freedom(residual, fit.rank))
     vectors = model.factors(model.directions(fit.columns))[: len(model.form.groups)]
     closest = np.argmax([abs(np.triu(v.T @ v, 1)).max(initial=0) * (len(v) > 1) for v in vectors])
-    return MARGIN * CLEAR * residual.model.dims[closest] * variance
+    return SHARP * residual.model.dims[closest] * variance
 
 
 def _without_surplus(task: Task, fit: Fit) -> Search[tuple[Fit, np.ndarray]]:

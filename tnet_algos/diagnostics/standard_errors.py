@@ -11,6 +11,7 @@ from tnet_algos.arrays.algebra import lengths
 from tnet_algos.inputs.problems import Problem
 from tnet_algos.model import formulas
 from tnet_algos.model.components import Model
+from tnet_algos.rank.significance import freedom
 from tnet_algos.samples.moments import Estimate
 from tnet_algos.solvers.sensitivity import Sensitivity
 from tnet_algos.targets.frames import BlockMap, Frame
@@ -20,7 +21,6 @@ from tnet_algos.targets.unformed import total
 
 # With so many, an error is known to a tenth or an eighth. More groups would each have too few rows.
 _DRAWS, _GROUPS = 48, 32
-_LEVERAGE_DRAWS = 12  # few will do, as an error rests on many entries
 
 
 class StandardErrors(NamedTuple):
@@ -64,7 +64,9 @@ def _of_entries(
     known = residual.known
     white = replace(residual, tensor=known * np.sqrt(np.mean(residual.tensor**2)))
     absorbed, left = np.zeros((2, *known.shape))
-    for _ in range(_LEVERAGE_DRAWS):
+    # Small leverages hardly matter, and few draws will do; near 1, the quotient needs them all.
+    mean_leverage = 1 - freedom(target, columns.shape[1])
+    for _ in range(math.ceil(_DRAWS * np.clip(4 * mean_leverage, 1 / 4, 1))):
         draw = noise.draw(white, math.inf, rng)
         fitted = fit.fitted_part(draw.gradient(fit.units))
         absorbed += fitted**2

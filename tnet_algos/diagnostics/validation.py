@@ -15,7 +15,7 @@ _ENOUGH_HELD_OUT = 5000  # entries, whose error is then known to about a hundred
 
 
 def folds(target: Dense | Masked, rng: np.random.Generator) -> Iterator[np.ndarray]:
-    """Yield disjoint tenths of the known entries, until they are enough. Mirror images share one."""
+    """Yield disjoint tenths of the known entries, as many as needed. Mirror images share one."""
     model = target.model
     labels = sum_over_orders(rng.integers(2**40, size=model.shape), model.form.groups)
     # A sum over orders may be a multiple of their number, so its last digits are not at random.

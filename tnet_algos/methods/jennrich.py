@@ -1,6 +1,6 @@
 """Jennrich's method, for linearly independent components: diagonalise two slices at once."""
 
-from tnet_algos.multistart.comparison import MOSTLY_FITTED, merit
+from tnet_algos.multistart.comparison import NEARLY_FITTED, merit
 from tnet_algos.multistart.rounds import finish, settled
 from tnet_algos.multistart.task import Task
 from tnet_algos.rank.answer import Answer
@@ -30,13 +30,13 @@ def jennrich(task: Task) -> Search[Answer]:
     return Answer((yield from settled(best)), "jennrich")
 
 
-def first_try(task: Task) -> Search[Fit | None]:
-    """Return a fit by one try of the method, unless that shows no promise."""
+def first_try(task: Task) -> Search[Answer | None]:
+    """Return the answer of one try of the method, if that is exact."""
     yield Method("jennrich")
     for most in dict.fromkeys([task.rank or span_gap(task.dense.spectra[0][0]), task.rank]):
         fit = yield from _diagonalised(task, most, quick=True)
-        if fit.exact or (most is not None and fit.error < MOSTLY_FITTED and not fit.degenerate):
-            return fit
+        if fit.exact and (task.rank or is_conclusive(task, fit)):
+            return Answer(fit, "jennrich")
     return None
 
 
@@ -49,7 +49,7 @@ def _diagonalised(task: Task, most: int | None, *, quick: bool) -> Search[Fit]:
     starts = (Fit.of(frame.target, from_slices(frame.tensor, task.rng)) for _ in range(_TRIES))
     start = min(starts, key=lambda each: each.error)
     yield Found(frame.dim)
-    if quick and start.error > MOSTLY_FITTED:
+    if quick and start.error > NEARLY_FITTED:
         yield (fit := Fit.of(task.target, frame.back @ start.columns))
         return fit
     return (yield from finish(task, frame, start.columns))

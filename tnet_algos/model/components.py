@@ -23,7 +23,7 @@ from tnet_algos.model.formulas import Form, kernel
 # By (order, dimension): symmetric tensors that are not unique up to the count of parameters, and
 # one that is unique at it (Alexander and Hirschowitz; Chiantini, Ottaviani and Vannieuwenhoven).
 _UNIQUE_UP_TO = {(3, 6): 8, (4, 4): 7, (4, 5): 13, (6, 3): 8, (5, 3): 7}
-_CLOSE = 0.95  # a cosine
+_ONE_ENTRY = 0.95  # of a unit component: nine tenths of its square
 
 
 @dataclass(frozen=True)
@@ -306,11 +306,7 @@ class Model:
         """Tell of each component whether nearly all of it lies in a single entry."""
         sides = zip(self.factors(self.directions(columns)), self.powers, strict=True)
         peaks = np.prod([np.abs(matrix).max(axis=0) ** power for matrix, power in sides], axis=0)
-        return peaks > _CLOSE
-
-    def has_close_pair(self, columns: np.ndarray) -> bool:
-        """Tell whether two components are so alike that their shares of the weight hardly show."""
-        return bool(np.triu(self.cosines(columns, columns), 1).max(initial=0) > _CLOSE)
+        return peaks > _ONE_ENTRY
 
     def random(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Return random components of weight 1, within the bounds."""

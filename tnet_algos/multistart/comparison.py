@@ -12,8 +12,7 @@ from tnet_algos.targets.noise import GROUND_STATE
 # that the data determine seldom fall short.
 MARGIN = 1.5
 SHARP = 16.0  # a ratio of two gains that sets them far apart: within a tail it is seldom over six
-MOSTLY_FITTED = 0.25  # a residual that a few missing components could explain
-NEARLY_FITTED = 0.02  # one that close or faint components alone could leave
+NEARLY_FITTED = 0.02  # a residual that close or faint components alone could leave
 _PROGRESS = 0.9  # a round must leave at most this share of the residual, or add components
 
 

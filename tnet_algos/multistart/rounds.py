@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tnet_algos.multistart.comparison import NEARLY_FITTED, has_stalled, leaves_little, merit
+from tnet_algos.multistart.comparison import has_stalled, leaves_little, merit
 from tnet_algos.multistart.task import Task
 from tnet_algos.solvers.elimination import count_above, pruned
 from tnet_algos.solvers.fit import Fit
@@ -12,10 +12,8 @@ from tnet_algos.solvers.newton import levenberg_marquardt, newton, undamped_gaus
 from tnet_algos.solvers.penalised import THOROUGH, Annealing, penalised_descent, typical_weight
 from tnet_algos.solvers.progress import Draft, Found, Search, Step
 from tnet_algos.solvers.rank_one import best_rank_one
-from tnet_algos.solvers.splitting import with_one_split
 from tnet_algos.targets.dense import Dense
 from tnet_algos.targets.frames import NEAR_ISOTROPIC, Frame, compress, whiten
-from tnet_algos.targets.noise import GROUND_STATE
 
 ROUGHLY_ISOTROPIC = 1.5  # the fit needs less whitening than the lifting does
 SPAN_ROOM = 3  # directions that are kept for each component, so that starts have room to differ
@@ -25,13 +23,11 @@ _START_WEIGHT = 0.064  # of the typical weight
 
 
 def whitened(task: Task, within: float = NEAR_ISOTROPIC, rank: int | None = None) -> Frame:
-    """Return the target in the span that a rank needs, whitened as far as its noise allows."""
-    target, noise = task.target, task.policy.noise
+    """Return the target in the span that a rank needs, less what is noise, and whitened."""
+    target = task.target
     if not isinstance(target, Dense) or not target.spectra:
         return Frame.identity(target)
-    plain = compress(target, noise, rank and SPAN_ROOM * rank)
-    share = GROUND_STATE * plain.target.model.parameters / target.free_entries
-    return whiten(plain, noise * target.norm * math.sqrt(share), within)
+    return whiten(compress(target, task.policy.noise, rank and SPAN_ROOM * rank), within=within)
 
 
 def in_frame(frame: Frame, fit: Fit) -> Fit:
@@ -46,20 +42,17 @@ def still_sought(frame: Frame, wanted: int, found: int) -> int:
     return max(1, min(wanted, frame.target.model.sufficient_rank) - found)
 
 
-def penalised_rounds(task: Task, own: Frame, fit: Fit, annealing: Annealing) -> Search[Fit]:
-    """Return the best of rounds that bring a fit to the rank: in a frame, then in the plain one."""
+def penalised_rounds(task: Task, frame: Frame, best: Fit, annealing: Annealing) -> Search[Fit]:
+    """Return the best of rounds that bring a fit to the rank, for as long as they make progress."""
     assert task.rank is not None
-    best = fit
-    for frame in [own] if own.target is task.target else [own, Frame.identity(task.target)]:
-        is_stalled = False
-        while not is_stalled:
-            fit = yield from penalised_round(task, frame, fit, task.rank, annealing)
-            improves = merit(fit) < merit(best)
-            is_stalled = not improves or (annealing is THOROUGH and has_stalled(fit, best))
-            best, annealing = fit if improves else best, THOROUGH
-            if fit.exact or (fit.rank == task.rank and leaves_little(fit, task.rng)):
-                return best
-    return best
+    while True:
+        fit = yield from penalised_round(task, frame, best, task.rank, annealing)
+        if merit(fit) >= merit(best):
+            return best
+        is_done = fit.exact or (fit.rank == task.rank and leaves_little(fit, task.rng))
+        if is_done or (annealing is THOROUGH and has_stalled(fit, best)):
+            return fit
+        best, annealing = fit, THOROUGH
 
 
 def penalised_round(
@@ -75,22 +68,10 @@ def penalised_round(
         # A column cannot change its sign without vanishing, so it starts with the one that gains.
         new[-1] = np.where(inner.residual.gradient(new)[-1] < 0, -1, 1)
     if fit.rank:
-        # Noise is spread so thin that the penalty would leave no column on it.
-        best = best_rank_one(inner.residual, task.rng)
-        weight = min(weight, max(model.weights(best)[0], weight / count**2))
-        new[:, :1] = model.directions(best)
+        # At a high order, a random column hardly feels what the earlier rounds have left.
+        new[:, :1] = model.directions(best_rank_one(inner.residual, task.rng))
     columns = np.hstack([inner.columns, model.weighted(new, _START_WEIGHT * weight)])
-    fit = yield from fit_jointly(task, frame, columns, weight, annealing)
-    # The penalty takes two close components for one, and leaves the fit a column short.
-    while 0 < fit.rank < wanted and fit.error < NEARLY_FITTED and not task.policy.is_met(fit.error):
-        yield Step("split")
-        inner = in_frame(frame, fit)
-        larger = polished(task, frame, with_one_split(inner.columns, inner.residual, task.rng))
-        if not model.has_close_pair(frame.forth @ larger.columns[:, -2:]) or larger.loss > fit.loss:
-            break
-        yield Found(larger.rank)
-        yield (fit := larger)
-    return fit
+    return (yield from fit_jointly(task, frame, columns, weight, annealing))
 
 
 def fit_jointly(

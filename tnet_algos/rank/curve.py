@@ -41,7 +41,7 @@ class RankCurve:
     @property
     def tapers(self) -> bool:
         """Whether it ends in a tail: since its last sharp drop, each takes less of the rest."""
-        logs, drops = np.log(self.errors + np.finfo(float).tiny), self._drops()
+        logs, drops = np.log(self.errors + np.finfo(float).tiny), self.drops
         first, last = 1 + int(np.flatnonzero(drops > SHARP).max(initial=0)), len(logs) - 1
         half = (last - first) // 2
         return half > 1 and logs[first] - logs[first + half] > MARGIN * (
@@ -54,8 +54,9 @@ class RankCurve:
         model = self.target.model
         return any(cancellation(model, c).max(initial=0) > SUSPECT for c in self.columns.values())
 
-    def _drops(self) -> np.ndarray:
-        """Return each component's gain over the largest after it; the last has 0."""
+    @property
+    def drops(self) -> np.ndarray:
+        """Each component's gain over the largest after it; the last has 0."""
         gains = -np.diff(self.errors**2)
         later = np.r_[np.maximum.accumulate(gains[::-1])[::-1][1:], np.inf]
         return gains / np.maximum(later, np.finfo(float).eps)
@@ -94,7 +95,7 @@ class RankCurve:
         That is the last sharp drop in the gains, or else the largest if it is clear. With neither,
         it is `most`; or if one `must_cut`, the rank where the curve bends most (Cattell's scree).
         """
-        drops = self._drops()[least - 1 : most]
+        drops = self.drops[least - 1 : most]
         if drops.max() > CLEAR:
             return least + int(np.flatnonzero(drops >= min(drops.max(), SHARP))[-1])
         return (

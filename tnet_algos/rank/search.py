@@ -18,7 +18,6 @@ from tnet_algos.rank.wide_fits import (
     significant_part,
     wide_fit,
 )
-from tnet_algos.solvers.conditioning import undetermined
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.solvers.progress import Found, Search, Significant, Step
 
@@ -45,28 +44,28 @@ def direct_rank(task: Task, first: Fit | None = None) -> Search[Answer]:
     if first is not None:
         growth = _Growth(first, growth.curve.filled_in(first))
     hidden = hidden_count(task, growth.fit)
-    goes_wide, widened, has_stepped = policy.may_be_exact or hidden > FEW / 2, None, False
+    goes_wide, has_stepped = policy.may_be_exact or hidden > FEW / 2, False
     while True:
         if goes_wide:
-            wide = yield from wide_fit(task, growth.fit, hidden)
+            wide, tested = yield from wide_fit(task, growth.fit, hidden)
             if is_conclusive(task, wide):
                 return Answer(wide, "direct")
             exact = wide if wide.exact and policy.may_be_exact else exact
-            widened, growth = growth, (yield from _with_wide_fit(task, growth, wide))
-            if growth is widened and has_stepped:
+            if (wider := (yield from _with_wide_fit(task, growth, tested))) is None and has_stepped:
                 break
+            growth = wider or growth
         rank, growth = growth.fit.rank, (yield from _stepwise(task, growth))
         if is_conclusive(task, growth.fit):
             return Answer(growth.fit, "direct")
         hidden, has_stepped = hidden_count(task, growth.fit), True
         has_ended = growth.next is not None or growth.fit.rank < rank + FEW
         growth = growth._replace(is_endless=hidden > 0 and not has_ended)
-        is_new = widened is None or widened.fit is not growth.fit
-        goes_wide = (hidden > 0 or target.free_entries < SMALL) and is_new
-        goes_wide &= not growth.curve.tapers or growth.fit.error > policy.ceiling
+        was_tried = goes_wide and growth.fit.rank == rank
+        is_promising = (hidden > 0 or target.free_entries < SMALL) and not growth.curve.tapers
+        goes_wide = (is_promising or growth.fit.error > policy.ceiling) and not was_tried
         if not goes_wide and (has_ended or growth.is_endless):
             break
-    answer = yield from _at_elbow(task, growth)
+    answer = yield from _fitted_anew(task, growth)
     # Enough columns fit any tensor exactly. They are the answer unless T is plainly noisy.
     spare = target.free_entries / target.model.parameters - answer.fit.rank
     is_plain = answer.last is not None and answer.last.ratio > CLEAR and spare >= _LEAST_SPARE
@@ -76,7 +75,7 @@ def direct_rank(task: Task, first: Fit | None = None) -> Search[Answer]:
 def rank_within(task: Task, method: str, fit: Fit, widen: Widen | None) -> Search[Answer]:
     """Return the answer of a method with no random starts, which can at most `widen` a fit."""
     if widen is not None:
-        fit = yield from wide_fit(task, fit, 0, widen)
+        fit, _ = yield from wide_fit(task, fit, 0, widen)
     if fit.exact and (task.policy.may_be_exact or is_conclusive(task, fit)):
         return Answer(fit, method)
     yield Step("prune")
@@ -112,69 +111,58 @@ def _stepwise(task: Task, growth: _Growth) -> Search[_Growth]:
     return growth._replace(curve=curve, next=failed)
 
 
-def _with_wide_fit(task: Task, growth: _Growth, wide: Fit) -> Search[_Growth]:
+def _with_wide_fit(task: Task, growth: _Growth, wide: Fit) -> Search[_Growth | None]:
     """Return the growth with the part of a wide fit that counts, if that ends in a clear component.
 
     Nothing is kept otherwise: far too many columns make even noise look like components.
     """
     yield Step("prune")
     fit, last = significant_part(task, wide, growth.fit.rank)
-    if last is None:
-        return growth
-    if growth.fit.error <= task.policy.ceiling:
-        # A slice that is far noisier than the others is a sum of components too, in many ways.
-        is_weak = last.ratio < MARGIN**2
-        if is_weak or 2 * len(undetermined(fit, last.chance / SHARP, task.rng)) >= fit.rank:
-            return growth
-        if (yield from _is_in_tail(task, fit, last)):
-            return growth
+    if last is None or (last.ratio < MARGIN**2 and growth.fit.error <= task.policy.ceiling):
+        return None
     yield Found(fit.rank)
     yield fit
     yield Significant(fit.columns)
     return _Growth(fit, growth.curve.filled_in(fit), last)
 
 
-def _is_in_tail(task: Task, fit: Fit, last: Evidence) -> Search[bool]:
-    following = evidence_for(task, fit, (yield from with_one_more(task, fit)))
-    return following.is_significant and last.gain < CLEAR * following.gain
-
-
-def _at_elbow(task: Task, growth: _Growth) -> Search[Answer]:
-    """Return the answer at the rank that the test gives, or before its tail; none that cancels.
+def _before_tail(task: Task, growth: _Growth) -> int:
+    """Return the rank that the test gives or, if that lies in a tail, the elbow before it.
 
     What is not multilinear in measured data, or not independent in its noise, gives a tail of weak
     components, which the test cuts off at no particular place. The first component is no elbow: it
     takes the mean.
     """
     fit, curve, last, following, is_endless = growth
+    if fit.rank <= (least := max(2, int((curve.errors > task.policy.ceiling).sum()))):
+        return fit.rank
+    fades = last and following and fit.rank >= FEW / 2 and last.gain < CLEAR * following.gain
+    is_endless = is_endless or bool(fades and curve.has_cancelled)
+    elbow = curve.elbow(least, fit.rank, must_cut=is_endless)
+    is_faint = last and last.is_close and curve.drops[elbow - 1] > SHARP**2
+    is_long = fit.rank - elbow >= FEW / 2 and curve.tapers
+    is_open = fit.rank - elbow > 1 and (fit.degenerate or hidden_count(task, fit))
+    return elbow if is_endless or is_faint or is_long or is_open else fit.rank
+
+
+def _fitted_anew(task: Task, growth: _Growth) -> Search[Answer]:
+    """Return the answer from fresh starts at the rank before any tail; none that cancels."""
+    fit, curve, last, following, _ = growth
     if following is not None and fit.rank:
         # The last component may have gained by leading the others out of a local minimum.
-        part, _ = significant_part(task, fit, fit.rank - 1)
-        if part.rank < fit.rank:
-            fit, curve, last, following = (
-                part,
-                curve.with_fit(part),
-                None,
-                evidence_for(task, part, fit),
-            )
-    rank, least = fit.rank, max(2, int((curve.errors > task.policy.ceiling).sum()))
-    fades = following and rank >= FEW / 2 and (not last or last.gain < CLEAR * following.gain)
-    is_endless = is_endless or bool(fades and curve.has_cancelled)
-    if rank > least and (is_endless or fit.degenerate or hidden_count(task, fit)):
-        elbow = curve.elbow(least, rank, must_cut=is_endless)
-        rank = elbow if elbow < rank - 1 else rank  # one component is no tail
-    second = None
-    while rank:
-        start = fit if rank == fit.rank else curve.fit_at(rank)
-        best, second = yield from best_of_starts(replace(task, rank=rank), start)
+        fit, _ = significant_part(task, fit, fit.rank - 1)
+        if fit is not growth.fit:
+            curve, last, following = curve.with_fit(fit), None, evidence_for(task, fit, growth.fit)
+    best, second = Fit.empty(task.target), None
+    for rank in range(_before_tail(task, growth._replace(fit=fit, curve=curve)), 0, -1):
+        best, second = yield from best_of_starts(replace(task, rank=rank), curve.fit_at(rank))
         curve = curve.with_fit(best)
         if not (best.degenerate and task.policy.auto):
             break
-        rank -= 1
-    else:
-        best = Fit.empty(task.target)
     yield Significant(best.columns)
-    if rank != fit.rank or not same_minimum(best, fit):
-        last, is_known = None, rank + 1 in curve.columns
-        following = evidence_for(task, best, curve.fit_at(rank + 1)) if is_known else None
+    if best.rank != fit.rank or not same_minimum(best, fit):
+        last, is_known = None, best.rank + 1 in curve.columns
+        following = evidence_for(task, best, curve.fit_at(best.rank + 1)) if is_known else None
+    if last is None and best.rank:
+        last = evidence_for(task, curve.fit_at(best.rank - 1), best)
     return Answer(best, "direct", second, tuple(curve.errors.tolist()), last, following)

@@ -8,13 +8,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from tnet_algos.multistart.comparison import MARGIN, has_stalled
+from tnet_algos.multistart.comparison import MARGIN, has_stalled, merit
 from tnet_algos.multistart.rounds import ROUGHLY_ISOTROPIC, penalised_round, whitened
 from tnet_algos.multistart.starts import best_of_starts, refitted
 from tnet_algos.multistart.task import Task
 from tnet_algos.rank.curve import CLEAR
 from tnet_algos.rank.hidden_structure import hidden_structure
-from tnet_algos.rank.significance import Evidence, evidence_for, most_unique
+from tnet_algos.rank.significance import Evidence, evidence_for, freedom, most_unique
 from tnet_algos.solvers.elimination import count_above, pruned
 from tnet_algos.solvers.fit import EXACT, Fit
 from tnet_algos.solvers.newton import levenberg_marquardt
@@ -26,6 +26,7 @@ from tnet_algos.targets.frames import Frame
 Widen = Callable[[Fit, int], Search[Fit]]
 
 SMALL = 1000  # entries, among which too few are left over to see many components before a fit
+_LEAST_FREEDOM = 0.15  # the share of the entries that a fit must leave for its noise to be drawn
 _CHEAP_ROUND = 2**22  # entries times a side
 
 
@@ -42,10 +43,15 @@ def highest_rank(task: Task) -> int:
     return most_unique(task.target) if task.policy.auto else task.target.model.sufficient_rank
 
 
-def wide_fit(task: Task, fit: Fit, hidden: float, widen: Widen | None = None) -> Search[Fit]:
-    """Return the fit after ever wider rounds: exact, or where only noise or a tail is left."""
+def wide_fit(
+    task: Task, fit: Fit, hidden: float, widen: Widen | None = None
+) -> Search[tuple[Fit, Fit]]:
+    """Return the fit after ever wider rounds: exact, or where only noise or a tail is left.
+
+    With it comes the one to test: the last that the ceiling needs, or that left noise to be seen.
+    """
     target, model, policy = task.target, task.target.model, task.policy
-    is_small, share = target.free_entries < SMALL, 0.0
+    is_small, share, tested = target.free_entries < SMALL, 0.0, fit
     is_cheap = is_small or (policy.may_be_exact and target.free_entries * model.side < _CHEAP_ROUND)
     step = max(2 * hidden, 2 * model.side * (is_cheap or widen is not None))
     while fit.rank < highest_rank(task) and not policy.is_met(fit.error):
@@ -57,23 +63,31 @@ def wide_fit(task: Task, fit: Fit, hidden: float, widen: Widen | None = None) ->
             fit, min(wanted, highest_rank(task))
         )
         if has_stalled(fit, previous) and not fit.exact:
-            return fit if fit.error < previous.error else previous
+            fit = min(fit, previous, key=merit)
+            break
+        if freedom(target, fit.rank) > _LEAST_FREEDOM or previous.error > policy.ceiling:
+            tested = fit
         if fit.error > policy.ceiling or (is_small and policy.may_be_exact) or fit.exact:
             continue
         # Towards the end of the components each takes more of what is left; in a tail, less.
         added = max(fit.rank - previous.rank, 1)
         earlier, share = share, math.log(previous.error / max(fit.error, EXACT)) / added
         yield Step("test")
-        if earlier > MARGIN * share or not _leaves_structure(task, fit):
+        goes_on = (
+            evidence_for(task, previous, fit).is_significant
+            if is_small
+            else _leaves_structure(task, fit)
+        )
+        if earlier > MARGIN * share or not goes_on:
             break
-    return fit
+    return fit, tested if tested.rank else fit
 
 
 def _random_round(task: Task, fit: Fit, wanted: int) -> Search[Fit]:
-    """Return the fit after a round in whitened coordinates or, if that stalls, in plain ones."""
+    """Return the fit after a round with random columns, in whitened coordinates."""
     yield Step("whiten")
     wider = yield from penalised_round(task, whitened(task, ROUGHLY_ISOTROPIC, wanted), fit, wanted)
-    if not wider.exact and has_stalled(wider, fit):
+    if not wider.exact and has_stalled(wider, fit):  # what it lacks may be what whitening has lost
         wider = yield from penalised_round(task, Frame.identity(task.target), fit, wanted)
     if wider.degenerate and wider.error <= EXACT:
         # Columns that have begun to cancel go on doing so, and fresh ones need not.

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tnet_algos.model.components import Model
+from tnet_algos.solvers.conditioning import SINGULAR
 from tnet_algos.targets.target import Factors, NormalEquations, Target
 
 STARTS, ROUND = 16, 12  # at most; and the sweeps after which the worse half of them is dropped
@@ -20,7 +21,7 @@ MOST_SWEEPS = 400
 _STALL = 1e-5  # the share of its loss by which a start that stands still may change in a sweep
 # A ridge on the weights, as a share of the loss, keeps early sweeps from cancelling. It then fades.
 RIDGE, _FADING = 0.1, 0.9
-_ROUND_OFF = 1e-14  # in a loss, which is found from Gram matrices, and in their eigenvalues
+_ROUND_OFF = 1e-14  # in a loss, which is found from Gram matrices
 
 
 class Batch(NamedTuple):
@@ -85,8 +86,8 @@ def successive_halving(
     squares = np.array([[each.norm**2 or 1] for each in targets])
     batch = Batch.of(model, starts)
     for sweep in range(1, most_sweeps + 1):
-        shift = ridge * _FADING**sweep * np.abs(batch.losses if sweep > 1 else batch.ages)
-        before, batch = batch, _swept(model, equations, squares, batch, shift + _ROUND_OFF)
+        shift = ridge * _FADING**sweep * np.where(sweep > 1, abs(batch.losses), 0)
+        before, batch = batch, _swept(model, equations, squares, batch, shift + SINGULAR)
         is_still = np.abs(before.losses - batch.losses) <= _STALL * abs(batch.losses) + _ROUND_OFF
         count, leaders = batch.losses.shape[1], batch.losses.argmin(axis=1)
         is_over = (

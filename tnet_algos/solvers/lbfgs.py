@@ -14,8 +14,7 @@ from tnet_algos.model.constraints import NUDGE, Bounds
 Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 _MEMORY = 6
-_MOST_HALVINGS = 12
-_SUFFICIENT_DECREASE = 1e-4
+BACKTRACKING = [0.3**tries for tries in range(12)]  # the lengths that a line search tries
 _FIRST_STEP = 0.1  # of the length of the starting point
 
 
@@ -38,12 +37,13 @@ def descent(
     for _ in range(most_steps):
         free = bounds.face(bounds.active(point - NUDGE * gradient)) if bounds else np.asarray
         direction = free(_direction(free(gradient), history, point))
-        for _ in range(_MOST_HALVINGS):
-            step = bounds.project(point + direction) - point if bounds else direction
+        for length in BACKTRACKING:
+            step = (
+                bounds.project(point + length * direction) - point if bounds else length * direction
+            )
             new_value, new_gradient = objective(point + step)
-            if new_value < value + _SUFFICIENT_DECREASE * min(float(np.vdot(step, gradient)), 0):
+            if new_value < value:
                 break
-            direction = direction * 0.3
         else:
             break
         change = free(new_gradient - gradient)

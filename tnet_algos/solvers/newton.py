@@ -17,10 +17,10 @@ from tnet_algos.targets.target import Target
 
 _IDLE = 1e-4  # the share of the loss below which a Newton step's gain is that of a flat valley
 _DRIFTING = 2.0  # a cancellation that is followed for as long as it grows, however flat the valley
+_CLOSE = 0.95  # the cosine from which two components' shares of the weight hardly show
 _ROUND_OFF = 1e-14  # a relative residual, or change in one, that float64 can barely improve on
 _MOST_STEPS = 40
 _STALL = 0.02  # the fall in the residual below which a step counts as idle
-_BOUNDED_STALL = 0.002  # non-negative components are alike and cannot be whitened: steps gain less
 _MOST_IDLE_STEPS = 3
 _SMALL_RESIDUAL = 1e-3  # below which its curvature does not matter
 
@@ -28,16 +28,13 @@ _SMALL_RESIDUAL = 1e-3  # below which its curvature does not matter
 def levenberg_marquardt(target: Target, columns: np.ndarray) -> Fit:
     """Return the fit after Levenberg-Marquardt steps: an exact one, or where they stall."""
     fit, trust, idle = Fit.of(target, target.model.project(columns)), 1.0, 0
-    stall = _BOUNDED_STALL if target.model.bounds else _STALL
     for _ in range(_MOST_STEPS if columns.size else 0):
         if fit.error <= _ROUND_OFF or idle >= _MOST_IDLE_STEPS:
             break
         trial, _ = _step(fit, max(min(fit.error, 0.1) / trust, 1e-12))
         ratio = trial.error / fit.error
-        idle = 0 if ratio < 1 - stall else idle + 1
-        # Outside a valley, a step that gains next to nothing has reached the noise.
-        is_valley = fit.error < _SMALL_RESIDUAL and target.model.has_close_pair(trial.columns)
-        if 1 - stall**2 < ratio < 1 and not is_valley:
+        idle = 0 if ratio < 1 - _STALL else idle + 1
+        if 1 - _STALL**2 < ratio < 1:  # a step that gains next to nothing has reached the noise
             return trial
         if ratio < 1:
             fit, trust = trial, trust * 3
@@ -58,14 +55,9 @@ def newton(fit: Fit) -> Fit:
         if fit.degenerate and fit.error > _SMALL_RESIDUAL:
             break
         size = fit.residual.norm
-        trial, predicted = _step(
-            fit, damping, fine=True, curved=fit.error > _SMALL_RESIDUAL, is_last=idle > 0
-        )
+        trial, predicted = _step(fit, damping, fine=True, curved=fit.error > _SMALL_RESIDUAL)
         if predicted <= max(10 * _ROUND_OFF * size * fit.target.norm, (_IDLE * size / 10) ** 2):
-            return replace(_lower(fit, trial), stationary=True)
-        if fit.loss - trial.loss < predicted and trial.error < 1:
-            # The step has left a curved valley on a tangent; a cautious one returns to its floor.
-            trial = _lower(trial, _step(trial, math.sqrt(damping))[0])
+            return replace(trial if trial.loss < fit.loss else fit, stationary=True)
         trust = min(max(fit.loss - trial.loss, 0) / (2 * predicted), 1)
         if trust:
             # One step may gain little because it is damped, and leave a share of its way undone.
@@ -84,9 +76,8 @@ def undamped_gauss_newton(fit: Fit) -> Fit:
     How two close columns share their weight hardly changes the residual, so the way to the fit is
     a narrow, curved valley. Undamped steps cut across its bends: each may rise, and the next falls.
     """
-    if not _ROUND_OFF < fit.error < _SMALL_RESIDUAL:
-        return fit
-    if not fit.target.model.has_close_pair(fit.columns):
+    cosines = np.triu(fit.target.model.cosines(fit.columns, fit.columns), 1)
+    if not _ROUND_OFF < fit.error < _SMALL_RESIDUAL or cosines.max(initial=0) < _CLOSE:
         return fit
     best, idle = fit, 0
     for _ in range(_MOST_STEPS):
@@ -98,12 +89,8 @@ def undamped_gauss_newton(fit: Fit) -> Fit:
     return best
 
 
-def _lower(fit: Fit, other: Fit) -> Fit:
-    return other if other.loss < fit.loss else fit
-
-
 def _step(
-    fit: Fit, damping: float, *, fine: bool = False, curved: bool = False, is_last: bool = False
+    fit: Fit, damping: float, *, fine: bool = False, curved: bool = False
 ) -> tuple[Fit, float]:
     """Return the fit after one damped step, and the fall in the loss that its model predicts.
 
@@ -123,8 +110,6 @@ def _step(
         return image if curvature is None else image - curvature(change) / weights
 
     accuracy = float(np.clip(math.sqrt(damping), 1e-2 if curved else 1e-4, 0.1))
-    if curved and model.bounds and not is_last:
-        accuracy = 0.1  # bounds will cut the step short anyway
     quadratic = Quadratic(hessian, preconditioner, downhill / size)
     steps = FINE_SOLVE if fine else ROUGH_SOLVE
     change, fall = quadratic.minimum(model, units * (weights / size), accuracy, steps)

@@ -18,10 +18,9 @@ from tnet_algos.targets.target import Loss, Target
 
 # Weights are in units of the typical weight that is sought.
 PENALTY = 0.1
-_DEAD, _FAINT = 1e-4, 0.03  # columns are dropped below these: between stages, and at the end
+_FAINT = 0.03  # columns below this are dropped after each stage
 
 _MOST_STEPS = 600
-_USUAL_COLUMNS = 128  # past which the gain that the first knee must make grows in proportion
 PARALLEL = 0.99  # the cosine from which the penalty takes two columns for one
 _FLOAT32_RANGE = 100  # the largest ratio of ‖T‖ to the weight sought that float32 resolves
 
@@ -55,7 +54,7 @@ def penalised_descent(
     loss, unit = target.loss(weight, dtype), weight ** (1 / model.degree)
     columns = (model.balanced(columns) / unit).astype(dtype)
     for knee in annealing.knees:
-        columns = columns[:, model.weights(columns) > _DEAD]
+        columns = columns[:, model.weights(columns) > _FAINT]
         if not columns.size:
             break
         points = _descent(model, loss, columns, knee, annealing)
@@ -88,10 +87,7 @@ def _descent(
         return value / degree, gradient
 
     start = np.ascontiguousarray(columns / scale)
-    # The first knee moves all the columns, and its gains add up. Later ones remove a few.
-    shared = knee == annealing.knees[0] and len(annealing.knees) > 1
-    gain = annealing.gain * (max(1, start.shape[1] / _USUAL_COLUMNS) if shared else 1)
-    points = descent(objective, start, model.bounds, _MOST_STEPS, gain, annealing.window)
+    points = descent(objective, start, model.bounds, _MOST_STEPS, annealing.gain, annealing.window)
     return (point * scale for point in points)
 
 

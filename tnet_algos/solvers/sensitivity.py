@@ -40,4 +40,4 @@ class Sensitivity:
         quadratic = Quadratic(
             lambda x: self._normal(x) + SINGULAR * x, self._preconditioner, gradient
         )
-        return quadratic.unbounded_minimum(self._model, accuracy, FINE_SOLVE)
+        return quadratic.solved(self._model.unfixed, self._preconditioner, accuracy, FINE_SOLVE)

@@ -19,8 +19,6 @@ NEAR_ISOTROPIC = 1.05  # the ratio of the unfolding's extreme squared singular v
 
 _MOST_WHITENINGS = 30
 _STEEPEST_STEP = 1e-12  # smaller eigenvalues, relative to the largest, are round-off
-_LOUDEST_NOISE = 0.05  # as the weight of a component, where a typical one has about 1
-_FREE_STRETCH = 1.3  # times the median stretch: allowed whatever the noise
 _SPECTRAL_GAP = 4.0  # a ratio of neighbouring eigenvalues that noise seldom reaches
 
 Block = np.ndarray | float  # a number stands for that multiple of the identity
@@ -107,14 +105,9 @@ def compress(source: np.ndarray | Dense, tol: float, most: int | None = None) ->
     return frame
 
 
-def whiten(start: Frame, noise: float = 0.0, within: float = NEAR_ISOTROPIC) -> Frame:
-    """Stretch each factor by an inverse root of its Gram matrix, until all are near isotropic.
-
-    A stretch magnifies noise on every axis, so it is capped by `noise`, the weight of a component
-    that noise could make up in the original coordinates.
-    """
+def whiten(start: Frame, within: float = NEAR_ISOTROPIC) -> Frame:
+    """Stretch each factor by an inverse root of its Gram matrix, until all are near isotropic."""
     model = start.target.model
-    noise *= np.sqrt(start.dim) / start.target.norm
     frame = start.scaled(start.dim)
     stretches = {f: (np.eye(model.dims[f]),) * 2 for f in model.movable_factors(LONGEST_GRAM)}
     for _ in range(_MOST_WHITENINGS):
@@ -129,9 +122,6 @@ def whiten(start: Frame, noise: float = 0.0, within: float = NEAR_ISOTROPIC) -> 
             # Only the stretch matters, not a rotation after it: keep the symmetric polar factor.
             _, sizes, axes = np.linalg.svd((basis * step).T @ stretch)
             sizes *= (start.dim / squares.sum()) ** (0.5 / power)
-            if noise:
-                cap = (_LOUDEST_NOISE / noise) ** (1 / len(model.shape))
-                sizes = np.minimum(sizes, max(cap, _FREE_STRETCH * np.median(sizes)))
             stretches[factor] = new = (axes.T * sizes) @ axes, (axes.T / sizes) @ axes
             if not np.allclose(new[0] @ inverse, np.eye(len(sizes)), atol=(within - 1) / 100):
                 frame = frame.moved(new[0] @ inverse, stretch @ new[1], factor)
