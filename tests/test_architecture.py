@@ -1,6 +1,7 @@
 """The rules of docs/architecture.md."""
 
 import ast
+import importlib
 import re
 from functools import cache
 
@@ -129,3 +130,12 @@ def test_the_algorithms_contract_only_through_the_compiler():
 @pytest.mark.parametrize("package", [tnet, tnet_algos])
 def test_public_names_exist_and_are_documented(package):
     assert all(getattr(package, name).__doc__ for name in package.__all__)
+
+
+def test_the_table_of_constants_has_the_values_of_the_source():
+    page = (ROOT / "docs" / "constants.md").read_text("utf-8")
+    rows = re.findall(r"^\| `([\w.]+)` \| `(\w+)` \| (\S*) \|", page, re.M)
+    assert 0 < len(rows) <= 60
+    for module, name, value in rows:
+        found = getattr(importlib.import_module(f"tnet_algos.{module}"), name)
+        assert not value or found == float(value), name
