@@ -12,7 +12,7 @@ from tnet_algos.multistart.comparison import MARGIN, SHARP
 from tnet_algos.multistart.starts import FEW, refitted
 from tnet_algos.solvers.alternating import ROUND
 from tnet_algos.solvers.cancellation import SUSPECT, cancellation
-from tnet_algos.solvers.elimination import eliminations, pruned
+from tnet_algos.solvers.elimination import pruned
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.targets.target import Target
 
@@ -21,7 +21,7 @@ CLEAR = 3.0  # a ratio of two gains that stands out from those in a tail
 
 @dataclass(frozen=True)
 class RankCurve:
-    """By rank, the `squares` of the relative residual, and the `columns` where a fit was made."""
+    """For each rank that was fitted, the `squares` of the relative residual and the `columns`."""
 
     target: Target
     squares: Mapping[int, float]
@@ -34,9 +34,9 @@ class RankCurve:
 
     @property
     def errors(self) -> np.ndarray:
-        """The relative residuals at rank 0, 1, 2, ..."""
-        squares = [self.squares.get(rank, 1) for rank in range(max(self.squares) + 1)]
-        return np.sqrt(np.minimum.accumulate(squares))
+        """The relative residuals at rank 0, 1, 2, ..., interpolated where no fit was made."""
+        ranks, squares = zip(*sorted(self.squares.items()), strict=True)
+        return np.sqrt(np.minimum.accumulate(np.interp(range(ranks[-1] + 1), ranks, squares)))
 
     @property
     def tapers(self) -> bool:
@@ -69,18 +69,11 @@ class RankCurve:
         return RankCurve(self.target, squares, {**self.columns, fit.rank: fit.columns})
 
     def filled_in(self, fit: Fit) -> RankCurve:
-        """Return the curve with the ranks below a fit that a wide round has skipped.
-
-        A few of them, evenly spaced, are refitted. In between, the weakest components are dropped.
-        """
-        curve, stride, model = self.with_fit(fit), math.ceil(fit.rank / FEW), self.target.model
-        while (rank := fit.rank - stride) >= 0 < fit.rank - max(self.columns):
-            gains = np.cumsum([step.gain for step in eliminations(model, fit.columns)])
-            bounds = fit.error**2 + gains / self.target.norm**2
-            squares = dict(zip(range(fit.rank - 1, -1, -1), bounds.tolist(), strict=True))
-            known = {each: curve.squares[each] for each in curve.columns}
-            curve = RankCurve(self.target, {**curve.squares, **squares, **known}, curve.columns)
-            (fit,) = refitted([self.target], pruned(model, fit.columns, rank)[None, None], ROUND)
+        """Return the curve with a fit, and brief refits of some ranks that it has skipped."""
+        curve, stride = self.with_fit(fit), math.ceil(fit.rank / FEW)
+        for rank in range(fit.rank - 1, max(self.columns), -stride or -1):
+            columns = pruned(self.target.model, fit.columns, rank)
+            (fit,) = refitted([self.target], columns[None, None], ROUND)
             curve = curve.with_fit(fit)
         return curve
 
