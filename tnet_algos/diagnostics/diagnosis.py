@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tnet_algos.diagnostics.standard_errors import StandardErrors
+from tnet_algos.multistart.batches import with_one_more
 from tnet_algos.multistart.comparison import MARGIN, SHARP, agreement
 from tnet_algos.multistart.hidden_entries import held
-from tnet_algos.multistart.starts import with_one_more
 from tnet_algos.multistart.task import Policy, Task
 from tnet_algos.rank.answer import Answer
 from tnet_algos.rank.hidden_structure import hidden_structure

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from tnet_algos.multistart.batches import FEW, with_one_more
 from tnet_algos.multistart.rounds import penalised_rounds, polished, settled
-from tnet_algos.multistart.starts import FEW, with_one_more
 from tnet_algos.multistart.task import Task
 from tnet_algos.rank.answer import Answer
 from tnet_algos.rank.search import direct_rank

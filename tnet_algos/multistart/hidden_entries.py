@@ -9,7 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from tnet_algos.multistart.starts import best_of_starts, refitted
+from tnet_algos.multistart.batches import refitted
+from tnet_algos.multistart.starts import best_of_starts
 from tnet_algos.multistart.task import Task
 from tnet_algos.solvers.fit import EXACT, Fit
 from tnet_algos.solvers.progress import Search, Step, outcome

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tnet_algos.multistart.batches import FEW, refitted
 from tnet_algos.multistart.comparison import MARGIN, SHARP
-from tnet_algos.multistart.starts import FEW, refitted
 from tnet_algos.solvers.alternating import ROUND
 from tnet_algos.solvers.cancellation import SUSPECT, cancellation
 from tnet_algos.solvers.elimination import pruned

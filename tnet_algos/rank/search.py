@@ -3,9 +3,10 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from tnet_algos.multistart.batches import FEW, with_one_more
 from tnet_algos.multistart.comparison import MARGIN, SHARP, same_minimum
 from tnet_algos.multistart.rounds import settled
-from tnet_algos.multistart.starts import FEW, best_of_starts, with_one_more
+from tnet_algos.multistart.starts import best_of_starts
 from tnet_algos.multistart.task import Task
 from tnet_algos.rank.answer import Answer
 from tnet_algos.rank.curve import CLEAR, RankCurve

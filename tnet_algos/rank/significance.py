@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tnet_algos.multistart.batches import refitted
 from tnet_algos.multistart.comparison import MARGIN
-from tnet_algos.multistart.starts import refitted
 from tnet_algos.multistart.task import Task
 from tnet_algos.solvers.alternating import MOST_SWEEPS
 from tnet_algos.solvers.fit import EXACT, Fit

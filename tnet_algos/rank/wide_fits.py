@@ -8,9 +8,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from tnet_algos.multistart.batches import refitted
 from tnet_algos.multistart.comparison import MARGIN, has_stalled, merit
 from tnet_algos.multistart.rounds import ROUGHLY_ISOTROPIC, penalised_round, whitened
-from tnet_algos.multistart.starts import best_of_starts, refitted
+from tnet_algos.multistart.starts import best_of_starts
 from tnet_algos.multistart.task import Task
 from tnet_algos.rank.curve import CLEAR
 from tnet_algos.rank.hidden_structure import hidden_structure
