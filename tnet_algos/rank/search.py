@@ -140,7 +140,13 @@ def _before_tail(task: Task, growth: _Growth) -> int:
     fades = last and following and fit.rank >= FEW / 2 and last.gain < CLEAR * following.gain
     is_endless = is_endless or bool(fades and curve.has_cancelled)
     elbow = curve.elbow(least, fit.rank, must_cut=is_endless)
-    is_faint = last and last.is_close and curve.drops[elbow - 1] > SHARP**2
+    # A faint tail starts far nearer to the noise than to the elbow, and ends in a close call.
+    gain = (
+        curve.errors[elbow] ** 2 - curve.errors[elbow + 1 :].max(initial=0) ** 2
+    ) * task.target.norm**2
+    is_faint = (
+        last and last.is_close and curve.drops[elbow - 1] > max(SHARP, (gain / last.chance) ** 2)
+    )
     is_long = fit.rank - elbow >= FEW / 2 and curve.tapers
     is_open = fit.rank - elbow > 1 and (fit.degenerate or hidden_count(task, fit))
     return elbow if is_endless or is_faint or is_long or is_open else fit.rank

@@ -17,7 +17,7 @@ from tnet_algos.rank.curve import CLEAR
 from tnet_algos.rank.hidden_structure import hidden_structure
 from tnet_algos.rank.significance import Evidence, evidence_for, freedom, most_unique
 from tnet_algos.solvers.elimination import count_above, pruned
-from tnet_algos.solvers.fit import EXACT, Fit
+from tnet_algos.solvers.fit import EXACT, NEARLY_EXACT, Fit
 from tnet_algos.solvers.newton import levenberg_marquardt
 from tnet_algos.solvers.progress import Search, Step
 from tnet_algos.solvers.rank_one import best_rank_one
@@ -90,9 +90,11 @@ def _random_round(task: Task, fit: Fit, wanted: int) -> Search[Fit]:
     wider = yield from penalised_round(task, whitened(task, ROUGHLY_ISOTROPIC, wanted), fit, wanted)
     if not wider.exact and has_stalled(wider, fit):  # what it lacks may be what whitening has lost
         wider = yield from penalised_round(task, Frame.identity(task.target), fit, wanted)
-    if wider.degenerate and wider.error <= EXACT:
-        # Columns that have begun to cancel go on doing so, and fresh ones need not.
-        return (yield from best_of_starts(replace(task, rank=wider.rank), wider)).best
+    if wider.degenerate and wider.error <= NEARLY_EXACT:
+        # Columns that have begun to cancel go on doing so. Fresh ones need not, or with one more.
+        for rank in (wider.rank, wider.rank + 1):
+            if (fresh := (yield from best_of_starts(replace(task, rank=rank))).best).exact:
+                return fresh
     return wider
 
 
