@@ -151,11 +151,8 @@ def decompose(
     else:
         checked = tensors.checked_symmetric(T, mask, symmetrize)
         rank = _checked_rank(rank, is_zero=not checked.whole.norm)
-        model, is_whole = (
-            checked.whole.model.nonnegative_on(bounded),
-            isinstance(checked.whole, Dense),
-        )
-        run = search_of(method, lifting, rank, model.shape, is_whole)
+        model = checked.whole.model.nonnegative_on(bounded)
+        run = search_of(method, lifting, rank, model.shape, isinstance(checked.whole, Dense))
         start = checked_start(init, [], model, checked.labels, rank, generator)
         problem = array_problem(checked, model, as_given=method == "paper")
     if method in GENERAL_METHODS:
@@ -248,10 +245,8 @@ def fit_cp(
     bounded = checked_axis_list(options.nonnegative, "nonnegative", len(model.shape), labels)
     kept = checked_axis_list(options.fixed, "fixed", len(model.shape), labels)
     start = checked_start(options.init, kept, model.nonnegative_on(bounded), labels, rank, rng)
-    policy, problem = (
-        Policy.checked(options.tol, checked.default_tol),
-        array_problem(checked, start.model),
-    )
+    policy = Policy.checked(options.tol, checked.default_tol)
+    problem = array_problem(checked, start.model)
     if kept:
         rank = rank or start.model.constraints.fixed_columns or None
     else:

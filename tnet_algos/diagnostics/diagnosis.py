@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tnet_algos.diagnostics.standard_errors import StandardErrors
-from tnet_algos.multistart.batches import with_one_more
+from tnet_algos.multistart.batches import briefly_extended
 from tnet_algos.multistart.comparison import MARGIN, SHARP, agreement
 from tnet_algos.multistart.hidden_entries import held
 from tnet_algos.multistart.task import Policy, Task
@@ -69,7 +69,7 @@ def diagnosed(task: Task, answer: Answer) -> Search[Diagnosis]:
         )
     yield Step("test")
     fit, insignificant = answer.fit, 0
-    evidence = answer.next or evidence_for(task, fit, (yield from with_one_more(task, fit)))
+    evidence = answer.next or evidence_for(task, fit, briefly_extended(fit, task.rng))
     chance = evidence.chance if math.isfinite(evidence.chance) else 0.0
     hides = not evidence.is_significant and hidden_structure(task, fit) > chance**2 / 2
     if task.rank and not (evidence.is_significant or hides or model.constraints.fixed):

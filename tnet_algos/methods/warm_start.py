@@ -52,5 +52,5 @@ def _with_more_columns(task: Task, fit: Fit, rank: int) -> Search[Fit]:
     if rank - fit.rank > FEW and not task.target.model.constraints.fixed:
         return (yield from penalised_rounds(task, Frame.identity(task.target), fit, THOROUGH))
     for _ in range(rank - fit.rank):
-        fit = fit if fit.exact else (yield from with_one_more(task, fit, thorough=True))
+        fit = fit if fit.exact else (yield from with_one_more(task, fit))
     return fit

@@ -72,11 +72,14 @@ def best_of_batches(task: Task, frame: Frame, rank: int) -> Search[Finalists]:
     return finalists
 
 
-def with_one_more(task: Task, fit: Fit, thorough: bool = False) -> Search[Fit]:
-    """Return a fit with one more component: from this one's columns, and if `thorough` anew."""
+def briefly_extended(fit: Fit, rng: np.random.Generator) -> Fit:
+    """Return a fit with one more component, after one round from this one's columns."""
+    return refitted([fit.target], _with_another_column(fit, rng)[None], ROUND)[0]
+
+
+def with_one_more(task: Task, fit: Fit) -> Search[Fit]:
+    """Return the best fit with one more component: from this one's columns, and from new ones."""
     target, rank = task.target, fit.rank + 1
-    if not thorough:
-        return refitted([target], _with_another_column(fit, task.rng)[None], ROUND)[0]
     if (frame := batch_frame(target, rank, fit)) is None:
         start = _with_another_column(fit, task.rng)[0]
         return (yield from finish(task, Frame.identity(target), start))

@@ -95,7 +95,7 @@ def _stepwise(task: Task, growth: _Growth) -> Search[_Growth]:
     for _ in range(min(FEW, highest_rank(task) - fit.rank)):
         if fit.error <= task.policy.round_off and not fit.degenerate:
             break
-        smaller, fit = fit, (yield from with_one_more(task, fit, thorough=True))
+        smaller, fit = fit, (yield from with_one_more(task, fit))
         yield Step("test")
         evidence, curve = evidence_for(task, smaller, fit), curve.with_fit(fit)
         if (

@@ -40,6 +40,11 @@ class Case:
         """The fit, in the coordinates in which it was made."""
         return self.diagnosis.answer.fit
 
+    @property
+    def is_final(self) -> bool:
+        """Whether more steps would not change the verdict: the fit has converged, or settled."""
+        return self.result.converged or self.result.status == "settled"
+
     def named(self, columns: np.ndarray) -> str:
         """Return some of the fit's columns in words, by their places in the result."""
         return in_words(np.flatnonzero(np.isin(self.order, columns)))
@@ -61,8 +66,7 @@ def notes_on(case: Case) -> list[str]:
         verdict, doubts = None, [_on_cancelling(case), on_count(case)]
     else:
         verdict = None if result.converged else _on_falling_short(case)
-        is_final = result.converged or result.status == "settled"
-        doubts = [_on_rank(case) if is_final else None, on_count(case) or _on_components(case)]
+        doubts = [_on_rank(case) if case.is_final else None, on_count(case) or _on_components(case)]
     if note := _on_centring(case, any(doubts)):
         doubts = [note]
     return list(filter(None, [verdict, *doubts, _ON_HOLDING * case.diagnosis.is_held]))
@@ -133,9 +137,8 @@ def on_count(case: Case) -> str | None:
     if whole.constraints.factors:
         return None  # constraints can determine more components than the shape does
     # What a final fit has found matters; otherwise, what was asked for.
-    is_final = result.converged or result.status == "settled"
-    shape, count = whole.shape, result.rank if is_final else case.task.rank or result.rank
-    if is_final and result.rank:
+    shape, count = whole.shape, result.rank if case.is_final else case.task.rank or result.rank
+    if case.is_final and result.rank:
         dims = [int(np.linalg.matrix_rank(f)) for f in target.model.factors(case.fit.columns)]
         shape = tuple(dims[factor] for factor in whole.axes)
     most = Model(shape, whole.axes).highest_unique_rank

@@ -154,9 +154,8 @@ class Masked:
         return replace(self, tensor=self.tensor - self.known * self.model.tensor(columns))
 
     def completed(self, columns: np.ndarray) -> Dense:
-        return Dense(
-            self.model.tensor(columns) + self.known * self.minus(columns).tensor, self.model
-        )
+        fitted = self.model.tensor(columns)
+        return Dense(fitted + self.known * (self.tensor - self.known * fitted), self.model)
 
     def gradient(self, columns: np.ndarray) -> np.ndarray:
         return self._weighted.gradient(columns)
