@@ -1,4 +1,8 @@
-"""Standard errors: the spread of a fit over draws of its target's own noise."""
+"""Standard errors: the spread of a fit over draws of its target's own noise.
+
+To first order, noise moves a fit by (JᵀJ)⁻¹ Jᵀ noise. Fixed vectors stay. Bounds are left out, as the
+truth may lie off one that the fit is on.
+"""
 
 import math
 from collections.abc import Iterator
@@ -13,7 +17,7 @@ from tnet_algos.model import formulas
 from tnet_algos.model.components import Model
 from tnet_algos.rank.significance import freedom
 from tnet_algos.samples.moments import Estimate
-from tnet_algos.solvers.sensitivity import Sensitivity
+from tnet_algos.solvers.linear import FINE_SOLVE, Linearisation
 from tnet_algos.targets.frames import BlockMap, Frame
 from tnet_algos.targets.noise import EntryNoise
 from tnet_algos.targets.target import Target
@@ -21,6 +25,8 @@ from tnet_algos.targets.unformed import total
 
 # With so many, an error is known to a tenth or an eighth. More groups would each have too few rows.
 _DRAWS, _GROUPS = 48, 32
+# The directions in which the columns move most hold least of the right side, and of the tensor.
+_FINE, _ROUGH = 1e-4, 1e-2
 
 
 class StandardErrors(NamedTuple):
@@ -59,7 +65,7 @@ def _of_entries(
     by √(1 − h): this is HC2 (MacKinnon and White, 1985). With white noise z and its fitted part p,
     1 / (1 − h) is 1 + E p² / E (z − p)².
     """
-    noise, fit = EntryNoise(), Sensitivity(target, columns)
+    noise, fit = EntryNoise(), Linearisation(target, columns)
     residual = noise.as_measured(target.minus(columns))
     known = residual.known
     white = replace(residual, tensor=known * np.sqrt(np.mean(residual.tensor**2)))
@@ -68,14 +74,16 @@ def _of_entries(
     mean_leverage = 1 - freedom(target, columns.shape[1])
     for _ in range(math.ceil(_DRAWS * np.clip(4 * mean_leverage, 1 / 4, 1))):
         draw = noise.draw(white, math.inf, rng)
-        fitted = fit.fitted_part(draw.gradient(fit.units))
+        change = fit.solved(draw.gradient(fit.units), _ROUGH, FINE_SOLVE)
+        fitted = target.model.tangent(fit.units, change)
         absorbed += fitted**2
         left += (draw.tensor - fitted) ** 2
     residual = replace(
         residual, tensor=residual.tensor * np.sqrt(1 + absorbed / np.where(left > 0, left, np.inf))
     )
     for _ in range(_DRAWS):
-        yield fit.change(noise.draw(residual, math.inf, rng).gradient(fit.units))
+        gradient = noise.draw(residual, math.inf, rng).gradient(fit.units)
+        yield fit.solved(gradient, _FINE, FINE_SOLVE) / fit.weights
 
 
 def _of_samples(
@@ -85,14 +93,15 @@ def _of_samples(
 
     The span was found from the same rows, so what a deviation does outside of it counts too.
     """
-    fit = Sensitivity(span.target, columns)
+    fit = Linearisation(span.target, columns)
     transposed = BlockMap(tuple(map(np.transpose, span.forth.blocks)), span.target.model.dims)
     probes = model.named("B", transposed @ fit.units)
     groups = map(estimate.on, estimate.samples.groups(_GROUPS, rng))
     gradients = np.array([total(each.summands(), formulas.gradient, **probes) for each in groups])
     for gradient in (gradients - gradients.mean(axis=0)) / math.sqrt(len(gradients) - 1):
         inside = span.forth @ gradient
-        yield span.back @ fit.change(inside) + fit.change_across(gradient - span.back @ inside)
+        across = (gradient - span.back @ inside) @ fit.inverses[0]  # there, JᵀJ is its one block
+        yield (span.back @ fit.solved(inside, _FINE, FINE_SOLVE) + across) / fit.weights
 
 
 def _growth_and_turn(

@@ -1,12 +1,12 @@
 """Jennrich's method, for linearly independent components: diagonalise two slices at once."""
 
-from tnet_algos.multistart.comparison import NEARLY_FITTED, merit
+from tnet_algos.multistart.comparison import merit
 from tnet_algos.multistart.rounds import finish, settled
 from tnet_algos.multistart.task import Task
 from tnet_algos.rank.answer import Answer
 from tnet_algos.rank.search import rank_within
 from tnet_algos.rank.significance import is_conclusive
-from tnet_algos.solvers.fit import Fit
+from tnet_algos.solvers.fit import NEARLY_EXACT, Fit
 from tnet_algos.solvers.pencil import from_slices
 from tnet_algos.solvers.progress import Found, Method, Search, Step
 from tnet_algos.targets.frames import compress, span_gap
@@ -49,7 +49,7 @@ def _diagonalised(task: Task, most: int | None, *, quick: bool) -> Search[Fit]:
     starts = (Fit.of(frame.target, from_slices(frame.tensor, task.rng)) for _ in range(_TRIES))
     start = min(starts, key=lambda each: each.error)
     yield Found(frame.dim)
-    if quick and start.error > NEARLY_FITTED:
+    if quick and start.error > NEARLY_EXACT:
         yield (fit := Fit.of(task.target, frame.back @ start.columns))
         return fit
     return (yield from finish(task, frame, start.columns))

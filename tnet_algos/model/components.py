@@ -126,8 +126,11 @@ class Model:
             part[:] = vectors * (vectors * part).sum(axis=0) if factor == self._scalable else 0
         return change
 
-    def unfixed_on(self, face: Projection) -> Projection:
-        """Return the projection on the changes that also keep to a face of the bounds."""
+    def free(self, held: np.ndarray | None) -> Projection:
+        """Return the projection on the changes that also keep to the bounds that are `held`."""
+        if held is None or self.bounds is None:
+            return self.unfixed
+        face = self.bounds.face(held)
         return lambda change: self.unfixed(face(change))
 
     @cached_property
@@ -245,7 +248,7 @@ class Model:
         """Return JᵀJ, from Gram matrices alone (Phan, Tichavský and Cichocki, arXiv:1205.2584)."""
         factors, powers = self.factors(columns), np.array(self.powers)
         grams, others = [each.T @ each for each in factors], powers - np.eye(len(powers), dtype=int)
-        blocks = [p * _hadamard(grams, own) for p, own in zip(powers, others, strict=True)]
+        blocks = self.diagonal_blocks(columns)
         couplings = [
             {g: p * own[g] * _hadamard(grams, own - (powers - others[g])) for g in own.nonzero()[0]}
             for p, own in zip(powers, others, strict=True)
@@ -292,10 +295,11 @@ class Model:
         """Return the inner product of every two components."""
         return _hadamard([each.T @ each for each in self.factors(columns)], self.powers)
 
-    def khatri_rao_grams(self, columns: np.ndarray) -> list[np.ndarray]:
-        """Return, for each factor, those of the components less one copy of that factor."""
+    def diagonal_blocks(self, columns: np.ndarray) -> list[np.ndarray]:
+        """Return each factor's block of JᵀJ: its Khatri-Rao product's Gram matrix, once a copy."""
         grams = [each.T @ each for each in self.factors(columns)]
-        return [_hadamard(grams, own) for own in self.powers - np.eye(len(grams), dtype=int)]
+        others = self.powers - np.eye(len(grams), dtype=int)
+        return [p * _hadamard(grams, own) for p, own in zip(self.powers, others, strict=True)]
 
     def cosines(self, columns: np.ndarray, others: np.ndarray) -> np.ndarray:
         """Return, for each column and each other, the least absolute cosine of their vectors."""

@@ -8,7 +8,7 @@ from tnet_algos.multistart.comparison import has_stalled, leaves_little, merit
 from tnet_algos.multistart.task import Task
 from tnet_algos.solvers.elimination import count_above, pruned
 from tnet_algos.solvers.fit import Fit
-from tnet_algos.solvers.newton import levenberg_marquardt, newton, undamped_gauss_newton
+from tnet_algos.solvers.newton import levenberg_marquardt, newton
 from tnet_algos.solvers.penalised import THOROUGH, Annealing, penalised_descent, typical_weight
 from tnet_algos.solvers.progress import Draft, Found, Search, Step
 from tnet_algos.solvers.rank_one import best_rank_one
@@ -98,7 +98,7 @@ def finish(task: Task, frame: Frame, columns: np.ndarray) -> Search[Fit]:
 
 def polished(task: Task, frame: Frame, columns: np.ndarray) -> Fit:
     """Return the fit after Gauss-Newton steps from columns in `frame`."""
-    fit = undamped_gauss_newton(levenberg_marquardt(frame.target, columns))
+    fit = levenberg_marquardt(frame.target, columns)
     if fit.target is task.target:
         return fit
     # The frame is better conditioned, but it distorts noise: the original has the last word.
@@ -111,7 +111,6 @@ def settled(fit: Fit) -> Search[Fit]:
         return fit
     yield Step("settle")
     fit = newton(fit)
-    fit = fit if fit.stationary else undamped_gauss_newton(fit)
     yield Found(fit.rank)
     yield fit
     return fit

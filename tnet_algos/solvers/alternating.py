@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tnet_algos.model.components import Model
-from tnet_algos.solvers.conditioning import SINGULAR
+from tnet_algos.solvers.linear import SINGULAR
 from tnet_algos.targets.target import Factors, NormalEquations, Target
 
 STARTS, ROUND = 16, 12  # at most; and the sweeps after which the worse half of them is dropped

@@ -9,10 +9,8 @@ import numpy as np
 from tnet_algos.arrays.algebra import lengths, norm
 from tnet_algos.model.components import Model
 from tnet_algos.solvers.fit import Fit
-from tnet_algos.solvers.linear import FINE_SOLVE, Preconditioner, conjugate_gradients
-from tnet_algos.targets.target import Linear
+from tnet_algos.solvers.linear import FINE_SOLVE, SINGULAR, Linearisation
 
-SINGULAR = 1e-12  # an eigenvalue that float64 cannot tell from 0; a pair 1° apart has 3e-11
 _MOST_SOLVES = 4
 _VANISHED = 0.02  # of the length that a random change has along any one direction
 _CLEAR_TURN = 0.1  # radians; bounds that allow less than this determine a component
@@ -27,51 +25,39 @@ def undetermined(fit: Fit, noise: float, rng: np.random.Generator) -> np.ndarray
     model = fit.target.model
     if fit.rank < 2 or fit.degenerate:
         return np.zeros(0, int)
-    units, weights = model.directions(fit.columns), np.maximum(model.weights(fit.columns), 1e-90)
-    shifts = np.maximum(noise / weights**2, SINGULAR)
-    move = _free_move(fit, shifts, model.unfixed, rng.normal(size=units.shape))
-    held = np.array(False)
+    shifts = np.maximum(noise / np.maximum(model.weights(fit.columns), 1e-90) ** 2, SINGULAR)
+    system, held = Linearisation(fit.target, fit.columns, shifts), np.array(False)
+    move = _free_move(system, None, rng.normal(size=fit.columns.shape))
     while move.any() and (bounds := model.bounds):
         turn = _CLEAR_TURN * move / lengths(move).max()
-        ends = units + turn, units - turn
+        ends = system.units + turn, system.units - turn
         oversteps = [norm(bounds.project(end) - end) for end in ends]
         crossed = bounds.active(ends[np.argmin(oversteps)]) & ~held
         if not crossed.any() or min(oversteps) < _VANISHED * norm(turn):
             break
         held = held | crossed
-        move = _free_move(fit, shifts, model.unfixed_on(bounds.face(held)), move)
+        move = _free_move(system, held, move)
     # What barely takes part in a free move is not to blame for it.
     allowed = shifts * np.square(move).sum(axis=0)
     return np.flatnonzero(allowed > _VANISHED * allowed.max() * (1 if noise else _VANISHED))
 
 
-def _free_move(fit: Fit, shifts: np.ndarray, free: Linear, change: np.ndarray) -> np.ndarray:
-    """Return the part of a change that is `free` and hardly alters the fit, or zeros.
+def _free_move(system: Linearisation, held: np.ndarray | None, change: np.ndarray) -> np.ndarray:
+    """Return the part of a change that hardly alters the fit, with some bounds held; or zeros.
 
-    With H = JᵀJ and the `shifts` S, the step x ← x − (H + S)⁻¹ H x keeps the moves along which H is
-    less than S, and removes all others.
+    With the shifts S, the step x ← x − (JᵀJ + S)⁻¹ JᵀJ x keeps the moves along which JᵀJ is less
+    than S, and removes all others.
     """
-    model = fit.target.model
-    units = model.directions(fit.columns)
-    normal = fit.target.normal_matrix(units)
-    preconditioner = Preconditioner.of(model, units, shifts)
-    change = free(change)
-    image = free(normal(change))
+    free = system.model.free(held)
+    image = system.normal(change := free(change))
     # Each solve mends the inaccuracy of the last. To stop early can only hide a free move.
     for _ in range(_MOST_SOLVES):
-        size = norm(image) or 1.0
-        change = change - size * conjugate_gradients(
-            lambda x: free(normal(x)) + shifts * x,
-            lambda x: free(preconditioner(x)),
-            image / size,
-            _VANISHED**3,
-            FINE_SOLVE,
-        )
-        change = free(_without_rescalings(model, units, change))
+        change = change - system.solved(image, _VANISHED**3, FINE_SOLVE, held)
+        change = free(_without_rescalings(system.model, system.units, change))
         if norm(change) < _VANISHED:
             break
-        image = free(normal(change))
-        if (shifts * np.square(change).sum(axis=0)).max() > np.vdot(change, image):
+        image = system.normal(change)
+        if (system.shift * np.square(change).sum(axis=0)).max() > np.vdot(change, image):
             return change
     return np.zeros_like(change)
 

@@ -63,10 +63,8 @@ def expanded_loss(model: Model, gradient: Linear) -> Loss:
     """Return ‖M‖²/2 − ⟨T, M⟩ with its gradient, from the `gradient` of ⟨T, M⟩."""
 
     def loss(columns: np.ndarray) -> tuple[float, np.ndarray]:
-        sides = zip(
-            model.powers, model.factors(columns), model.khatri_rao_grams(columns), strict=True
-        )
-        own, inner = np.concatenate([p * (b @ gram) for p, b, gram in sides]), gradient(columns)
+        sides = zip(model.factors(columns), model.diagonal_blocks(columns), strict=True)
+        own, inner = np.concatenate([b @ block for b, block in sides]), gradient(columns)
         # Both terms are homogeneous, so Euler's theorem gives their values.
         return float(np.vdot(own / 2 - inner, columns)) / model.degree, own - inner
 
