@@ -121,7 +121,7 @@ def _sphered(fit: Fit) -> Fit:
     With all entries known, that keeps which of them can move, and the solves converge far sooner.
     """
     model = fit.target.model
-    if not isinstance(fit.target, Dense) or not fit.rank or model.constraints.factors:
+    if not (fit.rank and fit.target.spectra) or model.constraints.factors:
         return fit
     factors = model.factors(model.directions(fit.columns))
     for factor in factors[: len(model.form.groups)]:

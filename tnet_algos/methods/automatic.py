@@ -6,7 +6,6 @@ from tnet_algos.multistart.task import Task
 from tnet_algos.rank.answer import Answer
 from tnet_algos.rank.search import direct_rank
 from tnet_algos.solvers.progress import Method, Search
-from tnet_algos.targets.dense import Dense
 
 
 def direct(task: Task) -> Search[Answer]:
@@ -23,7 +22,6 @@ def automatic(side: int, task: Task) -> Search[Answer]:
 
     `side` is the dimension of the user's tensor, of which the target may be only the part in use.
     """
-    model = task.target.model
-    is_algebraic = model.is_cube and not model.bounds and isinstance(task.target, Dense)
+    is_algebraic = task.target.model.is_cube and task.target.spectra
     answer = (yield from first_try(task)) if is_algebraic and (task.rank or 0) <= side else None
     return answer or (yield from direct(task))

@@ -18,7 +18,7 @@ def jennrich(task: Task) -> Search[Answer]:
     """Return the best fit from eigenvectors. Without a rank, drop what is noise."""
     yield Method("jennrich")
     best = None
-    for most in dict.fromkeys([task.rank, task.rank or span_gap(task.dense.spectra[0][0])]):
+    for most in dict.fromkeys([task.rank, task.rank or span_gap(task.target.spectra[0][0])]):
         for _ in range(_TRIES):
             fit = yield from _diagonalised(task, most, quick=False)
             if fit.exact and (task.rank or is_conclusive(task, fit)):
@@ -33,7 +33,7 @@ def jennrich(task: Task) -> Search[Answer]:
 def first_try(task: Task) -> Search[Answer | None]:
     """Return the answer of one try of the method, if that is exact."""
     yield Method("jennrich")
-    for most in dict.fromkeys([task.rank or span_gap(task.dense.spectra[0][0]), task.rank]):
+    for most in dict.fromkeys([task.rank or span_gap(task.target.spectra[0][0]), task.rank]):
         fit = yield from _diagonalised(task, most, quick=True)
         if fit.exact and (task.rank or is_conclusive(task, fit)):
             return Answer(fit, "jennrich")
@@ -43,7 +43,7 @@ def first_try(task: Task) -> Search[Answer | None]:
 def _diagonalised(task: Task, most: int | None, *, quick: bool) -> Search[Fit]:
     """Return one round's fit in at `most` so many dimensions; if `quick`, a bad one as it is."""
     yield Step("compress")
-    frame = compress(task.dense, task.policy.noise * (most is None), most)
+    frame = compress(task.target, task.policy.noise * (most is None), most)
     yield Found(frame.dim)
     yield Step("diagonalise")
     starts = (Fit.of(frame.target, from_slices(frame.tensor, task.rng)) for _ in range(_TRIES))

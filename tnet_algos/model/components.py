@@ -203,10 +203,6 @@ class Model:
         """Return the factors that have an axis, and one of at most that length."""
         return [f for f, group in enumerate(self.form.groups) if self.shape[group[0]] <= longest]
 
-    def movable_factors(self, longest: int) -> list[int]:
-        """Return those of them whose coordinates may be changed."""
-        return [f for f in self.short_factors(longest) if f not in self.constraints.factors]
-
     def unfolding_width(self, factor: int) -> float:
         """Return the independent columns of the unfolding along one of a factor's axes."""
         power = self.powers[factor]

@@ -30,7 +30,6 @@ from tnet_algos.solvers.fit import SAME, Fit
 from tnet_algos.solvers.newton import levenberg_marquardt
 from tnet_algos.solvers.progress import Draft, Found, Search, Step
 from tnet_algos.solvers.rank_one import best_rank_one
-from tnet_algos.targets.dense import Dense
 from tnet_algos.targets.frames import Frame, compress
 from tnet_algos.targets.target import Target
 
@@ -84,7 +83,7 @@ def with_one_more(task: Task, fit: Fit) -> Search[Fit]:
         start = _with_another_column(fit, task.rng)[0]
         return (yield from finish(task, Frame.identity(target), start))
     starts = _with_another_column(in_frame(frame, fit), task.rng)
-    if not target.model.constraints.fixed:
+    if not (target.model.constraints.fixed or (fit.rank and leaves_little(fit, task.rng))):
         count = max(_batch_size(frame.target, rank) - len(starts), 1)
         starts = np.concatenate([starts, random_starts(frame.target, count, rank, task.rng)])
     return (yield from _raced(task, frame, starts)).best
@@ -115,7 +114,7 @@ def batch_frame(target: Target, rank: int, known: Fit | None = None) -> Frame | 
     frame = Frame.identity(target)
     if rank and affordable_starts(4 * target.sweep_cost(rank)) < STARTS:
         whole = target if known is None else target.completed(known.columns)
-        frame = compress(whole, 0, SPAN_ROOM * rank) if isinstance(whole, Dense) else frame
+        frame = compress(whole, 0, SPAN_ROOM * rank) if whole.spectra else frame
     return frame if _batch_size(frame.target, rank) else None
 
 
@@ -177,7 +176,7 @@ def _exchanged(task: Task, fit: Fit) -> Search[Fit | None]:
     model, near = frame.target.model, Fit.of(frame.target, frame.forth @ fit.columns)
     count = _batch_size(frame.target, rank)
     saving = target.sweep_cost(rank) / (frame.target.sweep_cost(rank) + _OVERHEAD)
-    for _ in range(int(np.clip(saving / 2, 1, STARTS))):
+    for _ in range(int(np.clip(saving, 1, STARTS))):
         is_kept = rng.random((count, 1, rank)) < 0.5
         starts = np.where(is_kept, near.columns, random_starts(near.residual, count, rank, rng))
         strongest = best_rank_one(near.residual, rng)

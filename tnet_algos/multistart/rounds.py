@@ -12,7 +12,6 @@ from tnet_algos.solvers.newton import levenberg_marquardt, newton
 from tnet_algos.solvers.penalised import THOROUGH, Annealing, penalised_descent, typical_weight
 from tnet_algos.solvers.progress import Draft, Found, Search, Step
 from tnet_algos.solvers.rank_one import best_rank_one
-from tnet_algos.targets.dense import Dense
 from tnet_algos.targets.frames import NEAR_ISOTROPIC, Frame, compress, whiten
 
 ROUGHLY_ISOTROPIC = 1.5  # the fit needs less whitening than the lifting does
@@ -25,7 +24,7 @@ _START_WEIGHT = 0.064  # of the typical weight
 def whitened(task: Task, within: float = NEAR_ISOTROPIC, rank: int | None = None) -> Frame:
     """Return the target in the span that a rank needs, less what is noise, and whitened."""
     target = task.target
-    if not isinstance(target, Dense) or not target.spectra:
+    if not target.spectra:
         return Frame.identity(target)
     return whiten(compress(target, task.policy.noise, rank and SPAN_ROOM * rank), within=within)
 

@@ -45,7 +45,7 @@ def best_of_starts(task: Task, first: Fit | None = None) -> Search[Finalists]:
     patience = int(
         np.clip(affordable_starts(4 * math.prod(target.model.shape) * rank), 1, 2 * STARTS)
     )
-    if frame is None or rank > FEW // 2 or not is_easy:
+    if first or frame is None or rank > FEW // 2 or not is_easy:
         first = first or (yield from _penalised_start(task, 0))
         if frame is None or first.exact:
             return (yield from _one_by_one(task, Finalists(first), patience))

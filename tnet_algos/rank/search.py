@@ -45,7 +45,7 @@ def direct_rank(task: Task, first: Fit | None = None) -> Search[Answer]:
     if first is not None:
         growth = _Growth(first, growth.curve.filled_in(first))
     hidden = hidden_count(task, growth.fit)
-    goes_wide, has_stepped = policy.may_be_exact or hidden > FEW / 2, False
+    goes_wide, has_stepped = policy.may_be_exact or hidden > MARGIN, False
     while True:
         if goes_wide:
             wide, tested = yield from wide_fit(task, growth.fit, hidden)
@@ -119,7 +119,10 @@ def _with_wide_fit(task: Task, growth: _Growth, wide: Fit) -> Search[_Growth | N
     """
     yield Step("prune")
     fit, last = significant_part(task, wide, growth.fit.rank)
-    if last is None or (last.ratio < MARGIN**2 and growth.fit.error <= task.policy.ceiling):
+    is_owed = growth.fit.error > task.policy.ceiling
+    if last is None or not (
+        is_owed or (last.ratio > MARGIN**2 and evidence_for(task, growth.fit, fit).is_significant)
+    ):
         return None
     yield Found(fit.rank)
     yield fit
@@ -135,21 +138,14 @@ def _before_tail(task: Task, growth: _Growth) -> int:
     takes the mean.
     """
     fit, curve, last, following, is_endless = growth
-    if fit.rank <= (least := max(2, int((curve.errors > task.policy.ceiling).sum()))):
+    least = max(2, int((curve.errors > task.policy.ceiling).sum()))
+    if fit.rank <= least or (last and following and last.gain > CLEAR * following.gain):
         return fit.rank
-    fades = last and following and fit.rank >= FEW / 2 and last.gain < CLEAR * following.gain
-    is_endless = is_endless or bool(fades and curve.has_cancelled)
-    elbow = curve.elbow(least, fit.rank, must_cut=is_endless)
-    # A faint tail starts far nearer to the noise than to the elbow, and ends in a close call.
-    gain = (
-        curve.errors[elbow] ** 2 - curve.errors[elbow + 1 :].max(initial=0) ** 2
-    ) * task.target.norm**2
-    is_faint = (
-        last and last.is_close and curve.drops[elbow - 1] > max(SHARP, (gain / last.chance) ** 2)
-    )
-    is_long = fit.rank - elbow >= FEW / 2 and curve.tapers
-    is_open = fit.rank - elbow > 1 and (fit.degenerate or hidden_count(task, fit))
-    return elbow if is_endless or is_faint or is_long or is_open else fit.rank
+    must_cut = is_endless or (fit.rank > 3 * FEW / 4 and curve.has_cancelled)
+    elbow = curve.elbow(least, fit.rank, must_cut)
+    is_apart = curve.drops[elbow - 1] > SHARP**2
+    is_open = fit.rank - elbow >= FEW / 2 or fit.degenerate or hidden_count(task, fit)
+    return elbow if must_cut or is_apart or (curve.tapers and is_open) else fit.rank
 
 
 def _fitted_anew(task: Task, growth: _Growth) -> Search[Answer]:

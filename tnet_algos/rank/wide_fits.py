@@ -16,6 +16,7 @@ from tnet_algos.multistart.task import Task
 from tnet_algos.rank.curve import CLEAR
 from tnet_algos.rank.hidden_structure import hidden_structure
 from tnet_algos.rank.significance import Evidence, evidence_for, freedom, most_unique
+from tnet_algos.solvers.alternating import ROUND
 from tnet_algos.solvers.elimination import count_above, pruned
 from tnet_algos.solvers.fit import EXACT, NEARLY_EXACT, Fit
 from tnet_algos.solvers.newton import levenberg_marquardt
@@ -113,9 +114,8 @@ def significant_part(task: Task, fit: Fit, least: int = 0) -> tuple[Fit, Evidenc
     faint = MARGIN * min(evidence_for(task, fit, fit).chance, fit.residual.norm**2)
     stride = max(fit.rank - count_above(model, fit.columns, faint), 1)
     while stride := min(stride, fit.rank - least):
-        (smaller,) = refitted(
-            [task.target], pruned(model, fit.columns, fit.rank - stride)[None, None]
-        )
+        columns = pruned(model, fit.columns, fit.rank - stride)
+        (smaller,) = refitted([task.target], columns[None, None], 3 * ROUND)
         smaller = levenberg_marquardt(task.target, smaller.columns)
         last = evidence_for(task, smaller, fit)
         if last.is_significant or smaller.error > task.policy.ceiling:

@@ -20,7 +20,7 @@ _STALL, _IDLE = 0.04, 1e-4
 _MOST_IDLE_STEPS = 3
 _DRIFTING = 2.0  # a cancellation that is followed for as long as it grows, however flat the valley
 _ROUND_OFF = 1e-14  # a relative residual, or change in one, that float64 can barely improve on
-_MOST_STEPS = 80
+_MOST_STEPS = 40
 _SMALL_RESIDUAL = 1e-3  # below which its curvature does not matter
 
 
@@ -38,7 +38,7 @@ def newton(fit: Fit, is_rough: bool = False) -> Fit:
     """
     least, multiple = (_STALL, 1.0) if is_rough else (_IDLE, min(fit.error, 0.1) ** 0.5)
     idle = 0
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MOST_STEPS if is_rough else 2 * _MOST_STEPS):
         if fit.error <= _ROUND_OFF or not fit.rank or idle > _MOST_IDLE_STEPS:
             return replace(fit, stationary=True)
         is_small, size = fit.error < _SMALL_RESIDUAL, fit.residual.norm

@@ -1,7 +1,7 @@
 """A tensor that is held as an array: whole, or with some entries unknown."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,31 +12,22 @@ from tnet_algos.model import formulas
 from tnet_algos.model.components import Model
 from tnet_algos.model.formulas import DESCENT_CALLS, kernel
 from tnet_algos.targets.mttkrp import mttkrps, row_grams, shared_grams
-from tnet_algos.targets.target import Factors, Linear, Loss, NormalEquations, expanded_loss
+from tnet_algos.targets.target import Linear, Loss, NormalEquations, Target
 
-LONGEST_GRAM = 2048  # the eigenvectors of a longer axis cost more than they save
+_LONGEST_GRAM = 2048  # the eigenvectors of a longer axis cost more than they save
 _CLEARLY_PRESENT = 1e-10  # an eigenvalue, over the largest, that is safely above round-off
 
 
 @dataclass(frozen=True, eq=False)
-class Dense:
-    """A `Target` whose entries are all at hand."""
+class Dense(Target):
+    """A tensor whose entries are all at hand."""
 
     tensor: np.ndarray
     model: Model
 
     @cached_property
     def norm(self) -> float:
-        """See `Target`, as for the other members."""
         return norm(self.tensor)
-
-    @property
-    def squared_norm(self) -> float:
-        return self.norm**2
-
-    @property
-    def free_entries(self) -> int:
-        return self.model.free_entries
 
     @property
     def known(self) -> np.ndarray:
@@ -47,20 +38,13 @@ class Dense:
         residual = self.model.tensor(columns)
         return Dense(np.subtract(self.tensor, residual, out=residual), self.model)
 
-    def completed(self, columns: np.ndarray) -> "Dense":
-        return self
-
     def gradient(self, columns: np.ndarray) -> np.ndarray:
         model = self.model
         if model.is_symmetric:
-            return model.stacked(
-                kernel(formulas.gradient, model.form)(self.tensor, *model.arrays(columns))
-            )
+            gradient = kernel(formulas.gradient, model.form)
+            return model.stacked(gradient(self.tensor, *model.arrays(columns)))
         factors = [np.ascontiguousarray(each.T)[None, None] for each in model.factors(columns)]
         return np.concatenate([each[0, 0].T for each in mttkrps(model, self.tensor[None], factors)])
-
-    def sweep_cost(self, rank: int) -> int:
-        return self.tensor.size * rank
 
     def normal_equations(self, batch: Sequence["Dense"]) -> NormalEquations:
         model, tensors = self.model, _stacked(batch)
@@ -74,13 +58,10 @@ class Dense:
         bound = hessian.bind(T=self.tensor, **model.named("B", columns))
         return lambda change: model.stacked(bound(*model.arrays(change)))
 
-    def normal_matrix(self, columns: np.ndarray) -> Linear:
-        return self.model.normal_matrix(columns)
-
     def loss(self, unit: float, dtype: type) -> Loss:
         model, tensor = self.model, (self.tensor / unit).astype(dtype)
         if not model.is_symmetric:
-            return expanded_loss(model, Dense(tensor, model).gradient)
+            return Target.loss(Dense(tensor, model), 1, dtype)
         # As one formula, its symmetry is packed, and its Gram matrix need not be held.
         with_gradients = kernel(formulas.loss, model.form, calls=DESCENT_CALLS).bind(T=tensor)
 
@@ -91,11 +72,15 @@ class Dense:
 
         return loss
 
+    @property
+    def movable(self) -> list[int]:
+        """The factors whose coordinates may be changed."""
+        factors = self.model.short_factors(_LONGEST_GRAM)
+        return [factor for factor in factors if factor not in self.model.constraints.factors]
+
     @cached_property
     def spectra(self) -> dict[int, tuple[np.ndarray, np.ndarray]]:
-        """By factor: the eigenvalues of its Gram matrix in rising order, and their vectors."""
-        factors = self.model.movable_factors(LONGEST_GRAM)
-        return {factor: self._spectrum(factor) for factor in factors}
+        return {factor: self._spectrum(factor) for factor in self.movable}
 
     def _spectrum(self, factor: int) -> tuple[np.ndarray, np.ndarray]:
         side = self.model.dims[factor]
@@ -120,8 +105,8 @@ class Dense:
 
 
 @dataclass(frozen=True, eq=False)
-class Masked:
-    """A `Target` of which only the entries that are `known` count; `tensor` is 0 elsewhere.
+class Masked(Target):
+    """A tensor of which only the entries that are `known` count; `tensor` is 0 elsewhere.
 
     Sums over them are divided by their `share` of all entries, so that a component has about the
     norm that it would have in the whole tensor. `known` may also hold the roots of weights, by
@@ -139,12 +124,7 @@ class Masked:
 
     @cached_property
     def norm(self) -> float:
-        """See `Target`, as for the other members."""
         return norm(self.tensor) / math.sqrt(self.share)
-
-    @property
-    def squared_norm(self) -> float:
-        return self.norm**2
 
     @property
     def free_entries(self) -> int:
@@ -165,17 +145,9 @@ class Masked:
 
     def normal_equations(self, batch: Sequence["Masked"]) -> NormalEquations:
         model, tensors = self.model, _stacked([each._weighted for each in batch])
-        weights = self._weights
-
-        def equations(factors: Factors) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-            # A single component only starts other fits, and all rows are alike enough for that.
-            is_single = factors[0].shape[2] == 1
-            grams = (
-                shared_grams(model, factors) if is_single else row_grams(model, weights, factors)
-            )
-            return zip(mttkrps(model, tensors, factors), grams, strict=True)
-
-        return equations
+        return lambda factors: zip(
+            mttkrps(model, tensors, factors), row_grams(model, self._weights, factors), strict=True
+        )
 
     def hessian(self, columns: np.ndarray) -> Linear:
         return self._weighted.hessian(columns)

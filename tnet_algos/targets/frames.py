@@ -12,7 +12,7 @@ import numpy as np
 from tnet_algos.arrays.algebra import symmetric_part
 from tnet_algos.model.components import Model
 from tnet_algos.networks import kernel
-from tnet_algos.targets.dense import LONGEST_GRAM, Dense
+from tnet_algos.targets.dense import Dense
 from tnet_algos.targets.target import Target
 
 NEAR_ISOTROPIC = 1.05  # the ratio of the unfolding's extreme squared singular values
@@ -91,11 +91,11 @@ class Frame:
         return self.then(target, dict.fromkeys(factors, each), dict.fromkeys(factors, 1 / each))
 
 
-def compress(source: np.ndarray | Dense, tol: float, most: int | None = None) -> Frame:
+def compress(source: np.ndarray | Target, tol: float, most: int | None = None) -> Frame:
     """Restrict to the unfoldings' spans, less directions that noise of level `tol` explains."""
     frame = whole = Frame.identity(source)
     model = whole.target.model
-    for factor, (squares, basis) in whole.dense.spectra.items():
+    for factor, (squares, basis) in whole.target.spectra.items():
         dim = len(basis)
         # Noise spreads evenly, up to the edge of the Marchenko-Pastur law.
         edge = (1 + np.sqrt(dim / model.unfolding_width(factor))) ** 2
@@ -109,7 +109,7 @@ def whiten(start: Frame, within: float = NEAR_ISOTROPIC) -> Frame:
     """Stretch each factor by an inverse root of its Gram matrix, until all are near isotropic."""
     model = start.target.model
     frame = start.scaled(start.dim)
-    stretches = {f: (np.eye(model.dims[f]),) * 2 for f in model.movable_factors(LONGEST_GRAM)}
+    stretches = {f: (np.eye(model.dims[f]),) * 2 for f in start.dense.movable}
     for _ in range(_MOST_WHITENINGS):
         before = frame
         for factor, (stretch, inverse) in stretches.items():

@@ -44,6 +44,9 @@ def row_grams(model: Model, weights: np.ndarray, factors: Factors) -> Iterator[n
 
     It is an MTTKRP too: of the `weights` of the entries, with the products of pairs of vectors.
     """
+    if factors[0].shape[2] == 1:  # one component only starts other fits, for which rows are alike
+        yield from shared_grams(model, factors)
+        return
     first, second, places = _pairs(factors[0].shape[2])
     pairs = [each.take(first, 2) * each.take(second, 2) for each in factors]
     for own, packed in enumerate(mttkrps(model, weights[None], pairs)):

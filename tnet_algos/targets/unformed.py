@@ -14,7 +14,7 @@ from tnet_algos.arrays.algebra import norm
 from tnet_algos.model import formulas
 from tnet_algos.model.components import Model
 from tnet_algos.targets.mttkrp import shared_grams
-from tnet_algos.targets.target import Factors, Linear, Loss, NormalEquations, expanded_loss
+from tnet_algos.targets.target import Factors, Linear, NormalEquations, Target
 
 PROBES = 96  # the norm is then known to about a tenth, and better for many components
 
@@ -40,8 +40,8 @@ def sketch_of(summands: Sequence[Summand], probes: Sequence[np.ndarray]) -> np.n
 
 
 @dataclass(frozen=True, eq=False)
-class Unformed:
-    """A `Target`: the sum of the `summands`, less the components `taken`.
+class Unformed(Target):
+    """The sum of the `summands`, less the components `taken`.
 
     Its norms are those of its `sketch` by Gaussian `probes`, which has them on average.
     """
@@ -62,13 +62,11 @@ class Unformed:
     ) -> Unformed:
         """Return the target, with so many fresh probes."""
         probes = list(rng.normal(size=(len(model.shape) - 1, model.side, count)))
-        return cls(
-            summands, model, probes, sketch_of(summands, probes), np.zeros((model.height, 0))
-        )
+        taken = np.zeros((model.height, 0))
+        return cls(summands, model, probes, sketch_of(summands, probes), taken)
 
     @cached_property
     def norm(self) -> float:
-        """See `Target`, as for the other members."""
         return norm(self.sketch) / math.sqrt(self.sketch.shape[1])
 
     @cached_property
@@ -77,30 +75,16 @@ class Unformed:
         inner = np.vdot(self.gradient(self.taken), self.taken) / self.model.degree
         return float(-2 * inner - self.model.overlaps(self.taken).sum())
 
-    @property
-    def free_entries(self) -> int:
-        return self.model.free_entries
-
     def minus(self, columns: np.ndarray) -> Unformed:
         sketch = self.sketch - sketch_of([Components(self.model, columns)], self.probes)
         return replace(self, sketch=sketch, taken=np.hstack([self.taken, columns]))
 
     def _total(self, write: Callable[..., Any], **arrays: np.ndarray) -> np.ndarray:
-        opposite = self.model.weighted(self.taken, -1.0)
-        return total(
-            [*self.summands, *[Components(self.model, opposite)] * bool(opposite.size)],
-            write,
-            **arrays,
-        )
-
-    def completed(self, columns: np.ndarray) -> Unformed:
-        return self
+        opposite = Components(self.model, self.model.weighted(self.taken, -1.0))
+        return total([*self.summands, *[opposite] * bool(self.taken.size)], write, **arrays)
 
     def gradient(self, columns: np.ndarray) -> np.ndarray:
-        return self._total(formulas.gradient, **self.model.named("B", columns))
-
-    def sweep_cost(self, rank: int) -> int:
-        return math.prod(self.model.shape) * rank
+        return self._total(formulas.gradient, **self.model.named("B", np.asarray(columns, float)))
 
     def normal_equations(self, batch: Sequence[Unformed]) -> NormalEquations:
         def equations(factors: Factors) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -117,14 +101,6 @@ class Unformed:
         factors = self.model.named("B", columns)
         return lambda change: self._total(
             formulas.hessian, **factors, **self.model.named("V", change)
-        )
-
-    def normal_matrix(self, columns: np.ndarray) -> Linear:
-        return self.model.normal_matrix(columns)
-
-    def loss(self, unit: float, dtype: type) -> Loss:
-        return expanded_loss(
-            self.model, lambda B: (self.gradient(B.astype(float)) / unit).astype(dtype)
         )
 
 
