@@ -1,7 +1,7 @@
 """Standard errors: the spread of a fit over draws of its target's own noise.
 
-To first order, noise moves a fit by (JᵀJ)⁻¹ Jᵀ noise. Fixed vectors stay. Bounds are left out, as the
-truth may lie off one that the fit is on.
+To first order, noise moves a fit by (JᵀJ)⁻¹ Jᵀ noise. Fixed vectors stay. Bounds are left out, as
+the truth may lie off one that the fit is on.
 """
 
 import math
@@ -48,7 +48,7 @@ def standard_errors(
         vectors, changes = model.directions(found), _of_entries(problem.whole, found, rng)
     else:
         vectors = span.back @ span.target.model.directions(columns)
-        changes = _of_samples(problem.estimate, model, span, columns, rng)
+        changes = _of_samples(problem.estimate, model, span, columns)
     growths, turns, count = np.zeros(found.shape[1]), np.zeros_like(found), 0
     for change in changes:
         growth, turn = _growth_and_turn(model, vectors, change)
@@ -87,7 +87,7 @@ def _of_entries(
 
 
 def _of_samples(
-    estimate: Estimate, model: Model, span: Frame, columns: np.ndarray, rng: np.random.Generator
+    estimate: Estimate, model: Model, span: Frame, columns: np.ndarray
 ) -> Iterator[np.ndarray]:
     """Yield the change by each group's deviation, scaled to the sampling error of all the rows.
 
@@ -96,7 +96,7 @@ def _of_samples(
     fit = Linearisation(span.target, columns)
     transposed = BlockMap(tuple(map(np.transpose, span.forth.blocks)), span.target.model.dims)
     probes = model.named("B", transposed @ fit.units)
-    groups = map(estimate.on, estimate.samples.groups(_GROUPS, rng))
+    groups = map(estimate.on, estimate.samples.groups(_GROUPS))
     gradients = np.array([total(each.summands(), formulas.gradient, **probes) for each in groups])
     for gradient in (gradients - gradients.mean(axis=0)) / math.sqrt(len(gradients) - 1):
         inside = span.forth @ gradient

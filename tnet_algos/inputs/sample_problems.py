@@ -56,24 +56,28 @@ def sample_problem(
     problem = partial(Problem, notes=notes, labels=tensor._labels, estimate=estimate)
     if not is_formed and not can_project(model, rank):
         whole: Target = _checked(Unformed.of(estimate.summands(), model, rng))
-        parts = [Unformed.of(each, model, rng) for each in _of_groups(estimate, 2, rng)]
-        return problem(whole, Frame.identity(whole), SamplingNoise(parts))
-    span = _Span(_leading(estimate, model.side)) if is_formed else _span(estimate, model, rank, rng)
-    basis = frames.evened(estimate, span.basis) if estimate.kind == "cumulant" else span.basis
-    inner = estimate.in_basis(basis.forth)
-    constraints = replace(model.constraints, basis=basis.back)
-    dense = partial(_dense, Model((len(basis.forth),) * estimate.order, model.axes, constraints))
-    core = dense(inner.summands())
+        halves = [Unformed.of(each, model, rng) for each in _of_groups(estimate, 2)]
+        return problem(whole, Frame.identity(whole), SamplingNoise(halves))
+    span = _Span(_leading(estimate, model.side)) if is_formed else _span(estimate, model, rank)
+    basis, inner = span.basis, estimate.in_basis(span.basis.forth)
+    dense = partial(_dense, Model.symmetric(len(basis.forth), estimate.order))
+    count = int(np.clip(_HELD_ENTRIES // len(basis.forth) ** estimate.order, 2, _GROUPS))
+    parts = list(map(dense, [inner.summands(), *_of_groups(inner, count)]))
+    even = frames.evening(parts[1:]) if estimate.kind == "cumulant" else np.eye(len(basis.forth))
+    basis = Basis(even @ basis.forth, basis.back @ np.linalg.inv(even))
+    evened = replace(parts[0].model, constraints=replace(model.constraints, basis=basis.back))
+    # One at a time, so that they are not all held twice.
+    core, *groups = [
+        Dense(parts.pop(0).in_basis(0, even).tensor, evened) for _ in range(len(parts))
+    ]
     if not is_formed:
         whole = Unformed.of(estimate.summands(), model, rng)
     elif core.model.shape == model.shape:
         whole = Dense(core.in_basis(0, basis.back).tensor, model)
     else:
         whole = _dense(model, estimate.summands())
-    count = int(np.clip(_HELD_ENTRIES // core.tensor.size, 2, _GROUPS))
     # Evening stretches the directions with light tails, and a component's weight with them.
-    stretch = np.linalg.norm(basis.forth @ span.basis.back, -2) ** (2 * estimate.order)
-    noise = SamplingNoise(list(map(dense, _of_groups(inner, count, rng))), span.floor * stretch)
+    noise = SamplingNoise(groups, span.floor * np.linalg.norm(even, -2) ** (2 * estimate.order))
     notes = notes + [on_projection(core.model.side, model)] * span.is_cut_short
     return problem(whole, projected(_checked(whole), core, *basis), noise, notes=notes)
 
@@ -88,8 +92,8 @@ def _dense(model: Model, summands: list[Summand]) -> Dense:
     return Dense(formed(summands), model)
 
 
-def _of_groups(estimate: Estimate, count: int, rng: np.random.Generator) -> list[list[Summand]]:
-    return [estimate.on(group).summands() for group in estimate.samples.groups(count, rng)]
+def _of_groups(estimate: Estimate, count: int) -> list[list[Summand]]:
+    return [estimate.on(group).summands() for group in estimate.samples.groups(count)]
 
 
 def _leading(estimate: Estimate, dims: int) -> Basis:
@@ -117,11 +121,11 @@ def _screened(tensor: Moments, rank: int | None, is_formed: bool, resources: Res
     return estimate
 
 
-def _span(estimate: Estimate, model: Model, rank: int | None, rng: np.random.Generator) -> _Span:
+def _span(estimate: Estimate, model: Model, rank: int | None) -> _Span:
     """Return the directions in which a moment that is too large to form can have components."""
     most = widest_core(model)
     if _can_pursue(estimate):
-        halves = zip(_of_groups(estimate, 2, rng), (0.5, -0.5), strict=True)
+        halves = zip(_of_groups(estimate, 2), (0.5, -0.5), strict=True)
         noise: list[Summand] = [Scaled(half, share) for half, share in halves]
         sphered = frames.sphered(estimate, model.side)
         basis = frames.least_gaussian(estimate, noise, sphered, rank, most)

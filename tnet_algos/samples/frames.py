@@ -1,6 +1,7 @@
 """The coordinates in which a moment of samples is fitted."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -9,12 +10,13 @@ import numpy as np
 from tnet_algos.model import formulas
 from tnet_algos.model.components import Model
 from tnet_algos.samples.moments import Estimate
+from tnet_algos.targets.dense import Dense
 from tnet_algos.targets.noise import GROUND_STATE
 from tnet_algos.targets.unformed import Summand, total
 
 _ABOVE_ROUNDING = 4  # times the variance of the columns' rounding, below which a direction is empty
 _COARSEST = 0.05  # of a column's variance; no rounding that can be seen leaves that much
-_EVENINGS = 2  # steps towards equal errors; most of the way, and each is a pass over the rows
+_EVENINGS = 4  # steps towards equal errors, which go most of the way
 _PURSUED, _PURSUIT_STEPS = 8, 15  # directions at first; steps, each of which cubes their error
 _STANDS_OUT = 2  # times chance; a direction that does is tested again in the fit
 
@@ -57,25 +59,25 @@ def sphered(estimate: Estimate, dims: int) -> Basis:
     return Basis((vectors / scales).T / units, units[:, None] * vectors * scales)
 
 
-def evened(estimate: Estimate, basis: Basis) -> Basis:
-    """Return a sphered basis, shrunk along the heavy tails that make sampling errors large."""
+def evening(groups: Sequence[Dense]) -> np.ndarray:
+    """Return the map that shrinks the directions in which the moments of some groups differ most.
+
+    Least squares does best where the sampling errors are equal, which heavy tails undo.
+    """
+    model, mean = groups[0].model, sum(each.tensor for each in groups) / len(groups)
+    forth = np.eye(model.side)
     for _ in range(_EVENINGS):
-        values, vectors = _tail_spectrum(estimate, basis, estimate.order - 1)
-        if not values[-1] > 0:
-            break
-        # A variance along one direction goes with the 2k-th power of its scale.
-        scales = np.maximum(values / values[-1], np.finfo(float).eps) ** (0.5 / estimate.order)
-        basis = Basis((vectors / scales).T @ basis.forth, basis.back @ vectors * scales)
-    return basis
+        errors = (Dense(each.tensor - mean, model).in_basis(0, forth) for each in groups)
+        values, vectors = np.linalg.eigh(sum(each.gram(0) for each in errors))
+        if values[-1] > 0:
+            # A variance along one direction goes with the 2k-th power of its scale.
+            scales = np.maximum(values / values[-1], np.finfo(float).eps) ** (0.5 / model.powers[0])
+            forth = (vectors / scales).T @ forth
+    return forth
 
 
-def _tail_spectrum(estimate: Estimate, basis: Basis, power: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the eigenvalues and eigenvectors of Σ |y|^(2 power) y yᵀ over the rows y."""
-    return np.linalg.eigh(estimate.in_basis(basis.forth).samples.total(partial(_tails, power)))
-
-
-def _tails(power: int, rows: np.ndarray) -> np.ndarray:
-    return rows.T @ (rows * np.square(rows).sum(axis=1, keepdims=True) ** power)
+def _tails(rows: np.ndarray) -> np.ndarray:
+    return rows.T @ (rows * np.square(rows).sum(axis=1, keepdims=True))
 
 
 def least_gaussian(
@@ -86,7 +88,7 @@ def least_gaussian(
     The search is FastICA's (Hyvärinen and Oja), from the directions of Cardoso's FOBI. It also ends
     on single rows, but a draw of the `noise` is as large there.
     """
-    values, vectors = _tail_spectrum(estimate, basis, 1)
+    values, vectors = np.linalg.eigh(estimate.in_basis(basis.forth).samples.total(_tails))
     starts = vectors[:, np.argsort(-np.abs(values - np.median(values)))]
     most = min(most, len(starts))
     # Strong sources also show as a few principal directions, which come first in the basis.

@@ -116,15 +116,13 @@ class Samples:
         kept[rows] = False
         return replace(self, kept=kept)
 
-    def groups(self, count: int, rng: np.random.Generator) -> list[Samples]:
-        """Deal runs of rows at random into at most `count` groups of equal size."""
+    def groups(self, count: int) -> list[Samples]:
+        """Deal runs of rows in turn into at most `count` groups of equal size."""
         # A cumulant of very few rows is far too small, as their own mean is taken out.
         count = max(min(count, self.count // count), 2)
         runs = min(_RUNS, self.count) // count * count
         labels = np.full(len(self.array), -1)
-        labels[self.kept] = (rng.permutation(runs) % count)[
-            np.arange(self.count) * runs // self.count
-        ]
+        labels[self.kept] = np.arange(self.count) * runs // self.count % count
         return [replace(self, kept=labels == label) for label in range(count)]
 
     def rows(self, numbers: np.ndarray | slice) -> np.ndarray:
