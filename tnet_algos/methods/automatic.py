@@ -1,10 +1,13 @@
 """``method="auto"``: Jennrich's method where it may be exact, and else the direct fit."""
 
+from dataclasses import replace
+
 from tnet_algos.methods.jennrich import first_try
-from tnet_algos.multistart.starts import best_of_starts
+from tnet_algos.multistart.starts import best_of_starts, penalised_start
 from tnet_algos.multistart.task import Task
 from tnet_algos.rank.answer import Answer
 from tnet_algos.rank.search import direct_rank
+from tnet_algos.rank.significance import most_unique
 from tnet_algos.solvers.progress import Method, Search
 
 
@@ -12,9 +15,15 @@ def direct(task: Task) -> Search[Answer]:
     """Return the direct method's answer."""
     yield Method("direct")
     if task.rank is None:
-        return (yield from direct_rank(task))
-    best, second = yield from best_of_starts(task)
-    return Answer(best, "direct", second)
+        answer = yield from direct_rank(task)
+    else:
+        best, second = yield from best_of_starts(task)
+        answer = Answer(best, "direct", second)
+    if answer.fit.exact and answer.fit.rank > (most := most_unique(task.target)):
+        # So many columns fit T in many ways, and this one may have passed by a fit with fewer.
+        fewer = yield from penalised_start(replace(task, rank=most), 1)
+        answer = Answer(fewer, "direct") if fewer.exact else answer
+    return answer
 
 
 def automatic(side: int, task: Task) -> Search[Answer]:

@@ -37,6 +37,7 @@ FEW = 16  # components, which are fitted as a batch and sought one by one, whate
 # Small problems have more local minima, and a start costs them little. There are _EFFORT starts
 # over the root of a sweep's multiplications.
 _EFFORT = 4e4
+_SCATTER = 0.1  # of a column's length, by which those that share a component differ at first
 _OVERHEAD = 2**19  # multiplications that take as long as a start's share of a sweep's calls
 
 
@@ -58,13 +59,16 @@ class Finalists(NamedTuple):
 
 def best_of_batches(task: Task, frame: Frame, rank: int) -> Search[Finalists]:
     """Return the best of a batch of random starts, after exchanges of its columns."""
-    # Random columns may all go to a dominant component, such as an offset; within bounds they do.
-    # So it is given to half of the starts, or to all, of which fewer then serve a low rank.
-    count, is_bounded = _batch_size(frame.target, rank), task.target.model.bounds is not None
-    starts = random_starts(
-        frame.target, min(count, 3 * rank) if is_bounded else count, rank, task.rng
-    )
-    starts[:: 1 if is_bounded else 2, :, :1] = best_rank_one(frame.target, task.rng)
+    model, count = frame.target.model, _batch_size(frame.target, rank)
+    # Random columns may all go to a dominant component, such as an offset, so half of the starts
+    # are given it. Within bounds no column can leave it out: all share it, and fewer starts serve.
+    strongest = best_rank_one(frame.target, task.rng)
+    if model.bounds is None:
+        starts = random_starts(frame.target, count, rank, task.rng)
+        starts[::2, :, :1] = strongest
+    else:
+        starts = _SCATTER * random_starts(frame.target, min(count, 3 * rank), rank, task.rng)
+        starts += strongest / rank ** (1 / model.degree)
     finalists = yield from _raced(task, frame, starts, 2, RIDGE)
     while better := (yield from _exchanged(task, finalists.best)):
         finalists = finalists.joined(better)
@@ -176,7 +180,7 @@ def _exchanged(task: Task, fit: Fit) -> Search[Fit | None]:
     model, near = frame.target.model, Fit.of(frame.target, frame.forth @ fit.columns)
     count = _batch_size(frame.target, rank)
     saving = target.sweep_cost(rank) / (frame.target.sweep_cost(rank) + _OVERHEAD)
-    for _ in range(int(np.clip(saving, 1, STARTS))):
+    for _ in range(int(np.clip(saving - 1, 1, STARTS))):
         is_kept = rng.random((count, 1, rank)) < 0.5
         starts = np.where(is_kept, near.columns, random_starts(near.residual, count, rank, rng))
         strongest = best_rank_one(near.residual, rng)

@@ -46,7 +46,7 @@ def best_of_starts(task: Task, first: Fit | None = None) -> Search[Finalists]:
         np.clip(affordable_starts(4 * math.prod(target.model.shape) * rank), 1, 2 * STARTS)
     )
     if first or frame is None or rank > FEW // 2 or not is_easy:
-        first = first or (yield from _penalised_start(task, 0))
+        first = first or (yield from penalised_start(task, 0))
         if frame is None or first.exact:
             return (yield from _one_by_one(task, Finalists(first), patience))
         if is_easy and leaves_little(first, task.rng):
@@ -67,7 +67,7 @@ def _one_by_one(task: Task, finalists: Finalists, patience: int) -> Search[Final
         # Structure in the residual may be the trace of a wrong turn, which two starts can share.
         if finalists.agree and (repeats >= _REPEATS or leaves_little(finalists.best, task.rng)):
             break
-        fit = yield from _penalised_start(task, number)
+        fit = yield from penalised_start(task, number)
         if merit(fit) < merit(finalists.best):
             fit = yield from settled(fit)
         finalists = finalists.joined(fit)
@@ -82,7 +82,7 @@ def _is_easy(target: Target, rank: int) -> bool:
     return rank * target.model.parameters < _EASY_SHARE * target.free_entries
 
 
-def _penalised_start(task: Task, number: int) -> Search[Fit]:
+def penalised_start(task: Task, number: int) -> Search[Fit]:
     """Return the fit of one start. Whitening helps most, but can lose weak components."""
     assert task.rank is not None
     frame = Frame.identity(task.target)

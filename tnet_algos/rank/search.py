@@ -28,7 +28,7 @@ _LEAST_SPARE = 3  # components' worth of entries, without which noise cannot be 
 class _Growth(NamedTuple):
     """A `fit` with the tests of its `last` component and the `next`, and the `curve` so far.
 
-    It `is_endless` if it was given up in a tail, with more components to come.
+    It `is_endless` if it was given up in a tail. An `exact` fit may have been met on the way.
     """
 
     fit: Fit
@@ -36,41 +36,20 @@ class _Growth(NamedTuple):
     last: Evidence | None = None
     next: Evidence | None = None
     is_endless: bool = False
+    exact: Fit | None = None
 
 
 def direct_rank(task: Task, first: Fit | None = None) -> Search[Answer]:
     """Return the direct method's answer where no rank is given. It goes on from `first`."""
-    target, policy, exact = task.target, task.policy, None
-    growth = _Growth(Fit.empty(target), RankCurve.of(target))
-    if first is not None:
-        growth = _Growth(first, growth.curve.filled_in(first))
-    hidden = hidden_count(task, growth.fit)
-    goes_wide, has_stepped = policy.may_be_exact or hidden > MARGIN, False
-    while True:
-        if goes_wide:
-            wide, tested = yield from wide_fit(task, growth.fit, hidden)
-            if is_conclusive(task, wide):
-                return Answer(wide, "direct")
-            exact = wide if wide.exact and policy.may_be_exact else exact
-            if (wider := (yield from _with_wide_fit(task, growth, tested))) is None and has_stepped:
-                break
-            growth = wider or growth
-        rank, growth = growth.fit.rank, (yield from _stepwise(task, growth))
-        if is_conclusive(task, growth.fit):
-            return Answer(growth.fit, "direct")
-        hidden, has_stepped = hidden_count(task, growth.fit), True
-        has_ended = growth.next is not None or growth.fit.rank < rank + FEW
-        growth = growth._replace(is_endless=hidden > 0 and not has_ended)
-        was_tried = goes_wide and growth.fit.rank == rank
-        is_promising = (hidden > 0 or target.free_entries < SMALL) and not growth.curve.tapers
-        goes_wide = (is_promising or growth.fit.error > policy.ceiling) and not was_tried
-        if not goes_wide and (has_ended or growth.is_endless):
-            break
+    growth = yield from _grown(task, first or Fit.empty(task.target))
+    if is_conclusive(task, growth.fit):
+        return Answer(growth.fit, "direct")
     answer = yield from _fitted_anew(task, growth)
     # Enough columns fit any tensor exactly. They are the answer unless T is plainly noisy.
-    spare = target.free_entries / target.model.parameters - answer.fit.rank
+    spare = task.target.free_entries / task.target.model.parameters - answer.fit.rank
     is_plain = answer.last is not None and answer.last.ratio > CLEAR and spare >= _LEAST_SPARE
-    return answer if exact is None or is_plain else Answer(exact, "direct")
+    exact = growth.exact if task.policy.may_be_exact and not is_plain else None
+    return Answer(exact, "direct") if exact else answer
 
 
 def rank_within(task: Task, method: str, fit: Fit, widen: Widen | None) -> Search[Answer]:
@@ -86,58 +65,79 @@ def rank_within(task: Task, method: str, fit: Fit, widen: Widen | None) -> Searc
     return Answer(fit, method, curve=tuple(errors.tolist()), last=last)
 
 
-def _stepwise(task: Task, growth: _Growth) -> Search[_Growth]:
+def _grown(task: Task, first: Fit) -> Search[_Growth]:
+    """Return the growth after steps of one component, and leaps where many seem to be missing."""
+    growth = _Growth(first, RankCurve.of(task.target).filled_in(first))
+    hidden = hidden_count(task, first)
+    if has_leapt := task.policy.may_be_exact or hidden > MARGIN:
+        growth = yield from _after_leap(task, growth, hidden)
+    while not is_conclusive(task, start := growth.fit):
+        growth = yield from _after_steps(task, growth)
+        if is_conclusive(task, fit := growth.fit) or (has_leapt and fit is start):
+            break
+        hidden, goes_on = hidden_count(task, fit), fit.rank == start.rank + FEW
+        is_promising = (hidden or task.target.free_entries < SMALL) and not growth.curve.tapers
+        if has_leapt := bool(is_promising) or fit.error > task.policy.ceiling:
+            growth = yield from _after_leap(task, growth, hidden)
+        if growth.fit is fit and (hidden or has_leapt or not goes_on):
+            return growth._replace(is_endless=goes_on and hidden > 0)
+    return growth
+
+
+def _after_steps(task: Task, growth: _Growth) -> Search[_Growth]:
     """Return the growth after a few more components, one at a time, or where two in a row fail.
 
     A component may gain little until the next is there too.
     """
-    fit, curve, failed = growth.fit, growth.curve, None
+    fit, failed = growth.fit, None
     for _ in range(min(FEW, highest_rank(task) - fit.rank)):
         if fit.error <= task.policy.round_off and not fit.degenerate:
             break
         smaller, fit = fit, (yield from with_one_more(task, fit))
         yield Step("test")
-        evidence, curve = evidence_for(task, smaller, fit), curve.with_fit(fit)
-        if (
-            evidence.is_significant
-            or smaller.error > task.policy.ceiling
-            or is_conclusive(task, fit)
-        ):
-            growth, failed = _Growth(fit, curve, evidence), None
+        evidence, is_owed = evidence_for(task, smaller, fit), smaller.error > task.policy.ceiling
+        exact = fit if fit.exact else growth.exact
+        growth = growth._replace(curve=growth.curve.with_fit(fit), exact=exact)
+        if evidence.is_significant or is_owed or is_conclusive(task, fit):
+            growth, failed = growth._replace(fit=fit, last=evidence), None
             yield Significant(fit.columns)
         elif failed:
             break
         else:
             failed = evidence
-    return growth._replace(curve=curve, next=failed)
+    return growth._replace(next=failed)
 
 
-def _with_wide_fit(task: Task, growth: _Growth, wide: Fit) -> Search[_Growth | None]:
+def _after_leap(task: Task, growth: _Growth, hidden: float) -> Search[_Growth]:
     """Return the growth with the part of a wide fit that counts, if that ends in a clear component.
 
     Nothing is kept otherwise: far too many columns make even noise look like components.
     """
+    wide, tested = yield from wide_fit(task, growth.fit, hidden)
+    growth = growth._replace(exact=wide if wide.exact else growth.exact)
+    if is_conclusive(task, wide):
+        return growth._replace(fit=wide)
     yield Step("prune")
-    fit, last = significant_part(task, wide, growth.fit.rank)
-    is_owed = growth.fit.error > task.policy.ceiling
-    if last is None or not (
-        is_owed or (last.ratio > MARGIN**2 and evidence_for(task, growth.fit, fit).is_significant)
-    ):
-        return None
+    fit, last = significant_part(task, tested, growth.fit.rank)
+    is_clear = (
+        last and last.ratio > MARGIN**2 and evidence_for(task, growth.fit, fit).is_significant
+    )
+    if not (is_clear or (last and growth.fit.error > task.policy.ceiling)):
+        return growth
     yield Found(fit.rank)
     yield fit
     yield Significant(fit.columns)
-    return _Growth(fit, growth.curve.filled_in(fit), last)
+    return growth._replace(fit=fit, curve=growth.curve.filled_in(fit), last=last, next=None)
 
 
 def _before_tail(task: Task, growth: _Growth) -> int:
     """Return the rank that the test gives or, if that lies in a tail, the elbow before it.
 
     What is not multilinear in measured data, or not independent in its noise, gives a tail of weak
-    components, which the test cuts off at no particular place. The first component is no elbow: it
-    takes the mean.
+    components, in which the test fades out at no particular place. The first component is no
+    elbow: it takes the mean.
     """
-    fit, curve, last, following, is_endless = growth
+    fit, curve, last, following, is_endless, _ = growth
     least = max(2, int((curve.errors > task.policy.ceiling).sum()))
     if fit.rank <= least or (last and following and last.gain > CLEAR * following.gain):
         return fit.rank
@@ -150,7 +150,7 @@ def _before_tail(task: Task, growth: _Growth) -> int:
 
 def _fitted_anew(task: Task, growth: _Growth) -> Search[Answer]:
     """Return the answer from fresh starts at the rank before any tail; none that cancels."""
-    fit, curve, last, following, _ = growth
+    fit, curve, last, following, *_ = growth
     if following is not None and fit.rank:
         # The last component may have gained by leading the others out of a local minimum.
         fit, _ = significant_part(task, fit, fit.rank - 1)

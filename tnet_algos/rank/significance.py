@@ -62,13 +62,13 @@ def evidence_for(task: Task, smaller: Fit, larger: Fit) -> Evidence:
     # The gain on a draw of samples varies much; for a saturated fit it is that of very few entries.
     made, surely = 0, 1
     if isinstance(noise, SamplingNoise) and gain > 0:
-        surely = MOST_DRAWS if is_saturated(larger) else MOST_DRAWS // 3
+        surely = 3 * MOST_DRAWS if is_saturated(larger) else MOST_DRAWS // 3
     most_at_once = max(_BATCH_ENTRIES // math.prod(task.target.model.shape), 1)
     while made < surely or (
         made < MOST_DRAWS
         and 1 < evidence.ratio * CLOSE / MARGIN < CLOSE**2 * (MOST_DRAWS / made) ** 0.5
     ):
-        count = min(max(3 * made, surely), MOST_DRAWS - made, most_at_once)
+        count = min(max(3 * made, surely), max(MOST_DRAWS, surely) - made, most_at_once)
         if isinstance(noise, SamplingNoise):
             chance = _sampling_chance(noise, smaller, count, task.rng)
         else:

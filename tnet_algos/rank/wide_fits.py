@@ -5,20 +5,18 @@ Such components pass for noise one by one until most are fitted, so they must be
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 from tnet_algos.multistart.batches import refitted
 from tnet_algos.multistart.comparison import MARGIN, has_stalled, merit
 from tnet_algos.multistart.rounds import ROUGHLY_ISOTROPIC, penalised_round, whitened
-from tnet_algos.multistart.starts import best_of_starts
 from tnet_algos.multistart.task import Task
 from tnet_algos.rank.curve import CLEAR
 from tnet_algos.rank.hidden_structure import hidden_structure
 from tnet_algos.rank.significance import Evidence, evidence_for, freedom, most_unique
 from tnet_algos.solvers.alternating import ROUND
 from tnet_algos.solvers.elimination import count_above, pruned
-from tnet_algos.solvers.fit import EXACT, NEARLY_EXACT, Fit
+from tnet_algos.solvers.fit import EXACT, Fit
 from tnet_algos.solvers.newton import levenberg_marquardt
 from tnet_algos.solvers.progress import Search, Step
 from tnet_algos.solvers.rank_one import best_rank_one
@@ -91,11 +89,6 @@ def _random_round(task: Task, fit: Fit, wanted: int) -> Search[Fit]:
     wider = yield from penalised_round(task, whitened(task, ROUGHLY_ISOTROPIC, wanted), fit, wanted)
     if not wider.exact and has_stalled(wider, fit):  # what it lacks may be what whitening has lost
         wider = yield from penalised_round(task, Frame.identity(task.target), fit, wanted)
-    if wider.degenerate and wider.error <= NEARLY_EXACT:
-        # Columns that have begun to cancel go on doing so. Fresh ones need not, or with one more.
-        for rank in (wider.rank, wider.rank + 1):
-            if (fresh := (yield from best_of_starts(replace(task, rank=rank))).best).exact:
-                return fresh
     return wider
 
 

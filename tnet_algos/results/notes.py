@@ -238,7 +238,8 @@ def _on_cancelling(case: Case) -> str:
     return (
         f"{opening}: {columns} grow and cancel, with weights up to {fit.cancellation.max():.3g} "
         f"times their sum. T may have no best fit of rank {fit.rank}, and such columns mean "
-        "nothing one by one. Try a rank that is one lower or one higher, or non-negative factors."
+        "nothing one by one. Try a rank that is one lower or one higher or, if the true factors "
+        "cannot be negative, nonnegative=True."
     )
 
 

@@ -73,7 +73,7 @@ class Linearisation:
         return np.zeros_like(point), 0.0
 
     def _preconditioner(self, held: np.ndarray | None) -> Linear:
-        """Return the blocks' inverses; where entries are held, one for each row if that is cheap."""
+        """Return the blocks' inverses; where entries are held, one for each row if cheap."""
         model, rank = self.model, len(self.weights)
         if held is None or not isinstance(model.bounds, Orthant) or held.size * rank**2 > _CHEAP:
             pairs = list(zip(model.rows, self.inverses, strict=True))

@@ -11,7 +11,7 @@ import numpy as np
 
 from tnet_algos.arrays.algebra import norm
 from tnet_algos.solvers.cancellation import HOPELESS, SUSPECT
-from tnet_algos.solvers.fit import Fit
+from tnet_algos.solvers.fit import SAME, Fit
 from tnet_algos.solvers.linear import FINE_SOLVE, ROUGH_SOLVE, Linearisation
 from tnet_algos.targets.target import Target
 
@@ -36,24 +36,27 @@ def newton(fit: Fit, is_rough: bool = False) -> Fit:
     Gauss-Newton leaves out the curvature of the residual, and so crawls where that is large. The
     damping is a multiple of the residual (Fan and Yuan, Computing, 2005).
     """
-    least, multiple = (_STALL, 1.0) if is_rough else (_IDLE, min(fit.error, 0.1) ** 0.5)
-    idle = 0
+    least, first = (_STALL, 1.0) if is_rough else (_IDLE, min(fit.error, 0.1) ** 0.5)
+    multiple, idle, gain = first, 0, math.inf
     for _ in range(_MOST_STEPS if is_rough else 2 * _MOST_STEPS):
         if fit.error <= _ROUND_OFF or not fit.rank or idle > _MOST_IDLE_STEPS:
             return replace(fit, stationary=True)
         is_small, size = fit.error < _SMALL_RESIDUAL, fit.residual.norm
         is_curved, cancels = not (is_small or is_rough), fit.cancellation.max()
-        if cancels > (SUSPECT if is_curved else HOPELESS**2):
+        if cancels > HOPELESS**2 or (is_curved and cancels > SUSPECT and gain < SAME * size**2 / 2):
             break
+        # The last step in a flat valley is a short one, down to its floor.
+        multiple = first if is_curved and idle == _MOST_IDLE_STEPS else multiple
         damping = max(multiple * min(fit.error, 0.1), 1e-15)
         steps = ROUGH_SOLVE if is_rough and not (is_small and idle) else FINE_SOLVE
         trial, predicted = _step(fit, damping, steps, is_curved)
         if predicted <= max(10 * _ROUND_OFF * size * fit.target.norm, (least * size / 2) ** 2):
             return replace(trial if trial.loss < fit.loss else fit, stationary=True)
-        if is_small and fit.loss - trial.loss < predicted / 2 and trial.error < 1:
-            # How two close columns share their weight hardly changes the residual, so the way to
-            # the fit is a narrow, curved valley. A step leaves it at a bend, and the next returns.
-            trial, _ = _step(trial, max(damping, trial.error**2), steps, is_curved)
+        # How two close columns share their weight hardly changes the residual, so the way to the
+        # fit is a narrow, curved valley. A step leaves it at a bend, and the next ones return.
+        for _ in range(_MOST_IDLE_STEPS * is_small):
+            if fit.loss - trial.loss < predicted / 2 and trial.error < 1:
+                trial, _ = _step(trial, max(damping, trial.error**2), steps, False)
         if (gain := fit.loss - trial.loss) > 0 or is_rough:
             # One step may gain little because it is damped, and leave a share of its way undone.
             is_drifting = not is_rough and _DRIFTING < cancels < trial.cancellation.max()
