@@ -66,10 +66,9 @@ def sample_problem(
     even = frames.evening(parts[1:]) if estimate.kind == "cumulant" else np.eye(len(basis.forth))
     basis = Basis(even @ basis.forth, basis.back @ np.linalg.inv(even))
     evened = replace(parts[0].model, constraints=replace(model.constraints, basis=basis.back))
-    # One at a time, so that they are not all held twice.
-    core, *groups = [
-        Dense(parts.pop(0).in_basis(0, even).tensor, evened) for _ in range(len(parts))
-    ]
+    for place, part in enumerate(parts):  # in place, so that they are not all held twice
+        parts[place] = Dense(part.in_basis(0, even).tensor, evened)
+    core, *groups = parts
     if not is_formed:
         whole = Unformed.of(estimate.summands(), model, rng)
     elif core.model.shape == model.shape:

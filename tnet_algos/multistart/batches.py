@@ -6,16 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tnet_algos.multistart.comparison import (
-    leaves_little,
-    merit,
-    same_minimum,
-)
-from tnet_algos.multistart.rounds import (
-    SPAN_ROOM,
-    finish,
-    in_frame,
-)
+from tnet_algos.multistart.comparison import leaves_little, merit, same_minimum
+from tnet_algos.multistart.rounds import SPAN_ROOM, finish, in_frame
 from tnet_algos.multistart.task import Task
 from tnet_algos.solvers.alternating import (
     MOST_SWEEPS,
@@ -98,9 +90,7 @@ def refitted(
 ) -> list[Fit]:
     """Return each target's best fit from its starts, of shape (targets, starts, height, rank)."""
     if not _batch_size(targets[0], starts.shape[3]):
-        return [
-            levenberg_marquardt(each, own[0]) for each, own in zip(targets, starts, strict=True)
-        ]
+        return list(map(levenberg_marquardt, targets, starts[:, 0]))
     batch = swept(targets, starts, most_sweeps)
     return [Fit.of(each, batch.columns(each.model, place)) for place, each in enumerate(targets)]
 
@@ -124,9 +114,9 @@ def batch_frame(target: Target, rank: int, known: Fit | None = None) -> Frame | 
 
 def _batch_size(target: Target, rank: int) -> int:
     """Return how many starts to fit at once, or 0 where the penalised fit does better."""
-    count = (
-        affordable_starts(target.sweep_cost(rank)) if 0 < rank <= max(target.model.side, FEW) else 0
-    )
+    if not 0 < rank <= max(target.model.side, FEW):
+        return 0
+    count = affordable_starts(target.sweep_cost(rank))
     return min(count, STARTS) if count > 1 else 0
 
 
@@ -170,11 +160,9 @@ def _exchanged(task: Task, fit: Fit) -> Search[Fit | None]:
     cheaper that makes them, the more batches are tried.
     """
     target, rank, rng = task.target, fit.rank, task.rng
-    if (
-        not rank
-        or leaves_little(fit, rng)
-        or not (frame := batch_frame(target.completed(fit.columns), rank))
-    ):
+    if not rank or leaves_little(fit, rng):
+        return None
+    if not (frame := batch_frame(target.completed(fit.columns), rank)):
         return None
     yield Step("exchange")
     model, near = frame.target.model, Fit.of(frame.target, frame.forth @ fit.columns)

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from tnet_algos.multistart.batches import (
     FEW,
     Finalists,
@@ -11,21 +9,10 @@ from tnet_algos.multistart.batches import (
     batch_frame,
     best_of_batches,
 )
-from tnet_algos.multistart.comparison import (
-    NEARLY_FITTED,
-    leaves_little,
-    merit,
-)
-from tnet_algos.multistart.rounds import (
-    ROUGHLY_ISOTROPIC,
-    penalised_rounds,
-    settled,
-    whitened,
-)
+from tnet_algos.multistart.comparison import NEARLY_FITTED, leaves_little, merit
+from tnet_algos.multistart.rounds import ROUGHLY_ISOTROPIC, penalised_rounds, settled, whitened
 from tnet_algos.multistart.task import Task
-from tnet_algos.solvers.alternating import (
-    STARTS,
-)
+from tnet_algos.solvers.alternating import STARTS
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.solvers.newton import levenberg_marquardt
 from tnet_algos.solvers.penalised import BRISK, THOROUGH
@@ -42,9 +29,7 @@ def best_of_starts(task: Task, first: Fit | None = None) -> Search[Finalists]:
     assert task.rank is not None
     target, rank = task.target, min(task.rank, task.target.model.sufficient_rank)
     frame, is_easy = batch_frame(target, rank), _is_easy(target, rank)
-    patience = int(
-        np.clip(affordable_starts(4 * math.prod(target.model.shape) * rank), 1, 2 * STARTS)
-    )
+    patience = min(affordable_starts(4 * math.prod(target.model.shape) * rank) or 1, 2 * STARTS)
     if first or frame is None or rank > FEW // 2 or not is_easy:
         first = first or (yield from penalised_start(task, 0))
         if frame is None or first.exact:

@@ -117,12 +117,14 @@ class Samples:
         return replace(self, kept=kept)
 
     def groups(self, count: int) -> list[Samples]:
-        """Deal runs of rows in turn into at most `count` groups of equal size."""
+        """Deal runs of rows into at most `count` groups of equal size, the same for any seed."""
         # A cumulant of very few rows is far too small, as their own mean is taken out.
         count = max(min(count, self.count // count), 2)
         runs = min(_RUNS, self.count) // count * count
         labels = np.full(len(self.array), -1)
-        labels[self.kept] = np.arange(self.count) * runs // self.count % count
+        # The fractional parts of k²√2 have no period that a table could share (Weyl).
+        dealt = np.argsort(np.arange(runs) ** 2 * 2**0.5 % 1) % count
+        labels[self.kept] = dealt[np.arange(self.count) * runs // self.count]
         return [replace(self, kept=labels == label) for label in range(count)]
 
     def rows(self, numbers: np.ndarray | slice) -> np.ndarray:

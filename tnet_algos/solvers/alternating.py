@@ -137,10 +137,8 @@ def _solved(
         return np.linalg.solve(matrices, products.mT[..., None])[..., 0].mT.copy()
     diagonals = matrices.diagonal(axis1=3, axis2=4)
     couplings = matrices / diagonals[..., None] - np.eye(products.shape[2])
-    alone, first = (
-        products / diagonals.mT,
-        constraints.fixed_columns * (factor in constraints.fixed),
-    )
+    alone = products / diagonals.mT
+    first = constraints.fixed_columns * (factor in constraints.fixed)
     for column in range(first, products.shape[2]):
         others = _times(couplings[:, :, :, column : column + 1], vectors)[:, :, 0]
         vectors[:, :, column] = model.project_factor(factor, alone[:, :, column] - others)

@@ -65,9 +65,8 @@ class Fit:
     @property
     def cancelling(self) -> np.ndarray:
         """The columns that make a fit degenerate: it takes two at least."""
-        return np.argsort(-self.cancellation)[
-            : max(np.count_nonzero(self.cancellation > SUSPECT), 2)
-        ]
+        count = max(np.count_nonzero(self.cancellation > SUSPECT), 2)
+        return np.argsort(-self.cancellation)[:count]
 
     @property
     def degenerate(self) -> bool:

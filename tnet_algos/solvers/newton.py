@@ -11,7 +11,7 @@ import numpy as np
 
 from tnet_algos.arrays.algebra import norm
 from tnet_algos.solvers.cancellation import HOPELESS, SUSPECT
-from tnet_algos.solvers.fit import SAME, Fit
+from tnet_algos.solvers.fit import Fit
 from tnet_algos.solvers.linear import FINE_SOLVE, ROUGH_SOLVE, Linearisation
 from tnet_algos.targets.target import Target
 
@@ -43,7 +43,9 @@ def newton(fit: Fit, is_rough: bool = False) -> Fit:
             return replace(fit, stationary=True)
         is_small, size = fit.error < _SMALL_RESIDUAL, fit.residual.norm
         is_curved, cancels = not (is_small or is_rough), fit.cancellation.max()
-        if cancels > HOPELESS**2 or (is_curved and cancels > SUSPECT and gain < SAME * size**2 / 2):
+        if cancels > HOPELESS**2 or (
+            is_curved and cancels > SUSPECT and 0 < gain < least * size**2
+        ):
             break
         # The last step in a flat valley is a short one, down to its floor.
         multiple = first if is_curved and idle == _MOST_IDLE_STEPS else multiple

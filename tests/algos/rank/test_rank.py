@@ -8,6 +8,7 @@ from sklearn.datasets import load_digits
 
 import tnet_algos
 from benchmarks import ordinary_data as ordinary
+from tests.algos.fits import quietly
 from tests.examples import cubes, shared_file
 from tnet_algos import DecompositionWarning, Interrupted, cp, decompose, moments, planted, score
 
@@ -190,3 +191,26 @@ def test_the_one_entry_that_three_sources_leave_is_seldom_taken_for_structure():
         with warnings.catch_warnings(action="ignore"):
             noted += bool(decompose(moments(samples), rng=seed).notes)
     assert noted <= 2
+
+
+def test_a_table_of_trials_that_all_follow_one_plan(rng):
+    mixing = rng.normal(size=(5, 3))
+    sources = rng.exponential(size=(16, 16, 100, 3))
+    sources[..., 0] = np.sort(sources[..., 0].reshape(16, -1)).reshape(16, 16, 100)
+    samples = sources.reshape(-1, 3) @ mixing.T + 0.1 * rng.normal(size=(25_600, 5))
+    result = quietly(decompose, moments(samples), rng=rng)
+    assert result.rank == 3 and score(result, mixing).correlations.min() > 0.99
+
+
+def test_the_fit_of_samples_does_not_depend_on_the_seed(rng):
+    tensor = moments(rng.laplace(size=(20_000, 5)) @ rng.normal(size=(5, 4)), order=4)
+    first, second = (quietly(decompose, tensor, 5, rng=seed) for seed in range(2))
+    assert score(first, second).correlations.min() > 1 - 1e-6
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_flat_curve_is_not_cut_as_a_tail(seed):
+    rng = np.random.default_rng(seed)
+    loudness = np.repeat(rng.lognormal(sigma=0.5, size=(200, 8)), 250, axis=0)
+    samples = (loudness * rng.normal(size=loudness.shape)) @ rng.normal(size=(8, 6))
+    assert quietly(decompose, moments(samples, order=4), rng=rng).rank >= 6
