@@ -5,15 +5,10 @@ from __future__ import annotations
 import atexit
 import csv
 import gc
-import json
-import math
-import os
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
-from datetime import datetime
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -24,11 +19,11 @@ import tnet_algos
 from tnet.cli import Json, MemoryLimit, check_output, make_app, option, progress, run
 from tnet.errors import import_extra, printable
 from tnet_algos.cli.liftings import Dim, Rank, Seed, analyze, bound, integers, search
+from tnet_algos.cli.reports import finish, report, report_ranks, save
 
 if TYPE_CHECKING:
     from tnet_algos.results.decomposition import Decomposition
 
-NOT_CONVERGED = 1
 _CONNECT_SECONDS = 10
 
 Tol = Annotated[
@@ -152,7 +147,7 @@ def decompose(
             progress=show,
         )
         result, interrupted = _quietly(fit)
-    _report(result, read, _save(result, output, interrupted), as_json)
+    report(result, read, save(result, output, interrupted), as_json)
 
 
 @app.command()
@@ -209,12 +204,9 @@ def cp(
             options["tol"] = "auto" if tol is None else options["tol"]
             comparison = tnet_algos.compare_ranks(array, compared, **options)
     if compared is None:
-        _report(result, read, _save(result, output, interrupted), as_json)
-    elif as_json:
-        columns = {name: _plain(values) for name, values in comparison._columns.items()}
-        print(json.dumps(columns | {"read": read}))
+        report(result, read, save(result, output, interrupted), as_json)
     else:
-        print(f"{comparison}\n\n{read}")
+        report_ranks(comparison, read, as_json)
 
 
 def _ranks(text: str) -> Iterable[int]:
@@ -254,14 +246,6 @@ def _read(file: str, output: str | None, **options: Any) -> tuple[Any, str]:
     return array, f"Read {printable(file, 200)}: {facts}."
 
 
-def _report(result: Decomposition, read: str, saved: str, as_json: bool) -> None:
-    if as_json:
-        print(json.dumps(_as_dict(result) | {"read": read}, default=datetime.isoformat))
-    else:
-        print(f"{result}\n\n{read}\n{saved}")
-    _finish(result)
-
-
 for command in (analyze, bound, search):
     app.command()(command)
 
@@ -286,7 +270,7 @@ def demo(dim: Dim = 20, rank: Rank = 30, seed: Seed = 0) -> None:
             )
         )
     print(f"{result}\n\n3. Against the truth: {tnet_algos.score(result, truth)}.")
-    _finish(result)
+    finish(result)
 
 
 def _quietly(fit: Callable[[], Decomposition]) -> tuple[Decomposition, bool]:
@@ -297,39 +281,6 @@ def _quietly(fit: Callable[[], Decomposition]) -> tuple[Decomposition, bool]:
             return fit(), False
         except tnet_algos.Interrupted as interruption:
             return interruption.result, True
-
-
-def _save(result: Decomposition, output: str | None, interrupted: bool) -> str:
-    """Save the result, and return a sentence on what became of it."""
-    if output is None:
-        return "Not saved: add -o result.npz for that."
-    # Ctrl-C may have been meant to rescue the file, so an empty fit does not replace it.
-    if interrupted and not result.rank and os.path.exists(output):
-        return f"Nothing was found, so {printable(output)} is unchanged."
-    result.save(output)
-    return f"Saved to {printable(output)}."
-
-
-def _finish(result: Decomposition) -> None:
-    for note in result.notes:
-        print(f"warning: {note}", file=sys.stderr)
-    if not result.converged:
-        raise typer.Exit(NOT_CONVERGED)
-
-
-def _as_dict(result: Decomposition) -> dict[str, Any]:
-    fields = {name: value for name, value in asdict(result).items() if not name.startswith("_")}
-    for name in ("weights", "factors", "agreement", "weight_errors", "factor_errors"):
-        fields[name] = _plain(fields[name])
-    return fields | {"rank": result.rank, "converged": result.converged}
-
-
-def _plain(value: Any) -> Any:
-    """Return arrays as lists, with None for the NaN and the infinity that JSON lacks."""
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, list):
-        return list(map(_plain, value))
-    return value if value is None or math.isfinite(value) else None
 
 
 def _tolerance(text: str | None) -> float | str | None:
