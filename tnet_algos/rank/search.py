@@ -87,7 +87,7 @@ def _grown(task: Task, first: Fit) -> Search[_Growth]:
 def _after_steps(task: Task, growth: _Growth) -> Search[_Growth]:
     """Return the growth after a few more components, one at a time, or where two in a row fail.
 
-    A component may gain little until the next is there too.
+    A component may gain little until the next ones are there too, so a close call is no end.
     """
     fit, failed = growth.fit, None
     for _ in range(min(FEW, highest_rank(task) - fit.rank)):
@@ -101,10 +101,10 @@ def _after_steps(task: Task, growth: _Growth) -> Search[_Growth]:
         if evidence.is_significant or is_owed or is_conclusive(task, fit):
             growth, failed = growth._replace(fit=fit, last=evidence), None
             yield Significant(fit.columns)
-        elif failed:
+        elif failed and not evidence.is_close:
             break
         else:
-            failed = evidence
+            failed = failed or evidence
     return growth._replace(next=failed)
 
 
@@ -152,8 +152,8 @@ def _fitted_anew(task: Task, growth: _Growth) -> Search[Answer]:
     """Return the answer from fresh starts at the rank before any tail; none that cancels."""
     fit, curve, last, following, *_ = growth
     if following is not None and fit.rank:
-        # The last component may have gained by leading the others out of a local minimum.
-        fit, _ = significant_part(task, fit, fit.rank - 1)
+        # The last components may have gained by leading the others out of a local minimum.
+        fit, _ = significant_part(task, fit)
         if fit is not growth.fit:
             curve, last, following = curve.with_fit(fit), None, evidence_for(task, fit, growth.fit)
     best, second = Fit.empty(task.target), None

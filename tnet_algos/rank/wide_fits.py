@@ -14,7 +14,6 @@ from tnet_algos.multistart.task import Task
 from tnet_algos.rank.curve import CLEAR
 from tnet_algos.rank.hidden_structure import hidden_structure
 from tnet_algos.rank.significance import Evidence, evidence_for, freedom, most_unique
-from tnet_algos.solvers.alternating import ROUND
 from tnet_algos.solvers.elimination import count_above, pruned
 from tnet_algos.solvers.fit import EXACT, Fit
 from tnet_algos.solvers.newton import levenberg_marquardt
@@ -108,7 +107,7 @@ def significant_part(task: Task, fit: Fit, least: int = 0) -> tuple[Fit, Evidenc
     stride = max(fit.rank - count_above(model, fit.columns, faint), 1)
     while stride := min(stride, fit.rank - least):
         columns = pruned(model, fit.columns, fit.rank - stride)
-        (smaller,) = refitted([task.target], columns[None, None], 3 * ROUND)
+        (smaller,) = refitted([task.target], columns[None, None])
         smaller = levenberg_marquardt(task.target, smaller.columns)
         last = evidence_for(task, smaller, fit)
         if last.is_significant or smaller.error > task.policy.ceiling:

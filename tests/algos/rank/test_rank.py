@@ -214,3 +214,8 @@ def test_a_flat_curve_is_not_cut_as_a_tail(seed):
     loudness = np.repeat(rng.lognormal(sigma=0.5, size=(200, 8)), 250, axis=0)
     samples = (loudness * rng.normal(size=loudness.shape)) @ rng.normal(size=(8, 6))
     assert quietly(decompose, moments(samples, order=4), rng=rng).rank >= 6
+
+
+def test_like_components_under_an_offset_that_each_nearly_pass():
+    case = ordinary.array_case(3820216)
+    assert ordinary.recovers(case, ordinary.fitted(case, None))

@@ -11,7 +11,7 @@ from tnet_algos.solvers.cancellation import cancellation
 from tnet_algos.solvers.elimination import eliminations, pruned
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.solvers.lbfgs import descent
-from tnet_algos.solvers.linear import conjugate_gradients
+from tnet_algos.solvers.linear import Linearisation, conjugate_gradients
 from tnet_algos.solvers.newton import levenberg_marquardt, newton
 from tnet_algos.solvers.penalised import THOROUGH, penalised_descent
 from tnet_algos.solvers.pencil import from_slices
@@ -24,6 +24,17 @@ def test_conjugate_gradients_solve_a_system(rng):
     root, right = rng.normal(size=(12, 8)), np.eye(8)[0]
     found = conjugate_gradients((root.T @ root).__matmul__, np.asarray, right, 1e-12, 50)
     np.testing.assert_allclose(found, np.linalg.solve(root.T @ root, right), atol=1e-9)
+
+
+def test_a_linearisation_solves_the_equations_of_the_written_out_jacobian(rng):
+    units, right = MODEL.random(3, rng), rng.normal(size=(MODEL.height, 3))
+    steps = np.eye(units.size).reshape(-1, *units.shape)
+    # M is linear in each single entry, so these differences are exact.
+    J = np.array([tensor_of(MODEL.factors(units + s)) for s in steps])
+    J = (J - tensor_of(MODEL.factors(units))).reshape(units.size, -1).T
+    system = Linearisation(Dense(np.zeros(MODEL.shape), MODEL), 2 * units, 0.1)
+    expected = np.linalg.solve(J.T @ J + 0.1 * np.eye(units.size), right.ravel())
+    np.testing.assert_allclose(system.solved(right, 1e-12, 200).ravel(), expected, atol=1e-9)
 
 
 def test_lbfgs_finds_rosenbrocks_minimum():
