@@ -19,6 +19,7 @@ from tnet_algos.rank.wide_fits import (
     significant_part,
     wide_fit,
 )
+from tnet_algos.solvers.conditioning import undetermined
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.solvers.progress import Found, Search, Significant, Step
 
@@ -119,15 +120,23 @@ def _after_leap(task: Task, growth: _Growth, hidden: float) -> Search[_Growth]:
         return growth._replace(fit=wide)
     yield Step("prune")
     fit, last = significant_part(task, tested, growth.fit.rank)
-    is_clear = (
-        last and last.ratio > MARGIN**2 and evidence_for(task, growth.fit, fit).is_significant
-    )
-    if not (is_clear or (last and growth.fit.error > task.policy.ceiling)):
+    is_owed = growth.fit.error > task.policy.ceiling
+    if last is None or not (is_owed or _is_clear(task, growth.fit, fit, last)):
         return growth
     yield Found(fit.rank)
     yield fit
     yield Significant(fit.columns)
     return growth._replace(fit=fit, curve=growth.curve.filled_in(fit), last=last, next=None)
+
+
+def _is_clear(task: Task, before: Fit, fit: Fit, last: Evidence) -> bool:
+    """Tell whether the components that a leap has added are well above the noise, and determined.
+
+    A slice that is far noisier than the others is a sum of components too, but in many ways.
+    """
+    if last.ratio < MARGIN**2 or not evidence_for(task, before, fit).is_significant:
+        return False
+    return 2 * len(undetermined(fit, last.chance / SHARP, task.rng)) < fit.rank
 
 
 def _before_tail(task: Task, growth: _Growth) -> int:

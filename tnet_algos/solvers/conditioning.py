@@ -23,7 +23,7 @@ def undetermined(fit: Fit, noise: float, rng: np.random.Generator) -> np.ndarray
     both of its directions are held, and another is sought.
     """
     model = fit.target.model
-    if fit.rank < 2 or fit.degenerate:
+    if fit.rank < 2:
         return np.zeros(0, int)
     shifts = np.maximum(noise / np.maximum(model.weights(fit.columns), 1e-90) ** 2, SINGULAR)
     system, held = Linearisation(fit.target, fit.columns, shifts), np.array(False)

@@ -219,3 +219,9 @@ def test_a_flat_curve_is_not_cut_as_a_tail(seed):
 def test_like_components_under_an_offset_that_each_nearly_pass():
     case = ordinary.array_case(3820216)
     assert ordinary.recovers(case, ordinary.fitted(case, None))
+
+
+def test_one_very_noisy_slice_is_no_sum_of_components(rng):
+    for _ in range(3):
+        tensor = rng.normal(size=(100, 8, 3)) * [12, 1, 1]
+        assert quietly(cp, tensor, tol="auto", rng=rng).rank == 0
