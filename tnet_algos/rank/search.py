@@ -88,7 +88,8 @@ def _grown(task: Task, first: Fit) -> Search[_Growth]:
 def _after_steps(task: Task, growth: _Growth) -> Search[_Growth]:
     """Return the growth after a few more components, one at a time, or where two in a row fail.
 
-    A component may gain little until the next ones are there too, so a close call is no end.
+    A component may gain little until the next ones are there too, so a close call is no end, and
+    the strongest of those that failed stands for the next.
     """
     fit, failed = growth.fit, None
     for _ in range(min(FEW, highest_rank(task) - fit.rank)):
@@ -104,8 +105,8 @@ def _after_steps(task: Task, growth: _Growth) -> Search[_Growth]:
             yield Significant(fit.columns)
         elif failed and not evidence.is_close:
             break
-        else:
-            failed = failed or evidence
+        elif failed is None or evidence.ratio > failed.ratio:
+            failed = evidence
     return growth._replace(next=failed)
 
 

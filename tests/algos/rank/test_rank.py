@@ -73,6 +73,15 @@ def test_sparse_counts(rng):
     assert result.rank == 3 and score(result, list(factors)).correlations.min() > 0.95
 
 
+def test_a_component_at_the_edge_of_the_noise_is_a_close_call(rng):
+    strong, weak = (planted((16, 16, 16), 1, rng=rng).tensor for _ in range(2))
+    noisy = 100 * strong + rng.normal(size=strong.shape)
+    results = [quietly(cp, noisy + weight * weak, tol="auto", rng=0) for weight in range(4, 20)]
+    close = [each for each in results if "close call between 1 and 2" in "".join(each.notes)]
+    assert {each.rank for each in close} == {1, 2}
+    assert [(each.rank, len(each.notes)) for each in (results[0], results[-1])] == [(1, 0), (2, 0)]
+
+
 def test_a_diagonal_tensor_is_not_taken_for_outliers(rng):
     result = cp(with_noise(cubes(np.eye(8)), 0.01, rng), tol="auto", rng=0)
     assert result.rank == score(result, np.eye(8)).recovered(0.01) == 8
