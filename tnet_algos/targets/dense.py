@@ -171,7 +171,12 @@ class Masked(Target):
 
     @cached_property
     def _weights(self) -> np.ndarray:
-        return self.known * self.known / self.share
+        """The entries' weights, with length 1 along each axis whose whole fibres weigh alike."""
+        known = self.known
+        for axis in range(known.ndim):
+            first = known.take([0], axis)
+            known = first if (known == first).all() else known
+        return known * known / self.share
 
 
 def _stacked(batch: Sequence[Dense]) -> np.ndarray:

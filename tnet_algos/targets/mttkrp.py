@@ -43,15 +43,22 @@ def row_grams(model: Model, weights: np.ndarray, factors: Factors) -> Iterator[n
     """Yield that product's Gram matrix for each row, over the row's known entries.
 
     It is an MTTKRP too: of the `weights` of the entries, with the products of pairs of vectors.
+    The weights have length 1 along an axis where they are constant, and its rows share one matrix.
     """
     if factors[0].shape[2] == 1:  # one component only starts other fits, for which rows are alike
         yield from shared_grams(model, factors)
         return
     first, second, places = _pairs(factors[0].shape[2])
-    pairs = [each.take(first, 2) * each.take(second, 2) for each in factors]
+
+    def paired(own: int) -> np.ndarray:
+        products = factors[own].take(first, 2) * factors[own].take(second, 2)
+        is_constant = weights.shape[model.axes.index(own)] == 1
+        return products.sum(axis=3, keepdims=True) if is_constant else products
+
+    pairs = list(map(paired, range(len(factors))))
     for own, packed in enumerate(mttkrps(model, weights[None], pairs)):
         yield packed.mT.take(places, 3)
-        pairs[own] = factors[own].take(first, 2) * factors[own].take(second, 2)
+        pairs[own] = paired(own)
 
 
 @cache

@@ -23,10 +23,12 @@ def planted_target(axes, rank, rng, masked=False):
     return with_known(model.tensor(rng.normal(size=(model.height, rank))), model, known)
 
 
-@pytest.mark.parametrize("share_known", [1, 0.7])
-def test_a_sweep_is_least_squares_on_each_factor_in_turn(share_known, rng):
+@pytest.mark.parametrize("pattern", [(1, 1, 1, 1), (4, 5, 6, 3), (4, 5, 1, 1), (1, 5, 6, 3)])
+def test_a_sweep_is_least_squares_on_each_factor_in_turn(pattern, rng):
     shape = (4, 5, 6, 3)
-    tensor, known = rng.normal(size=shape), rng.random(shape) < share_known
+    known = rng.random(pattern) < 0.7
+    known[0] = known[:, 0] = True  # so that every row is well determined
+    tensor, known = rng.normal(size=shape), np.broadcast_to(known, shape)
     target = with_known(tensor, Model(shape, (0, 1, 2, 3)), known)
     starts = random_starts(target, 3, 2, rng)
     batch, expected = swept([target], starts[None], most_sweeps=1), []
@@ -51,6 +53,15 @@ def test_halving_finds_planted_components_of_any_form(axes, masked, rng):
     counts = [batch.losses.shape[1] for batch in batches]
     assert counts[:3] == [8, 4, 2] and counts[-1] == 2
     assert Fit.of(target, batches[-1].columns(target.model)).error < 1e-4
+
+
+@pytest.mark.parametrize("axes", [(0, 1, 0), (0, 0, 1, 1)])
+def test_hidden_fibres_of_a_partly_symmetric_tensor(axes, rng):
+    whole = planted_target(axes, 3, rng)
+    places = np.indices(whole.model.shape)[[k for k, factor in enumerate(axes) if factor == 0]]
+    target = with_known(whole.tensor, whole.model, places[0] != places[1])
+    *_, batch = successive_halving([target], random_starts(target, 16, 3, rng)[None], 1)
+    assert Fit.of(whole, batch.columns(whole.model)).error < 1e-4
 
 
 @pytest.mark.parametrize("axes", FORMS)
