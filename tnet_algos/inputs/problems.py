@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 
 from tnet.errors import counted
 from tnet_algos.arrays.labels import Labels, listed, quoted
@@ -60,16 +61,23 @@ def array_problem(checked: Problem, model: Model, as_given: bool = False) -> Pro
         return replace(checked, whole=whole, span=span, notes=checked.notes + notes)
     # Directions that T does not use would count as room for noise, and for more components.
     span = Frame.identity(whole) if as_given or not whole.norm else compress(whole, 0)
-    return replace(checked, whole=whole, span=span, noise=EntryNoise(_tall_factors(model, span)))
+    return replace(checked, whole=whole, span=span, noise=EntryNoise(_measured_bases(model, span)))
 
 
-def _tall_factors(model: Model, span: Frame) -> dict[int, np.ndarray]:
-    """Return the way back for an axis that is longer than all the others together."""
-    return {
-        factor: block
-        for factor, block in enumerate(span.back.blocks)
-        if isinstance(block, np.ndarray) and model.dims[factor] > model.unfolding_width(factor)
-    }
+def _measured_bases(model: Model, span: Frame) -> dict[int, np.ndarray]:
+    """Return the way from each compressed factor to axes along which its noise is independent.
+
+    An axis longer than all the others together has noise in every direction, so it is restored.
+    Any other has dependent slices, and gets the orthonormal basis nearest to the independent ones.
+    """
+    bases = {}
+    for factor, back in enumerate(span.back.blocks):
+        if isinstance(back, np.ndarray):
+            if model.dims[factor] <= model.unfolding_width(factor):
+                _, slices = scipy.linalg.qr(back.T, mode="r", pivoting=True)
+                back, _ = scipy.linalg.polar(back[slices[: back.shape[1]]])
+            bases[factor] = back
+    return bases
 
 
 def _known_slices(whole: Masked, labels: Labels) -> tuple[Frame, list[str]]:

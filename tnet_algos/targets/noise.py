@@ -24,7 +24,7 @@ class EntryNoise:
     """The noise of an array: a residual with random signs, which is Wu's wild bootstrap.
 
     Entries are independent only along the axes that were measured. `measured_basis` leads back to
-    those, for the factors that were compressed though they may hold noise in every direction.
+    those, for the factors that were compressed.
     """
 
     measured_basis: Mapping[int, np.ndarray] = field(default_factory=dict)

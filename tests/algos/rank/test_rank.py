@@ -234,3 +234,15 @@ def test_one_very_noisy_slice_is_no_sum_of_components(rng):
     for _ in range(3):
         tensor = rng.normal(size=(100, 8, 3)) * [12, 1, 1]
         assert quietly(cp, tensor, tol="auto", rng=rng).rank == 0
+
+
+@pytest.mark.parametrize("change", ["an empty slice", "centred", "repeated slices"])
+def test_slices_that_depend_on_the_others_cost_no_component(change, rng):
+    tensor = planted((12, 10, 8), rank=3, noise=0.3, rng=rng).tensor
+    for axis in range(3):
+        if change == "centred":
+            tensor = tensor - tensor.mean(axis, keepdims=True)
+        else:
+            extra = tensor.take([0], axis) * (change == "repeated slices")
+            tensor = np.concatenate([tensor, extra], axis)
+    assert cp(tensor, tol="auto", rng=rng).rank == 3
