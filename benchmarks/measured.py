@@ -53,13 +53,13 @@ def symmetric_peer_residual(tensor, rank, seed):
 def real_row(name, tensor, rank, seeds):
     runs = [timed(lambda: decompose(tensor, rank, tol="auto", rng=seed)) for seed in seeds]  # noqa: B023
     peer = min(symmetric_peer_residual(tensor, rank, seed) for seed in seeds[:PEER_RUNS])
-    heaviest = max((r.weights[0] for _, r in runs if r.status != "degenerate"), default=np.nan)
+    heaviest = max((r.weights[0] for _, r in runs if r.status != "degenerate"), default=0)
     return [
         f"{name}, rank {rank}",
         f"{max(result.residual for _, result in runs):.4f}",
         f"{peer:.4f}",
         f"{sum(result.status == 'settled' for _, result in runs)} of {len(runs)}",
-        f"{heaviest / np.linalg.norm(tensor):.2f}",
+        f"{heaviest / np.linalg.norm(tensor):.2f}" if heaviest else "–",
         seconds(median(time for time, _ in runs)),
     ]
 
