@@ -1,6 +1,7 @@
 """Finding the rank: grow a fit while the test allows, cut off any tail, and fit that rank anew."""
 
 from dataclasses import replace
+from statistics import fmean
 from typing import NamedTuple
 
 from tnet_algos.multistart.batches import FEW, with_one_more
@@ -16,6 +17,7 @@ from tnet_algos.rank.wide_fits import (
     Widen,
     hidden_count,
     highest_rank,
+    narrowed,
     significant_part,
     wide_fit,
 )
@@ -88,10 +90,10 @@ def _grown(task: Task, first: Fit) -> Search[_Growth]:
 def _after_steps(task: Task, growth: _Growth) -> Search[_Growth]:
     """Return the growth after a few more components, one at a time, or where two in a row fail.
 
-    A component may gain little until the next ones are there too, so a close call is no end, and
-    the strongest of those that failed stands for the next.
+    A component may gain little until the next ones are there too, so a close call is no end. Those
+    since the last that passed must pass on average. The strongest that failed stands for the next.
     """
-    fit, failed = growth.fit, None
+    fit, pending = growth.fit, []
     for _ in range(min(FEW, highest_rank(task) - fit.rank)):
         if fit.error <= task.policy.round_off and not fit.degenerate:
             break
@@ -100,14 +102,14 @@ def _after_steps(task: Task, growth: _Growth) -> Search[_Growth]:
         evidence, is_owed = evidence_for(task, smaller, fit), smaller.error > task.policy.ceiling
         exact = fit if fit.exact else growth.exact
         growth = growth._replace(curve=growth.curve.with_fit(fit), exact=exact)
-        if evidence.is_significant or is_owed or is_conclusive(task, fit):
-            growth, failed = growth._replace(fit=fit, last=evidence), None
+        pending.append(evidence)
+        if fmean(each.ratio for each in pending) > MARGIN or is_owed or is_conclusive(task, fit):
+            growth, pending = growth._replace(fit=fit, last=evidence), []
             yield Significant(fit.columns)
-        elif failed and not evidence.is_close:
+        elif len(pending) > 1 and not (evidence.is_close or evidence.is_significant):
             break
-        elif failed is None or evidence.ratio > failed.ratio:
-            failed = evidence
-    return growth._replace(next=failed)
+    failed = (each for each in pending if not each.is_significant)
+    return growth._replace(next=max(failed, key=lambda each: each.ratio, default=None))
 
 
 def _after_leap(task: Task, growth: _Growth, hidden: float) -> Search[_Growth]:
@@ -159,23 +161,28 @@ def _before_tail(task: Task, growth: _Growth) -> int:
 
 
 def _fitted_anew(task: Task, growth: _Growth) -> Search[Answer]:
-    """Return the answer from fresh starts at the rank before any tail; none that cancels."""
+    """Return the answer from fresh starts at the rank before any tail, or at a lower one.
+
+    The rank falls if components cancel, or if the last has gained only by leading the others out
+    of a local minimum.
+    """
     fit, curve, last, following, *_ = growth
-    if following is not None and fit.rank:
-        # The last components may have gained by leading the others out of a local minimum.
-        fit, _ = significant_part(task, fit)
-        if fit is not growth.fit:
-            curve, last, following = curve.with_fit(fit), None, evidence_for(task, fit, growth.fit)
-    best, second = Fit.empty(task.target), None
-    for rank in range(_before_tail(task, growth._replace(fit=fit, curve=curve)), 0, -1):
+    for rank in range(_before_tail(task, growth), 0, -1):
         best, second = yield from best_of_starts(replace(task, rank=rank), curve.fit_at(rank))
-        curve = curve.with_fit(best)
-        if not (best.degenerate and task.policy.auto):
+        curve = curve.with_fit(best).with_fit(narrowed(best, rank - 1))
+        smaller = curve.fit_at(rank - 1)
+        if last is not None and rank == fit.rank:
+            # New draws would give the same component a second chance to fail.
+            last = last._replace(gain=smaller.loss - best.loss)
+        else:
+            last = evidence_for(task, smaller, best)
+        counts = last.is_significant or smaller.error > task.policy.ceiling
+        if counts and not (best.degenerate and task.policy.auto):
             break
+    else:
+        best, second, last = Fit.empty(task.target), None, None
     yield Significant(best.columns)
     if best.rank != fit.rank or not same_minimum(best, fit):
-        last, is_known = None, best.rank + 1 in curve.columns
+        is_known = best.rank + 1 in curve.columns
         following = evidence_for(task, best, curve.fit_at(best.rank + 1)) if is_known else None
-    if last is None and best.rank:
-        last = evidence_for(task, curve.fit_at(best.rank - 1), best)
     return Answer(best, "direct", second, tuple(curve.errors.tolist()), last, following)

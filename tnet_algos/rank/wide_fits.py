@@ -96,6 +96,12 @@ def _leaves_structure(task: Task, fit: Fit) -> bool:
     return gain > MARGIN * evidence_for(task, fit, fit).chance or hidden_count(task, fit) > 0
 
 
+def narrowed(fit: Fit, rank: int) -> Fit:
+    """Return the fit of a lower rank, from the components that the others replace least."""
+    (smaller,) = refitted([fit.target], pruned(fit.target.model, fit.columns, rank)[None, None])
+    return levenberg_marquardt(fit.target, smaller.columns)
+
+
 def significant_part(task: Task, fit: Fit, least: int = 0) -> tuple[Fit, Evidence | None]:
     """Return a fit less the components that the others can replace, and the test of its last.
 
@@ -106,9 +112,7 @@ def significant_part(task: Task, fit: Fit, least: int = 0) -> tuple[Fit, Evidenc
     faint = MARGIN * min(evidence_for(task, fit, fit).chance, fit.residual.norm**2)
     stride = max(fit.rank - count_above(model, fit.columns, faint), 1)
     while stride := min(stride, fit.rank - least):
-        columns = pruned(model, fit.columns, fit.rank - stride)
-        (smaller,) = refitted([task.target], columns[None, None])
-        smaller = levenberg_marquardt(task.target, smaller.columns)
+        smaller = narrowed(fit, fit.rank - stride)
         last = evidence_for(task, smaller, fit)
         if last.is_significant or smaller.error > task.policy.ceiling:
             stride //= 2

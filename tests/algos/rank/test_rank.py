@@ -37,6 +37,20 @@ def test_ordinary_data_is_right_or_has_a_note(make, seed):
 
 
 @pytest.mark.parametrize(
+    ("make", "seed"), [(ordinary.array_case, 3860295), (ordinary.sample_case, 3860090)]
+)
+def test_a_component_that_only_led_the_others_out_of_a_local_minimum_is_dropped(make, seed):
+    case = make(seed)
+    assert ordinary.recovers(case, ordinary.fitted(case))
+
+
+@pytest.mark.parametrize("seed", [3860032, 3860254])
+def test_a_component_that_has_passed_is_not_lost_to_new_draws(seed):
+    case = ordinary.sample_case(seed)
+    assert ordinary.recovers(case, ordinary.fitted(case))
+
+
+@pytest.mark.parametrize(
     "draw",
     [
         lambda rng, shape: rng.normal(size=shape),
