@@ -17,6 +17,7 @@ from tnet_algos.solvers.fit import Fit
 from tnet_algos.targets.target import Target
 
 CLEAR = 3.0  # a ratio of two gains that stands out from those in a tail
+APART = SHARP**2  # and one past which the weaker are a tail, unless they come to a clear end
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,12 @@ class RankCurve:
         return half > 1 and logs[first] - logs[first + half] > MARGIN * (
             logs[last - half] - logs[last]
         )
+
+    @property
+    def share_apart(self) -> float:
+        """The last fall in the residual's logarithm, if it is far behind an elbow; or else 0."""
+        is_behind = self.drops[1:].max(initial=0) > APART and self.errors[-1] > 0
+        return math.log(self.errors[-2] / self.errors[-1]) if is_behind else 0.0
 
     @property
     def has_cancelled(self) -> bool:

@@ -10,7 +10,7 @@ from tnet_algos.multistart.rounds import settled
 from tnet_algos.multistart.starts import best_of_starts
 from tnet_algos.multistart.task import Task
 from tnet_algos.rank.answer import Answer
-from tnet_algos.rank.curve import CLEAR, RankCurve
+from tnet_algos.rank.curve import APART, CLEAR, RankCurve
 from tnet_algos.rank.significance import Evidence, evidence_for, is_conclusive
 from tnet_algos.rank.wide_fits import (
     SMALL,
@@ -117,7 +117,7 @@ def _after_leap(task: Task, growth: _Growth, hidden: float) -> Search[_Growth]:
 
     Nothing is kept otherwise: far too many columns make even noise look like components.
     """
-    wide, tested = yield from wide_fit(task, growth.fit, hidden)
+    wide, tested = yield from wide_fit(task, growth.fit, hidden, share=growth.curve.share_apart)
     growth = growth._replace(exact=wide if wide.exact else growth.exact)
     if is_conclusive(task, wide):
         return growth._replace(fit=wide)
@@ -155,7 +155,7 @@ def _before_tail(task: Task, growth: _Growth) -> int:
         return fit.rank
     must_cut = is_endless or (fit.rank > 3 * FEW / 4 and curve.has_cancelled)
     elbow = curve.elbow(least, fit.rank, must_cut)
-    is_apart = curve.drops[elbow - 1] > SHARP**2
+    is_apart = curve.drops[elbow - 1] > APART
     is_open = fit.rank - elbow >= FEW / 2 or fit.degenerate or hidden_count(task, fit)
     return elbow if must_cut or is_apart or (curve.tapers and is_open) else fit.rank
 

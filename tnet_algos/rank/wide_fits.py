@@ -7,14 +7,16 @@ import math
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
+
 from tnet_algos.multistart.batches import refitted
-from tnet_algos.multistart.comparison import MARGIN, has_stalled, merit
+from tnet_algos.multistart.comparison import MARGIN, SHARP, has_stalled, merit
 from tnet_algos.multistart.rounds import ROUGHLY_ISOTROPIC, penalised_round, whitened
 from tnet_algos.multistart.task import Task
 from tnet_algos.rank.curve import CLEAR
 from tnet_algos.rank.hidden_structure import hidden_structure
 from tnet_algos.rank.significance import Evidence, evidence_for, freedom, most_unique
-from tnet_algos.solvers.elimination import count_above, pruned
+from tnet_algos.solvers.elimination import count_above, eliminations, pruned
 from tnet_algos.solvers.fit import EXACT, Fit
 from tnet_algos.solvers.newton import levenberg_marquardt
 from tnet_algos.solvers.progress import Search, Step
@@ -43,14 +45,17 @@ def highest_rank(task: Task) -> int:
 
 
 def wide_fit(
-    task: Task, fit: Fit, hidden: float, widen: Widen | None = None
+    task: Task, fit: Fit, hidden: float, widen: Widen | None = None, share: float = 0.0
 ) -> Search[tuple[Fit, Fit]]:
     """Return the fit after ever wider rounds: exact, or where only noise or a tail is left.
 
-    With it comes the one to test: the last that the ceiling needs, or that left noise to be seen.
+    With it comes the one to test: the last that the ceiling needs, or that left noise to be seen,
+    or the part before a tail. If the fit may be in a tail already, `share` is the fall in the
+    residual's logarithm that its last component gave, and a narrow round tells.
     """
     target, model, policy = task.target, task.target.model, task.policy
-    is_small, share, tested = target.free_entries < SMALL, 0.0, fit
+    is_small, start, tested = target.free_entries < SMALL, fit, fit
+    hidden = min(hidden, model.side) if share else hidden
     is_cheap = is_small or (policy.may_be_exact and target.free_entries * model.side < _CHEAP_ROUND)
     step = max(2 * hidden, 2 * model.side * (is_cheap or widen is not None))
     while fit.rank < highest_rank(task) and not policy.is_met(fit.error):
@@ -77,9 +82,21 @@ def wide_fit(
             if is_small
             else _leaves_structure(task, fit)
         )
-        if earlier > MARGIN * share or not goes_on:
+        if (tapers := earlier > MARGIN * share) and (rank := _last_elbow(fit)):
+            # Pruning a tail is slow, and ends at no clear component.
+            head = narrowed(fit, rank) if rank > start.rank else start
+            if (goes_on or head is not start) and head.error <= policy.ceiling:
+                return fit, head
+        if tapers or not goes_on:
             break
     return fit, tested if tested.rank else fit
+
+
+def _last_elbow(fit: Fit) -> int:
+    """Return the rank at the last sharp drop in the gains, or 0. The first takes the mean."""
+    gains = np.array([step.gain for step in eliminations(fit.target.model, fit.columns)])
+    is_sharp = gains[1:-1] > SHARP * np.maximum.accumulate(gains[:-2])
+    return fit.rank - 1 - int(is_sharp.argmax()) if is_sharp.any() else 0
 
 
 def _random_round(task: Task, fit: Fit, wanted: int) -> Search[Fit]:

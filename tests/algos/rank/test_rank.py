@@ -1,5 +1,6 @@
 """The test of rank, and the notes that keep a wrong answer from being silent."""
 
+import itertools
 import warnings
 
 import numpy as np
@@ -77,6 +78,23 @@ def test_a_weak_group_is_found_behind_a_strong_one(rng):
     tensor = from_factors(factors[0] * np.r_[[100] * 3, [1] * 8], *factors[1:])
     result = cp(with_noise(tensor, 2e-4, rng), tol="auto", rng=0)
     assert result.rank == 11 and score(result, factors).correlations.min() > 0.99
+
+
+def test_a_large_weak_group_is_not_taken_for_a_tail(rng):
+    factors = [rng.normal(size=(24, 60)) for _ in range(3)]
+    tensor = from_factors(factors[0] * np.r_[[100] * 3, [1] * 57], *factors[1:])
+    assert cp(with_noise(tensor, 1e-4, rng), tol="auto", rng=0).rank == 60
+
+
+def test_a_long_tail_far_behind_an_elbow_is_given_up_after_one_wide_round(rng):
+    images = load_digits().data[:10].reshape(-1, 8, 8)[:, 1:7, 1:7].reshape(10, -1)
+    # As in a moment of samples, each component has its own error in the covariance.
+    errors = np.einsum("ri,rjk->ijk", images, rng.normal(size=(10, 36, 36))) / 20
+    tensor = cubes(images.T) + sum(map(errors.transpose, itertools.permutations(range(3))))
+    result = quietly(decompose, tensor, tol="auto", rng=0)
+    assert result.rank == 10 and "Structure remains" in result.notes[0]
+    widths = [step.found for each in result.rounds for step in each.steps if step.name == "fit"]
+    assert sum(width > 36 for width in widths) == 1
 
 
 @pytest.mark.filterwarnings("ignore:The rank was a close call")
