@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import tnet
 from tests.examples import arrays_for, assert_contracts, networks, regular_network, sizes_for
 from tnet.api.plans import Plan
+from tnet.compiler.timing import total_ticks
 from tnet.planner.find import find_order
 from tnet.planner.request import Request
 
@@ -51,12 +52,12 @@ def net():
 
 def test_a_limit_is_kept_at_little_cost(net, rng):
     whole, arrays = tnet.plan(net, cost="time"), drawn(net, rng)
-    limit = whole.peak_bytes // 20
+    limit = whole.peak_bytes // 40  # with twice as much, plain blocks are as quick as slices
     plan = tnet.plan(net, cost="time", memory_limit=limit)
     assert "sliced" in str(plan) and plan.peak_bytes <= limit
     only_sliced = tnet.plan(net, path=whole.path, memory_limit=limit)
     assert only_sliced.path == whole.path and only_sliced.peak_bytes <= limit
-    assert plan.multiplications < only_sliced.multiplications
+    assert total_ticks(plan._schedule) < total_ticks(only_sliced._schedule) / 2
 
     kernel = tnet.compile(plan, native=False)
     assert kernel(**arrays) == pytest.approx(expected(net, arrays))
