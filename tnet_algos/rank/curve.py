@@ -63,10 +63,8 @@ class RankCurve:
 
     @property
     def drops(self) -> np.ndarray:
-        """Each component's gain over the largest after it; the last has 0."""
-        gains = -np.diff(self.errors**2)
-        later = np.r_[np.maximum.accumulate(gains[::-1])[::-1][1:], np.inf]
-        return gains / np.maximum(later, np.finfo(float).eps)
+        """The drops in the gains of its components."""
+        return drops_in(-np.diff(self.errors**2))
 
     def with_fit(self, fit: Fit) -> RankCurve:
         """Return the curve, lowered if the fit is better."""
@@ -101,3 +99,9 @@ class RankCurve:
         return (
             least + int(np.diff(self.errors**2, 2)[least - 1 : most].argmax()) if must_cut else most
         )
+
+
+def drops_in(gains: np.ndarray) -> np.ndarray:
+    """Return each component's gain over the largest after it; the last has 0."""
+    later = np.r_[np.maximum.accumulate(gains[::-1])[::-1][1:], np.inf]
+    return gains / np.maximum(later, np.finfo(float).eps)

@@ -13,7 +13,7 @@ from tnet_algos.multistart.batches import refitted
 from tnet_algos.multistart.comparison import MARGIN, SHARP, has_stalled, merit
 from tnet_algos.multistart.rounds import ROUGHLY_ISOTROPIC, penalised_round, whitened
 from tnet_algos.multistart.task import Task
-from tnet_algos.rank.curve import CLEAR
+from tnet_algos.rank.curve import CLEAR, drops_in
 from tnet_algos.rank.hidden_structure import hidden_structure
 from tnet_algos.rank.significance import Evidence, evidence_for, freedom, most_unique
 from tnet_algos.solvers.elimination import count_above, eliminations, pruned
@@ -95,8 +95,8 @@ def wide_fit(
 def _last_elbow(fit: Fit) -> int:
     """Return the rank at the last sharp drop in the gains, or 0. The first takes the mean."""
     gains = np.array([step.gain for step in eliminations(fit.target.model, fit.columns)])
-    is_sharp = gains[1:-1] > SHARP * np.maximum.accumulate(gains[:-2])
-    return fit.rank - 1 - int(is_sharp.argmax()) if is_sharp.any() else 0
+    ranks = 1 + np.flatnonzero(drops_in(gains[::-1]) > SHARP)
+    return int(ranks[ranks > 1].max(initial=0))
 
 
 def _random_round(task: Task, fit: Fit, wanted: int) -> Search[Fit]:
