@@ -13,7 +13,7 @@ class TnLexer(RegexLexer):
     tokens: ClassVar = {
         "root": [
             (r"#.*", Comment),
-            (r"(tensor|size|return|(anti)?sym(metric)?|conj|delta|sqrt)\b", Keyword),
+            (r"(tensor|size|return|(anti)?sym(metric)?|conj|delta|distinct|sqrt)\b", Keyword),
             (r"\w+(?=\[)", Name.Function),
             (r"\d[\d.]*", Number),
             (r"\w+|.|\n", Text),

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from tnet.network.cancellation import is_exact_difference
 from tnet.network.coefficient import ONE
-from tnet.network.formula import Equation, Groups, Term
+from tnet.network.formula import Equation, Term
 from tnet.network.graph import Node
 from tnet.network.sums import Bracket, Factor, Product
 from tnet.network.tensor import Identity, Size
@@ -17,18 +17,19 @@ class BracketWriter:
 
     A bracket stays if it meets another or one of the `defined` tensors, which may be sums too, or
     if it is an exact difference. `nodes` has the node of each factor, by the factor's identity.
+    `terms_of` gives the terms of a product with some nodes, under its means and its ``distinct``.
     """
 
     nodes: Mapping[int, Node]
     defined: Collection[str]
-    averaged: Callable[[Product], Groups]
+    terms_of: Callable[[Product, tuple[Node, ...]], Sequence[Term]]
     fresh_name: Callable[[], str]
     definitions: list[Equation]
 
     def terms(self, products: Sequence[Product], shape: Mapping[str, Size]) -> tuple[Term, ...]:
         """Return the terms of a sum whose free indices have these sizes."""
         first = products[0]
-        is_bare = len(first.parts) == 1 and first.coefficient == ONE and not first.syms
+        is_bare = len(first.parts) == 1 and first.coefficient == ONE and not _is_wrapped(first)
         if is_bare and first.brackets and _in_every_term(first) <= shape.keys():
             # A sum is added from the left, so its first term needs no brackets.
             return self.terms([*first.distributed(0), *products[1:]], shape)
@@ -47,24 +48,25 @@ class BracketWriter:
             self.nodes[id(part)] if isinstance(part, Factor) else self._use(part, legs[place] or {})
             for place, part in enumerate(product.parts)
         ]
-        term = Term(product.coefficient, tuple(nodes), self.averaged(product), product.start)
-        yield _repeated(term, shape)
+        yield from (_repeated(term, shape) for term in self.terms_of(product, tuple(nodes)))
 
     def _legs(
         self, product: Product, place: int, shape: Mapping[str, Size]
     ) -> dict[str, Size] | None:
         """Return the free indices of a bracket, or None if no tensor could stand for it.
 
-        That is so if it has a mean, or if some terms of the product would sum over such an index
-        and others not.
+        That is so if it has a mean or a ``distinct``, or if some terms of the product would sum
+        over such an index and others not.
         """
         bracket = product.brackets[place]
         others = product.parts[:place] + product.parts[place + 1 :]
         outside = {i.text for f in replace(product, parts=others).factors for i in f.indices}
+        outside |= {index.text for each in product.distinct for index in each.indices}
         nodes = [self.nodes[id(factor)] for factor in bracket.factors]
         sizes = dict.fromkeys(p for n in nodes for p in zip(n.indices, n.tensor.shape, strict=True))
         legs = {i: size for i, size in sizes if i in outside or i in shape}
-        if _has_means(bracket) or not legs.keys() <= {*shape, *_in_every_term(product)}:
+        is_wrapped = any(_is_wrapped(each) for inner in bracket.products for each in inner.nested)
+        if is_wrapped or not legs.keys() <= {*shape, *_in_every_term(product)}:
             return None
         # Arrays are subtracted first, and then summed over the indices that they all have.
         common = _in_every_term(replace(product, parts=(bracket,)))
@@ -93,8 +95,8 @@ def _own(product: Product) -> list[Factor]:
     return [part for part in product.parts if isinstance(part, Factor)]
 
 
-def _has_means(bracket: Bracket) -> bool:
-    return any(p.syms or any(map(_has_means, p.brackets.values())) for p in bracket.products)
+def _is_wrapped(product: Product) -> bool:
+    return bool(product.syms or product.distinct)
 
 
 def _in_every_term(product: Product) -> set[str]:

@@ -1,18 +1,24 @@
 """Checking an equation as it is read, so that each fault gets a caret."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from tnet.errors import counted, suggestion
 from tnet.network.brackets import BracketWriter
+from tnet.network.distinct import MOST_DISTINCT, partitions, with_distinct
 from tnet.network.formula import Equation, Groups, Term
 from tnet.network.graph import Network, Node, WiringError, fresh_name
 from tnet.network.groups import group_with
-from tnet.network.sums import MEANS, Factor, Product, SumReader
+from tnet.network.sums import MEANS, MOST_TERMS, Distinct, Factor, Product, SumReader
 from tnet.network.tensor import Identity, Size, Tensor
 from tnet.network.tokens import Statement, Token
 
 _LONGEST_SYM = 8  # indices; the symmetrisation reads each of their orders
+_TOO_MANY_TIES = (
+    f"The ways in which these indices could be equal make over {MOST_TERMS:,} terms. "
+    "Keep fewer apart, or define a part on its own."
+)
 
 
 @dataclass
@@ -60,35 +66,37 @@ def read_equation(statement: Statement, scope: Scope) -> None:
     for nodes in arrays[::-1]:
         elsewhere |= _sizes_of(list(nodes.values()))
     shape: dict[str, Size] = {}
-    terms = []
+    terms: list[Term] = []
+    of_factors: list[tuple[Factor, Node]] = []
     for product, known in zip(products, arrays, strict=True):
         nodes_in_order = _with_deltas(product, known, elsewhere | shape, scope)
         _check_legs(product, _sizes_of(nodes_in_order), legs, shape, alone=len(products) == 1)
-        groups = _averaged(product, shape)
-        terms.append(Term(product.coefficient, nodes_in_order, groups, product.start))
+        of_factors += zip(product.factors, nodes_in_order, strict=True)
+        terms += _terms_of(product, nodes_in_order, shape)
+        if product.distinct and len(terms) > MOST_TERMS:
+            raise product.distinct[0].word.error(_TOO_MANY_TIES)
     equation = Equation(name.text, output, tuple(shape.values()), tuple(terms), split)
     if len(products) > len(written):
-        scope.equations += _with_brackets(equation, written, products, scope)
+        scope.equations += _with_brackets(equation, written, of_factors, scope)
     else:
         scope.equations.append(equation)
     scope.defined[name.text] = equation.node().tensor
 
 
 def _with_brackets(
-    equation: Equation, written: list[Product], products: list[Product], scope: Scope
+    equation: Equation, written: list[Product], of_factors: list[tuple[Factor, Node]], scope: Scope
 ) -> list[Equation]:
-    """Return an equation whose terms are the `products` as it was `written`, and its brackets."""
+    """Return a multiplied-out equation as it was `written`, after its brackets' definitions."""
     nodes: dict[int, Node] = {}
-    for product, term in zip(products, equation.terms, strict=True):
-        for factor, node in zip(product.factors, term.nodes, strict=True):
-            if nodes.setdefault(id(factor), node) != node:
-                return [equation]  # a delta that has another size in each term
+    for factor, node in of_factors:
+        if nodes.setdefault(id(factor), node) != node:
+            return [equation]  # a delta that has another size in each term
     shape, definitions = dict(zip(equation.output, equation.shape, strict=True)), list[Equation]()
     names = [*scope.tensors, *map(str, scope.sizes), *(head.text for head in scope.heads)]
     writer = BracketWriter(
         nodes,
         scope.defined,
-        lambda product: _averaged(replace(product, parts=()), shape),
+        lambda product, own: _terms_of(replace(product, parts=()), own, shape),
         lambda: fresh_name(
             f"{equation.name}_sum", [*names, *(e.name for e in scope.equations + definitions)]
         ),
@@ -96,6 +104,36 @@ def _with_brackets(
     )
     terms = writer.terms(written, shape)
     return [*definitions, replace(equation, terms=terms)]
+
+
+def _terms_of(product: Product, nodes: tuple[Node, ...], shape: dict[str, Size]) -> Sequence[Term]:
+    """Return the term of a product with these nodes or, under a ``distinct``, the terms."""
+    term = Term(product.coefficient, nodes, _averaged(product, shape), product.start)
+    if not product.distinct:
+        return [term]
+    groups = [_kept_apart(each, term, shape) for each in product.distinct]
+    if math.prod(sum(1 for _ in partitions(group)) for group in groups) > MOST_TERMS:
+        raise product.distinct[-1].word.error(_TOO_MANY_TIES)
+    return with_distinct(term, groups, tuple(shape))
+
+
+def _kept_apart(distinct: Distinct, term: Term, shape: dict[str, Size]) -> list[str]:
+    """Return the indices of a ``distinct`` that a term has, as it is summed over those alone."""
+    group = [index.text for index in distinct.indices if index.text in term.index_sizes]
+    sizes = [term.index_sizes[index] for index in group]
+    if len(set(sizes)) > 1 or len(group) > MOST_DISTINCT:
+        raise distinct.word.error(
+            f"distinct takes up to {MOST_DISTINCT} indices of one size, and these have "
+            f"{', '.join(map(str, sizes))}. Name each group, as in distinct(... | a, b | r, s)."
+        )
+    for sym in distinct.inside:
+        for exchanged in [{index.text for index in each} for each in sym.groups] or [set(shape)]:
+            if set() < exchanged.intersection(group) < exchanged:
+                raise sym.word.error(
+                    f"This {sym.word.text} exchanges indices of which only some are distinct. Put "
+                    "it outside the distinct, or give it an equation of its own."
+                )
+    return group
 
 
 def _sizes_of(nodes: Sequence[Node]) -> dict[str, Size]:

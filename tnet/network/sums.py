@@ -12,7 +12,7 @@ from tnet.errors import TnetError
 from tnet.network.coefficient import ONE, ZERO, Coefficient
 from tnet.network.tokens import NUMBER, Statement, Token
 
-_MOST_TERMS = 10_000
+MOST_TERMS = 10_000
 _DEEPEST = 50  # brackets
 _LONGEST_NUMBER, _LONGEST_EXPONENT = 100, 3  # characters
 MEANS = {"sym": 1, "antisym": -1}  # the sign that each gives to an exchange
@@ -39,6 +39,15 @@ class Sym:
 
 
 @dataclass(frozen=True)
+class Distinct:
+    """Some `indices` that a ``distinct`` keeps apart, and the means that stand `inside` it."""
+
+    word: Token
+    indices: tuple[Token, ...]
+    inside: tuple[Sym, ...]
+
+
+@dataclass(frozen=True)
 class Product:
     """One term as written. It begins at `start`."""
 
@@ -46,6 +55,7 @@ class Product:
     coefficient: Coefficient = ONE
     parts: tuple[Factor | Bracket, ...] = ()
     syms: tuple[Sym, ...] = ()
+    distinct: tuple[Distinct, ...] = ()
 
     @property
     def factors(self) -> tuple[Factor, ...]:
@@ -58,10 +68,19 @@ class Product:
         return {place: part for place, part in enumerate(self.parts) if isinstance(part, Bracket)}
 
     def times(self, parts: Iterable[Factor | Bracket], other: Product) -> Product:
-        """Return the product of these `parts`, with the coefficients and the means of both."""
+        """Return the product of these `parts`, with the coefficients and the wrappers of both."""
         with _at(other.start):
             coefficient = self.coefficient * other.coefficient
-        return Product(self.start, coefficient, tuple(parts), self.syms + other.syms)
+        syms, distinct = self.syms + other.syms, self.distinct + other.distinct
+        return Product(self.start, coefficient, tuple(parts), syms, distinct)
+
+    @property
+    def nested(self) -> Iterator[Product]:
+        """The product itself, and those in its brackets at any depth."""
+        yield self
+        for bracket in self.brackets.values():
+            for product in bracket.products:
+                yield from product.nested
 
     def distributed(self, place: int) -> Iterator[Product]:
         """Yield the product with each term of the bracket at a place."""
@@ -122,8 +141,9 @@ class SumReader:
 
     def __init__(self, statement: Statement, is_size: Callable[[str], bool]) -> None:
         self._statement, self._is_size = statement, is_size
-        # Released texts may have a size named antisym, which multiplies a bracket after it.
-        self._functions = {"sym", "conj", "sqrt", *["antisym"] * (not is_size("antisym"))}
+        # Released texts may have sizes with the later names, which multiply a bracket after them.
+        later = (word for word in ("antisym", "distinct") if not is_size(word))
+        self._functions = {"sym", "conj", "sqrt", *later}
         self._depth = 0
         self.starred: list[str] = []
 
@@ -160,9 +180,9 @@ class SumReader:
                 around = token.line[max(token.column - 1, 0) : token.column + 2].rstrip()
                 self.starred += [last.name.text] * (around == "]*")
             other = self._power()
-            if other.term_count > 1 and (count := count * other.term_count) > _MOST_TERMS:
+            if other.term_count > 1 and (count := count * other.term_count) > MOST_TERMS:
                 raise token.error(
-                    f"This multiplies out to over {_MOST_TERMS:,} terms. Define each sum."
+                    f"This multiplies out to over {MOST_TERMS:,} terms. Define each sum."
                 )
             product = product.times((), other)
             parts += other.parts
@@ -209,8 +229,10 @@ class SumReader:
         return tuple(self._statement.indices(name)[0])
 
     def _function(self, word: Token) -> Product:
-        products, groups = self._bracketed(groups_allowed=word.text in MEANS)
+        products, groups = self._bracketed(groups_allowed=word.text in (*MEANS, "distinct"))
         inside = _as_one(products)
+        if word.text == "distinct":
+            return _kept_apart(inside, word, groups)
         if word.text in MEANS:
             return replace(inside, syms=(*inside.syms, Sym(word, groups, inside.factors)))
         if word.text == "sqrt":
@@ -252,6 +274,23 @@ class SumReader:
                 "Use the name of a size, or compute this beforehand and pass it as a tensor."
             )
         return _total(product, product.start)
+
+
+def _kept_apart(inside: Product, word: Token, groups: tuple[tuple[Token, ...], ...]) -> Product:
+    """Return a product in which the indices of each group differ; by default, all its indices."""
+    own = {index.text: index for factor in inside.factors for index in factor.indices}
+    for group in groups:
+        for place, index in enumerate(group):
+            if index.text not in own:
+                raise index.error(
+                    f"No tensor inside this distinct has the index {index}. List only those that "
+                    "stand before the bar."
+                )
+            if index.text in (other.text for other in group[:place]):
+                raise index.error(f"{index} cannot differ from itself. List it once.")
+    means = tuple(sym for product in inside.nested for sym in product.syms)
+    new = (Distinct(word, group, means) for group in groups or [tuple(own.values())])
+    return replace(inside, distinct=(*inside.distinct, *new))
 
 
 def _as_one(products: list[Product]) -> Product:
