@@ -12,7 +12,17 @@ import tnet
 import tnet_algos
 from tests.examples import ROOT
 
-STAGES = ["network", "planner", "backends", "native", "compiler", "runtime", "api", "drawing"]
+STAGES = [
+    "network",
+    "norms",
+    "planner",
+    "backends",
+    "native",
+    "compiler",
+    "runtime",
+    "api",
+    "drawing",
+]
 ROOMS = [
     "networks",
     "arrays",
@@ -47,6 +57,7 @@ CONVENIENCES = {
         *("tnet.drawing.latex", "tnet.drawing.notebook"),
     },
     "tnet.network.formula": {"tnet.network.arithmetic"},
+    "tnet.api.norms": {"tnet.drawing.pictures"},
     "tnet.api.curves": {"tnet.drawing.curves"},
 }
 

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from tnet.api.curves import exponent_curve
     from tnet.api.einsums import einsum
     from tnet.api.kernels import Kernel
+    from tnet.api.norms import norm_bound
     from tnet.api.operators import Operator, operator
     from tnet.api.optimizers import optimizer
     from tnet.api.plans import Plan, compare, load_plan, plan
@@ -46,6 +47,7 @@ else:
             "einsum": "api.einsums",
             "Kernel": "api.kernels",
             "compile": "api.compiling",
+            "norm_bound": "api.norms",
             "Operator": "api.operators",
             "operator": "api.operators",
             "Plan": "api.plans",
@@ -88,6 +90,7 @@ __all__ = [
     "grad",
     "load",
     "load_plan",
+    "norm_bound",
     "operator",
     "optimizer",
     "parse",

@@ -11,8 +11,9 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
-from itertools import chain
+from itertools import chain, starmap
 from operator import truediv
+from typing import Any
 
 from tnet.errors import TnetError
 from tnet.network.polynomial import Monomial, Polynomial
@@ -149,19 +150,35 @@ class Coefficient:
         return frozenset().union(*(a.radicand.names if isinstance(a, Root) else [a] for a in atoms))
 
     @property
+    def is_positive(self) -> bool:
+        """Whether it has no minus sign, and so is positive at all sizes."""
+        terms = chain(self.numerator.terms, *(divisor.terms for divisor in self.divisors))
+        return bool(self) and all(number > 0 for _, number in terms)
+
+    @property
     def degree(self) -> Fraction:
         """The power with which it grows, if all sizes grow alike."""
+        return sum(self.powers(dict.fromkeys(self.names, Fraction(1))).values(), Fraction(0))
 
-        def of(polynomial: Polynomial) -> Fraction:
-            def atom(name: str) -> Fraction:
-                return name.radicand.degree / 2 if isinstance(name, Root) else Fraction(1)
+    def powers(self, scaling: Mapping[str, Fraction]) -> dict[str, Fraction]:
+        """Return the power of each size in the part that grows fastest under a scaling."""
 
-            sums = (
-                sum((atom(n) * power for n, power in m), Fraction(0)) for m, _ in polynomial.terms
-            )
-            return max(sums, default=Fraction(0))
+        def product(parts: Iterable[tuple[Mapping[str, Fraction], Any]]) -> dict[str, Fraction]:
+            total: dict[str, Fraction] = {}
+            for own, times in parts:
+                total |= {name: total.get(name, 0) + times * power for name, power in own.items()}
+            return total
 
-        return of(self.numerator) - sum(map(of, self.divisors))
+        def atom(name: str, power: int) -> tuple[Mapping[str, Fraction], Any]:
+            if isinstance(name, Root):
+                return name.radicand.powers(scaling), Fraction(power, 2)
+            return {name: Fraction(1)}, power
+
+        def leading(polynomial: Polynomial) -> dict[str, Fraction]:
+            terms = (product(starmap(atom, monomial)) for monomial, _ in polynomial.terms)
+            return max(terms, key=lambda own: sum(own[n] * scaling[n] for n in own), default={})
+
+        return product([(leading(self.numerator), 1), *((leading(d), -1) for d in self.divisors)])
 
     def at(self, sizes: Mapping[str, int]) -> Fraction | float:
         """Return the value. It raises ZeroDivisionError, or ValueError for a negative radicand."""
