@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 
 from tnet import TnetError
 from tnet_algos.arrays import checks, limits
-from tnet_algos.arrays.algebra import normalised
 from tnet_algos.inputs import tensors
 from tnet_algos.inputs.axis_lists import checked_axis_list
 from tnet_algos.inputs.formula_problems import formula_problem
@@ -23,22 +22,21 @@ from tnet_algos.liftings.definition import DEFAULT_LIFTING, LiftingLike
 from tnet_algos.methods.automatic import automatic
 from tnet_algos.methods.choice import (
     GENERAL_METHODS,
-    check_cube,
     check_fit_options,
-    roundable,
+    recipe_for,
     search_of,
 )
+from tnet_algos.methods.lifted import first_candidates
 from tnet_algos.methods.warm_start import warm_start
 from tnet_algos.model.components import Model
-from tnet_algos.multistart.rounds import still_sought, whitened
 from tnet_algos.multistart.task import Policy, Task
 from tnet_algos.networks.resources import Resources
 from tnet_algos.rank.answer import Answer
 from tnet_algos.results.decomposition import Decomposition
-from tnet_algos.running import Log, run_to_result, warned
+from tnet_algos.running import run_to_result, warned
 from tnet_algos.samples.moments import Moments
 from tnet_algos.solvers.progress import Search
-from tnet_algos.spectral.candidates import candidates
+from tnet_algos.spectral.recipe import RoundingLike
 from tnet_algos.targets.dense import Dense
 from tnet_algos.targets.implicit_tensors import Implicit
 
@@ -50,6 +48,7 @@ def decompose(
     mask: ArrayLike | None = None,
     method: str = "auto",
     lifting: LiftingLike | None = None,
+    rounding: RoundingLike = None,
     tol: float | str | None = None,
     symmetrize: bool = False,
     errors: bool = False,
@@ -75,10 +74,14 @@ def decompose(
         mask is matched with T by names and labels, and a plain one is broadcast.
     method : {"auto", "spectral", "paper", "direct", "jennrich"}
         ``"auto"`` tries the cheapest first; docs/decomposition.md compares them. All but it and
-        ``"direct"`` need a whole tensor of order 3.
+        ``"direct"`` need a whole tensor: of order 3, or of the order that the lifting is made of.
     lifting : str, path, tnet.Network, tnet.Formula or networkx.Graph, optional
         The lifting of the spectral method, by default ``"ternary_tree"``. Giving one makes
-        ``"auto"`` mean ``"spectral"``.
+        ``"auto"`` mean ``"spectral"``, as does a `rounding`. ``"foobi"`` is for order 4.
+    rounding : callable or "foobi", optional
+        ``rounding(basis, rng)`` returns candidates, of shape (e, m). The basis, of shape
+        (e, ..., e, n) with an axis per row leg, is orthonormal and spans the lifted subspace. It is
+        in whitened coordinates, where e ≤ d. Liftings of orders 4 and 6 need none.
     tol : float or "auto", optional
         The relative residual that counts as converged: by default 1e-8, or 1e-5 for float32.
         ``"auto"`` says that T is inexact: its noise level is found, and a settled fit is converged.
@@ -128,7 +131,8 @@ def decompose(
     (14, True, 14)
     """
     generator, resources = checks.checked_rng(rng), Resources.checked(memory_limit, client)
-    method = "spectral" if method == "auto" and lifting is not None else method
+    if method == "auto" and (lifting is not None or rounding is not None):
+        method = "spectral"
     check_fit_options(method, errors, nonnegative, init)
     bounded = [0] if nonnegative else []
     if isinstance(T, Implicit) and (mask is not None or symmetrize):
@@ -137,7 +141,7 @@ def decompose(
         tol = "auto" if tol is None and isinstance(T, Moments) else tol
         rank = _checked_rank(rank, is_zero=False)
         Policy.checked(tol)
-        run = search_of(method, lifting, rank, T.shape, is_whole=True)
+        run = search_of(method, lifting, rounding, rank, T.shape, is_whole=True)
         if must_form := method not in GENERAL_METHODS:
             limits.check_entries(T.shape, "This method needs the whole tensor, which")
         elif must_form := errors and not isinstance(T, Moments):
@@ -152,7 +156,9 @@ def decompose(
         checked = tensors.checked_symmetric(T, mask, symmetrize)
         rank = _checked_rank(rank, is_zero=not checked.whole.norm)
         model = checked.whole.model.nonnegative_on(bounded)
-        run = search_of(method, lifting, rank, model.shape, isinstance(checked.whole, Dense))
+        run = search_of(
+            method, lifting, rounding, rank, model.shape, isinstance(checked.whole, Dense)
+        )
         start = checked_start(init, [], model, checked.labels, rank, generator)
         problem = array_problem(checked, model, as_given=method == "paper")
     if method in GENERAL_METHODS:
@@ -288,6 +294,7 @@ def spectral_candidates(
     rank: int,
     *,
     lifting: LiftingLike = DEFAULT_LIFTING,
+    rounding: RoundingLike = None,
     symmetrize: bool = False,
     rng: checks.Seed = None,
     memory_limit: int | str | None = None,
@@ -297,10 +304,10 @@ def spectral_candidates(
 
     Parameters
     ----------
-    T : array_like of shape (d, d, d)
+    T : array_like of shape (d, d, d), or of the lifting's order
     rank : int
         The number of components.
-    lifting, symmetrize, rng, memory_limit, client
+    lifting, rounding, symmetrize, rng, memory_limit, client
         As in `decompose`.
 
     Returns
@@ -317,14 +324,11 @@ def spectral_candidates(
     12
     """
     checked = tensors.checked_symmetric(T, None, symmetrize)
-    check_cube("spectral", checked.whole.model.shape, isinstance(checked.whole, Dense))
+    recipe = recipe_for(
+        lifting, rounding, checked.whole.model.shape, isinstance(checked.whole, Dense)
+    )
     rank = checks.checked_count(rank, "rank", limits.MOST_COMPONENTS)
     resources = Resources.checked(memory_limit, client)
-    target, policy = checked.whole, Policy(checked.default_tol)
-    task = Task(target, None, rank, policy, checks.checked_rng(rng), resources)
-    chosen = roundable(lifting)
-    if not target.norm:
-        return np.zeros((target.model.side, 0))
-    frame = whitened(task)
-    search = candidates(chosen, frame.tensor, still_sought(frame, rank, 0), task.rng, resources)
-    return normalised(frame.back @ Log(task, "spectral").follow(search))
+    policy = Policy(checked.default_tol)
+    task = Task(checked.whole, None, rank, policy, checks.checked_rng(rng), resources)
+    return first_candidates(recipe, task)

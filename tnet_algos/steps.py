@@ -119,8 +119,11 @@ def lift(
     """
     checked, generator = Lifting.of(lifting), checks.checked_rng(rng)
     checked.check_square("lifted")
+    if checked.order != 3:
+        raise TnetError("The paper's steps take a lifting of a tensor of order 3. See decompose.")
+    checked.check_dim(len(tensor := _cube(T)))
     top = lifting_step.lift(
-        checked, _cube(T), _rank(rank), generator, Resources(), symmetric=symmetric
+        checked, tensor, _rank(rank), generator, Resources(), symmetric=symmetric
     )
     return top.values, top.vectors
 

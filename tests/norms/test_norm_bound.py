@@ -128,6 +128,7 @@ def test_measured_norms_grow_with_the_derived_power(equation, dims, rng):
 
 def test_what_cancels_does_not_count():
     assert bound("M[a | b] = antisym(X[a, p] X[b, p])").exponent == -math.inf
+    assert bound("G[a, b] = g[a] g[b]; M[a | b] = antisym(G[a, b])").powers is None
     assert bound("M[a | b] = A[p, q] S[p, q] X[a, b]").bound == "0"
     assert bound("M[a | b] = B[a, r] B[b, r] - n delta[a, b]", n=3).powers == {"d": 0.5, "n": 0.5}
     defined = "v[a] = d^-0.5 g[a]; M[a | b] = v[a] v[b] (v[p] v[p] - 1)"

@@ -139,8 +139,9 @@ def norm_bound(
     <norm n^0.5·d^0.5 up to logarithms: exponent 3/2>
     """
     random = checked_tensors(net, names, "take as Gaussian")
-    formula = Formula.of(net).expanded()
-    if others := sorted(formula.result.uses.difference(random)):
+    result = Formula.of(net).expanded().result
+    result = replace(result, terms=tuple(term for term in result.terms if term.coefficient))
+    if others := sorted(result.uses.difference(random)):
         raise TnetError(
             f"The rule covers Gaussian tensors alone, and {others[0]} is not named as one. Name "
             "it, or define it: a random unit vector is v[a] = d^-0.5 g[a], up to a constant."
@@ -155,7 +156,7 @@ def norm_bound(
         raise TnetError(f"The rule takes {MOST_SIZES} named sizes. Give one name to those alike.")
     if isinstance(centred, Iterable):
         random = checked_tensors(net, centred, "centre over")
-    expansion = Expansion(formula.result, sorted(powers), random if centred else None)
+    expansion = Expansion(result, sorted(powers), random if centred else None)
     exact = {name: Fraction(power).limit_denominator(_FINEST) for name, power in powers.items()}
     bound = NormBound(expansion, exact)
     _ = bound.powers  # so that a refusal comes now

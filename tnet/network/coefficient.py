@@ -11,9 +11,8 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
-from itertools import chain, starmap
+from itertools import chain
 from operator import truediv
-from typing import Any
 
 from tnet.errors import TnetError
 from tnet.network.polynomial import Monomial, Polynomial
@@ -163,22 +162,25 @@ class Coefficient:
     def powers(self, scaling: Mapping[str, Fraction]) -> dict[str, Fraction]:
         """Return the power of each size in the part that grows fastest under a scaling."""
 
-        def product(parts: Iterable[tuple[Mapping[str, Fraction], Any]]) -> dict[str, Fraction]:
-            total: dict[str, Fraction] = {}
-            for own, times in parts:
-                total |= {name: total.get(name, 0) + times * power for name, power in own.items()}
-            return total
+        def of(monomial: Monomial) -> Counter[str]:
+            own = Counter[str]()
+            for name, power in monomial:
+                if isinstance(name, Root):
+                    own.update({n: p * power / 2 for n, p in name.radicand.powers(scaling).items()})
+                else:
+                    own[name] += power
+            return own
 
-        def atom(name: str, power: int) -> tuple[Mapping[str, Fraction], Any]:
-            if isinstance(name, Root):
-                return name.radicand.powers(scaling), Fraction(power, 2)
-            return {name: Fraction(1)}, power
+        def leading(polynomial: Polynomial) -> Counter[str]:
+            first, *others = [of(monomial) for monomial, _ in polynomial.terms] or [of(())]
+            if not others:
+                return first
+            return max(first, *others, key=lambda own: sum(own[n] * scaling[n] for n in own))
 
-        def leading(polynomial: Polynomial) -> dict[str, Fraction]:
-            terms = (product(starmap(atom, monomial)) for monomial, _ in polynomial.terms)
-            return max(terms, key=lambda own: sum(own[n] * scaling[n] for n in own), default={})
-
-        return product([(leading(self.numerator), 1), *((leading(d), -1) for d in self.divisors)])
+        total = leading(self.numerator)
+        for divisor in self.divisors:
+            total.subtract(leading(divisor))
+        return {name: Fraction(power) for name, power in total.items()}
 
     def at(self, sizes: Mapping[str, int]) -> Fraction | float:
         """Return the value. It raises ZeroDivisionError, or ValueError for a negative radicand."""

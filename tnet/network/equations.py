@@ -174,6 +174,8 @@ def _why_unknown(factor: Factor, head: Token, scope: Scope) -> str:
     return (
         f"Unknown tensor {name!r}.{suggestion(name, known)} "
         f"Declare it with its sizes, as in: tensor {name}[{', '.join('d' * len(factor.indices))}]"
+        + f", or if it is a size itself: size {name}"
+        * (not factor.indices)
     )
 
 

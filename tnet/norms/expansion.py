@@ -83,7 +83,7 @@ class Expansion:
 
     @cached_property
     def _roots(self) -> list[Branch]:
-        roots = [Branch.of(term) for term in self.equation.terms if term.coefficient]
+        roots = list(map(Branch.of, self.equation.terms))
         for root in roots:
             _check_size(root)
         return roots

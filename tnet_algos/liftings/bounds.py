@@ -1,112 +1,44 @@
-"""A lifting's noise, derived from its graph: a bound for each class of colourings."""
+"""A lifting's noise, derived from its graph: a bound for each class of terms, and a threshold."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from numbers import Real
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import tnet
-from tnet.errors import counted
 from tnet.table import Table
-from tnet_algos.liftings.colouring import Colouring, colourings, partitions
+from tnet_algos.inputs.planted import COMPONENTS, SPIKED, checked_model
+from tnet_algos.liftings.classes import STRENGTH, ClassBound
+from tnet_algos.liftings.component_classes import component_classes
 from tnet_algos.liftings.definition import Lifting, LiftingLike
-from tnet_algos.liftings.strands import Monomial, leading
-from tnet_algos.liftings.wick import Skeleton, Witness
+from tnet_algos.liftings.monomials import (
+    Monomial,
+    Threshold,
+    as_fraction,
+    exponent_of,
+    highest_rank,
+    leading,
+    least_strength,
+    sum_text,
+)
+from tnet_algos.liftings.signal import NO_SIGNAL, has_signal, signal_size
+from tnet_algos.liftings.spiked import Spiked
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Threshold = Fraction | float  # infinite where there is no noise
-
-MODEL = "For n independent random unit components in d dimensions, and up to logarithms."
-_FINEST = 10**6  # denominator of an exponent that is given as a float
-
-
-def as_fraction(nu: float | Fraction) -> Fraction:
-    """Return log n / log d as the fraction that it is meant to be."""
-    if not isinstance(nu, Real) or not 0 <= float(nu) < math.inf:
-        raise tnet.TnetError(f"Give the power ν in n = d^ν, a number from 0 on, not {nu!r}.")
-    return Fraction(nu).limit_denominator(_FINEST)
-
-
-def threshold_of(monomials: Iterable[Monomial]) -> Threshold:
-    """Return the largest ν at which none of them grows at n = d^ν; 0 if there is none."""
-    limits = (-each.d / each.n if each.n else 0 if each.d > 0 else math.inf for each in monomials)
-    return max(Fraction(0), min(limits, default=math.inf))
-
-
-def _sum(monomials: Iterable[Monomial]) -> str:
-    return " + ".join(map(str, monomials)) or "0"
-
-
-@dataclass(frozen=True, repr=False)
-class ClassBound:
-    """The norm of one class of colourings.
-
-    Attributes
-    ----------
-    name : str
-        A letter per copy of T, as in `colourings`; in a formula, after the number of the term.
-    members : int
-        The colourings in the class.
-    monomials : tuple
-        Each with its exact powers ``n`` and ``d``. The norm is the largest of them.
-    is_signal : bool
-    """
-
-    name: str
-    members: int
-    monomials: tuple[Monomial, ...]
-    is_signal: bool
-    _skeleton: Skeleton = field(compare=False)
-    _colours: tuple[int, ...] = field(compare=False)
-    _colouring: Colouring | None = field(compare=False)
-
-    @property
-    def bound(self) -> str:
-        """The sum of the monomials, as text."""
-        return _sum(self.monomials)
-
-    @property
-    def threshold(self) -> Threshold:
-        """The largest ν at which this class does not grow at n = d^ν."""
-        return threshold_of(self.monomials)
-
-    def exponent(self, nu: float | Fraction) -> Fraction:
-        """Return the norm's power of d at n = d^`nu`."""
-        return max(each.exponent(as_fraction(nu)) for each in self.monomials)
-
-    def _witness(self, nu: float | Fraction | None) -> Witness:
-        own = 1 if self.is_signal or self.threshold == math.inf else self.threshold
-        at = as_fraction(own if nu is None else nu)
-        monomial = max(self.monomials, key=lambda each: (each.exponent(at), each.n))
-        return self._skeleton.witness(self._colours, monomial)
-
-    def explain(self, nu: float | Fraction | None = None) -> Table:
-        """Return the pairing and flattening that attain the bound at n = d^`nu`, with their count.
-
-        By default `nu` is the class's own threshold.
-        """
-        return self._witness(nu).table(self.name)
-
-    def draw(self, nu: float | Fraction | None = None, ax: Axes | None = None) -> Figure:
-        """Draw what `explain` says on the coloured graph (extra ``plot``)."""
-        if self._colouring is None:
-            raise tnet.TnetError("Only a network's classes are drawn. Bound this term on its own.")
-        witness, net = self._witness(nu), self._colouring._lifting.product
-        colour_at = dict(zip(self._skeleton.copies, self._colours, strict=True))
-        colours = [colour_at.get(place) for place in range(len(net.nodes))]
-        figure = tnet.draw(net, colours=colours, tags=witness.tags, ax=ax)
-        (ax or figure.axes[0]).set_title(f"{self.name}: {witness.monomial}", size=10)
-        return figure
-
-    def __repr__(self) -> str:
-        return f"<class {self.name}: {self.bound}>"
+SETTINGS = {
+    COMPONENTS: "For n independent random unit components in d dimensions, and up to logarithms.",
+    SPIKED: "For T = λ v ⊗ v ⊗ … + W with a unit v and Gaussian W, and up to logarithms.",
+}
+_TITLES = {
+    COMPONENTS: "The spectral norm of each class of colourings; equal letters share a component.",
+    SPIKED: "The spectral norm by copies that take the spike (s) or W (w), less the mean at λ = 0.",
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -119,48 +51,73 @@ class NoiseBound:
         Each with a ``name``, its ``bound``, ``exponent(nu)``, ``explain()`` and ``draw()``. The
         signal is first.
     exact : bool
-        False for a formula, whose terms may cancel: the bounds are then only upper ones.
+        False where a formula's terms may cancel unseen: the bounds are then only upper ones.
+    model : str
+    signal : tuple
+        The monomials with which the noise is compared; none if the lifting has no signal.
+    unit : fractions.Fraction
+        The power of d by which all norms are divided, so that one component's signal is 1.
     """
 
     classes: tuple[ClassBound, ...]
     exact: bool
+    model: str
+    signal: tuple[Monomial, ...]
+    unit: Fraction = Fraction(0)
+
+    @property
+    def symbol(self) -> str:
+        """What the threshold is for: the rank n, or the strength λ."""
+        return STRENGTH if self.model == SPIKED else "n"
 
     @property
     def noise(self) -> tuple[ClassBound, ...]:
         """The classes other than the signal."""
         return tuple(each for each in self.classes if not each.is_signal)
 
-    @property
+    @cached_property
     def monomials(self) -> tuple[Monomial, ...]:
-        """Those of all the noise that lead for some n ≥ 1."""
+        """Those of all the noise that lead for some ν."""
         return leading([monomial for each in self.noise for monomial in each.monomials])
 
     @property
     def bound(self) -> str:
         """Their sum, as text."""
-        return _sum(self.monomials)
+        return sum_text(self.monomials)
 
-    @property
+    @cached_property
     def threshold(self) -> Threshold:
-        """The noise vanishes for n well below d to this power."""
-        return threshold_of(self.monomials)
+        """The signal stands out for n well below d to this power, or for λ well above it."""
+        meeting = least_strength if self.model == SPIKED else highest_rank
+        return meeting(self.monomials, self.signal)
 
     def exponent(self, nu: float | Fraction) -> Fraction | float:
-        """Return the noise's power of d at n = d^`nu`."""
-        return max((each.exponent(nu) for each in self.noise), default=-math.inf)
+        """Return the power of d in the noise over the signal, at n = d^`nu` or at λ = d^`nu`."""
+        if not self.signal:
+            return math.inf
+        at = as_fraction(nu)
+        return exponent_of(self.monomials, at) - exponent_of(self.signal, at)
 
     def verdict(self) -> str:
         """Return the threshold, in a sentence."""
+        if not self.signal:
+            return NO_SIGNAL
         if not self.noise:
             return "There is no noise."
+        limit = f"d^{float(self.threshold):.4g}"
+        if self.model == SPIKED:
+            if self.threshold == math.inf:
+                return "The signal does not stand out at any strength."
+            return f"Threshold {self.threshold}: the signal stands out for λ well above {limit}."
         if self.exponent(0) >= 0:
             return "The noise is not shown to vanish at any rank."
         at_least = "" if self.exact else "at least "
-        limit = f"d^{float(self.threshold):.4g}"
         return f"Threshold {at_least}{self.threshold}: the noise vanishes for n well below {limit}."
 
     def table(self) -> Table:
         """Return the report."""
+        if not self.signal:
+            return Table([], [], title=[self.verdict()])
         rows = [
             [
                 each.name + " (signal)" * each.is_signal,
@@ -171,11 +128,14 @@ class NoiseBound:
             ]
             for each in self.classes
         ]
-        notes = [f"All the noise: {self.bound}.", self.verdict(), MODEL]
+        notes = [f"All the noise: {self.bound}.", self.verdict(), SETTINGS[self.model]]
+        if self.unit:
+            notes.append(f"Norms are in units of the signal, {Monomial(Fraction(0), self.unit)}.")
         if not self.exact:
             notes.append("These are only upper bounds: the formula's terms may cancel.")
-        title = ["The spectral norm of each class of colourings; equal letters share a component."]
-        return Table(["colouring", "members", "norm", "threshold", ""], rows, "lrlrl", title, notes)
+        first = "copies" if self.model == SPIKED else "colouring"
+        header = [first, "members", "norm", "threshold", ""]
+        return Table(header, rows, "lrlrl", [_TITLES[self.model]], notes)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the bounds as plain data, fit for JSON. Fractions are text, such as ``"3/2"``."""
@@ -191,10 +151,11 @@ class NoiseBound:
             for each in self.classes
         ]
         facts = {"threshold": str(self.threshold), "bound": self.bound, "exact": self.exact}
-        return {**facts, "model": MODEL, "classes": classes}
+        facts["signal"] = sum_text(self.signal)
+        return {**facts, "model": SETTINGS[self.model], "classes": classes}
 
     def plot(self, ax: Axes | None = None) -> Figure:
-        """Plot each class's exponent against log n / log d (extra ``plot``)."""
+        """Plot each class's exponent against ν (extra ``plot``)."""
         from tnet_algos.liftings.plots import exponents
 
         return exponents(self, ax)
@@ -206,76 +167,62 @@ class NoiseBound:
         return self.table()._repr_html_()
 
 
-def noise_bound(lifting: LiftingLike) -> NoiseBound:
-    """Derive from a lifting's graph up to what rank its noise is small.
+def noise_bound(lifting: LiftingLike, *, model: str = COMPONENTS) -> NoiseBound:
+    """Derive from a lifting's graph where its signal stands out from its noise.
 
     Parameters
     ----------
     lifting : str, path, tnet.Network, tnet.Formula or networkx.Graph
-        With at most 8 copies of T in a term, and plain edges. Its sides may differ.
+        With at most 8 copies of T in a term. T may have any order, and the sides may differ.
+    model : {"components", "spiked"}
+        T is the sum of the powers of n random unit vectors, or λ times one such power plus Gaussian
+        noise, as `planted` makes them. The mean that this noise alone gives is subtracted.
 
     Returns
     -------
     NoiseBound
-        It prints as a table, and has a ``threshold``, ``exponent(nu)``, ``classes`` and ``plot()``.
-        The components are independent random unit vectors, and bounds hold up to logarithms.
+        It prints as a table, and has ``exponent(nu)``, ``classes`` and ``plot()``. Its
+        ``threshold`` is the power of d that n must stay below, or that λ must pass, up to
+        logarithms.
 
     Examples
     --------
-    >>> import tnet_algos
+    >>> import tnet, tnet_algos
     >>> bound = tnet_algos.noise_bound("ternary_tree")
     >>> bound.threshold, bound.exponent(1.25), bound.classes[1]
     (Fraction(3, 2), Fraction(-1, 4), <class aaab: 1/d^0.5 + n/d^1.5>)
+    >>> gram = tnet.parse("tensor T[d, d, d]; M[a | b] = T[a, p, q] T[b, p, q]")
+    >>> tnet_algos.noise_bound(gram, model="spiked").threshold
+    Fraction(3, 4)
     """
-    checked = Lifting.of(lifting)
-    if isinstance(checked.network, tnet.Formula):
-        return NoiseBound(_of_formula(checked), exact=False)
-    skeleton = Skeleton.of(checked, checked.formula.terms[0])
-    classes = (
-        _class(each.name, len(each.members), skeleton, each.members[0], each)
-        for each in colourings(checked.network)
+    return bound_of(Lifting.of(lifting), checked_model(model))
+
+
+def bound_of(lifting: Lifting, model: str) -> NoiseBound:
+    """Return the bound of a checked lifting."""
+    if lifting.dim is not None:
+        raise tnet.TnetError(
+            f"A bound says what happens as d grows, and this lifting declares legs of size "
+            f"{lifting.dim}. Declare the size as d."
+        )
+    if not has_signal(lifting):
+        return NoiseBound((), True, model, ())
+    if model == SPIKED:
+        classes, unit = Spiked(lifting).classes(), Fraction(0)
+        signal = leading(m for each in classes if each.is_signal for m in each.monomials)
+    else:
+        sizes = signal_size(lifting)
+        classes = component_classes(lifting, unit := sizes[0].d)
+        signal = tuple(each._replace(d=each.d - unit) for each in sizes)
+    is_exact = model == SPIKED or isinstance(lifting.network, tnet.Network)
+    return NoiseBound(
+        tuple(replace(c, _signal=signal) for c in classes), is_exact, model, signal, unit
     )
-    return NoiseBound(tuple(classes), exact=True)
 
 
-def bound_if_covered(lifting: Lifting) -> NoiseBound | None:
-    """Return a lifting's bound, or None where the rule does not apply."""
+def bound_if_covered(lifting: Lifting, model: str = COMPONENTS) -> NoiseBound | None:
+    """Return a lifting's bound, or None if it has a fixed size or too many copies."""
     try:
-        return noise_bound(lifting.network)
+        return bound_of(lifting, model)
     except tnet.TnetError:
         return None
-
-
-def _class(
-    name: str,
-    members: int,
-    skeleton: Skeleton,
-    colours: tuple[int, ...],
-    colouring: Colouring | None,
-) -> ClassBound:
-    signal = set(colours) == {0} and not skeleton.deltas
-    monomials = skeleton.expansion(colours).monomials()
-    return ClassBound(name, members, monomials, signal, skeleton, colours, colouring)
-
-
-def _of_formula(lifting: Lifting) -> tuple[ClassBound, ...]:
-    """Bound each term on its own. Its colourings that have one bound make a class."""
-    terms = [term for term in lifting.formula.expanded().terms if term.coefficient]
-    skeletons = [Skeleton.of(lifting, term) for term in terms]
-    signals = [each.scale for each in skeletons if each.copies and not each.deltas]
-    if not signals:
-        raise tnet.TnetError(
-            f"This formula has {counted(len(terms), 'term')}, and none with a copy of T and no "
-            "delta. So it has no signal to compare the noise with."
-        )
-    classes = []
-    for number, skeleton in enumerate(skeletons, start=1):
-        alike: dict[object, list[tuple[int, ...]]] = {}
-        skeleton = skeleton.over(max(signals))
-        for colours in partitions(len(skeleton.copies)):
-            key = len(set(colours)) == 1, skeleton.expansion(colours).monomials()
-            alike.setdefault(key, []).append(colours)
-        for first, *others in alike.values():
-            letters = "".join(chr(ord("a") + colour) for colour in first)
-            classes.append(_class(f"{number}:{letters}", 1 + len(others), skeleton, first, None))
-    return tuple(sorted(classes, key=lambda each: not each.is_signal))

@@ -6,15 +6,13 @@ A colouring says which nodes choose alike. The one-colour term is the signal; th
 
 from __future__ import annotations
 
-import math
-from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
-import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
@@ -49,7 +47,7 @@ class Colouring:
     @property
     def name(self) -> str:
         """The first member, with a letter per copy of T."""
-        return "".join(chr(ord("a") + colour) for colour in self.members[0])
+        return letters(self.members[0])
 
     @property
     def network(self) -> tnet.Network:
@@ -64,16 +62,45 @@ class Colouring:
     ) -> LinearOperator:
         """Return the sum of the class's terms, over distinct components, on all tensors.
 
-        `factors` (d, n) holds the components, so that T = Σ a⊗³ over its columns, and `gaussians`
+        `factors` (d, n) holds the components, so that T = Σ a⊗ᵏ over its columns, and `gaussians`
         the lifting's Gaussian vectors by name.
         """
-        return class_operator(self, term_operators(self._lifting, factors, gaussians or {}))
+        arrays = {_component_name(self._lifting): factors, **(gaussians or {})}
+        return tnet.operator(
+            self._formula, arrays, applications=_APPLICATIONS, store=False, budget=0
+        )
+
+    @cached_property
+    def _formula(self) -> tnet.Formula:
+        """The sum of the members, each over distinct components."""
+        terms = []
+        for net in (_network(self._lifting, colours) for colours in self.members):
+            colours = ", ".join(index for index, size in net.index_sizes.items() if size == "n")
+            terms.append(f"distinct({' '.join(map(str, net.nodes))} | {colours})")
+        left = str(net).partition(" =")[0]
+        return tnet.Formula.of(tnet.parse(f"{left} = {' + '.join(terms)}"))
 
     def draw(self, ax: Axes | None = None) -> Figure:
         """Draw the lifting in the first member's colours (extra ``plot``)."""
+        return self.draw_marked([], ax)
+
+    def draw_marked(self, marks: Sequence[str], ax: Axes | None) -> Figure:
+        """Draw it with `marks` on the legs in turn, but for those of edges within one colour.
+
+        :meta private:
+        """
         colour_at = dict(zip(self._lifting.copies, self.members[0], strict=True))
-        net = self._lifting.product
-        return tnet.draw(net, colours=[colour_at.get(p) for p in range(len(net.nodes))], ax=ax)
+        net, tags = self._lifting.product, defaultdict[tuple[int, str], str](str)
+        colours = [colour_at.get(place) for place in range(len(net.nodes))]
+        legs = [(place, index) for place, node in enumerate(net.nodes) for index in node.indices]
+
+        def is_within(index: str) -> bool:
+            ends = [colours[place] for place, own in legs if own == index]
+            return index not in net.output and ends[0] is not None and ends == ends[:1] * 2
+
+        for leg, mark in zip((leg for leg in legs if not is_within(leg[1])), marks, strict=False):
+            tags[leg] += mark
+        return tnet.draw(net, colours=colours, tags=tags, ax=ax)
 
 
 def colourings(lifting: LiftingLike) -> list[Colouring]:
@@ -96,14 +123,18 @@ def colourings(lifting: LiftingLike) -> list[Colouring]:
     >>> {c.name: len(c.members) for c in tnet_algos.colourings("ternary_tree")}
     {'aaaa': 1, 'aaab': 3, 'aabb': 3, 'abbb': 1, 'aabc': 3, 'abbc': 3, 'abcd': 1}
     """
-    checked = Lifting.of(lifting)
-    check_copies(len(checked.copies))
-    automorphisms = _automorphisms(checked)
+    return classes_of(Lifting.of(lifting))
+
+
+def classes_of(lifting: Lifting) -> list[Colouring]:
+    """Return the classes of colourings of a checked lifting."""
+    check_copies(len(lifting.copies))
+    automorphisms = _automorphisms(lifting)
     orbits = {
         tuple(sorted({_renumbered([colours[p] for p in moved]) for moved in automorphisms}))
-        for colours in partitions(len(checked.copies))
+        for colours in partitions(len(lifting.copies))
     }
-    return [Colouring(orbit, checked) for orbit in sorted(orbits, key=lambda o: (max(o[0]), o))]
+    return [Colouring(orbit, lifting) for orbit in sorted(orbits, key=lambda o: (max(o[0]), o))]
 
 
 def check_copies(count: int) -> None:
@@ -115,35 +146,9 @@ def check_copies(count: int) -> None:
         )
 
 
-def term_operators(
-    lifting: Lifting, factors: ArrayLike, gaussians: Mapping[str, ArrayLike]
-) -> Callable[[Colours], LinearOperator]:
-    """Return the operator of any colouring whose colours may coincide, each compiled once."""
-    arrays = {_component_name(lifting): factors, **gaussians}
-    options: dict[str, Any] = {"applications": _APPLICATIONS, "store": False, "budget": 0}
-    return cache(lambda colours: tnet.operator(_network(lifting, colours), arrays, **options))
-
-
-def class_operator(
-    colouring: Colouring, term: Callable[[Colours], LinearOperator]
-) -> LinearOperator:
-    """Make the colours distinct, by Möbius inversion over the ways in which they could coincide."""
-    weights: Counter[Colours] = Counter()
-    for colours in colouring.members:
-        for merging in partitions(max(colours) + 1):
-            sizes = Counter(merging).values()
-            mobius = math.prod((-1) ** (size - 1) * math.factorial(size - 1) for size in sizes)
-            weights[tuple(merging[colour] for colour in colours)] += mobius
-    terms = [(weight, term(colours)) for colours, weight in weights.items()]
-
-    def forward(vectors: np.ndarray) -> Any:
-        return sum(weight * (matrix @ vectors) for weight, matrix in terms)
-
-    def backward(vectors: np.ndarray) -> Any:
-        return sum(weight * (matrix.H @ vectors) for weight, matrix in terms)
-
-    shape, dtype = terms[0][1].shape, terms[0][1].dtype
-    return LinearOperator(shape, forward, backward, forward, dtype, backward)
+def letters(colours: Iterable[int]) -> str:
+    """Return a letter for each colour."""
+    return "".join(chr(ord("a") + colour) for colour in colours)
 
 
 def partitions(count: int) -> Iterator[Colours]:
@@ -176,10 +181,7 @@ def _automorphisms(lifting: Lifting) -> set[tuple[int, ...]]:
 
 
 def _component_name(lifting: Lifting) -> str:
-    name = "A"
-    while name in lifting.gaussians:
-        name += "_"
-    return name
+    return lifting.unused("A") if "A" in lifting.gaussians else "A"
 
 
 def _network(lifting: Lifting, colours: Colours) -> tnet.Network:

@@ -10,6 +10,7 @@ import numpy as np
 
 import tnet
 from tnet.errors import counted, suggestion
+from tnet_algos.arrays.limits import MOST_ORDER
 from tnet_algos.networks import LIFTINGS, network, network_names
 
 if TYPE_CHECKING:
@@ -17,39 +18,64 @@ if TYPE_CHECKING:
 
 LiftingLike: TypeAlias = "str | os.PathLike[str] | tnet.Network | tnet.Formula | nx.Graph"
 
-DEFAULT_LIFTING = "ternary_tree"
+DEFAULT_LIFTING, FOOBI = "ternary_tree", "foobi"
+
+_BUILT_IN = (*LIFTINGS, FOOBI)
 
 
 @dataclass(frozen=True)
 class Lifting:
-    """A checked lifting. In `network` every size is ``d``, and `tensor` names the symmetric T."""
+    """A checked lifting. In `network` every leg has size ``d``, and `tensor` names the symmetric T.
+
+    A formula's coefficients may also have the rank ``n``. `dim` is d, if declared as a number.
+    """
 
     network: tnet.Network | tnet.Formula
     tensor: str
     gaussians: tuple[str, ...]
+    dim: int | None = None
 
     @classmethod
     def of(cls, lifting: LiftingLike) -> "Lifting":
         """Return the lifting of a built-in's name, a ``.tn`` file, a formula or a graph."""
         net = _flattened(_network_of(lifting))
-        orders = {name: len(tensor.shape) for name, tensor in net.tensors.items()}
-        cubes = [name for name, order in orders.items() if order == 3]
-        if len(cubes) != 1 or set(orders.values()) - {1, 3}:
+        others = [tensor for tensor in net.tensors.values() if len(tensor.shape) != 1]
+        if len(others) != 1 or not 3 <= len(others[0].shape) <= MOST_ORDER:
             raise tnet.TnetError(
-                "A lifting is made of copies of one tensor with three legs, and of Gaussian "
-                f"vectors with one. This network has: {'; '.join(map(str, net.tensors.values()))}."
+                "A lifting is made of copies of one tensor with three legs, or up to six, and of "
+                "Gaussian vectors with one. This network has: "
+                f"{'; '.join(map(str, net.tensors.values()))}."
             )
-        if net.tensors[cubes[0]].antisymmetric:
+        name = others[0].name
+        if others[0].antisymmetric:
             raise tnet.TnetError(
-                f"A lifting's tensor is symmetric, and {cubes[0]} is declared antisymmetric. "
+                f"A lifting's tensor is symmetric, and {name} is declared antisymmetric. "
                 "Drop that declaration."
             )
-        tensors = {name: tnet.Tensor(name, ["d"] * order, True) for name, order in orders.items()}
-        return cls(_declaring(net, tensors), cubes[0], tuple(n for n in orders if n != cubes[0]))
+        side = _only_side(net)
+        gaussians = tuple(other for other in net.tensors if other != name)
+        return cls(
+            _declared_in_d(net, side), name, gaussians, side if isinstance(side, int) else None
+        )
+
+    @property
+    def order(self) -> int:
+        """The number of T's legs."""
+        return len(self.network.tensors[self.tensor].shape)
+
+    @property
+    def legs(self) -> str:
+        """An index for each of them."""
+        return "abcefg"[: self.order]
+
+    @property
+    def is_square(self) -> bool:
+        """Whether it has as many row legs as column legs."""
+        return len(self.network.rows) == len(self.network.columns)
 
     @property
     def half_order(self) -> int:
-        """The number of legs on each side of the flattening."""
+        """The number of row legs."""
         return len(self.network.rows)
 
     @cached_property
@@ -94,8 +120,10 @@ class Lifting:
         The flattening is then a symmetric matrix, and so is each of its colourings.
         """
         net, terms = self.network, self.formula.result.terms
+        if not self.is_square or any(term.averaged for term in terms):
+            return False
         across = dict(zip(net.rows + net.columns, net.columns + net.rows, strict=True))
-        return not any(term.averaged for term in terms) and all(
+        return all(
             sorted(across.get(i, i) for i in node.indices) == sorted(node.indices)
             and (node.tensor.name in net.tensors or across.keys().isdisjoint(node.indices))
             for term in terms
@@ -107,6 +135,38 @@ class Lifting:
         draws = {name: rng.normal(size=len(tensor)).astype(tensor.dtype) for name in self.gaussians}
         return {self.tensor: tensor, **draws}
 
+    def sizes(self, dim: int, rank: int) -> dict[str, int]:
+        """Return the values of the sizes that the network has."""
+        return {name: {"d": dim, "n": rank}[name] for name in self.network.size_names}
+
+    @cached_property
+    def _names(self) -> set[str]:
+        indices = (index for term in self.formula.terms for index in term.index_sizes)
+        return {*self.network.tensors, *(each.name for each in self.formula.equations), *indices}
+
+    def unused(self, name: str) -> str:
+        """Return a name that the lifting has for no tensor and no index."""
+        return self.unused(f"{name}_") if name in self._names else name
+
+    def with_tensor(self, declarations: str, right_side: str) -> tnet.Formula:
+        """Return the lifting with T defined: by a `right_side`, whose free indices are `legs`."""
+        text = f"{declarations}\n{self.tensor}[{', '.join(self.legs)}] = {right_side}"
+        definition, own = tnet.Formula.of(tnet.parse(text)), self.formula
+        return replace(
+            own,
+            inputs=(*definition.inputs, *(own.tensors[name] for name in self.gaussians)),
+            equations=(*definition.equations, *own.equations),
+            declared=(),
+        )
+
+    def check_dim(self, dim: int) -> None:
+        """Refuse a dimension other than the one that was declared."""
+        if self.dim not in (None, dim):
+            raise tnet.TnetError(
+                f"This lifting declares legs of size {self.dim}, and the dimension here is {dim}. "
+                "Declare the size as d, to use it in any dimension."
+            )
+
     def check_square(self, purpose: str) -> None:
         """Refuse a flattening whose sides differ, as it has no eigenvectors."""
         rows, columns = self.half_order, len(self.network.columns)
@@ -117,22 +177,13 @@ class Lifting:
                 "Put the bar in the middle of an even number of legs."
             )
 
-    def check_roundable(self) -> None:
-        """Refuse a lifting from which no component can be read."""
-        self.check_square("rounded")
-        if self.half_order not in (2, 3):
-            raise tnet.TnetError(
-                f"This lifting cannot be rounded: it has order {2 * self.half_order}. Order 2 "
-                "shows only the span of the components, and there are roundings for orders 4 and 6 "
-                "alone. Leave 4 or 6 legs dangling; analyze() takes any even order."
-            )
-        # A correction need not be a lifting by itself, so a formula is taken on trust.
-        if isinstance(self.network, tnet.Network):
-            self._check_wiring(self.network)
-
-    def _check_wiring(self, net: tnet.Network) -> None:
+    def check_wiring(self) -> None:
+        """Refuse a network whose subspace would not follow the components as T is whitened."""
         from scipy.sparse.csgraph import connected_components
 
+        # A correction need not be a lifting by itself, so a formula is taken on trust.
+        if not isinstance(net := self.network, tnet.Network):
+            return
         legs = [set(node.indices) for node in net.nodes]
         _, part_of = connected_components(np.array([[len(a & b) for b in legs] for a in legs]))
         if len(parts := set(part_of[self.copies])) > 1:
@@ -150,21 +201,44 @@ class Lifting:
             )
 
 
-def _declaring(
-    net: tnet.Network | tnet.Formula, tensors: dict[str, tnet.Tensor]
-) -> tnet.Network | tnet.Formula:
-    """Return the same equations over other tensors, whose only size is ``d``."""
-    if isinstance(net, tnet.Network):
-        return replace(
-            net, nodes=tuple(replace(n, tensor=tensors[n.tensor.name]) for n in net.nodes)
-        )
-    sizes = {size for tensor in net.tensors.values() for size in tensor.shape}.union(net.sizes)
-    if len(sizes) > 1 or not net.size_names or {"d", *net.size_names} & {*tensors}:
+def _only_side(net: tnet.Network | tnet.Formula) -> str | int:
+    """Return the size that all legs have. Besides that, there may be only the rank n."""
+    legs = [size for tensor in net.tensors.values() for size in tensor.shape]
+    if isinstance(net, tnet.Formula):
+        legs += [size for term in net.terms for size in term.index_sizes.values()]
+    if len(set(legs)) > 1:
         raise tnet.TnetError(
-            "Give every leg of this lifting's tensors the size d, and use no other."
+            f"A lifting's T is symmetric, so all legs have one size, and these have "
+            f"{', '.join(map(str, dict.fromkeys(legs)))}. Give them all the size d. For tensors of "
+            "other shapes, use tnet.operator and tnet.norm_bound."
         )
-    own = net.renamed({}, {net.size_names[0]: "d"})
-    return tnet.parse("\n".join(map(str, tensors.values())) + "\n" + str(own).partition("\n\n")[2])
+    for other in sorted(set(net.size_names) - {legs[0], "n"}):
+        raise tnet.TnetError(
+            f"A lifting's sizes are that of its legs and the rank n, and this one has {other}. "
+            "Write a number in its place."
+        )
+    return legs[0]
+
+
+def _declared_in_d(
+    net: tnet.Network | tnet.Formula, side: str | int
+) -> tnet.Network | tnet.Formula:
+    """Return the same equations with d for the size of the legs, and with T symmetric."""
+    tensors = {n: tnet.Tensor(n, ["d"] * len(t.shape), True) for n, t in net.tensors.items()}
+    name = f"{net.name}_" if net.name in tensors else net.name
+    if isinstance(net, tnet.Network):
+        nodes = tuple(replace(node, tensor=tensors[node.tensor.name]) for node in net.nodes)
+        return replace(net, nodes=nodes, name=name)
+    own = net.renamed({}, {side: "d"})
+    for taken in sorted({*own.size_names}.intersection(tensors)):
+        raise tnet.TnetError(f"In a lifting {taken} is a size. Give the tensor another name.")
+    equations = (replace(e, name=name) if e.name == net.name else e for e in own.equations)
+    return replace(
+        own,
+        inputs=tuple(tensors.values()),
+        equations=tuple(each.reading(tensors) for each in equations),
+        results=(name,),
+    )
 
 
 def _network_of(lifting: LiftingLike) -> tnet.Network | tnet.Formula:
@@ -183,7 +257,7 @@ def _network_of(lifting: LiftingLike) -> tnet.Network | tnet.Formula:
     if not os.path.exists(lifting):
         raise tnet.TnetError(
             f"{os.fspath(lifting)!r} is neither a file nor a built-in lifting."
-            f"{suggestion(os.fspath(lifting), LIFTINGS)} Built in: {', '.join(LIFTINGS)}."
+            f"{suggestion(os.fspath(lifting), _BUILT_IN)} Built in: {', '.join(_BUILT_IN)}."
         )
     return tnet.load(lifting)
 

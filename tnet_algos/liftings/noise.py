@@ -16,7 +16,7 @@ from tnet_algos.arrays import checks
 from tnet_algos.inputs.planted import planted
 from tnet_algos.liftings.analysis import check_analysable
 from tnet_algos.liftings.bounds import NoiseBound, bound_if_covered
-from tnet_algos.liftings.colouring import Colouring, class_operator, colourings, term_operators
+from tnet_algos.liftings.colouring import Colouring, classes_of
 from tnet_algos.liftings.definition import Lifting, LiftingLike
 from tnet_algos.liftings.spectra import spectral_norm
 
@@ -50,7 +50,8 @@ class ColouringNorms:
         if self.bound is None or not self.sizes:
             return None
         dim, rank = self.sizes[-1]
-        return np.array([float(each.exponent(math.log(rank, dim))) for each in self.bound.classes])
+        powers = (each.exponent(math.log(rank, dim)) for each in self.bound.classes)
+        return np.array([float(power + self.bound.unit) for power in powers])
 
     def table(self) -> Table:
         """Return the report."""
@@ -136,19 +137,18 @@ def colouring_norms(
         raise tnet.TnetError("sizes lists pairs (d, n), as in [(8, 12), (16, 24)].") from None
     for dim, rank in pairs:
         check_analysable(checked, dim, rank, _LANCZOS_VECTORS)
-    classes = tuple(colourings(checked.network))
+    classes = tuple(classes_of(checked))
     norms = np.ones((len(classes), len(pairs)))
     repeats = range(checks.checked_count(draws, "draws", MOST_DRAWS))
     for (column, (dim, rank)), draw in itertools.product(enumerate(pairs), repeats):
-        truth = planted(dim, rank, rng=generator)
+        truth = planted(dim, rank, order=checked.order, rng=generator)
         gaussians = checked.arrays(truth.tensor, generator)
         del gaussians[checked.tensor]
-        term = term_operators(checked, truth.factors, gaussians)
         for row, each in enumerate(classes):
             if progress is not None:
                 progress(f"d = {dim}, draw {draw + 1}: colouring {row + 1} of {len(classes)}")
             norm = spectral_norm(
-                class_operator(each, term), generator, symmetric=checked.is_mirrored
+                each.operator(truth.factors, gaussians), generator, symmetric=checked.is_mirrored
             )
             norms[row, column] *= norm ** (1 / draws)
     return ColouringNorms(classes, pairs, norms, bound_if_covered(checked))

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from tnet_algos.liftings.analysis import Analysis
-    from tnet_algos.liftings.bounds import ClassBound, NoiseBound
+    from tnet_algos.liftings.bounds import NoiseBound
+    from tnet_algos.liftings.classes import ClassBound
     from tnet_algos.liftings.noise import ColouringNorms
 
 _MOST_COLOURINGS = 8
@@ -47,7 +48,7 @@ def spectra(analysis: Analysis, ax: Axes | None) -> Figure:
 
 
 def exponents(bound: NoiseBound, ax: Axes | None) -> Figure:
-    """Plot each class's power of d against log n / log d. Classes with one bound share a line."""
+    """Plot each class's power of d against ν. Classes with one bound share a line."""
     ax, powers = axes(ax), np.linspace(0, 2, 49)
     alike: dict[str, list[ClassBound]] = {}
     for each in sorted(bound.classes, key=lambda c: (not c.is_signal, c.threshold, -c.exponent(1))):
@@ -62,7 +63,7 @@ def exponents(bound: NoiseBound, ax: Axes | None) -> Figure:
             if classes[0].is_signal
             else style
         )
-        ax.plot(powers, [float(classes[0].exponent(nu)) for nu in powers], **style)
+        ax.plot(powers, [float(max(c.exponent(nu) for c in classes)) for nu in powers], **style)
     ax.axhline(0, color="grey", linewidth=0.5)
     if 0 < bound.threshold <= 2:
         ax.axvline(
@@ -72,7 +73,7 @@ def exponents(bound: NoiseBound, ax: Axes | None) -> Figure:
             linewidth=1,
             label=f"threshold {bound.threshold}",
         )
-    ax.set(xlabel="log n / log d", ylabel="the norm's power of d")
+    ax.set(xlabel=f"log {bound.symbol} / log d", ylabel="the norm's power of d")
     ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
     return ax.figure.figure
 

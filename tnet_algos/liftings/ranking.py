@@ -13,9 +13,10 @@ import tnet
 from tnet.errors import counted
 from tnet.table import Table
 from tnet_algos.liftings.analysis import PAPER_SCALING
-from tnet_algos.liftings.bounds import MODEL, NoiseBound, Threshold, noise_bound
+from tnet_algos.liftings.bounds import SETTINGS, NoiseBound, noise_bound
 from tnet_algos.liftings.colouring import partitions
 from tnet_algos.liftings.enumeration import Census, graph_of, liftings, network_of
+from tnet_algos.liftings.monomials import Threshold
 from tnet_algos.networks import LIFTINGS, network
 
 _MOST_ROWS = 25
@@ -90,7 +91,7 @@ class LiftingSearch(Sequence[FoundLifting]):
         ]
         first = self[0].network  # the others name their legs alike
         sides = f"Rows: {', '.join(first.rows)}. Columns: {', '.join(first.columns)}."
-        notes = [f"{sides} ★: no other beats it in threshold and cost.", MODEL]
+        notes = [f"{sides} ★: no other beats it in threshold and cost.", SETTINGS["components"]]
         if self.measured_at:
             notes.append(
                 "found: the components found before any fit, at d = {}, n = {}.".format(

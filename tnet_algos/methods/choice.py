@@ -10,28 +10,23 @@ import numpy as np
 
 from tnet import TnetError
 from tnet.errors import suggestion
-from tnet_algos.liftings.definition import DEFAULT_LIFTING, Lifting, LiftingLike
+from tnet_algos.liftings.definition import LiftingLike
 from tnet_algos.methods.automatic import automatic, direct
 from tnet_algos.methods.jennrich import jennrich
 from tnet_algos.methods.lifted import as_printed, spectral
 from tnet_algos.multistart.task import Task
 from tnet_algos.rank.answer import Answer
 from tnet_algos.solvers.progress import Search
+from tnet_algos.spectral.recipe import Recipe, RoundingLike
 
 METHODS = ("auto", "spectral", "paper", "direct", "jennrich")
 GENERAL_METHODS = ("auto", "direct")
 
 
-def roundable(lifting: LiftingLike | None) -> Lifting:
-    """Return a lifting, or the default one, having checked that it can be rounded."""
-    checked = Lifting.of(DEFAULT_LIFTING if lifting is None else lifting)
-    checked.check_roundable()
-    return checked
-
-
 def search_of(
     method: str,
     lifting: LiftingLike | None,
+    rounding: RoundingLike,
     rank: int | None,
     shape: tuple[int, ...],
     is_whole: bool,
@@ -42,12 +37,16 @@ def search_of(
             f"Unknown method {method!r}.{suggestion(str(method), METHODS)} "
             f"Use one of {', '.join(METHODS)}."
         )
-    if method not in GENERAL_METHODS:
-        check_cube(method, shape, is_whole)
     if method == "spectral":
-        return partial(spectral, roundable(lifting))
+        return partial(spectral, recipe_for(lifting, rounding, shape, is_whole))
+    if method not in GENERAL_METHODS:
+        _check_cube(method, shape, is_whole)
+    if rounding is not None:
+        raise TnetError(
+            f"The {method} method takes no rounding. Drop it, or use method='spectral'."
+        )
     if method == "paper":
-        chosen = roundable(lifting)
+        chosen = recipe_for(lifting, None, shape, is_whole).lifting
         if rank is None:
             raise TnetError("The paper's algorithm needs the rank. Give it, or use another method.")
         if chosen.half_order != 3 or chosen.gaussians:
@@ -68,7 +67,21 @@ def search_of(
     return jennrich if method == "jennrich" else direct
 
 
-def check_cube(method: str, shape: tuple[int, ...], is_whole: bool) -> None:
+def recipe_for(
+    lifting: LiftingLike | None, rounding: RoundingLike, shape: tuple[int, ...], is_whole: bool
+) -> Recipe:
+    """Return a lifting and its rounding, having checked that they can take a tensor."""
+    if not is_whole:
+        raise TnetError(
+            "The spectral method works on whole tensors only, and T has missing entries. "
+            "Use method='auto' or 'direct', and no lifting."
+        )
+    recipe = Recipe.of(lifting, rounding)
+    recipe.check_fits(shape)
+    return recipe
+
+
+def _check_cube(method: str, shape: tuple[int, ...], is_whole: bool) -> None:
     """Refuse a tensor that the algebraic methods cannot take."""
     if len(shape) != 3 or not is_whole:
         fault = f"has order {len(shape)}" if is_whole else "has missing entries"

@@ -1,10 +1,13 @@
 """The methods that lift: the spectral one's rounds, and the paper's as printed."""
 
+import math
+
 import numpy as np
 
 from tnet_algos.liftings.definition import Lifting
 from tnet_algos.multistart.comparison import has_stalled, leaves_little, merit
 from tnet_algos.multistart.rounds import (
+    finish,
     fit_jointly,
     in_frame,
     settled,
@@ -14,11 +17,12 @@ from tnet_algos.multistart.rounds import (
 from tnet_algos.multistart.task import Task
 from tnet_algos.rank.answer import Answer
 from tnet_algos.rank.search import rank_within
-from tnet_algos.solvers.fit import Fit
+from tnet_algos.solvers.fit import NEARLY_EXACT, Fit
 from tnet_algos.solvers.penalised import typical_weight
-from tnet_algos.solvers.progress import Method, Search, Step
+from tnet_algos.solvers.progress import Method, Search, Step, outcome
 from tnet_algos.spectral.candidates import candidates
 from tnet_algos.spectral.paper import paper
+from tnet_algos.spectral.recipe import Recipe
 from tnet_algos.targets.dense import Dense
 from tnet_algos.targets.frames import Frame
 
@@ -27,7 +31,7 @@ _PATIENCE = 2  # rounds in a row that may bring nothing
 _SPARE = 2  # candidates beyond those missing, in later rounds, as some kept columns may be wrong
 
 
-def spectral(lifting: Lifting, task: Task) -> Search[Answer]:
+def spectral(recipe: Recipe, task: Task) -> Search[Answer]:
     """Return the best fit of rounds that lift, round and boost the residual, and then fit."""
     yield Method("spectral")
     yield Step("whiten")
@@ -40,8 +44,19 @@ def spectral(lifting: Lifting, task: Task) -> Search[Answer]:
         assert isinstance(residual, Dense)
         sought = still_sought(frame, wanted, fit.rank) + _SPARE * bool(fit.rank)
         weight = typical_weight(residual.norm, sought)
-        found = yield from candidates(lifting, residual.tensor, sought, task.rng, task.resources)
-        columns = np.hstack([inner.columns, found * np.cbrt(_START_WEIGHT * weight)])
+        found = yield from candidates(recipe, residual, sought, task.rng, task.resources)
+        if not found.size:
+            yield fit
+            return fit
+        if recipe.rounding:
+            # A rounding may be exact, and then only the weights are missing.
+            as_found = np.hstack([inner.columns, _with_best_weights(residual, found)])
+            if (
+                Fit.of(frame.target, as_found).error <= NEARLY_EXACT
+                and found.shape[1] <= wanted - fit.rank
+            ):
+                return (yield from finish(task, frame, as_found))
+        columns = np.hstack([inner.columns, residual.model.weighted(found, _START_WEIGHT * weight)])
         return (yield from fit_jointly(task, frame, columns, weight))
 
     fit = best = Fit.empty(task.target)
@@ -56,6 +71,27 @@ def spectral(lifting: Lifting, task: Task) -> Search[Answer]:
         if fit.exact or (fit.rank == task.rank and leaves_little(fit, task.rng)):
             break
     return Answer((yield from settled(best)), "spectral")
+
+
+def first_candidates(recipe: Recipe, task: Task, *, control: bool = False) -> np.ndarray:
+    """Return the unit vectors that the first round finds before any fit, or its `control`."""
+    assert task.rank is not None
+    model = task.target.model
+    if not task.target.norm:
+        return np.zeros((model.side, 0))
+    frame = whitened(task)
+    sought = still_sought(frame, task.rank, 0)
+    search = candidates(recipe, frame.dense, sought, task.rng, task.resources, control=control)
+    return model.factors(model.directions(frame.back @ outcome(search)))[0]
+
+
+def _with_best_weights(target: Dense, directions: np.ndarray) -> np.ndarray:
+    """Return the multiples of some components of weight 1 that leave least of a target."""
+    model = target.model
+    inner = (target.gradient(directions) * directions).sum(axis=0) / model.degree
+    grams = (f.T @ f for f in model.factors(directions))
+    gram = math.prod(each**power for each, power in zip(grams, model.powers, strict=True))
+    return model.weighted(directions, np.linalg.lstsq(gram, inner)[0])
 
 
 def as_printed(lifting: Lifting, task: Task) -> Search[Answer]:

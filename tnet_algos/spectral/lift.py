@@ -8,10 +8,13 @@ import numpy as np
 import tnet
 from tnet_algos.arrays.algebra import norm
 from tnet_algos.liftings.definition import Lifting
+from tnet_algos.liftings.signal import signal_sign
 from tnet_algos.networks.resources import Resources
 
 ITERATIONS = 8
 SPARE_COLUMNS = 20
+
+_ROUND_OFF = 100  # units in the last place, after one application of a lifting
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,12 @@ class Eigenspace:
 
     values: np.ndarray
     vectors: np.ndarray
+
+    def without_null(self) -> "Eigenspace":
+        """Return it less the eigenvalues that are round-off, whose eigenvectors are arbitrary."""
+        sizes = np.abs(self.values)
+        kept = sizes >= _ROUND_OFF * np.finfo(sizes.dtype).eps * sizes.max()
+        return Eigenspace(self.values[kept], self.vectors[..., kept])
 
 
 def lift(
@@ -31,10 +40,14 @@ def lift(
     *,
     symmetric: bool = True,
 ) -> Eigenspace:
-    """Return the top `rank` eigenpairs of the lifting of `tensor`, on symmetric tensors or all."""
+    """Return the top `rank` eigenpairs of the lifting of `tensor`, on symmetric tensors or all.
+
+    Of a rectangular lifting M, they are those of M Mᵀ.
+    """
     matrix = tnet.operator(
         lifting.network,
         lifting.arrays(tensor, rng),
+        sizes=lifting.sizes(len(tensor), rank),
         symmetric=symmetric,
         applications=ITERATIONS,
         vectors=rank + SPARE_COLUMNS,
@@ -47,17 +60,20 @@ def lift(
     start = rng.normal(size=(matrix.shape[0], min(rank + SPARE_COLUMNS, matrix.shape[0])))
     apply = self_adjoint(matrix, lifting)
     values, vectors = subspace_iteration(apply, start.astype(tensor.dtype), ITERATIONS)
-    top = leading(values, lifting)[:rank]
+    top = leading(values, lifting, len(tensor), rank)[:rank]
     return Eigenspace(values[top], matrix.unpack(vectors[:, top]))
 
 
-def leading(values: np.ndarray, lifting: Lifting) -> np.ndarray:
-    """Order eigenvalues from the signal down. Gaussian vectors give the signal both signs."""
-    return np.argsort(-np.abs(values) if lifting.gaussians else -values, kind="stable")
+def leading(values: np.ndarray, lifting: Lifting, dim: int, rank: int) -> np.ndarray:
+    """Order eigenvalues from the signal down: by their sizes, if it may have either sign."""
+    sign = signal_sign(lifting, dim, rank) if lifting.is_square else 1
+    return np.argsort(-sign * values if sign else -np.abs(values), kind="stable")
 
 
 def self_adjoint(matrix: tnet.Operator, lifting: Lifting) -> Callable[[np.ndarray], np.ndarray]:
-    """Return the map of (M + Mᵀ)/2, which for most liftings is M itself."""
+    """Return the map of (M + Mᵀ)/2, which for most liftings is M itself; if oblong, of M Mᵀ."""
+    if not lifting.is_square:
+        return lambda block: matrix.matmat(matrix.rmatmat(block))
     if lifting.is_mirrored:
         return matrix.matmat
     return lambda block: (matrix.matmat(block) + matrix.rmatmat(block)) / 2
@@ -72,7 +88,7 @@ def subspace_iteration(
         basis = _orthonormal(image)
         image = apply(basis)
         projected = basis.T @ image
-        if norm(image - basis @ projected) <= 100 * np.finfo(image.dtype).eps * norm(image):
+        if norm(image - basis @ projected) <= _ROUND_OFF * np.finfo(image.dtype).eps * norm(image):
             break
     values, rotation = np.linalg.eigh((projected + projected.T) / 2)
     return values, basis @ rotation

@@ -24,6 +24,7 @@ def round_eigenspace(subspace: np.ndarray, trials: int, rng: np.random.Generator
 def top_eigenmatrices(
     lifting: Lifting,
     tensor: np.ndarray,
+    rank: int,
     trials: int,
     rng: np.random.Generator,
     resources: Resources,
@@ -34,6 +35,7 @@ def top_eigenmatrices(
     draws = {name: rng.standard_normal((dim, trials), np.float32) for name in lifting.gaussians}
     lifted = tnet.compile(
         net,
+        lifting.sizes(dim, rank),
         calls=_POWER_STEPS,
         memory_limit=resources.memory_limit,
         check_symmetry=False,
@@ -44,6 +46,11 @@ def top_eigenmatrices(
         return isotropic(np.moveaxis(lifted(np.moveaxis(isotropic(matrices), 0, -1)), -1, 0))
 
     return power_iteration(apply, rng.standard_normal((trials, dim, dim), np.float32), _POWER_STEPS)
+
+
+def random_matrices(dim: int, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Return what `top_eigenmatrices` would, for a lifting that knows nothing of T."""
+    return normalised(isotropic(rng.standard_normal((count, dim, dim), np.float32)), axis=(1, 2))
 
 
 def principal_subspace(matrices: np.ndarray, rank: int) -> np.ndarray:

@@ -65,7 +65,7 @@ def matchings(items):
 def separator_exponent(net, colours, nu):
     """Pair factors outright, and bound each graph matrix by its lightest vertex separator."""
     copies = iter(colours)
-    owner = [next(copies) if len(node.indices) == 3 else node.tensor.name for node in net.nodes]
+    owner = [next(copies) if len(node.indices) > 1 else node.tensor.name for node in net.nodes]
     factors = [(owner[p], index) for p, node in enumerate(net.nodes) for index in node.indices]
     factors = [f for f in factors if isinstance(f[0], str) or factors.count(f) == 1]
     groups = [[k for k, f in enumerate(factors) if f[0] == colour] for colour in set(owner)]
@@ -134,9 +134,71 @@ def test_a_formula_gets_an_upper_bound():
     assert "upper bounds" in str(bound)
 
 
-def test_a_hyperedge_is_refused():
-    with pytest.raises(tnet.TnetError, match="'p' has 3 ends"):
-        noise_bound(tnet.parse(DECLARED + "M[a, b | i, j] = g[p] T[p, a, i] T[p, b, j]"))
+def test_the_noise_is_compared_with_the_liftings_own_signal():
+    # The squared length of g multiplies signal and noise alike.
+    scaled = noise_bound(tnet.parse(DECLARED + "M[a, b | i, j] = g[s] g[s] T[p, a, i] T[p, b, j]"))
+    assert (scaled.threshold, scaled.unit, scaled.exponent(1)) == (1.5, 1, -HALF)
+    # On a hyperedge, one component gives the sum of g[p] a[p]², which is about d^-0.5.
+    tied = noise_bound(tnet.parse(DECLARED + "M[a, b | i, j] = g[p] T[p, a, i] T[p, b, j]"))
+    assert (tied.unit, tied.exponent(0)) == (-HALF, 0)
+
+
+@pytest.mark.parametrize(
+    "equation",
+    [
+        "M[a,b,c | i,j,k] = antisym(T[p,q,r] T[p,a,i] T[q,b,j] T[r,c,k] | a,b,c)",
+        "M[a,b | i,j] = T[p,a,i] T[p,b,j] - T[p,a,b] T[p,i,j]",
+        "M[a,b | i,j] = T[p,a,i] T[p,b,j] (1 - T[q,r,s] T[q,r,s])",
+    ],
+)
+@pytest.mark.parametrize("model", ["components", "spiked"])
+def test_a_lifting_with_no_signal_has_no_threshold(equation, model):
+    bound = noise_bound(tnet.parse(DECLARED + equation), model=model)
+    assert "no signal" in str(bound) and "no signal" in bound.verdict()
+    assert bound.threshold == (math.inf if model == "spiked" else 0)
+
+
+def test_components_of_order_four():
+    net = tnet.parse("tensor T[d,d,d,d]; M[a,b | i,j] = T[a,i,p,q] T[b,j,p,q]")
+    for nu in (HALF, 1, 2):
+        assert noise_bound(net).exponent(nu) == separator_exponent(net, (0, 1), nu)
+    assert noise_bound(tnet.parse("tensor T[d,d,d,d]; M[a,b | i,j] = T[a,b,i,j]")).noise == ()
+
+
+@pytest.mark.parametrize(
+    ("declared", "equation", "threshold"),
+    [
+        (DECLARED, "M[a | b] = T[a, p, q] T[b, p, q]", "3/4"),
+        (DECLARED, "M[a | b] = T[p, q, q] T[p, a, b]", "3/4"),
+        (DECLARED, "M[a | b] = g[p] T[p, a, b]", "1"),
+        (DECLARED, "M[a | b, c] = T[a, b, c]", "1"),
+        # A matrix and its square have the same eigenvectors.
+        (DECLARED, "G[a, b] = T[a, p, q] T[b, p, q]; M[a | b] = G[a, c] G[c, b]", "3/4"),
+        # At order k, unfolding needs d^(k/4) (Montanari and Richard, arXiv:1411.1076).
+        ("tensor T[d, d, d, d];", "M[a, b | i, j] = T[a, b, i, j]", "1"),
+        ("tensor T[d, d, d, d, d];", "M[a, b | i, j] = T[a, b, p, q, r] T[i, j, p, q, r]", "5/4"),
+    ],
+)
+def test_the_thresholds_of_tensor_pca(declared, equation, threshold):
+    bound = noise_bound(tnet.parse(declared + equation), model="spiked")
+    assert bound.threshold == Fraction(threshold) and bound.exponent(bound.threshold) == 0
+    assert bound.exponent(bound.threshold + HALF) < 0
+    worst = max(bound.noise, key=lambda each: each.threshold)
+    assert worst.name in str(worst.explain()) and worst.draw().axes
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("tensor T[2, d, d]; M[a, b | i, j] = T[p, a, i] T[p, b, j]", "these have 2, d"),
+        ("tensor T[m, d, d]; M[a, b | i, j] = 2 T[p, a, i] T[p, b, j]", "these have m, d"),
+        ("tensor T[5, 5, 5]; M[a, b | i, j] = T[p, a, i] T[p, b, j]", "legs of size 5"),
+        ("size k; tensor T[d, d, d]; M[a, b | i, j] = k T[p, a, i] T[p, b, j]", "has k"),
+    ],
+)
+def test_a_declared_shape_is_not_overwritten(text, message):
+    with pytest.raises(tnet.TnetError, match=message):
+        noise_bound(tnet.parse(text))
 
 
 @pytest.mark.parametrize(

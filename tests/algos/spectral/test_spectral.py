@@ -10,6 +10,7 @@ from benchmarks.measure import peak_bytes
 from tests.examples import cubes
 from tnet_algos.liftings.definition import Lifting
 from tnet_algos.networks.resources import Resources
+from tnet_algos.spectral.boost import ascent_network
 from tnet_algos.spectral.lift import lift
 from tnet_algos.spectral.order_four import isotropic
 from tnet_algos.spectral.truncate import truncate
@@ -59,6 +60,11 @@ def test_the_lift_of_orthonormal_components_is_their_cubes(rng):
     np.testing.assert_allclose(lifted.values, 1)
     overlaps = np.einsum("abcr,as,bs,cs->rs", lifted.vectors, Q, Q, Q)
     np.testing.assert_allclose(np.linalg.norm(overlaps, axis=0), 1)
+
+
+@pytest.mark.parametrize("order", [2, 3])
+def test_the_ascent_that_runs_is_the_one_that_is_shown(order):
+    assert ascent_network(order) == tnet_algos.network(f"ascent_order{order}")
 
 
 def test_whitening_and_trace_removal(rng):
