@@ -15,7 +15,6 @@ from tnet_algos.liftings.ranking import LiftingSearch, ranked_liftings
 MOST_ORDER, MOST_GAUSSIANS = 8, 2
 
 _MEASURED = 5  # of the best
-_FOUND = 0.9  # the correlation from which a component counts
 
 
 def search_liftings(
@@ -72,7 +71,7 @@ def search_liftings(
                 truth.tensor, measure[1], lifting=each.network, rng=generator
             )
             best = abs(vectors.T @ truth.factors).max(axis=0, initial=0)
-            found[place] = replace(each, found=float((best > _FOUND).mean()))
+            found[place] = replace(each, found=float((best > 0.9).mean()))
     size = f"{counted(copies, 'copy', 'copies')} of T, order {order} and "
     size += counted(gaussians, "Gaussian")
     return LiftingSearch(tuple(found), size, measure)

@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from tnet.lazy import whole_imports
 from tnet_algos.diagnostics.diagnosis import Diagnosis, diagnosed
 from tnet_algos.diagnostics.standard_errors import standard_errors
@@ -18,16 +20,26 @@ from tnet_algos.results.rounds import Round, StepRecord
 from tnet_algos.results.warning import DecompositionWarning
 from tnet_algos.solvers.elimination import pruned
 from tnet_algos.solvers.fit import Fit
-from tnet_algos.solvers.progress import Draft, Found, Method, Outcome, Search, Significant, Step
+from tnet_algos.solvers.progress import (
+    Candidates,
+    Draft,
+    Found,
+    Method,
+    Outcome,
+    Search,
+    Significant,
+    Step,
+)
 
 Progress = Callable[[str], None] | None
 
 
 class Log:
-    """The `rounds` of one search, and the best fit that it has shown."""
+    """The `rounds` of one search, its liftings' `candidates`, and the best fit that it showed."""
 
     def __init__(self, task: Task, method: str, progress: Progress = None) -> None:
         self.rounds: list[Round] = []
+        self.candidates = Fit.empty(task.target).columns
         self._task, self._method, self._progress = task, method, progress
         self._steps: list[StepRecord] = []
         self._started: float | None = None
@@ -52,6 +64,8 @@ class Log:
                     self._begin_step(name)
                 case Found(count):
                     self._steps[-1] = replace(self._steps[-1], found=count)
+                case Candidates(columns):
+                    self.candidates = np.hstack([self.candidates, columns])
                 case Draft() if self._task.rank is not None:
                     self._draft = event
                 case Significant(columns):
@@ -117,11 +131,13 @@ def run_to_result(
         with whole_imports():
             diagnosis = log.follow(examined())
     except KeyboardInterrupt:
-        stopped = assembled(problem, task, Diagnosis.none(log.best_so_far()), log.rounds, per_axis)
+        stopped = assembled(
+            problem, task, Diagnosis.none(log.best_so_far()), log.rounds, log.candidates, per_axis
+        )
         status = "unfinished" if stopped.status == "settled" else stopped.status
         notes = ("The run was interrupted.",)
         raise Interrupted(replace(stopped, status=status, notes=notes)) from None
-    return assembled(problem, task, diagnosis, log.rounds, per_axis)
+    return assembled(problem, task, diagnosis, log.rounds, log.candidates, per_axis)
 
 
 def warned(result: Decomposition) -> Decomposition:

@@ -18,14 +18,18 @@ from tnet_algos.multistart.task import Task
 from tnet_algos.rank.answer import Answer
 from tnet_algos.rank.search import rank_within
 from tnet_algos.solvers.fit import NEARLY_EXACT, Fit
+from tnet_algos.solvers.newton import levenberg_marquardt
 from tnet_algos.solvers.penalised import typical_weight
-from tnet_algos.solvers.progress import Method, Search, Step, outcome
-from tnet_algos.spectral.candidates import candidates
+from tnet_algos.solvers.progress import Candidates, Method, Search, Step, outcome
+from tnet_algos.spectral.candidates import FOUND, candidates
 from tnet_algos.spectral.paper import paper
 from tnet_algos.spectral.recipe import Recipe
 from tnet_algos.targets.dense import Dense
 from tnet_algos.targets.frames import Frame
 
+# Times √n/d. The power iteration's fixed point is off by √3 of those on average, and the worst of n
+# by about twice that.
+_PROMISE = 4.0
 _START_WEIGHT = 0.5  # of the typical weight
 _PATIENCE = 2  # rounds in a row that may bring nothing
 _SPARE = 2  # candidates beyond those missing, in later rounds, as some kept columns may be wrong
@@ -48,6 +52,7 @@ def spectral(recipe: Recipe, task: Task) -> Search[Answer]:
         if not found.size:
             yield fit
             return fit
+        yield Candidates(frame.back @ found)
         if recipe.rounding:
             # A rounding may be exact, and then only the weights are missing.
             as_found = np.hstack([inner.columns, _with_best_weights(residual, found)])
@@ -100,4 +105,24 @@ def as_printed(lifting: Lifting, task: Task) -> Search[Answer]:
     yield Method("paper")
     rank = still_sought(Frame.identity(task.target), task.rank, 0)
     fit = yield from paper(lifting, task.dense, rank, task.policy.level, task.rng, task.resources)
-    return Answer(fit, "paper")
+    if not fit.rank or task.policy.is_met(fit.error):
+        return Answer(fit, "paper")
+    yield Step("test")
+    return Answer(fit, "paper", promised_error=_error_if_promised(task, fit))
+
+
+def _error_if_promised(task: Task, fit: Fit) -> float | None:
+    """Return the largest error of the paper's components, if it is near the theorem's √n/d.
+
+    The true ones are not known. They are taken to be those of the nearest least-squares fit, if
+    that leaves nothing but noise. It serves to judge, and nothing of it is returned.
+    """
+    model, polished = task.target.model, levenberg_marquardt(task.target, fit.columns)
+    if polished.degenerate or polished.rank != fit.rank:
+        return None
+    if not (task.policy.is_met(polished.error) or leaves_little(polished, task.rng)):
+        return None
+    cosine = min(1.0, model.cosines(fit.columns, polished.columns).diagonal().min())
+    error = math.sqrt(2 - 2 * cosine)
+    promised = _PROMISE * math.sqrt(fit.rank) / model.side
+    return error if cosine > FOUND and error <= promised else None

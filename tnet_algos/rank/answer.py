@@ -11,7 +11,8 @@ class Answer:
     """A `fit` by some `method`, and the best `independent_fit`; what was not needed is None.
 
     If the rank was told from noise, `curve` has the relative residual at each rank, and `last` and
-    `next` are the evidence for the weakest component and for one more.
+    `next` are the evidence for the weakest component and for one more. The paper's algorithm has
+    a `promised_error`, the largest of its components' errors, if that is as its theorem says.
     """
 
     fit: Fit
@@ -20,3 +21,4 @@ class Answer:
     curve: tuple[float, ...] = ()
     last: Evidence | None = None
     next: Evidence | None = None
+    promised_error: float | None = None

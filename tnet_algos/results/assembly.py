@@ -20,15 +20,24 @@ from tnet_algos.results.notes import Case, notes_on, status_of
 from tnet_algos.results.rounds import Round
 from tnet_algos.results.unmixing import Unmixing
 from tnet_algos.solvers.fit import Fit
+from tnet_algos.spectral.candidates import found_count
 from tnet_algos.targets.unformed import Unformed
 
 _ROUND_OFF = 1e-12  # what a change of coordinates makes of an entry that is 0
 
 
 def assembled(
-    problem: Problem, task: Task, diagnosis: Diagnosis, rounds: Sequence[Round], per_axis: bool
+    problem: Problem,
+    task: Task,
+    diagnosis: Diagnosis,
+    rounds: Sequence[Round],
+    candidates: np.ndarray,
+    per_axis: bool,
 ) -> Decomposition:
-    """Return the result, with its notes. With `per_axis`, each axis gets a matrix of factors."""
+    """Return the result, with its notes. With `per_axis`, each axis gets a matrix of factors.
+
+    The `candidates` are the columns that any liftings found.
+    """
     model, tol, answer = problem.whole.model, task.policy, diagnosis.answer
     found = _on_bounds(problem, answer.fit)
     weights = model.weights(found)
@@ -49,7 +58,7 @@ def assembled(
         max(level, tol.level) if tol.auto else tol.level,
         answer.method,
         tuple(rounds),
-        status=status_of(answer.fit, residual, tol.level),
+        status=status_of(answer, residual, tol.level),
         agreement=diagnosis.agreement[order],
         auto_tol=tol.auto,
         rank_curve=answer.curve,
@@ -60,6 +69,9 @@ def assembled(
             a for a, f in enumerate(model.axes) if f in model.constraints.nonnegative
         ),
     )
+    if answer.method in ("spectral", "paper"):
+        lifted = model.factors(model.directions(problem.span.back @ candidates))[0]
+        result = replace(result, found_by_lifting=found_count(lifted, factors[0]))
     if problem.estimate is not None:
         forth = problem.span.forth.blocks[0]
         result = replace(result, _unmixing=Unmixing.of(problem.estimate, forth, factors[0]))

@@ -55,8 +55,8 @@ class Decomposition:
         The warnings that were given.
     status : str
         ``"fitted"``: within a numeric `tol`, or exact. ``"settled"``: a stationary least-squares
-        fit that is not. ``"degenerate"``: components grow and cancel. ``"unfinished"``:
-        none of these.
+        fit that is not. ``"degenerate"``: components grow and cancel. ``"approximate"``: from
+        the paper's algorithm, with errors near its theorem's √n/d. ``"unfinished"``: none of these.
     agreement : ndarray of shape (n,)
         Each component's cosine with its match in an independent fit; NaN if none was made. With
         samples, the cosine between its two refits to opposite draws of the sampling error.
@@ -77,6 +77,9 @@ class Decomposition:
     weight_errors, factor_errors : shaped like `weights` and `factors`, or None
         Standard errors, with ``errors=True``. Those of a component that is degenerate or not
         unique are infinite.
+    found_by_lifting : int or None
+        How many of the components are within cosine 0.9 of a candidate that the lifting gave in
+        some round, before the fit. None if the method has no lifting.
 
     Examples
     --------
@@ -105,6 +108,7 @@ class Decomposition:
     weight_errors: np.ndarray | None = None
     factor_errors: Any = None
     _unmixing: Unmixing | None = None
+    found_by_lifting: int | None = None
 
     def __post_init__(self) -> None:
         if not self.status:
@@ -123,7 +127,8 @@ class Decomposition:
     @property
     def converged(self) -> bool:
         """Whether the residual is within `tol` or, with ``tol="auto"``, the fit has settled."""
-        return self.status in ("fitted", "settled") if self.auto_tol else self.residual <= self.tol
+        is_final = self.status in ("fitted", "settled", "approximate")
+        return is_final if self.auto_tol else self.residual <= self.tol
 
     @property
     def _per_axis(self) -> list[np.ndarray]:
@@ -256,6 +261,9 @@ class Decomposition:
         verdict = f"{'converged' if self.converged else 'NOT converged'} ({level})"
         if self.status == "settled" and not self.converged:
             verdict = f'the best fit of this rank, but not exact ({level}); tol="auto" accepts it'
+        if self.status == "approximate":
+            verdict = "within the error near √n/d that the paper's theorem promises"
+            verdict += f", but not exact ({level})" * (not self.converged)
         where = f"in {counted(len(self.factors), 'dimension')}" + f", at order {self.order}," * (
             self.order != 3
         )
@@ -269,6 +277,10 @@ class Decomposition:
             f"status: {self.status}; {self._agreement_in_words()}",
             *self._loadings.errors_in_words(),
         ]
+        if self.found_by_lifting is not None:
+            title.append(
+                f"found by the lifting, before any fit: {self.found_by_lifting} of {self.rank}"
+            )
         if len(rows) > _MOST_ROWS:
             rows[_MOST_ROWS // 2 : -_MOST_ROWS // 2] = [["⋮", *[""] * 5]]
         seconds: dict[str, float] = {}

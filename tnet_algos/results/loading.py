@@ -118,7 +118,18 @@ def _from_version_4(fields: dict[str, np.ndarray]) -> Decomposition:
     return result
 
 
-_READERS = {1: _from_version_1, 2: _from_version_2, 3: _from_version_3, 4: _from_version_4}
+def _from_version_5(fields: dict[str, np.ndarray]) -> Decomposition:
+    found = int(fields["found_by_lifting"].item()) if "found_by_lifting" in fields else None
+    return replace(_from_version_4(fields), found_by_lifting=found)
+
+
+_READERS = {
+    1: _from_version_1,
+    2: _from_version_2,
+    3: _from_version_3,
+    4: _from_version_4,
+    5: _from_version_5,
+}
 
 
 def _factors(fields: dict[str, np.ndarray], name: str, rank: int) -> np.ndarray | list[np.ndarray]:

@@ -1,5 +1,6 @@
 """The status of a final fit, and the notes that say what to do about it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from tnet_algos.inputs.problems import Problem
 from tnet_algos.model.components import Model
 from tnet_algos.multistart.comparison import MARGIN, same_minimum
 from tnet_algos.multistart.task import Task
+from tnet_algos.rank.answer import Answer
 from tnet_algos.results.decomposition import Decomposition
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.targets.noise import EntryNoise
@@ -50,10 +52,12 @@ class Case:
         return in_words(np.flatnonzero(np.isin(self.order, columns)))
 
 
-def status_of(fit: Fit, residual: float, tol: float) -> str:
-    """Return "degenerate", "fitted", "settled" or "unfinished"."""
-    if fit.degenerate:
+def status_of(answer: Answer, residual: float, tol: float) -> str:
+    """Return "degenerate", "fitted", "settled", "approximate" or "unfinished"."""
+    if (fit := answer.fit).degenerate:
         return "degenerate"
+    if answer.promised_error is not None:
+        return "approximate"
     return (
         "fitted" if residual <= tol else "settled" if fit.stationary or fit.exact else "unfinished"
     )
@@ -69,7 +73,19 @@ def notes_on(case: Case) -> list[str]:
         doubts = [_on_rank(case) if case.is_final else None, on_count(case) or _on_components(case)]
     if note := _on_centring(case, any(doubts)):
         doubts = [note]
-    return list(filter(None, [verdict, *doubts, _ON_HOLDING * case.diagnosis.is_held]))
+    held = _ON_HOLDING * case.diagnosis.is_held
+    return list(filter(None, [verdict, *doubts, held, _on_credit(result)]))
+
+
+def _on_credit(result: Decomposition) -> str | None:
+    """Return the note that a result says little for its lifting, if that is so."""
+    if result.found_by_lifting is None or 2 * result.found_by_lifting >= result.rank:
+        return None
+    return (
+        f"The joint fit did most of the work: the lifting found {result.found_by_lifting} of the "
+        f"{counted(result.rank, 'component')}. That casts no doubt on them, but it is no evidence "
+        "for the lifting. Use sweep to see where it finds them by itself."
+    )
 
 
 def _on_rank(case: Case) -> str | None:
@@ -208,9 +224,17 @@ def _on_falling_short(case: Case) -> str:
     found = f"{counted(result.rank, 'component')} and residual {result.residual:.2e}"
     found += "" if policy.auto else f", above tol = {policy.level:g}"
     if result.method == "paper":
+        scale = f"√n/d = {math.sqrt(result.rank) / len(result.factors):.2g}"
+        if (error := case.diagnosis.answer.promised_error) is not None:
+            return (
+                f"Not exact, but as near as the paper's theorem promises: the fit has {found}, and "
+                f'each component is off by at most {error:.2g}, where {scale}. tol="auto" (--tol '
+                "auto) accepts it, and the method 'spectral' makes it exact."
+            )
         return (
-            f"Not converged: the best fit has {found}. As printed, the algorithm needs nearly "
-            "orthonormal components: try 'spectral'."
+            f"Not converged: the best fit has {found}, and is not within the error that the "
+            "paper's theorem promises. At this size the algorithm as printed needs far fewer "
+            "components than dimensions, or orthogonal ones: try 'spectral'."
         )
     rounding = case.problem.rounding()
     if rounding and result.residual <= 2 * rounding.error:

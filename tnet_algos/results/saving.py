@@ -11,7 +11,7 @@ from tnet import TnetError
 from tnet.errors import printable
 from tnet.files import PathLike, check_writable, write_whole
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 def checked_suffix(path: PathLike) -> str:

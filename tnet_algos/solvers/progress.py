@@ -30,6 +30,12 @@ class Found(NamedTuple):
     vectors: int
 
 
+class Candidates(NamedTuple):
+    """A lifting has found these `columns` by itself. They are in the target's coordinates."""
+
+    columns: np.ndarray
+
+
 class Draft(NamedTuple):
     """The `columns` in the middle of a round, in its `frame`. There may be too many."""
 
@@ -44,7 +50,7 @@ class Significant(NamedTuple):
 
 
 Outcome = TypeVar("Outcome")
-Search = Generator[Method | Step | Found | Draft | Significant | Fit, None, Outcome]
+Search = Generator[Method | Step | Found | Candidates | Draft | Significant | Fit, None, Outcome]
 
 
 def outcome(search: Search[Outcome]) -> Outcome:

@@ -14,6 +14,8 @@ from tnet_algos.spectral.truncate import truncate
 from tnet_algos.targets.dense import Dense
 from tnet_algos.targets.frames import compress, without_trace
 
+FOUND = 0.9  # the cosine with a candidate from which a component counts as found
+
 
 def candidates(
     recipe: Recipe,
@@ -70,6 +72,11 @@ def candidates(
     columns = np.vstack([directions, np.ones((int(model.form.signed), directions.shape[1]))])
     signs = np.where((frame.target.gradient(columns) * columns).sum(axis=0) < 0, -1, 1)
     return target.model.directions(frame.back @ model.weighted(columns, signs))
+
+
+def found_count(found: np.ndarray, components: np.ndarray) -> int:
+    """Return how many of some unit `components` are near one of the unit columns `found`."""
+    return int((np.abs(found.T @ components).max(axis=0, initial=0) > FOUND).sum())
 
 
 def _random_subspace(shape: tuple[int, ...], count: int, rng: np.random.Generator) -> np.ndarray:

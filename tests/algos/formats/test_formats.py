@@ -265,18 +265,20 @@ def test_results_load_again(tmp_path, name, tensor):
 
 
 @pytest.mark.parametrize(
-    "name", [f"version_{n}.{kind}" for n in (1, 2, 3, 4) for kind in ("npz", "mat")]
+    "name", [f"version_{n}.{kind}" for n in (1, 2, 3, 4, 5) for kind in ("npz", "mat")]
 )
 def test_results_of_every_released_version_open(name):
     result = load_result(ROOT / "tests" / "data" / name)
     np.testing.assert_allclose(result.reconstruct(), np.ones((4, 4, 4)))
-    assert (result.converged, result.method, result.rounds[0].components) == (True, "jennrich", 1)
+    method, found = ("spectral", 1) if "5" in name else ("jennrich", None)
+    assert (result.converged, result.method, result.rounds[0].components) == (True, method, 1)
+    assert result.found_by_lifting == found
     assert result.status == "fitted"
     assert "lower than the 2 given" in result.notes[0]
 
 
 def test_a_later_version_is_refused(path):
-    write_npz(path, {"format_version": 5})
+    write_npz(path, {"format_version": 6})
     with pytest.raises(tnet.TnetError, match="Upgrade tnet"):
         load_result(path)
 

@@ -121,6 +121,7 @@ def test_a_memory_limit_leaves_the_implicit_lifting():
         tnet_algos.decompose(truth.tensor, 24, method="spectral", memory_limit="10kB")
 
 
+@pytest.mark.filterwarnings("ignore:The joint fit did most")
 def test_digit_images_with_their_weights():
     images = load_digits().images[:20, 2:6, 2:6].reshape(20, -1).T
     result = tnet_algos.decompose(cubes(images), 20, method="spectral", rng=0)
@@ -145,3 +146,39 @@ def test_the_printed_algorithm_is_honest_elsewhere():
     assert not result.converged
     actual = np.linalg.norm(truth.tensor - result.reconstruct()) / np.linalg.norm(truth.tensor)
     assert result.residual == pytest.approx(actual)
+
+
+def test_the_printed_algorithm_is_judged_by_its_theorem_too():
+    outcomes = set()
+    for seed in range(6):
+        truth = tnet_algos.planted(12, 3, rng=seed)
+        with pytest.warns(tnet_algos.DecompositionWarning) as caught:
+            result = tnet_algos.decompose(truth.tensor, 3, method="paper", rng=seed)
+        is_right = tnet_algos.score(result, truth).correlations.min() > 0.9
+        assert (result.status == "approximate") == is_right and not result.converged
+        assert ("as near as the paper's theorem" in str(caught[0].message)) == is_right
+        outcomes.add(is_right)
+    assert outcomes == {True, False}
+
+
+def test_the_printed_algorithm_is_accepted_at_its_own_error_on_request():
+    A = np.eye(10)[:, :3] + 0.05
+    result = tnet_algos.decompose(cubes(A), 3, method="paper", tol="auto", rng=0)
+    assert (result.status, result.converged, result.notes) == ("approximate", True, ())
+
+
+def test_a_lifting_gets_credit_for_what_it_found_alone():
+    truth = tnet_algos.planted(12, 14, rng=0)
+    result = tnet_algos.decompose(truth.tensor, 14, method="spectral", rng=0)
+    first = tnet_algos.spectral_candidates(truth.tensor, 14, rng=0)
+    assert result.found_by_lifting >= (tnet_algos.score(first, truth).correlations > 0.9).sum() > 7
+    assert f"before any fit: {result.found_by_lifting} of 14" in str(result) and not result.notes
+    assert tnet_algos.decompose(truth.tensor, 14, rng=0).found_by_lifting is None
+    # The span of the components is everything here, so these candidates are random.
+    blind = {
+        "lifting": tnet.parse("tensor T[d, d, d]; M[a | b, c] = T[a, b, c]"),
+        "rounding": lambda basis, rng: rng.normal(size=(len(basis), 14)),
+    }
+    with pytest.warns(tnet_algos.DecompositionWarning, match="joint fit did most of the work"):
+        result = tnet_algos.decompose(truth.tensor, 14, rng=0, **blind)
+    assert result.converged and result.found_by_lifting < 4
