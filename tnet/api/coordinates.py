@@ -44,17 +44,23 @@ class Coordinates:
         rest = tensors.shape[len(self.shape) :]
         columns = tensors.reshape(math.prod(self.shape), math.prod(rest))
         columns = columns.astype(np.result_type(columns, np.float32), order="C")
-        if self.packed:
-            pattern = f"{self._apart} -> {self._together}"
-            columns = gather(columns[None], pattern, self.shape[:1], mean=self._together)[0]
-        return self.weighted(columns).reshape(self.size, *rest)
+        return self._packed(columns).reshape(self.size, *rest)
 
     def unpack(self, vectors: np.ndarray) -> np.ndarray:
         """Return the tensors with the given coordinates, with any further axes kept."""
         if vectors.shape[:1] != (self.size,):
             raise TnetError(f"The first axis must have length {self.size}: {vectors.shape}.")
-        columns = self.weighted(vectors.reshape(self.size, math.prod(vectors.shape[1:])), -1)
+        columns = vectors.reshape(self.size, math.prod(vectors.shape[1:]))
+        return self._unpacked(columns).reshape((*self.shape, *vectors.shape[1:]))
+
+    def _packed(self, columns: np.ndarray) -> np.ndarray:
         if self.packed:
-            pattern = f"{self._together} -> {self._apart}"
-            columns = gather(np.ascontiguousarray(columns)[None], pattern, self.shape)
-        return columns.reshape((*self.shape, *vectors.shape[1:]))
+            pattern = f"{self._apart} -> {self._together}"
+            columns = gather(columns[None], pattern, self.shape[:1], mean=self._together)[0]
+        return self.weighted(columns)
+
+    def _unpacked(self, columns: np.ndarray) -> np.ndarray:
+        if not self.packed:
+            return columns
+        entries = np.ascontiguousarray(self.weighted(columns, -1))
+        return gather(entries[None], f"{self._together} -> {self._apart}", self.shape)

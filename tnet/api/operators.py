@@ -18,11 +18,13 @@ from tnet.api.coordinates import Coordinates
 from tnet.api.half_matrix import HalfMatrix
 from tnet.api.kernels import Kernel, Options
 from tnet.api.plans import Plan, plan_of
+from tnet.api.spectators import Part, SumOfParts, block_width, cores
+from tnet.api.subsets import SIGNS, SubsetCoordinates
 from tnet.backends.conversion import as_array
 from tnet.compiler import library_timing, memory, timing
 from tnet.compiler.limits import limit_for
 from tnet.compiler.setting import Setting, checked_native
-from tnet.errors import MemoryLimitError, TnetError
+from tnet.errors import MemoryLimitError, TnetError, suggestion
 from tnet.network.arithmetic import transposed
 from tnet.network.formula import Formula, check_expression
 from tnet.network.graph import Network
@@ -35,6 +37,7 @@ from tnet.runtime.arrays import common_dtype, sizes_from
 from tnet.runtime.programs import Program, Target, program_for
 
 _FEWEST_HALVED = 2**21  # entries; a matrix that stays in cache is applied faster in one piece
+_ENTRIES_PER_NONZERO = 6  # of a sparse matrix while it is built: its values, and its indices
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class _Use:
     """How an operator will be used, and where it may run."""
 
     sizes: Mapping[str, int]
-    symmetric: bool
+    symmetric: bool | str
     applications: int
     vectors: int
     budget: float
@@ -58,7 +61,8 @@ class Operator(LinearOperator):
     stored : bool
         Whether the matrix is held, as against applied through the network each time.
     plan : Plan
-        The plan that built the matrix, or the one that applies it.
+        The plan that built the matrix, or the one that applies it. On subsets, that of the
+        costliest terms, less the deltas that only lead from the rows to the columns.
     """
 
     def __init__(
@@ -72,13 +76,27 @@ class Operator(LinearOperator):
         self._sizes = sizes_from(net, arrays, use.sizes)
         Request(net, self._sizes).check_complete()
         shape = tuple(self._sizes[s] if isinstance(s, str) else s for s in net.shape)
-        self._rows = Coordinates(shape[: net.split], use.symmetric)
-        self._columns = Coordinates(shape[net.split :], use.symmetric)
+        self._rows, self._columns = (
+            SubsetCoordinates(shape[side], net.shape[side], SIGNS[use.symmetric])
+            if isinstance(use.symmetric, str)
+            else Coordinates(shape[side], use.symmetric)
+            for side in (slice(net.split), slice(net.split, None))
+        )
         super().__init__(common_dtype(arrays.values()), (self._rows.size, self._columns.size))
+        self._matrix: np.ndarray | HalfMatrix | SumOfParts | None = None
+        if isinstance(self._rows, SubsetCoordinates) and isinstance(
+            self._columns, SubsetCoordinates
+        ):
+            parts = self._parts(self._rows, self._columns, store)
+            self.plan: Plan = max(
+                (part.core.plan for part in parts), key=lambda p: p.multiplications
+            )
+            self.stored, whole = bool(store), SumOfParts(parts)
+            self._matrix = whole @ np.eye(self.shape[1], dtype=self.dtype) if store else whole
+            return
         program = self._choose(store)
-        self.plan: Plan = plan_of(program)
+        self.plan = plan_of(program)
         self.stored = self.plan.network == net
-        self._matrix: np.ndarray | HalfMatrix | None = None
         if self.stored:
             program.warn_of_cancellation()
             entries = program.start({})(*(arrays[name] for name in net.tensors))
@@ -88,13 +106,34 @@ class Operator(LinearOperator):
     def pack(self, tensors: ArrayLike) -> np.ndarray:
         """Turn tensors of shape ``(*columns, ...)`` into vectors that the operator takes.
 
-        On symmetric tensors this is the orthogonal projection onto them.
+        On symmetric or antisymmetric tensors, or on subsets, this is the orthogonal projection.
         """
         return self._columns.pack(as_array(tensors, "tensors"))
 
     def unpack(self, vectors: ArrayLike) -> np.ndarray:
         """Turn vectors that the operator gives into tensors of shape ``(*rows, ...)``."""
         return self._rows.unpack(as_array(vectors, "vectors"))
+
+    def _parts(
+        self, rows: SubsetCoordinates, columns: SubsetCoordinates, store: bool | None
+    ) -> list[Part]:
+        """Return an operator on subsets as plain ones, each on the legs that are no spectators."""
+        use, found = self._use, cores(self._net, rows, columns)
+        held = sum(side.nonzeros(c.spectators) for c in found for side in (rows, columns))
+        beside = _ENTRIES_PER_NONZERO * held + bool(store) * self.shape[1] * sum(self.shape)
+        opened = [[math.prod(s.opened_size(c.spectators)) for s in (rows, columns)] for c in found]
+        needed = (beside + max(map(sum, opened))) * self.dtype.itemsize
+        if needed > (use.target.memory_limit or memory.default_limit()):
+            raise self._refusal(needed, 0, "pass store=False" if store else "use fewer legs")
+        parts, target, real = [], self._target(beside), np.finfo(self.dtype).dtype
+        for (formula, spectators), entries in zip(found, opened, strict=True):
+            width = min(self.shape[1] if store else use.vectors, block_width(max(entries)))
+            vectors = max(1, width * rows.opened_size(spectators)[1])
+            own = replace(use, sizes=self._sizes, symmetric=False, vectors=vectors, target=target)
+            core = Operator(formula, self._arrays, own, None if store else store)
+            left, right = (side.opening(spectators).astype(real) for side in (rows, columns))
+            parts.append(Part(left, core, right))
+        return parts
 
     def _choose(self, store: bool | None) -> Program:
         """Return the program that builds the matrix or the one that applies it: the faster."""
@@ -174,7 +213,7 @@ class Operator(LinearOperator):
     @cached_property
     def _apply(self) -> Kernel:
         net, use = self._net, self._use
-        applied = net.applied(symmetric=use.symmetric)
+        applied = net.applied(symmetric=bool(use.symmetric))
         request = Request(
             applied,
             use.sizes,
@@ -236,7 +275,7 @@ def operator(
     arrays: Mapping[str, ArrayLike],
     *,
     sizes: Mapping[str, int] | None = None,
-    symmetric: bool = False,
+    symmetric: bool | str = False,
     applications: int = 1,
     vectors: int = 1,
     store: bool | None = None,
@@ -254,9 +293,11 @@ def operator(
         With a bar between its rows and columns.
     arrays : mapping from str to array_like
         One array per tensor.
-    symmetric : bool
-        Restrict rows and columns to symmetric tensors. Vectors are then orthonormal coordinates,
-        one per sorted index tuple; see `Operator.pack` and `Operator.unpack`.
+    symmetric : bool, "antisymmetric" or "subsets"
+        True restricts rows and columns to symmetric tensors. Vectors are then orthonormal
+        coordinates, one per sorted index tuple; see `Operator.pack` and `Operator.unpack`. The
+        other two have one per subset: for tensors that are antisymmetric, or symmetric and 0 where
+        an index repeats, in the legs of each declared size.
     applications, vectors : int
         How often the operator will be applied, and to how many vectors at once. These steer the
         plan and bind nobody.
@@ -281,7 +322,12 @@ def operator(
     """
     check_expression(net)
     net.applied()  # refuses a network that has no flattening
-    if symmetric:
+    if isinstance(symmetric, str) and symmetric not in SIGNS:
+        raise TnetError(
+            f"Unknown value symmetric={symmetric!r}.{suggestion(symmetric, SIGNS)} "
+            f"Use True, False, {' or '.join(map(repr, SIGNS))}."
+        )
+    if symmetric and not isinstance(symmetric, str):
         _check_symmetric_sides(net)
     if missing := [name for name in net.tensors if name not in arrays]:
         raise TnetError(f"No array for {', '.join(missing)}. Pass one per tensor, by name.")
