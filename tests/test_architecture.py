@@ -44,6 +44,7 @@ ENTRY_POINTS = {
     "decomposition",
     "rank_comparison",
     "lifting_search",
+    "lifting_sweep",
     "steps",
     "running",
     "errors",

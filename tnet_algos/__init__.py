@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from tnet_algos.formats.tensors import load_table, load_tensor
     from tnet_algos.inputs.planted import planted
     from tnet_algos.lifting_search import search_liftings
+    from tnet_algos.lifting_sweep import sweep
     from tnet_algos.liftings.analysis import analyze
     from tnet_algos.liftings.bounds import noise_bound
     from tnet_algos.liftings.colouring import colourings
@@ -52,6 +53,7 @@ else:
             "noise_bound": "liftings.bounds",
             "search_liftings": "lifting_search",
             "steps": "steps",
+            "sweep": "lifting_sweep",
             "colourings": "liftings.colouring",
             "colouring_norms": "liftings.noise",
             "network": "networks",
@@ -81,6 +83,7 @@ __all__ = [
     "search_liftings",
     "spectral_candidates",
     "steps",
+    "sweep",
 ]
 
 

@@ -135,6 +135,16 @@ def test_what_cancels_does_not_count():
     assert bound(defined).exponent == Fraction(-1, 2)
 
 
+@given(st.data(), st.sampled_from([0, Fraction(1, 2), 1, 2]))
+def test_subtracting_the_exact_mean_is_centring(data, nu):
+    legs = st.tuples(st.sampled_from("abp"), st.sampled_from("rs"))
+    factors = [("a", "r"), ("b", "s"), *data.draw(st.lists(legs, min_size=2, max_size=4))]
+    product = " ".join(f"B[{i}, {r}]" for i, r in factors)
+    net, scaling = tnet.parse(f"tensor B[d, n]; M[a | b] = {product}"), {"d": 1, "n": nu}
+    found = tnet.norm_bound(net - tnet.expectation(net, "B"), "B", scaling)
+    assert found.exponent == tnet.norm_bound(net, "B", scaling, centred=True).exponent
+
+
 def test_the_mean_can_be_taken_over_some_tensors():
     equation = "M[a | b] = g[a] g[b] X[p, q] X[p, q]"
     assert [bound(equation, c).exponent for c in (True, ["X"], "g")] == [3, 2, 3]

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from tnet.errors import TnetError
 from tnet.network.formula import Formula, checked_tensors
 from tnet.network.graph import Network
-from tnet.norms.expansion import Expansion, Powers
+from tnet.norms.expansion import Expansion, Powers, exponent_of
 from tnet.norms.explanation import Explanation, monomial_text
 from tnet.norms.pairings import MOST_SIZES
 from tnet.planner.request import checked_scaling
@@ -41,9 +41,7 @@ class NormBound:
     @property
     def exponent(self) -> Fraction | float:
         """The norm's power under the scaling; −∞ if the matrix is zero."""
-        if self.powers is None:
-            return -math.inf
-        return sum((power * self._scaling[n] for n, power in self.powers.items()), Fraction(0))
+        return -math.inf if self.powers is None else exponent_of(self.powers, self._scaling)
 
     @property
     def bound(self) -> str:

@@ -159,7 +159,7 @@ class Coefficient:
         """The power with which it grows, if all sizes grow alike."""
         return sum(self.powers(dict.fromkeys(self.names, Fraction(1))).values(), Fraction(0))
 
-    def powers(self, scaling: Mapping[str, Fraction]) -> dict[str, Fraction]:
+    def powers(self, scaling: Mapping[str, Fraction | int]) -> dict[str, Fraction]:
         """Return the power of each size in the part that grows fastest under a scaling."""
 
         def of(monomial: Monomial) -> Counter[str]:

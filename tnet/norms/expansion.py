@@ -101,16 +101,16 @@ class Expansion:
             chaos = self.largest_chaos(scaling)
             return None if chaos is None else self._ceiling(chaos, scaling)
         found = [p for root in self._roots if (p := self._ceiling(root, scaling)) is not None]
-        return max(found, key=lambda powers: self._height(powers, scaling), default=None)
+        return max(found, key=lambda powers: exponent_of(powers, scaling), default=None)
 
     def largest_chaos(self, scaling: Scaling) -> Branch | None:
         """Return a chaos that has the norm of the sum, or None if that is zero."""
         output, numbers = self.equation.output, itertools.count()
         alike: dict[Hashable, tuple[Branch, int, int]] = {}
-        queue: list[tuple[tuple[Fraction, ...], int, int, Hashable]] = []
+        queue: list[tuple[Fraction, int, int, Hashable]] = []
 
-        def growth(signed: tuple[Branch, int]) -> tuple[Fraction, ...]:
-            return self._height(signed[0].term.coefficient.powers(scaling), scaling)
+        def growth(signed: tuple[Branch, int]) -> Fraction:
+            return exponent_of(signed[0].term.coefficient.powers(scaling), scaling)
 
         def add(branch: Branch) -> None:
             if (number := next(numbers)) > MOST_TERMS:
@@ -129,8 +129,7 @@ class Expansion:
                 alike[key] = branch, sign, number
                 # Where terms may cancel, a chaos waits for all that could reach it.
                 undecided = sum(map(len, branch.open_groups)) * (-1 if self.can_cancel else 1)
-                depth = tuple(-each for each in self._height(powers, scaling))
-                heapq.heappush(queue, (depth, undecided, number, key))
+                heapq.heappush(queue, (-exponent_of(powers, scaling), undecided, number, key))
 
         for root in self._roots:
             add(_with_lone_marked(root))
@@ -152,11 +151,6 @@ class Expansion:
             side = ROWS if place < (self.equation.split or 0) else COLUMNS
             sides[leaders.get(index, index)] |= side
         return {index: (term.index_sizes[index], own) for index, own in sides.items()}, leaders
-
-    def _height(self, powers: Powers, scaling: Scaling) -> tuple[Fraction, ...]:
-        """Return the exponent of some powers, and then what breaks ties."""
-        exponent = sum((power * scaling[name] for name, power in powers.items()), Fraction(0))
-        return exponent, *(powers.get(name, Fraction(0)) for name in self.names)
 
     def _ceiling(self, branch: Branch, scaling: Scaling) -> Powers | None:
         """Return the largest norm among a branch's chaoses, as if none cancelled."""
@@ -184,6 +178,11 @@ class Expansion:
         groups += [[node] for node in reversed(among)]
         centred = None if is_centred else self.centred
         return Chaoses.of(groups, lone, self.indices(branch.term)[0], self.names, centred)
+
+
+def exponent_of(powers: Powers, scaling: Scaling) -> Fraction:
+    """Return the power with which a product of powers of sizes grows."""
+    return sum((power * scaling[name] for name, power in powers.items()), Fraction(0))
 
 
 def _with_lone_marked(branch: Branch) -> Branch:

@@ -18,7 +18,7 @@ import tnet
 import tnet_algos
 from tnet.cli import Json, MemoryLimit, check_output, make_app, option, progress, run
 from tnet.errors import import_extra, printable
-from tnet_algos.cli.liftings import Dim, Rank, Seed, analyze, bound, integers, search
+from tnet_algos.cli.liftings import Dim, Rank, Seed, analyze, bound, integers, search, sweep
 from tnet_algos.cli.reports import finish, report, report_ranks, save
 
 if TYPE_CHECKING:
@@ -246,7 +246,7 @@ def _read(file: str, output: str | None, **options: Any) -> tuple[Any, str]:
     return array, f"Read {printable(file, 200)}: {facts}."
 
 
-for command in (analyze, bound, search):
+for command in (analyze, sweep, bound, search):
     app.command()(command)
 
 

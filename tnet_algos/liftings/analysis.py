@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import aslinearoperator
@@ -14,10 +14,12 @@ from scipy.sparse.linalg import aslinearoperator
 import tnet
 from tnet.table import Table
 from tnet_algos.arrays import checks, limits
-from tnet_algos.arrays.algebra import lengths, normalised, sum_of_cubes
-from tnet_algos.inputs.planted import planted
+from tnet_algos.arrays.algebra import lengths, normalised
+from tnet_algos.inputs.planted import COMPONENTS, SPIKED, Planted, checked_strength, planted
 from tnet_algos.liftings.bounds import NoiseBound, bound_if_covered
 from tnet_algos.liftings.definition import Lifting, LiftingLike
+from tnet_algos.liftings.measurement import SpikedMatrices
+from tnet_algos.liftings.signal import NO_SIGNAL, has_signal, signal_sign, without_corrections
 from tnet_algos.liftings.spectra import eigenpairs, spectral_norm
 from tnet_algos.targets.frames import Frame, compress, whiten, without_trace
 
@@ -25,7 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-PAPER_SCALING = {"d": 1, "n": 1.5}
+PAPER_POWER = 1.5  # of d, in the rank at which costs are compared
 
 _BEYOND_RANK = 10  # eigenvalues past the n-th
 _APPLICATIONS = 300  # about what the eigensolvers take
@@ -45,11 +47,13 @@ class Spectrum:
     eigenvalues: np.ndarray
     noise: float
     captured: np.ndarray
+    centred: bool = False
 
     @property
     def name(self) -> str:
         """The preparation, in words."""
         steps = ["whitened"] * self.whitened + ["trace removed"] * self.traceless
+        steps += ["mean subtracted"] * self.centred
         return ", ".join(steps) or "as given"
 
 
@@ -60,7 +64,8 @@ class Analysis:
     `plan` and `omega_plan` apply the lifting to n vectors at n = d^1.5, with ordinary and with fast
     multiplication. `multiplications` is the count at the analysed sizes. `spectra` has one entry
     per preparation: as given, trace removed, whitened, and both. `bound` is the lifting's
-    `noise_bound`, where the rule for that applies.
+    `noise_bound`, where the rule for that applies. `signal` is the typical size of the signal's
+    eigenvalues. In the spiked model, which has a `strength`, there is one vector and one spectrum.
     """
 
     dim: int
@@ -71,26 +76,38 @@ class Analysis:
     multiplications: int
     spectra: tuple[Spectrum, ...]
     bound: NoiseBound | None = None
+    signal: float = 1.0
+    strength: float | None = None
 
     def table(self) -> Table:
         """Return the report."""
         space = "symmetric tensors" if self.symmetric else "all tensors"
+        vectors, growth, level = "n vectors", "At n = d^1.5 that", f"n = {self.rank}"
+        if self.strength is not None:
+            vectors, growth, level = "a vector", "That", f"strength {self.strength:g}"
         title = [
-            f"Applying the lifting to n vectors: {self.plan.cost} multiplications.",
-            f"At n = d^1.5 that is d^{self.plan.exponent:g}, or d^{self.omega_plan.exponent:.6f} "
+            f"Applying the lifting to {vectors}: {self.plan.cost} multiplications.",
+            f"{growth} is d^{self.plan.exponent:g}, or d^{self.omega_plan.exponent:.6f} "
             "with fast multiplication (the ω exponent).",
-            f"At d = {self.dim}, n = {self.rank}, on {space}: {self.multiplications:,}.",
+            f"At d = {self.dim}, {level}, on {space}: {self.multiplications:,}.",
         ]
+        if not self.spectra:
+            return Table([], [], title=title, notes=[NO_SIGNAL])
         header = ["T", "λ(1)", "λ(n)", "λ(n+1)", "gap", "noise", "captured: mean", "least"]
+        near = 1 if 0.5 < self.signal < 2 else self.signal
         notes = [
-            "The signal's eigenvalues are near 1. gap: λ(n) / λ(n+1). noise: ‖M − signal‖.",
+            f"The signal's eigenvalues are near {near:.2g}. "
+            "gap: λ(n) / λ(n+1). noise: ‖M − signal‖.",
             "captured: the share of a component that lies in the top n eigenvectors.",
         ]
         if self.bound is not None and self.bound.noise:
-            nu = math.log(self.rank, self.dim)
+            nu = math.log(max(1, self.strength or self.rank), self.dim)
+            power = (
+                f"{'' if self.bound.exact else 'at most '}d^{float(self.bound.exponent(nu)):.2f}"
+            )
             notes.append(
-                f"Derived, up to logarithms: at n = d^{nu:.2f} the noise as given is "
-                f"{'' if self.bound.exact else 'at most '}d^{float(self.bound.exponent(nu)):.2f}."
+                f"Derived, up to logarithms: at {self.bound.symbol} = d^{nu:.2f} the noise as "
+                f"given is {power}{' times the signal' * bool(self.bound.unit)}."
             )
             notes.append(self.bound.verdict())
         return Table(header, list(map(self._row, self.spectra)), "lr", title, notes)
@@ -116,6 +133,8 @@ class Analysis:
         return {
             "dim": self.dim,
             "rank": self.rank,
+            "strength": self.strength,
+            "signal": self.signal,
             "symmetric": self.symmetric,
             "cost": str(self.plan.cost),
             "exponent": self.plan.exponent,
@@ -141,14 +160,16 @@ class Analysis:
 def analyze(
     lifting: LiftingLike,
     dim: int,
-    rank: int,
+    rank: int | None = None,
     *,
+    model: str = COMPONENTS,
+    strength: float | None = None,
     symmetric: bool = True,
     rng: checks.Seed = None,
     memory_limit: int | str | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Analysis:
-    """Measure a lifting on random unit components, without ever forming its matrix.
+    """Measure a lifting's cost, spectrum and noise on one random tensor.
 
     Parameters
     ----------
@@ -156,6 +177,8 @@ def analyze(
         Any lifting with as many row legs as column legs.
     dim, rank : int
         The dimension d, at least 2, and the number n of components.
+    model, strength
+        As in `planted`. The spiked model has one component, and its known mean is subtracted.
     symmetric : bool
         Restrict the lifting to symmetric tensors, as the spectral method does.
     rng, memory_limit, progress
@@ -176,47 +199,88 @@ def analyze(
     """
     checked = Lifting.of(lifting)
     checked.check_square("analysed")
-    generator = checks.checked_rng(rng)
+    generator, weight = checks.checked_rng(rng), checked_strength(model, strength)
+    if model == SPIKED and (rank not in (None, 1) or not weight):
+        raise tnet.TnetError("The spiked model is analysed with one spike, of a strength above 0.")
+    rank = checks.checked_count(1 if model == SPIKED else rank, "rank", limits.MOST_COMPONENTS)
     check_analysable(checked, dim, rank, vectors=2 * rank + 3 * _BEYOND_RANK)
-    truth = planted(dim, rank, rng=generator)
-    arrays = checked.arrays(truth.tensor, generator)
-    plain = Frame.identity(truth.tensor)
-    frames = {False: plain, True: whiten(compress(truth.tensor, 0))}
-    spectra: list[Spectrum] = []
-    for whitened, traceless in itertools.product((False, True), repeat=2):
-        if progress is not None:
-            progress(f"spectrum {len(spectra) + 1} of 4")
-        columns = frames[whitened].forth @ truth.factors
-        unit = np.mean(lengths(columns) ** (3 * checked.degree)) ** (1 / checked.degree)
-        tensor = frames[whitened].tensor / unit
-        given = {name: arrays[name][: len(tensor)] for name in checked.gaussians}
-        given[checked.tensor] = without_trace(tensor) if traceless else tensor
-        matrix = tnet.operator(
-            checked.network,
-            given,
-            symmetric=symmetric,
-            applications=_APPLICATIONS,
-            store=False,
-            memory_limit=memory_limit,
-            check_symmetry=False,
-        )
-        measured = _measure(checked, matrix, given, columns / np.cbrt(unit), generator)
-        spectra.append(Spectrum(whitened, traceless, *measured))
-    applied = checked.network.applied()
-    count = tnet.plan(checked.network.applied(symmetric=symmetric), {"d": dim, "n": rank})
-    plans = (
-        tnet.plan(applied, scaling=PAPER_SCALING, cost=c) for c in ("multiplications", "omega")
-    )
+    truth = planted(dim, rank, model=model, strength=strength, order=checked.order, rng=generator)
+    spectra, signal = list[Spectrum](), 0.0
+    if has_signal(checked) and model == SPIKED:
+        matrices = SpikedMatrices.of(checked, truth, generator, memory_limit, symmetric)
+        spectra, signal = [_of_spike(matrices, truth, generator)], 1.0
+    elif has_signal(checked):
+        options = {"symmetric": symmetric, "memory_limit": memory_limit}
+        spectra, signal = _of_components(checked, truth, generator, options, progress)
+    applied = checked.network.applied(symmetric=symmetric)
+    count = tnet.plan(applied, {**checked.sizes(dim, rank), str(applied.shape[-1]): rank})
     return Analysis(
         dim,
         rank,
         symmetric,
-        next(plans),
-        next(plans),
+        applying_plan(checked, model, "multiplications"),
+        applying_plan(checked, model, "omega"),
         count.multiplications,
         tuple(spectra),
-        bound_if_covered(checked),
+        bound_if_covered(checked, model),
+        signal,
+        weight if model == SPIKED else None,
     )
+
+
+def applying_plan(lifting: Lifting, model: str, cost: str) -> tnet.Plan:
+    """Return the plan that applies a lifting to d^1.5 vectors or, in the spiked model, to one."""
+    applied = lifting.network.applied()
+    if (count := 1 if model == SPIKED else "n") != applied.shape[-1]:
+        applied = tnet.Formula.of(applied).renamed({}, {applied.shape[-1]: count, "n": count})
+    scaling = {name: 1 if name == "d" else PAPER_POWER for name in applied.size_names}
+    return tnet.plan(applied, scaling=scaling, cost=cost)
+
+
+def _of_spike(matrices: SpikedMatrices, truth: Planted, rng: np.random.Generator) -> Spectrum:
+    """Return the spectrum of a spiked tensor's lifting, in units of its signal."""
+    unit = matrices.signal(rng, spectral_norm)
+    values, vectors = matrices.top_eigenpairs(1 + _BEYOND_RANK, rng)
+    captured = np.vdot(vectors[..., 0], _powers(truth.factors, vectors.ndim - 1)) ** 2
+    noise = matrices.noise(rng, spectral_norm) / unit
+    return Spectrum(False, False, values / unit, noise, np.array([captured]), centred=True)
+
+
+def _of_components(
+    lifting: Lifting,
+    truth: Planted,
+    rng: np.random.Generator,
+    options: Mapping[str, Any],
+    progress: Callable[[str], None] | None,
+) -> tuple[list[Spectrum], float]:
+    """Return the spectrum of each preparation of T, and the signal's size in the first."""
+    arrays, order = lifting.arrays(truth.tensor, rng), lifting.order
+    frames = {False: Frame.identity(truth.tensor), True: whiten(compress(truth.tensor, 0))}
+    preparations = list(itertools.product((False, True), (False, True)[: 1 + (order == 3)]))
+    spectra, signals = list[Spectrum](), []
+    for whitened, traceless in preparations:
+        if progress is not None:
+            progress(f"spectrum {len(spectra) + 1} of {len(preparations)}")
+        columns = np.dot(frames[whitened].forth.blocks[0], truth.factors)
+        unit = np.mean(lengths(columns) ** (order * lifting.degree)) ** (1 / lifting.degree)
+        tensor = frames[whitened].tensor / unit
+        given = {name: arrays[name][: len(tensor)] for name in lifting.gaussians}
+        given[lifting.tensor] = without_trace(tensor) if traceless else tensor
+        matrix = tnet.operator(
+            lifting.network,
+            given,
+            sizes=lifting.sizes(*columns.shape),
+            applications=_APPLICATIONS,
+            store=False,
+            check_symmetry=False,
+            **options,
+        )
+        found = _measure(lifting, matrix, given, columns / unit ** (1 / order), rng)
+        spectra.append(
+            Spectrum(whitened, traceless, found.eigenvalues, found.noise, found.captured)
+        )
+        signals.append(found.signal)
+    return spectra, signals[0]
 
 
 def check_analysable(lifting: Lifting, dim: int, rank: int, vectors: int) -> None:
@@ -224,11 +288,20 @@ def check_analysable(lifting: Lifting, dim: int, rank: int, vectors: int) -> Non
     checks.checked_count(rank, "rank", limits.MOST_COMPONENTS)
     if checks.checked_count(dim, "dim", limits.MOST_DIM) < 2:
         raise tnet.TnetError("In one dimension all components are alike. Use dim of 2 or more.")
-    if (entries := vectors * dim**lifting.half_order) > _MOST_BASIS_ENTRIES:
+    lifting.check_dim(dim)
+    legs = max(lifting.half_order, len(lifting.network.columns))
+    if (entries := vectors * dim**legs) > _MOST_BASIS_ENTRIES:
         raise tnet.TnetError(
             f"At dim {dim} and rank {rank} the eigensolver needs {entries:,} entries; the limit "
             f"is {_MOST_BASIS_ENTRIES:,}. Use smaller sizes."
         )
+
+
+class _Measured(NamedTuple):
+    eigenvalues: np.ndarray
+    noise: float
+    captured: np.ndarray
+    signal: float
 
 
 def _measure(
@@ -237,18 +310,20 @@ def _measure(
     arrays: Mapping[str, np.ndarray],
     columns: np.ndarray,
     rng: np.random.Generator,
-) -> tuple[np.ndarray, float, np.ndarray]:
-    """Return the top eigenvalues, the noise, and the captured share of each component."""
+) -> _Measured:
+    """Return the top eigenvalues, the noise, the captured shares and the signal's size."""
     rank = columns.shape[1]
     powers = matrix.pack(_powers(normalised(columns), lifting.half_order))
     strengths = _strengths(lifting, arrays, columns)
     signal = aslinearoperator(powers * strengths) @ aslinearoperator(powers.T)
     self_adjoint = matrix if lifting.is_mirrored else (matrix + matrix.H) / 2
+    sign = signal_sign(lifting, len(columns), rank)
     values, vectors = eigenpairs(
-        self_adjoint, rank + _BEYOND_RANK, rng, by_magnitude=bool(lifting.gaussians)
+        self_adjoint * (sign or 1), rank + _BEYOND_RANK, rng, by_magnitude=not sign
     )
     captured = np.square(vectors[:, :rank].T @ powers).sum(axis=0)
-    return values, spectral_norm(matrix - signal, rng, symmetric=lifting.is_mirrored), captured
+    noise = spectral_norm(matrix - signal, rng, symmetric=lifting.is_mirrored)
+    return _Measured(values * (sign or 1), noise, captured, math.sqrt(np.mean(strengths**2)))
 
 
 def _powers(directions: np.ndarray, order: int) -> np.ndarray:
@@ -263,12 +338,11 @@ def _strengths(
     lifting: Lifting, arrays: Mapping[str, np.ndarray], columns: np.ndarray
 ) -> np.ndarray:
     """Return the signal's eigenvalues: the lifting of each component alone, along its own power."""
-    apply = tnet.compile(lifting.network.applied(symmetric=True), check_symmetry=False)
+    net, sizes = without_corrections(lifting).network, lifting.sizes(*columns.shape)
+    apply = tnet.compile(net.applied(symmetric=True), sizes, check_symmetry=False)
     strengths = []
     for column in np.hsplit(columns, columns.shape[1]):
         power = _powers(normalised(column), lifting.half_order)
-        alone = {**arrays, lifting.tensor: sum_of_cubes(column)}
-        strengths.append(
-            np.vdot(power, apply(*(alone[name] for name in lifting.network.tensors), power))
-        )
+        alone = {**arrays, lifting.tensor: _powers(column, lifting.order)[..., 0]}
+        strengths.append(np.vdot(power, apply(*(alone[name] for name in net.tensors), power)))
     return np.array(strengths)

@@ -12,7 +12,7 @@ import tnet
 from tnet.table import Table
 from tnet_algos.inputs.planted import COMPONENTS, SPIKED, checked_model
 from tnet_algos.liftings.classes import STRENGTH, ClassBound
-from tnet_algos.liftings.component_classes import component_classes
+from tnet_algos.liftings.component_classes import cancelled_sum, component_classes
 from tnet_algos.liftings.definition import Lifting, LiftingLike
 from tnet_algos.liftings.monomials import (
     Monomial,
@@ -57,6 +57,8 @@ class NoiseBound:
         The monomials with which the noise is compared; none if the lifting has no signal.
     unit : fractions.Fraction
         The power of d by which all norms are divided, so that one component's signal is 1.
+    cancels : bool
+        Whether a term cancels another's mean. The last class, ``sum``, is then all the noise.
     """
 
     classes: tuple[ClassBound, ...]
@@ -64,6 +66,7 @@ class NoiseBound:
     model: str
     signal: tuple[Monomial, ...]
     unit: Fraction = Fraction(0)
+    cancels: bool = False
 
     @property
     def symbol(self) -> str:
@@ -72,8 +75,10 @@ class NoiseBound:
 
     @property
     def noise(self) -> tuple[ClassBound, ...]:
-        """The classes other than the signal."""
-        return tuple(each for each in self.classes if not each.is_signal)
+        """The classes other than the signal or, where they cancel, their sum alone."""
+        return (
+            self.classes[-1:] if self.cancels else tuple(c for c in self.classes if not c.is_signal)
+        )
 
     @cached_property
     def monomials(self) -> tuple[Monomial, ...]:
@@ -124,14 +129,16 @@ class NoiseBound:
                 str(each.members),
                 each.bound,
                 "" if each.is_signal else str(each.threshold),
-                "← sets it" * (not each.is_signal and each.threshold == self.threshold),
+                "← sets it" * (each in self.noise and each.threshold == self.threshold),
             ]
             for each in self.classes
         ]
         notes = [f"All the noise: {self.bound}.", self.verdict(), SETTINGS[self.model]]
         if self.unit:
             notes.append(f"Norms are in units of the signal, {Monomial(Fraction(0), self.unit)}.")
-        if not self.exact:
+        if self.cancels:
+            notes.append("The classes cancel in part. Their sum is for Gaussian components.")
+        elif not self.exact:
             notes.append("These are only upper bounds: the formula's terms may cancel.")
         first = "copies" if self.model == SPIKED else "colouring"
         header = [first, "members", "norm", "threshold", ""]
@@ -208,16 +215,22 @@ def bound_of(lifting: Lifting, model: str) -> NoiseBound:
     if not has_signal(lifting):
         return NoiseBound((), True, model, ())
     if model == SPIKED:
-        classes, unit = Spiked(lifting).classes(), Fraction(0)
+        classes = Spiked(lifting).classes()
         signal = leading(m for each in classes if each.is_signal for m in each.monomials)
-    else:
-        sizes = signal_size(lifting)
-        classes = component_classes(lifting, unit := sizes[0].d)
-        signal = tuple(each._replace(d=each.d - unit) for each in sizes)
-    is_exact = model == SPIKED or isinstance(lifting.network, tnet.Network)
-    return NoiseBound(
-        tuple(replace(c, _signal=signal) for c in classes), is_exact, model, signal, unit
-    )
+        return NoiseBound(_beside(signal, classes), True, model, signal)
+    sizes = signal_size(lifting)
+    classes = component_classes(lifting, unit := sizes[0].d)
+    signal = tuple(each._replace(d=each.d - unit) for each in sizes)
+    is_network = isinstance(lifting.network, tnet.Network)
+    bound = NoiseBound(_beside(signal, classes), is_network, model, signal, unit)
+    if whole := cancelled_sum(lifting, unit):
+        cancelled = replace(bound, classes=_beside(signal, [*classes, whole]), cancels=True)
+        return max(bound, cancelled, key=lambda each: each.threshold)
+    return bound
+
+
+def _beside(signal: tuple[Monomial, ...], classes: list[ClassBound]) -> tuple[ClassBound, ...]:
+    return tuple(replace(each, _signal=signal) for each in classes)
 
 
 def bound_if_covered(lifting: Lifting, model: str = COMPONENTS) -> NoiseBound | None:

@@ -87,7 +87,7 @@ class ClassBound:
         legend = (
             "u is the spike, and W the noise."
             if self._symbol == STRENGTH
-            else "A[p, rA] is entry p of the component of colour a."
+            else "A[p, r] is entry p of component r, and each colour has its own letter."
         )
         why = f"Why {self.name} reaches {norm.bound}. {legend}"
         unit = "Each entry of a unit vector has d^-0.5 in the coefficient; squared lengths are 1."

@@ -13,6 +13,7 @@ import tnet
 from tnet_algos.liftings.classes import ClassBound, norm_of
 from tnet_algos.liftings.colouring import check_copies, classes_of, letters, partitions
 from tnet_algos.liftings.definition import Lifting
+from tnet_algos.liftings.signal import is_signal_term, less_signal
 from tnet_algos.liftings.unit_vectors import at_unit_length, power_of, with_terms, written_out
 
 
@@ -32,19 +33,34 @@ def component_classes(lifting: Lifting, unit: Fraction) -> list[ClassBound]:
         ]
     terms = written_out(lifting.formula).terms
     classes = [
-        each
-        for number, term in enumerate(terms, start=1)
-        for each in _of_term(lifting, number, term.scaled(power_of("d", -unit)))
+        c for number, term in enumerate(terms, 1) for c in _of_term(lifting, number, term, unit)
     ]
     return sorted(classes, key=lambda each: not each.is_signal)
 
 
-def _of_term(lifting: Lifting, number: int, term: Any) -> list[ClassBound]:
+def cancelled_sum(lifting: Lifting, unit: Fraction) -> ClassBound | None:
+    """Return all the noise as one class, if the lifting has n, with which to cancel a mean.
+
+    That cancels across colourings. None also stands for more copies than `tnet.norm_bound` takes.
+    """
+    if "n" not in lifting.network.size_names:
+        return None
+    try:
+        noise = written_out(less_signal(lifting, unit_length=False))
+        scaled = with_terms(noise, (term.scaled(power_of("d", -unit)) for term in noise.terms))
+        whole = ClassBound("sum", 1, False, norm_of(scaled))
+        return whole if whole.monomials else None
+    except tnet.TnetError:
+        return None
+
+
+def _of_term(lifting: Lifting, number: int, term: Any, unit: Fraction) -> list[ClassBound]:
     """Return the classes of a formula's term: its colourings that have one bound."""
     check_copies(copies := sum(node.source == lifting.tensor for node in term.nodes))
+    may_be_signal, term = is_signal_term(lifting, term), term.scaled(power_of("d", -unit))
     alike: dict[object, list[ClassBound]] = {}
     for colours in partitions(copies):
-        is_signal = set(colours) == {0} and not term.has_delta
+        is_signal = set(colours) == {0} and may_be_signal
         norm = norm_of(_decoupled(lifting, term, colours))
         each = ClassBound(f"{number}:{letters(colours)}", 1, is_signal, norm)
         alike.setdefault((len(set(colours)) == 1, each.monomials), []).append(each)

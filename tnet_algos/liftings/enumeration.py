@@ -1,4 +1,4 @@
-"""All liftings of one size, each once: connected, without loops, and up to isomorphism.
+"""All liftings of one size, each once: connected, with or without loops, and up to isomorphism.
 
 The order of the legs within a side does not count, and neither does transposition.
 """
@@ -15,11 +15,17 @@ _ROW_LEGS, _COLUMN_LEGS, _INNER, _GAUSSIANS = "abce", "ijkl", "pqrstuvwxyzmnof",
 
 
 class Dangling(NamedTuple):
-    """How many of a copy's legs are rows, columns, or meet a Gaussian vector."""
+    """How many of a copy's legs are rows, columns, or meet a Gaussian vector; and its loops."""
 
     rows: int
     columns: int
     gaussians: int
+    loops: int = 0
+
+    @property
+    def free(self) -> int:
+        """The legs that are left to join other copies."""
+        return 3 - sum(self) - self.loops
 
 
 class Census:
@@ -48,23 +54,29 @@ def _key(graph: nx.Graph) -> str:
 def _transposed(graph: nx.Graph) -> nx.Graph:
     flipped = graph.copy()
     for _, data in flipped.nodes(data=True):
-        data["legs"] = Dangling(data["legs"].columns, data["legs"].rows, data["legs"].gaussians)
+        data["legs"] = data["legs"]._replace(rows=data["legs"].columns, columns=data["legs"].rows)
     return flipped
 
 
-def liftings(copies: int, order: int, gaussians: int) -> Iterator[nx.Graph]:
-    """Yield each lifting as a graph of its copies, with their ``legs`` and the edges' ``count``."""
-    most = 3 if copies == 1 else 2  # a copy keeps a leg to join the others
-    kinds = [Dangling(*legs) for legs in itertools.product(range(4), repeat=3) if sum(legs) <= most]
-    census, inner_legs = Census(), 3 * copies - order - gaussians
-    if inner_legs % 2 or inner_legs // 2 < copies - 1:  # they must pair up, and join all copies
-        return
-    for nodes in _multisets(kinds[::-1], copies, Dangling(order // 2, order // 2, gaussians)):
-        for edges in _multigraphs([3 - sum(legs) for legs in nodes], nodes):
-            graph = _graph(nodes, edges)
-            if nx.is_connected(graph) and not census.find(graph):
-                census.add(graph)
-                yield graph
+def liftings(copies: int, order: int, gaussians: int, traces: bool) -> Iterator[nx.Graph]:
+    """Yield each lifting as a graph of its copies, with their ``legs`` and the edges' ``count``.
+
+    With `traces`, a copy may have two of its legs joined to each other.
+    """
+    every = itertools.starmap(Dangling, itertools.product(range(4), range(4), range(4), range(2)))
+    kinds = [kind for kind in every if kind.free >= (copies > 1)]  # a leg must join the others
+    census = Census()
+    for loops in range(copies + 1 if traces else 1):
+        inner_legs = 3 * copies - order - gaussians - 2 * loops
+        if inner_legs % 2 or inner_legs // 2 < copies - 1:  # they must pair up, and join all copies
+            return
+        total = Dangling(order // 2, order // 2, gaussians, loops)
+        for nodes in _multisets(kinds[::-1], copies, total):
+            for edges in _multigraphs([legs.free for legs in nodes], nodes):
+                graph = _graph(nodes, edges)
+                if nx.is_connected(graph) and not census.find(graph):
+                    census.add(graph)
+                    yield graph
 
 
 def _multisets(kinds: list[Dangling], count: int, left: Dangling) -> Iterator[tuple[Dangling, ...]]:
@@ -124,6 +136,8 @@ def network_of(graph: nx.Graph) -> tnet.Network:
         sides.append(", ".join(names[: len(both + alone)]))
         for node, name in zip(both + alone, names, strict=False):
             indices[node].append(name)
+    for node in [each for each in graph if legs[each].loops]:
+        indices[node] += [next(inner)] * 2
     for node in [each for each in graph for _ in range(legs[each].gaussians)]:
         drawn.append(next(inner))
         indices[node].append(drawn[-1])

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tnet.errors import counted
+from tnet.errors import TnetError, counted
 from tnet_algos.arrays.figures import axes, new_figure
+from tnet_algos.liftings.signal import NO_SIGNAL
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,6 +28,8 @@ _FAINTEST = 1e-2  # smaller eigenvalues are drawn here, to keep the scale readab
 
 def spectra(analysis: Analysis, ax: Axes | None) -> Figure:
     """Plot the top eigenvalues under each preparation, and mark the n-th."""
+    if not analysis.spectra:
+        raise TnetError(f"There is no spectrum to plot. {NO_SIGNAL}")
     ax = axes(ax)
     for spectrum in analysis.spectra:
         sizes = np.abs(spectrum.eigenvalues)
@@ -41,7 +44,8 @@ def spectra(analysis: Analysis, ax: Axes | None) -> Figure:
         analysis.rank + 0.5, color="grey", linestyle="--", linewidth=1, label="after the n-th"
     )
     ax.set(xlabel="place in the spectrum", ylabel="|eigenvalue|; the signal's are near 1")
-    ax.set(title=f"d = {analysis.dim}, n = {analysis.rank}")
+    level = f"n = {analysis.rank}" if analysis.strength is None else f"λ = {analysis.strength:g}"
+    ax.set(title=f"d = {analysis.dim}, {level}")
     ax.yaxis.set_major_formatter("{x:g}")
     ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
     return ax.figure.figure
@@ -49,6 +53,8 @@ def spectra(analysis: Analysis, ax: Axes | None) -> Figure:
 
 def exponents(bound: NoiseBound, ax: Axes | None) -> Figure:
     """Plot each class's power of d against ν. Classes with one bound share a line."""
+    if not bound.signal:
+        raise TnetError(f"There is no bound to plot. {NO_SIGNAL}")
     ax, powers = axes(ax), np.linspace(0, 2, 49)
     alike: dict[str, list[ClassBound]] = {}
     for each in sorted(bound.classes, key=lambda c: (not c.is_signal, c.threshold, -c.exponent(1))):

@@ -12,9 +12,11 @@ import networkx as nx
 import tnet
 from tnet.errors import counted
 from tnet.table import Table
-from tnet_algos.liftings.analysis import PAPER_SCALING
-from tnet_algos.liftings.bounds import SETTINGS, NoiseBound, noise_bound
+from tnet_algos.inputs.planted import COMPONENTS, SPIKED
+from tnet_algos.liftings.analysis import applying_plan
+from tnet_algos.liftings.bounds import SETTINGS, NoiseBound, bound_of
 from tnet_algos.liftings.colouring import partitions
+from tnet_algos.liftings.definition import Lifting
 from tnet_algos.liftings.enumeration import Census, graph_of, liftings, network_of
 from tnet_algos.liftings.monomials import Threshold
 from tnet_algos.networks import LIFTINGS, network
@@ -33,7 +35,7 @@ class FoundLifting:
     threshold : fractions.Fraction
         That of its ``bound``, which is what `noise_bound` returns.
     cost_exponent : float
-        The ω exponent of applying it to n vectors at n = d^1.5.
+        The ω exponent of applying it to n vectors at n = d^1.5 or, if spiked, to one.
     name : str or None
         Its name, if it is built in.
     unbeaten : bool
@@ -53,11 +55,12 @@ class FoundLifting:
 
 @dataclass(frozen=True, repr=False)
 class LiftingSearch(Sequence[FoundLifting]):
-    """The liftings of one size: by falling threshold, and then by rising cost."""
+    """The liftings of one size: from the best threshold on, and then by rising cost."""
 
     liftings: tuple[FoundLifting, ...]
     size: str
-    measured_at: tuple[int, int] | None
+    measured_at: tuple[int, Any] | None
+    model: str = COMPONENTS
 
     @overload
     def __getitem__(self, place: int) -> FoundLifting: ...
@@ -91,13 +94,11 @@ class LiftingSearch(Sequence[FoundLifting]):
         ]
         first = self[0].network  # the others name their legs alike
         sides = f"Rows: {', '.join(first.rows)}. Columns: {', '.join(first.columns)}."
-        notes = [f"{sides} ★: no other beats it in threshold and cost.", SETTINGS["components"]]
+        notes = [f"{sides} ★: no other beats it in threshold and cost.", SETTINGS[self.model]]
         if self.measured_at:
-            notes.append(
-                "found: the components found before any fit, at d = {}, n = {}.".format(
-                    *self.measured_at
-                )
-            )
+            dim, level = self.measured_at
+            at = f"d = {dim}, {self[0].bound.symbol} = {level:g}"
+            notes.append(f"found: the components found before any fit, at {at}.")
         else:
             header, rows = [*header[:5], header[6]], [[*row[:5], row[6]] for row in rows]
         if len(rows) < len(self):
@@ -120,39 +121,40 @@ class LiftingSearch(Sequence[FoundLifting]):
 
 
 def ranked_liftings(
-    copies: int, order: int, gaussians: int, say: Callable[[str], None]
+    copies: int, order: int, gaussians: int, model: str, say: Callable[[str], None]
 ) -> list[FoundLifting]:
     """Return every lifting of one size, the best first, and `say` how far the work is."""
     built_in = Census()
     for name in LIFTINGS:
         built_in.add(graph_of(network(name)), name)
     say("listing the liftings")
-    graphs, found = _listed(copies, order, gaussians), []
+    graphs, found = _listed(copies, order, gaussians, model == SPIKED), []
     for number, graph in enumerate(graphs, start=1):
         say(f"bounding lifting {number} of {len(graphs)}")
         known = built_in.find(graph)
         net = network(known) if known else network_of(graph)
-        bound = noise_bound(net)
-        cost = tnet.plan(net.applied(), scaling=PAPER_SCALING, cost="omega").exponent
+        bound = bound_of(lifting := Lifting.of(net), model)
+        cost = applying_plan(lifting, model, "omega").exponent
         found.append(FoundLifting(net, bound.threshold, round(cost, 9), bound, known))
+    reach = -1 if model == SPIKED else 1  # a weaker spike is better, and so is a higher rank
     found.sort(
         key=lambda each: (
-            -each.threshold,
+            -reach * each.threshold,
             each.cost_exponent,
             each.bound.exponent(1),
             not each.name,
         )
     )
-    merits = {(each.threshold, -each.cost_exponent) for each in found}
-    beaten = {(t, c) for t, c in merits if sum(u >= t and e >= c for u, e in merits) > 1}
-    return [replace(e, unbeaten=(e.threshold, -e.cost_exponent) not in beaten) for e in found]
+    merits = [(reach * each.threshold, -each.cost_exponent) for each in found]
+    beaten = {(t, c) for t, c in {*merits} if sum(u >= t and e >= c for u, e in {*merits}) > 1}
+    return [replace(e, unbeaten=own not in beaten) for e, own in zip(found, merits, strict=True)]
 
 
-def _listed(copies: int, order: int, gaussians: int) -> list[nx.Graph]:
+def _listed(copies: int, order: int, gaussians: int, traces: bool) -> list[nx.Graph]:
     """Return the liftings of one size, unless they are too many to bound."""
     each = sum(1 for _ in partitions(copies))
     most = _MOST_COLOURINGS // each
-    if len(graphs := list(islice(liftings(copies, order, gaussians), most + 1))) > most:
+    if len(graphs := list(islice(liftings(copies, order, gaussians, traces), most + 1))) > most:
         raise tnet.TnetError(
             f"There are over {most} liftings of this size, with {each:,} colourings each, and a "
             f"search bounds at most {_MOST_COLOURINGS:,} colourings. It would take hours. Use "

@@ -1,12 +1,20 @@
 """A lifting's signal: what it makes of one unit component, along that component's own power."""
 
 from dataclasses import replace
+from fractions import Fraction
 from functools import lru_cache
+from typing import Any
 
 import tnet
 from tnet_algos.liftings.definition import Lifting
 from tnet_algos.liftings.monomials import Monomial, monomials_of
-from tnet_algos.liftings.unit_vectors import at_unit_length, with_terms, written_out
+from tnet_algos.liftings.unit_vectors import (
+    at_unit_length,
+    power_of,
+    with_terms,
+    without_lengths,
+    written_out,
+)
 
 NO_SIGNAL = (
     "This lifting has no signal: of T = a ⊗ a ⊗ …, it makes nothing along the powers of a. So its "
@@ -15,20 +23,63 @@ NO_SIGNAL = (
 
 
 @lru_cache(maxsize=64)
+def without_corrections(lifting: Lifting) -> Lifting:
+    """Return a lifting as one sum, less its terms that are there to cancel a mean.
+
+    Those have no T, or grow faster with n than the others do. A component alone knows no others.
+    """
+    if isinstance(lifting.network, tnet.Network):
+        return lifting
+    whole = written_out(lifting.network)
+    terms = [t for t in whole.terms if any(node.source == lifting.tensor for node in t.nodes)]
+    growth = [term.coefficient.powers({"d": 0, "n": 1}).get("n", 0) for term in terms]
+    kept = (term for term, own in zip(terms, growth, strict=True) if own == min(growth))
+    return replace(lifting, network=with_terms(whole, kept))
+
+
+def is_signal_term(lifting: Lifting, term: Any) -> bool:
+    """Tell whether the one-colour part of a term of the written-out lifting counts as signal."""
+    return not term.has_delta and term in without_corrections(lifting).formula.terms
+
+
+@lru_cache(maxsize=64)
 def signal_eigenvalue(lifting: Lifting) -> tnet.Formula:
     """Return it as a scalar, in a Gaussian vector that stands for the component, and the others."""
     vector = lifting.unused("u")
     power = " ".join(f"{vector}[{leg}]" for leg in lifting.legs)
-    alone = written_out(lifting.with_tensor(f"tensor {vector}[d]", power))
+    alone = written_out(without_corrections(lifting).with_tensor(f"tensor {vector}[d]", power))
     terms = []
     for term in alone.terms:
-        # A term without T is an offset, and the same for every component.
-        for node in [node for node in term.nodes if node.source == vector][:1]:
-            along = (replace(node, indices=(index,)) for index in alone.output)
-            terms.append(replace(term, nodes=(*term.nodes, *along)))
+        node = next(node for node in term.nodes if node.source == vector)
+        along = (replace(node, indices=(index,)) for index in alone.output)
+        terms.append(replace(term, nodes=(*term.nodes, *along)))
     closed = replace(alone.result, output=(), shape=(), split=None, terms=tuple(terms))
     scalar = written_out(replace(alone, equations=(closed,)))
     return written_out(with_terms(scalar, (at_unit_length(t, [vector], ()) for t in scalar.terms)))
+
+
+@lru_cache(maxsize=64)
+def less_signal(lifting: Lifting, *, unit_length: bool) -> tnet.Formula:
+    """Return a lifting less the terms in which all copies take one component, with T a definition.
+
+    The components are the columns of A, which have `unit_length`; or those of A/√d.
+    """
+    name, summed = lifting.unused("A"), lifting.unused("r")
+    powers = " ".join(f"{'' if unit_length else 'd^-0.5'} {name}[{leg}, r]" for leg in lifting.legs)
+    whole = lifting.with_tensor(f"tensor {name}[d, n]", powers)
+    matrix, terms = whole.tensors[name], []
+    for term in without_corrections(lifting).formula.terms:
+        if is_signal_term(lifting, term):
+            copies = [node for node in term.nodes if node.source == lifting.tensor]
+            legs = [index for node in copies for index in node.indices]
+            own = (replace(copies[0], tensor=matrix, indices=(leg, summed)) for leg in legs)
+            alone = replace(term, nodes=(*own, *(n for n in term.nodes if n not in copies)))
+            terms.append(
+                without_lengths(alone, [name], whole.output)
+                if unit_length
+                else alone.scaled(power_of("d", Fraction(-len(legs), 2)))
+            )
+    return whole - with_terms(whole, terms)
 
 
 def signal_size(lifting: Lifting) -> tuple[Monomial, ...]:

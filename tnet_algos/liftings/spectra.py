@@ -3,7 +3,9 @@
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, eigsh
 
-_TOLERANCE = 1e-7
+ROUGH_VECTORS = 10  # that Lanczos holds for a rough norm; each may have millions of entries
+
+_TOLERANCE, _ROUGH_TOLERANCE = 1e-7, 1e-2
 _SMALL = 40  # ARPACK needs room; below this, and for most of a spectrum, columns are cheaper
 
 
@@ -50,3 +52,18 @@ def spectral_norm(matrix: LinearOperator, rng: np.random.Generator, *, symmetric
     """Return the largest singular value."""
     values, _ = eigenpairs(matrix if symmetric else matrix.H @ matrix, 1, rng, by_magnitude=True)
     return float(abs(values[0]) ** (1 if symmetric else 0.5))
+
+
+def rough_norm(matrix: LinearOperator, rng: np.random.Generator, *, symmetric: bool) -> float:
+    """Return the largest singular value to about 1%, with few vectors in the matrix's own type."""
+    tall = matrix if matrix.shape[0] >= matrix.shape[1] else matrix.H
+    square = matrix if symmetric else tall.H @ tall
+    if (size := square.shape[0]) <= _SMALL:
+        return spectral_norm(tall, rng, symmetric=symmetric)
+    start = square @ rng.standard_normal(size).astype(matrix.dtype)
+    if not start.any():
+        return 0.0
+    (value,) = eigsh(
+        square, 1, ncv=ROUGH_VECTORS, v0=start, tol=_ROUGH_TOLERANCE, return_eigenvectors=False
+    )
+    return float(abs(value) ** (1 if symmetric else 0.5))

@@ -15,12 +15,17 @@ import tnet
 
 def at_unit_length(term: Any, vectors: Collection[str], output: Sequence[str]) -> Any:
     """Return a term in which the tensors named `vectors` have length 1 along their first axis."""
+    term = without_lengths(term, vectors, output)
+    factors = sum(node.source in vectors for node in term.nodes)
+    return term.scaled(power_of("d", Fraction(-factors, 2)))
+
+
+def without_lengths(term: Any, vectors: Collection[str], output: Sequence[str]) -> Any:
+    """Return a term less the pairs of factors that are the squared length of one of the vectors."""
     ends = Counter([*output, *(index for node in term.nodes for index in node.indices)])
     own = Counter((node.source, node.indices[0]) for node in term.nodes if node.source in vectors)
     lengths = {index for (_, index), count in own.items() if count == ends[index] == 2}
-    nodes = tuple(node for node in term.nodes if lengths.isdisjoint(node.indices))
-    factors = sum(node.source in vectors for node in nodes)
-    return replace(term, nodes=nodes).scaled(power_of("d", Fraction(-factors, 2)))
+    return replace(term, nodes=tuple(n for n in term.nodes if lengths.isdisjoint(n.indices)))
 
 
 @cache

@@ -31,7 +31,9 @@ class Recipe:
     rounding: Rounding | None
 
     @classmethod
-    def of(cls, lifting: LiftingLike | None, rounding: RoundingLike = None) -> Recipe:
+    def of(
+        cls, lifting: LiftingLike | None, rounding: RoundingLike = None, whitened: bool = True
+    ) -> Recipe:
         """Return the recipe of a user's arguments, or refuse one from which nothing can be read."""
         checked = Lifting.of(DEFAULT_LIFTING if lifting is None else lifting)
         if rounding is None and checked == Lifting.of(FOOBI):
@@ -49,7 +51,8 @@ class Recipe:
                 f"This lifting has {counted(rows, 'row leg')}. A rounding reads the subspace of "
                 "the rows, which needs one leg or more, and two for FOOBI. Move the bar."
             )
-        checked.check_wiring()
+        if whitened:
+            checked.check_wiring()
         check_signal(checked)
         return cls(checked, foobi if isinstance(rounding, str) else rounding)
 

@@ -225,6 +225,15 @@ def test_the_search_names_the_rows_and_columns_of_its_order(size, sides):
     assert len({(each.network.rows, each.network.columns) for each in found}) == 1
 
 
+def test_no_small_lifting_finds_a_spike_below_three_quarters():
+    sizes = [(1, 2, 1), (2, 2, 0), (2, 4, 0), (2, 2, 2), (3, 2, 1), (3, 4, 1), (4, 2, 0)]
+    searches = [search_liftings(*size, model="spiked") for size in sizes]
+    assert min(each.threshold for found in searches for each in found) == Fraction(3, 4)
+    assert all(found[0].threshold <= found[-1].threshold for found in searches)
+    # The unfolding's Gram matrix, and the partial trace.
+    assert sorted(len(set(e.network.nodes[0].indices)) for e in searches[1]) == [2, 3]
+
+
 def test_the_search_misses_none_and_repeats_none():
     def canonical(edges):
         flips = ({"R": "R", "C": "C"}, {"R": "C", "C": "R"})

@@ -15,6 +15,7 @@ DECLARED = "tensor T[d, d, d] symmetric\ntensor g[d]\n"
 # Two nodes joined by a double edge sit on one arm of the tree.
 BEADED = "M[a,b,c | i,j,k] = T[p,q,r] T[p,u,v] T[u,v,s] T[s,a,i] T[q,b,j] T[r,c,k]"
 CHAIN = "M[a,b,c | i,j,k] = T[a,i,p] T[p,b,q] T[q,j,r] T[r,c,k]"
+PARTIAL_TRACE = "M[a | b] = T[p, q, q] T[p, a, b]"
 
 
 def lifting(equation):
@@ -111,6 +112,39 @@ def test_every_copy_of_a_repeated_eigenvalue_is_found(rng, by_magnitude):
     np.testing.assert_allclose(values, expected, rtol=1e-6)
     np.testing.assert_allclose(vectors.T @ vectors, np.eye(14), atol=1e-5)
     np.testing.assert_allclose(matrix @ vectors, vectors * values, atol=1e-5)
+
+
+def test_a_spiked_analysis_agrees_with_a_dense_computation():
+    d, strength = 12, 9.0
+    analysis = tnet_algos.analyze(
+        lifting(PARTIAL_TRACE), d, model="spiked", strength=strength, rng=2
+    )
+    truth = tnet_algos.planted(d, model="spiked", strength=strength, rng=2)
+    v = truth.factors[:, 0]
+    # The mean of W[p, q, q] W[p, a, b], for the symmetric part of a standard Gaussian tensor.
+    M = np.einsum("pqq,pab->ab", truth.tensor, truth.tensor) - (d + 2) / 3 * np.eye(d)
+    values, vectors = np.linalg.eigh(M / strength**2)
+    (found,) = analysis.spectra
+    np.testing.assert_allclose(found.eigenvalues, values[::-1][:11], atol=1e-9)
+    assert found.noise == pytest.approx(np.linalg.norm(M / strength**2 - np.outer(v, v), 2))
+    assert found.captured == pytest.approx((vectors[:, -1] @ v) ** 2)
+    assert "Threshold 3/4" in str(analysis) and json.dumps(analysis.to_dict())
+
+
+def test_an_analysis_takes_order_four_and_the_rank_in_a_coefficient():
+    flat = tnet_algos.analyze("foobi", 6, 9, rng=0)
+    assert [each.name for each in flat.spectra] == ["as given", "whitened"]
+    assert flat.spectra[0].noise < 1e-9 and flat.spectra[0].captured.min() > 1 - 1e-9
+    text = "size n; M[a | i] = T[a, p, q] T[i, p, q] - n/d delta[a, i]"
+    found = tnet_algos.analyze(lifting(text), 7, 9, rng=0).spectra[0]
+    truth = tnet_algos.planted(7, 9, rng=0)
+    M = np.einsum("apq,ipq->ai", truth.tensor, truth.tensor) - 9 / 7 * np.eye(7)
+    assert found.noise == pytest.approx(np.linalg.norm(M - truth.factors @ truth.factors.T, 2))
+
+
+def test_an_analysis_says_that_there_is_no_signal():
+    text = "M[a,b,c | i,j,k] = antisym(T[p,q,r] T[p,a,i] T[q,b,j] T[r,c,k] | a,b,c)"
+    assert "no signal" in str(tnet_algos.analyze(lifting(text), 6, 8, rng=0))
 
 
 def test_whitening_makes_independent_components_exact():
