@@ -340,9 +340,14 @@ def _strengths(
     """Return the signal's eigenvalues: the lifting of each component alone, along its own power."""
     net, sizes = without_corrections(lifting).network, lifting.sizes(*columns.shape)
     apply = tnet.compile(net.applied(symmetric=True), sizes, check_symmetry=False)
-    strengths = []
+
+    def along(power: np.ndarray, tensor: np.ndarray) -> float:
+        given = {**arrays, lifting.tensor: tensor}
+        return np.vdot(power, apply(*(given[name] for name in net.tensors), power))
+
+    strengths, zero = [], np.zeros_like(arrays[lifting.tensor])
     for column in np.hsplit(columns, columns.shape[1]):
         power = _powers(normalised(column), lifting.half_order)
-        alone = {**arrays, lifting.tensor: _powers(column, lifting.order)[..., 0]}
-        strengths.append(np.vdot(power, apply(*(alone[name] for name in net.tensors), power)))
+        offset = along(power, zero) if isinstance(net, tnet.Formula) else 0  # its terms without T
+        strengths.append(along(power, _powers(column, lifting.order)[..., 0]) - offset)
     return np.array(strengths)

@@ -73,12 +73,12 @@ class Colouring:
     @cached_property
     def _formula(self) -> tnet.Formula:
         """The sum of the members, each over distinct components."""
-        terms = []
+        members = []
         for net in (_network(self._lifting, colours) for colours in self.members):
             colours = ", ".join(index for index, size in net.index_sizes.items() if size == "n")
-            terms.append(f"distinct({' '.join(map(str, net.nodes))} | {colours})")
-        left = str(net).partition(" =")[0]
-        return tnet.Formula.of(tnet.parse(f"{left} = {' + '.join(terms)}"))
+            left, product = str(net).partition(" =")[0], " ".join(map(str, net.nodes))
+            members.append(tnet.Formula.of(tnet.parse(f"{left} = distinct({product} | {colours})")))
+        return sum(members[1:], start=members[0])
 
     def draw(self, ax: Axes | None = None) -> Figure:
         """Draw the lifting in the first member's colours (extra ``plot``)."""

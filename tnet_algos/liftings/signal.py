@@ -24,14 +24,14 @@ NO_SIGNAL = (
 
 @lru_cache(maxsize=64)
 def without_corrections(lifting: Lifting) -> Lifting:
-    """Return a lifting as one sum, less its terms that are there to cancel a mean.
+    """Return a lifting less its terms that grow faster with n than the others do.
 
-    Those have no T, or grow faster with n than the others do. A component alone knows no others.
+    Those are there to cancel the mean of many components, and one alone knows no others.
     """
-    if isinstance(lifting.network, tnet.Network):
+    if "n" not in lifting.network.size_names:
         return lifting
-    whole = written_out(lifting.network)
-    terms = [t for t in whole.terms if any(node.source == lifting.tensor for node in t.nodes)]
+    whole = written_out(lifting.formula)
+    terms = [term for term in whole.terms if _has_copy(lifting, term)]
     growth = [term.coefficient.powers({"d": 0, "n": 1}).get("n", 0) for term in terms]
     kept = (term for term, own in zip(terms, growth, strict=True) if own == min(growth))
     return replace(lifting, network=with_terms(whole, kept))
@@ -39,7 +39,13 @@ def without_corrections(lifting: Lifting) -> Lifting:
 
 def is_signal_term(lifting: Lifting, term: Any) -> bool:
     """Tell whether the one-colour part of a term of the written-out lifting counts as signal."""
-    return not term.has_delta and term in without_corrections(lifting).formula.terms
+    plain = without_corrections(lifting)
+    is_kept = plain == lifting or term in plain.formula.terms
+    return is_kept and _has_copy(lifting, term) and not term.has_delta
+
+
+def _has_copy(lifting: Lifting, term: Any) -> bool:
+    return any(node.source == lifting.tensor for node in term.nodes)
 
 
 @lru_cache(maxsize=64)
@@ -50,9 +56,9 @@ def signal_eigenvalue(lifting: Lifting) -> tnet.Formula:
     alone = written_out(without_corrections(lifting).with_tensor(f"tensor {vector}[d]", power))
     terms = []
     for term in alone.terms:
-        node = next(node for node in term.nodes if node.source == vector)
-        along = (replace(node, indices=(index,)) for index in alone.output)
-        terms.append(replace(term, nodes=(*term.nodes, *along)))
+        if own := [node for node in term.nodes if node.source == vector]:  # else it is an offset
+            along = (replace(own[0], indices=(index,)) for index in alone.output)
+            terms.append(replace(term, nodes=(*term.nodes, *along)))
     closed = replace(alone.result, output=(), shape=(), split=None, terms=tuple(terms))
     scalar = written_out(replace(alone, equations=(closed,)))
     return written_out(with_terms(scalar, (at_unit_length(t, [vector], ()) for t in scalar.terms)))
@@ -68,7 +74,7 @@ def less_signal(lifting: Lifting, *, unit_length: bool) -> tnet.Formula:
     powers = " ".join(f"{'' if unit_length else 'd^-0.5'} {name}[{leg}, r]" for leg in lifting.legs)
     whole = lifting.with_tensor(f"tensor {name}[d, n]", powers)
     matrix, terms = whole.tensors[name], []
-    for term in without_corrections(lifting).formula.terms:
+    for term in written_out(lifting.formula).terms:
         if is_signal_term(lifting, term):
             copies = [node for node in term.nodes if node.source == lifting.tensor]
             legs = [index for node in copies for index in node.indices]
@@ -91,14 +97,27 @@ def signal_size(lifting: Lifting) -> tuple[Monomial, ...]:
 
 def has_signal(lifting: Lifting) -> bool:
     """Tell whether the signal's eigenvalue is anything but 0."""
-    return bool(signal_eigenvalue(lifting).terms)
+    return _eigenvalue_terms(lifting) != ()
+
+
+@lru_cache(maxsize=64)
+def _eigenvalue_terms(lifting: Lifting) -> tuple[Any, ...] | None:
+    """Return None for a formula that is too large to write out. It is taken to have a signal."""
+    try:
+        return signal_eigenvalue(lifting).terms
+    except tnet.TnetError:
+        return None
 
 
 def signal_sign(lifting: Lifting, dim: int, rank: int) -> int:
     """Return the sign of the signal's eigenvalues, or 0 if they may have either."""
-    terms = signal_eigenvalue(lifting).terms
+    terms = _eigenvalue_terms(lifting)
     # At an even order, a component cannot take a negative weight into itself.
-    if any(term.nodes for term in terms) or (lifting.order % 2 == 0 and lifting.degree % 2):
+    if (
+        terms is None
+        or any(term.nodes for term in terms)
+        or (lifting.order % 2 == 0 and lifting.degree % 2)
+    ):
         return 0
     value = sum(term.coefficient.at({"d": dim, "n": rank}) for term in terms)
     return (value > 0) - (value < 0)
