@@ -25,6 +25,7 @@ PARTS = (
     "real_arrays",
     "measured",
     "liftings",
+    "sweeps",
     "error_bars",
     "ordinary",
     "maps",
