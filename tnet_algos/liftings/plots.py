@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from tnet_algos.liftings.analysis import Analysis
+    from tnet_algos.liftings.analysis_report import Analysis
     from tnet_algos.liftings.bounds import NoiseBound
     from tnet_algos.liftings.classes import ClassBound
     from tnet_algos.liftings.noise import ColouringNorms
