@@ -27,7 +27,7 @@ from tnet.compiler.setting import Setting, checked_native
 from tnet.errors import MemoryLimitError, TnetError, suggestion
 from tnet.network.arithmetic import transposed
 from tnet.network.formula import Formula, check_expression
-from tnet.network.graph import Network
+from tnet.network.graph import Network, vector_block
 from tnet.planner.find import find_order
 from tnet.planner.packing import LONGEST_GROUP
 from tnet.planner.request import Groups, Request, checked_budget, checked_count, checked_sizes
@@ -84,14 +84,11 @@ class Operator(LinearOperator):
         )
         super().__init__(common_dtype(arrays.values()), (self._rows.size, self._columns.size))
         self._matrix: np.ndarray | HalfMatrix | SumOfParts | None = None
-        if isinstance(self._rows, SubsetCoordinates) and isinstance(
-            self._columns, SubsetCoordinates
-        ):
-            parts = self._parts(self._rows, self._columns, store)
-            self.plan: Plan = max(
-                (part.core.plan for part in parts), key=lambda p: p.multiplications
-            )
-            self.stored, whole = bool(store), SumOfParts(parts)
+        if isinstance(use.symmetric, str):
+            whole = SumOfParts(self._parts(store))
+            plans = (part.core.plan for part in whole.parts)
+            self.plan: Plan = max(plans, key=lambda plan: plan.multiplications)
+            self.stored = bool(store)
             self._matrix = whole @ np.eye(self.shape[1], dtype=self.dtype) if store else whole
             return
         program = self._choose(store)
@@ -114,11 +111,11 @@ class Operator(LinearOperator):
         """Turn vectors that the operator gives into tensors of shape ``(*rows, ...)``."""
         return self._rows.unpack(as_array(vectors, "vectors"))
 
-    def _parts(
-        self, rows: SubsetCoordinates, columns: SubsetCoordinates, store: bool | None
-    ) -> list[Part]:
+    def _parts(self, store: bool | None) -> list[Part]:
         """Return an operator on subsets as plain ones, each on the legs that are no spectators."""
-        use, found = self._use, cores(self._net, rows, columns)
+        use, rows, columns = self._use, self._rows, self._columns
+        assert isinstance(rows, SubsetCoordinates) and isinstance(columns, SubsetCoordinates)
+        found = cores(self._net, rows, columns)
         held = sum(side.nonzeros(c.spectators) for c in found for side in (rows, columns))
         beside = _ENTRIES_PER_NONZERO * held + bool(store) * self.shape[1] * sum(self.shape)
         opened = [[math.prod(s.opened_size(c.spectators)) for s in (rows, columns)] for c in found]
@@ -321,7 +318,7 @@ def operator(
     True
     """
     check_expression(net)
-    net.applied()  # refuses a network that has no flattening
+    vector_block(net, (), symmetric=False)  # refuses a network that has no flattening
     if isinstance(symmetric, str) and symmetric not in SIGNS:
         raise TnetError(
             f"Unknown value symmetric={symmetric!r}.{suggestion(symmetric, SIGNS)} "

@@ -1,7 +1,7 @@
 """Operators on subsets, most of whose legs are spectators: a delta leads them from side to side.
 
 Spectators need not be unpacked. Their subset is one more index of the block of vectors, and only
-the other legs meet the network. So the Kikuchi matrix costs the same for each entry at any level.
+the other legs meet the network. So a level k of the Kikuchi hierarchy never takes d^k entries.
 """
 
 from collections import Counter
@@ -13,6 +13,7 @@ import numpy as np
 
 from tnet.api.subsets import SubsetCoordinates
 from tnet.network.arithmetic import definitions
+from tnet.network.coefficient import ZERO
 from tnet.network.formula import Equation, Formula, Term
 from tnet.network.graph import Network
 from tnet.network.groups import parity, sign_of
@@ -20,6 +21,8 @@ from tnet.network.simplify import absorbed, expanded
 from tnet.network.tensor import Size
 
 _BLOCK_ENTRIES = 2**22  # of the vectors that are unpacked at once: GEMMs are efficient by then
+
+Side = dict[Size, list[str]]  # the legs of the rows or of the columns, by their size
 
 
 class Core(NamedTuple):
@@ -41,22 +44,11 @@ def cores(
     found: dict[tuple[int, ...], Equation] = {}
     for term in _plain_terms(formula.result, sides, rows.sign):
         pairs = _spectators(term, net.rows, net.columns)
-        legs, sign = list[list[str]](), 1
-        for number, side in enumerate(sides):
-            closed = [pair[number] for pair in pairs]
-            legs.append([leg for group in side.values() for leg in group if leg not in closed])
-            for group in side.values() if rows.sign < 0 else ():
-                sign *= parity([group.index(leg) for leg in legs[-1] + closed if leg in group])
+        own = _core_equation(formula.result.name, term, pairs, sides, rows.sign)
         counts = Counter(term.index_sizes[row] for row, _ in pairs)
-        nodes = tuple(
-            n for n in term.nodes if n.source or n.indices not in pairs + [p[::-1] for p in pairs]
-        )
-        own = Term(term.coefficient.signed(sign), nodes, (), term.origin)
-        output = (*legs[0], *legs[1])
-        shape = tuple(own.index_sizes[index] for index in output)
-        empty = Equation(formula.result.name, output, shape, (), len(legs[0]))
-        first = found.get(key := tuple(counts[size] for size in rows.groups), empty)
-        found[key] = replace(first, terms=(*first.terms, own.onto(output, first.output)))
+        if first := found.get(key := tuple(counts[size] for size in rows.groups)):
+            own = replace(first, terms=(*first.terms, own.terms[0].onto(own.output, first.output)))
+        found[key] = own
     return [
         Core(
             replace(formula, equations=(*definitions(formula), equation)),
@@ -66,19 +58,17 @@ def cores(
     ]
 
 
-def _plain_terms(
-    result: Equation, sides: Sequence[dict[Size, list[str]]], sign: int
-) -> Iterator[Term]:
-    """Yield the terms with no mean. The coordinates take one within a group anyway."""
+def _plain_terms(result: Equation, sides: Sequence[Side], sign: int) -> Iterator[Term]:
+    """Yield the terms with no mean. One that the coordinates take anyway is not written out."""
     groups = [set(group) for side in sides for group in side.values()]
+
+    def is_needed(mean: tuple[str, ...]) -> bool:
+        return sign_of(mean) != sign or not any(group >= set(mean) for group in groups)
+
     for term in result.terms:
-        needed = (
-            g for g in term.averaged if sign_of(g) != sign or not any(map(set(g).issubset, groups))
-        )
-        whole = replace(absorbed(term, result.output), averaged=tuple(needed))
-        yield from expanded(whole, result.output) or [
-            replace(whole, averaged=(), coefficient=whole.coefficient.signed(0))
-        ]
+        term = absorbed(term, result.output)
+        term = replace(term, averaged=tuple(filter(is_needed, term.averaged)))
+        yield from expanded(term, result.output) or [Term(ZERO, term.nodes)]
 
 
 def _spectators(term: Term, rows: Sequence[str], columns: Sequence[str]) -> list[tuple[str, ...]]:
@@ -87,6 +77,20 @@ def _spectators(term: Term, rows: Sequence[str], columns: Sequence[str]) -> list
     lone = (n.indices for n in term.nodes if not n.source and all(uses[i] == 1 for i in n.indices))
     pairs = [p for both in lone for p in (both, both[::-1]) if p[0] in rows and p[1] in columns]
     return pairs[: len(term.nodes) - 1]  # a term keeps a node
+
+
+def _core_equation(
+    name: str, term: Term, pairs: Sequence[tuple[str, ...]], sides: Sequence[Side], sign: int
+) -> Equation:
+    """Return a term less its spectators, with the sign of moving them to their groups' ends."""
+    closed, coefficient = [leg for pair in pairs for leg in pair], term.coefficient
+    rows, columns = ([i for g in side.values() for i in g if i not in closed] for side in sides)
+    for group in (group for side in sides for group in side.values() if sign < 0):
+        moved = [group.index(leg) for leg in rows + columns + closed if leg in group]
+        coefficient = coefficient.signed(parity(moved))
+    nodes = tuple(node for node in term.nodes if set(closed).isdisjoint(node.indices))
+    shape = tuple(term.index_sizes[leg] for leg in rows + columns)
+    return Equation(name, (*rows, *columns), shape, (Term(coefficient, nodes),), len(rows))
 
 
 class Part(NamedTuple):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import aslinearoperator
@@ -21,9 +21,6 @@ from tnet_algos.liftings.measurement import SpikedMatrices
 from tnet_algos.liftings.signal import has_signal, signal_sign, without_corrections
 from tnet_algos.liftings.spectra import eigenpairs, spectral_norm
 from tnet_algos.targets.frames import Frame, compress, whiten, without_trace
-
-if TYPE_CHECKING:
-    pass
 
 PAPER_POWER = 1.5  # of d, in the rank at which costs are compared
 

@@ -53,13 +53,10 @@ def spectral(recipe: Recipe, task: Task) -> Search[Answer]:
             yield fit
             return fit
         yield Candidates(frame.back @ found)
-        if recipe.rounding:
+        if recipe.rounding and fit.rank + found.shape[1] <= wanted:
             # A rounding may be exact, and then only the weights are missing.
             as_found = np.hstack([inner.columns, _with_best_weights(residual, found)])
-            if (
-                Fit.of(frame.target, as_found).error <= NEARLY_EXACT
-                and found.shape[1] <= wanted - fit.rank
-            ):
+            if Fit.of(frame.target, as_found).error <= NEARLY_EXACT:
                 return (yield from finish(task, frame, as_found))
         columns = np.hstack([inner.columns, residual.model.weighted(found, _START_WEIGHT * weight)])
         return (yield from fit_jointly(task, frame, columns, weight))
@@ -120,7 +117,8 @@ def _error_if_promised(task: Task, fit: Fit) -> float | None:
     model, polished = task.target.model, levenberg_marquardt(task.target, fit.columns)
     if polished.degenerate or polished.rank != fit.rank:
         return None
-    if not (task.policy.is_met(polished.error) or leaves_little(polished, task.rng)):
+    leaves_noise = fit.rank == task.rank and leaves_little(polished, task.rng)
+    if not (leaves_noise or task.policy.is_met(polished.error)):
         return None
     cosine = min(1.0, model.cosines(fit.columns, polished.columns).diagonal().min())
     error = math.sqrt(2 - 2 * cosine)

@@ -229,7 +229,7 @@ def _on_falling_short(case: Case) -> str:
             return (
                 f"Not exact, but as near as the paper's theorem promises: the fit has {found}, and "
                 f'each component is off by at most {error:.2g}, where {scale}. tol="auto" (--tol '
-                "auto) accepts it, and the method 'spectral' makes it exact."
+                "auto) accepts it, and the method 'spectral' goes on to a least-squares fit."
             )
         return (
             f"Not converged: the best fit has {found}, and is not within the error that the "

@@ -1,4 +1,4 @@
-"""The algorithm as the paper prints it: exact on orthonormal components, and on little else."""
+"""The algorithm as the paper prints it: exact on orthogonal components, else off by √n/d."""
 
 import math
 
