@@ -2,7 +2,7 @@ PYTHON ?= python3
 DEMO := .venv-demo
 DEV := .venv
 # Two processes of one thread each: the tests spend their time in Python, not in BLAS.
-PYTEST := OMP_NUM_THREADS=1 $(DEV)/bin/pytest -n 2
+PYTEST := OMP_NUM_THREADS=1 $(DEV)/bin/pytest -n 2 --dist worksteal
 
 .PHONY: demo test docs images backends lint notebooks benchmarks
 

@@ -19,7 +19,13 @@ from tnet_algos import cli
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 # By LaTeX, and by the benchmarks.
-DRAWN_ELSEWHERE = {"ge_ma_tikz.svg", "standing.svg", "tensor_pca.png", "tree_found.png", "tree_noise.png"}
+DRAWN_ELSEWHERE = {
+    "ge_ma_tikz.svg",
+    "standing.svg",
+    "tensor_pca.png",
+    "tree_found.png",
+    "tree_noise.png",
+}
 
 
 def run_session(code, names):

@@ -69,7 +69,7 @@ def assembled(
             a for a, f in enumerate(model.axes) if f in model.constraints.nonnegative
         ),
     )
-    if answer.method in ("spectral", "paper"):
+    if answer.method == "spectral":
         lifted = model.factors(model.directions(problem.span.back @ candidates))[0]
         result = replace(result, found_by_lifting=found_count(lifted, factors[0]))
     if problem.estimate is not None:

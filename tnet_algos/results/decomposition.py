@@ -79,7 +79,7 @@ class Decomposition:
         unique are infinite.
     found_by_lifting : int or None
         How many of the components are within cosine 0.9 of a candidate that the lifting gave in
-        some round, before the fit. None if the method has no lifting.
+        some round, before the fit. None unless the method is the spectral one.
 
     Examples
     --------

@@ -10,7 +10,7 @@ from tnet_algos.networks import kernel
 from tnet_algos.networks.resources import Resources
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.solvers.penalised import typical_weight
-from tnet_algos.solvers.progress import Candidates, Found, Search, Step
+from tnet_algos.solvers.progress import Found, Search, Step
 from tnet_algos.spectral.boost import boost_on_tensor
 from tnet_algos.spectral.lift import Eigenspace, lift
 from tnet_algos.spectral.rounding import gaussian_rounding, trial_count
@@ -54,7 +54,6 @@ def paper(
         new = _accepted(tensor, boost_on_tensor(tensor, rough), 0, found, missing)
         found = np.hstack([found, new])
         yield Found(new.shape[1])
-        yield Candidates(new)
         yield Step("peel")
         lifted = _peeled(lifted, new, cubic_form(tensor, new) ** power, rank - found.shape[1])
         # The method has no fit that could improve on what it found, so that stands as the result.

@@ -67,7 +67,10 @@ def test_liftings_are_ahead_of_their_controls():
 def test_a_term_that_cancels_a_mean_is_no_part_of_the_signal():
     text = "M[a, b | i, j] = (T[p, u, v] T[u, v, q] - {} delta[p, q]) T[p, a, i] T[q, b, j]"
     plain, centred = (tnet.parse(DECLARED + text.format(mean)) for mean in ("0", "n/d"))
-    noise = sweep([plain, centred], [24], [24], measure="noise", rng=0).typical.ravel()
+    noise = [
+        component_noise(Lifting.of(each), 24, 24, np.random.default_rng(0), None)
+        for each in (plain, centred)
+    ]
     assert noise[1] < 0.75 * noise[0]
     assert signal_sign(Lifting.of(centred), 16, 40) == 1
     # Term by term, the mean and its correction would each be as large as the signal at n = d.
