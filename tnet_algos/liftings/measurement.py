@@ -40,9 +40,8 @@ def component_noise(
     signal = signal_eigenvalue(lifting)
     of_one = tnet.compile(signal, lifting.sizes(dim, rank) if "n" in signal.size_names else {})
     values = [of_one(a * np.sqrt(dim), **gaussians) for a in components.T]
-    return rough_norm(noise, rng, symmetric=lifting.is_mirrored) / np.sqrt(
-        np.mean(np.square(values))
-    )
+    typical = np.sqrt(np.mean(np.square(values)))
+    return rough_norm(noise, rng, symmetric=lifting.is_mirrored) / typical
 
 
 @dataclass(frozen=True)

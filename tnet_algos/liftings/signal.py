@@ -50,7 +50,7 @@ def _has_copy(lifting: Lifting, term: Any) -> bool:
 
 @lru_cache(maxsize=64)
 def signal_eigenvalue(lifting: Lifting) -> tnet.Formula:
-    """Return it as a scalar, in a Gaussian vector that stands for the component, and the others."""
+    """Return the signal's eigenvalue, as a formula in the Gaussians and in √d times a component."""
     vector = lifting.unused("u")
     power = " ".join(f"{vector}[{leg}]" for leg in lifting.legs)
     alone = written_out(without_corrections(lifting).with_tensor(f"tensor {vector}[d]", power))
@@ -113,11 +113,8 @@ def signal_sign(lifting: Lifting, dim: int, rank: int) -> int:
     """Return the sign of the signal's eigenvalues, or 0 if they may have either."""
     terms = _eigenvalue_terms(lifting)
     # At an even order, a component cannot take a negative weight into itself.
-    if (
-        terms is None
-        or any(term.nodes for term in terms)
-        or (lifting.order % 2 == 0 and lifting.degree % 2)
-    ):
+    follows_weight = lifting.order % 2 == 0 and lifting.degree % 2
+    if follows_weight or terms is None or any(term.nodes for term in terms):
         return 0
     value = sum(term.coefficient.at({"d": dim, "n": rank}) for term in terms)
     return (value > 0) - (value < 0)
