@@ -11,6 +11,7 @@ import tnet
 from tnet.table import Table
 from tnet_algos.liftings.colouring import Colouring
 from tnet_algos.liftings.monomials import (
+    STRENGTH,
     Monomial,
     Threshold,
     as_fraction,
@@ -23,8 +24,6 @@ from tnet_algos.liftings.monomials import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-STRENGTH = "λ"
 
 _NUDGE = Fraction(1, 10**9)  # to ν, so that of two monomials that tie the steeper is explained
 

@@ -11,16 +11,22 @@ import tnet
 
 Threshold = Fraction | float  # infinite where it is never reached
 
+STRENGTH = "λ"
+
 _FINEST = 10**6  # denominator of an exponent that is given as a float
 _STEEP = Fraction(100)  # a power ν beyond all at which the leading monomial changes
 
 
 class Monomial(NamedTuple):
-    """n^`n` · d^`d`, or the same with another `symbol` in place of n."""
+    """n^`n` · d^`d`."""
 
     n: Fraction
     d: Fraction
-    symbol: str = "n"
+
+    @property
+    def symbol(self) -> str:
+        """The letter that is printed for n."""
+        return "n"
 
     def exponent(self, nu: Fraction) -> Fraction:
         """Return its power of d at n = d^`nu`."""
@@ -32,6 +38,15 @@ class Monomial(NamedTuple):
             return [name if p == 1 else f"{name}^{float(p):g}" for name, p in powers if p > 0]
 
         return "/".join(["·".join(written(1)) or "1", *written(-1)])
+
+
+class StrengthMonomial(Monomial):
+    """λ^`n` · d^`d`."""
+
+    @property
+    def symbol(self) -> str:
+        """The letter that is printed for λ."""
+        return STRENGTH
 
 
 def as_fraction(nu: float | Fraction) -> Fraction:
@@ -56,7 +71,8 @@ def monomials_of(norm: Any, symbol: str) -> tuple[Monomial, ...]:
 
     def leader(nu: Fraction) -> Monomial:
         powers = norm.rescaled({"d": Fraction(1), symbol: nu}).powers
-        return Monomial(powers.get(symbol, Fraction(0)), powers["d"], symbol)
+        kind = StrengthMonomial if symbol == STRENGTH else Monomial
+        return kind(powers.get(symbol, Fraction(0)), powers["d"])
 
     def between(low: Monomial, high: Monomial) -> list[Monomial]:
         if low.n == high.n:

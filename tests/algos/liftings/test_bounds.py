@@ -51,6 +51,11 @@ def test_the_classes_of_the_papers_lemma():
         assert [each.exponent(nu) for nu in (1, 1.5)] == [n + d, 1.5 * n + d]
 
 
+def test_a_monomial_unpacks_as_its_two_powers():
+    assert noise_bound("ge_ma").monomials == ((0, -HALF), (1, -3 * HALF))
+    assert noise_bound("ge_ma", model="spiked").classes[0].bound == "λ^2"
+
+
 def matchings(items):
     """Yield every way to pair some of the items."""
     if not items:
