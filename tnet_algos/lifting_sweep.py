@@ -5,18 +5,18 @@ from __future__ import annotations
 import itertools
 import math
 import os
-import sys
 from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
+import networkx as nx
 import numpy as np
 
 from tnet import TnetError
 from tnet_algos.arrays import checks, limits
 from tnet_algos.inputs.planted import COMPONENTS, SPIKED, checked_model
-from tnet_algos.liftings.bounds import bound_if_covered
+from tnet_algos.liftings.bounds import SYMBOLS, bound_if_covered
 from tnet_algos.liftings.definition import LiftingLike
 from tnet_algos.liftings.sweep_table import FOUND, MEANINGS, Sweep
 from tnet_algos.methods.trials import Trial
@@ -94,7 +94,7 @@ def sweep(
         trial.check_size(dim, own.max())
     bounds = tuple(bound_if_covered(trial.lifting, model) for trial in trials)
     values, control = np.zeros(shape), np.zeros(shape)
-    symbol, numbers = "λ" if model == SPIKED else "n", itertools.count(1)
+    symbol, numbers = SYMBOLS[model], itertools.count(1)
     for row, column, seed in np.ndindex(shape[1:]):
         dim, level, instance = sides[row], levels[row, column].item(), generator.integers(2**63)
         for k, (name, trial) in enumerate(zip(named, trials, strict=True)):
@@ -110,8 +110,7 @@ def _named(liftings: Any) -> dict[str, LiftingLike]:
     """Return the liftings by name, with their places added to the names that several have."""
     if isinstance(liftings, Mapping) and liftings:
         return {str(name): lifting for name, lifting in liftings.items()}
-    graph = getattr(sys.modules.get("networkx"), "Graph", str)
-    is_one = isinstance(liftings, str | graph) or not isinstance(liftings, Iterable)
+    is_one = isinstance(liftings, str | nx.Graph) or not isinstance(liftings, Iterable)
     listed = [liftings] if is_one else list(liftings)
     if not listed:
         raise TnetError('There is no lifting to measure. List some, as in ["ternary_tree"].')

@@ -143,14 +143,14 @@ class Expansion:
                     add(_with_lone_marked(step))
         return None
 
-    def indices(self, term: Term) -> tuple[dict[str, tuple[Size, int]], dict[str, str]]:
-        """Return the size and the sides of each index, and the leader of those that deltas tie."""
+    def indices(self, term: Term) -> dict[str, tuple[Size, int]]:
+        """Return the size and the sides of each index. Those that deltas tie count as one."""
         leaders = {n.indices[1]: n.indices[0] for n in term.nodes if not n.source}
         sides = dict.fromkeys((i for i in term.index_sizes if leaders.get(i, i) == i), 0)
         for place, index in enumerate(self.equation.output):
             side = ROWS if place < (self.equation.split or 0) else COLUMNS
             sides[leaders.get(index, index)] |= side
-        return {index: (term.index_sizes[index], own) for index, own in sides.items()}, leaders
+        return {index: (term.index_sizes[index], own) for index, own in sides.items()}
 
     def _ceiling(self, branch: Branch, scaling: Scaling) -> Powers | None:
         """Return the largest norm among a branch's chaoses, as if none cancelled."""
@@ -177,7 +177,7 @@ class Expansion:
         lone = [node for node in unpaired if node not in among]
         groups += [[node] for node in reversed(among)]
         centred = None if is_centred else self.centred
-        return Chaoses.of(groups, lone, self.indices(branch.term)[0], self.names, centred)
+        return Chaoses.of(groups, lone, self.indices(branch.term), self.names, centred)
 
 
 def exponent_of(powers: Powers, scaling: Scaling) -> Fraction:

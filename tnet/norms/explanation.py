@@ -38,7 +38,7 @@ class Explanation:
     @classmethod
     def of(cls, expansion: Expansion, chaos: Branch, scaling: Scaling) -> "Explanation":
         """Return that of a chaos, in its largest flattening."""
-        indices, _ = expansion.indices(chaos.term)
+        indices = expansion.indices(chaos.term)
         holders = list(zip(chaos.places, chaos.factors, strict=True))
         edges = tuple(
             Edge(

@@ -54,9 +54,8 @@ class Kind(NamedTuple):
 
 @dataclass(frozen=True)
 class Chaoses:
-    """All that the choices in one product can give, in terms of the sizes with these `names`."""
+    """All that the choices in one product can give: a `gain` that is certain, and `outcomes`."""
 
-    names: Sequence[str]
     outcomes: Outcomes
     gain: int
 
@@ -71,8 +70,9 @@ class Chaoses:
     ) -> "Chaoses":
         """Return those of factors that pair within their `groups`, and of `lone` ones.
 
-        `indices` has the size and the sides of each. Unless `centred` is None, a chaos must have an
-        unpaired factor of one of the tensors that it names.
+        `indices` has the size and the sides of each, and powers come in the order of the sizes'
+        `names`. Unless `centred` is None, a chaos must have an unpaired factor of one of the
+        tensors that it names.
         """
         codes = {
             index: sides | (names.index(size) + 1 if size in names else 0) << _SIDE_BITS
@@ -96,7 +96,7 @@ class Chaoses:
                         codes[node.indices[axis]] += 1 << shift
             start = shifts.stop
         gain, outcomes = _after(list(codes.values()), tuple(kinds), centred is not None)
-        return cls(names, outcomes, gain)
+        return cls(outcomes, gain)
 
     def largest(self, weights: Sequence[Fraction]) -> tuple[Fraction, ...] | None:
         """Return the power of each size in the largest norm, or None if there is no chaos."""

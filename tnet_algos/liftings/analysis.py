@@ -19,7 +19,7 @@ from tnet_algos.liftings.bounds import bound_if_covered
 from tnet_algos.liftings.definition import Lifting, LiftingLike
 from tnet_algos.liftings.measurement import SpikedMatrices
 from tnet_algos.liftings.signal import has_signal, signal_sign, without_corrections
-from tnet_algos.liftings.spectra import eigenpairs, spectral_norm
+from tnet_algos.liftings.spectra import eigenpairs, self_adjoint, spectral_norm
 from tnet_algos.targets.frames import Frame, compress, whiten, without_trace
 
 PAPER_POWER = 1.5  # of d, in the rank at which costs are compared
@@ -188,10 +188,9 @@ def _measure(
     powers = matrix.pack(_powers(normalised(columns), lifting.half_order))
     strengths = _strengths(lifting, arrays, columns)
     signal = aslinearoperator(powers * strengths) @ aslinearoperator(powers.T)
-    self_adjoint = matrix if lifting.is_mirrored else (matrix + matrix.H) / 2
     sign = signal_sign(lifting, len(columns), rank)
     values, vectors = eigenpairs(
-        self_adjoint * (sign or 1), rank + _BEYOND_RANK, rng, by_magnitude=not sign
+        self_adjoint(matrix, lifting) * (sign or 1), rank + _BEYOND_RANK, rng, by_magnitude=not sign
     )
     captured = np.square(vectors[:, :rank].T @ powers).sum(axis=0)
     noise = spectral_norm(matrix - signal, rng, symmetric=lifting.is_mirrored)

@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Any
 import tnet
 from tnet.table import Table
 from tnet_algos.inputs.planted import COMPONENTS, SPIKED, checked_model
-from tnet_algos.liftings.classes import STRENGTH, ClassBound
+from tnet_algos.liftings.classes import ClassBound
 from tnet_algos.liftings.component_classes import cancelled_sum, component_classes
 from tnet_algos.liftings.definition import Lifting, LiftingLike
 from tnet_algos.liftings.monomials import (
+    STRENGTH,
     Monomial,
     Threshold,
     as_fraction,
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+SYMBOLS = {COMPONENTS: "n", SPIKED: STRENGTH}
 SETTINGS = {
     COMPONENTS: "For n independent random unit components in d dimensions, and up to logarithms.",
     SPIKED: "For T = λ v ⊗ v ⊗ … + W with a unit v and Gaussian W, and up to logarithms.",
@@ -71,7 +73,7 @@ class NoiseBound:
     @property
     def symbol(self) -> str:
         """What the threshold is for: the rank n, or the strength λ."""
-        return STRENGTH if self.model == SPIKED else "n"
+        return SYMBOLS[self.model]
 
     @property
     def noise(self) -> tuple[ClassBound, ...]:
@@ -215,7 +217,7 @@ def bound_of(lifting: Lifting, model: str) -> NoiseBound:
     if not has_signal(lifting):
         return NoiseBound((), True, model, ())
     if model == SPIKED:
-        classes = Spiked(lifting).classes()
+        classes = Spiked.of(lifting).classes()
         signal = leading(m for each in classes if each.is_signal for m in each.monomials)
         return NoiseBound(_beside(signal, classes), True, model, signal)
     sizes = signal_size(lifting)

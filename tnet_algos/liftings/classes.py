@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import tnet
 from tnet.table import Table
 from tnet_algos.liftings.colouring import Colouring
 from tnet_algos.liftings.monomials import (
@@ -46,16 +44,28 @@ class ClassBound:
 
     name: str
     members: int
+    monomials: tuple[Monomial, ...]
     is_signal: bool
     _norm: Any = field(compare=False)
-    _symbol: str = "n"
+    _symbol: str
+    _colouring: Colouring | None = field(compare=False)
     _signal: tuple[Monomial, ...] = ()
-    _colouring: Colouring | None = field(default=None, compare=False)
 
-    @cached_property
-    def monomials(self) -> tuple[Monomial, ...]:
-        """Those that lead for some ν."""
-        return monomials_of(self._norm, self._symbol)
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        members: int,
+        is_signal: bool,
+        norm: Any,
+        symbol: str = "n",
+        colouring: Colouring | None = None,
+    ) -> ClassBound:
+        """Return the class that has a `tnet.norm_bound`, in d and in the size named `symbol`.
+
+        :meta private:
+        """
+        return cls(name, members, monomials_of(norm, symbol), is_signal, norm, symbol, colouring)
 
     @property
     def bound(self) -> str:
@@ -105,9 +115,3 @@ class ClassBound:
 
     def __repr__(self) -> str:
         return f"<class {self.name}: {self.bound}>"
-
-
-def norm_of(formula: tnet.Formula, centred: Any = False) -> Any:
-    """Return the bound of a formula whose tensors are all Gaussian, to be rescaled."""
-    scaling = dict.fromkeys(formula.size_names, 1)
-    return tnet.norm_bound(formula, formula.tensors, scaling, centred=centred)

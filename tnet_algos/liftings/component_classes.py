@@ -10,9 +10,10 @@ from fractions import Fraction
 from typing import Any
 
 import tnet
-from tnet_algos.liftings.classes import ClassBound, norm_of
+from tnet_algos.liftings.classes import ClassBound
 from tnet_algos.liftings.colouring import check_copies, classes_of, letters, partitions
 from tnet_algos.liftings.definition import Lifting
+from tnet_algos.liftings.monomials import norm_of
 from tnet_algos.liftings.signal import is_signal_term, less_signal
 from tnet_algos.liftings.unit_vectors import at_unit_length, power_of, with_terms, written_out
 
@@ -22,12 +23,12 @@ def component_classes(lifting: Lifting, unit: Fraction) -> list[ClassBound]:
     if isinstance(lifting.network, tnet.Network):
         term = lifting.formula.terms[0].scaled(power_of("d", -unit))
         return [
-            ClassBound(
+            ClassBound.of(
                 each.name,
                 len(each.members),
                 len(set(each.members[0])) == 1,
                 norm_of(_decoupled(lifting, term, each.members[0])),
-                _colouring=each,
+                colouring=each,
             )
             for each in classes_of(lifting)
         ]
@@ -48,7 +49,7 @@ def cancelled_sum(lifting: Lifting, unit: Fraction) -> ClassBound | None:
     try:
         noise = written_out(less_signal(lifting, unit_length=False))
         scaled = with_terms(noise, (term.scaled(power_of("d", -unit)) for term in noise.terms))
-        whole = ClassBound("sum", 1, False, norm_of(scaled))
+        whole = ClassBound.of("sum", 1, False, norm_of(scaled))
         return whole if whole.monomials else None
     except tnet.TnetError:
         return None
@@ -62,7 +63,7 @@ def _of_term(lifting: Lifting, number: int, term: Any, unit: Fraction) -> list[C
     for colours in partitions(copies):
         is_signal = set(colours) == {0} and may_be_signal
         norm = norm_of(_decoupled(lifting, term, colours))
-        each = ClassBound(f"{number}:{letters(colours)}", 1, is_signal, norm)
+        each = ClassBound.of(f"{number}:{letters(colours)}", 1, is_signal, norm)
         alike.setdefault((len(set(colours)) == 1, each.monomials), []).append(each)
     return [replace(same[0], members=len(same)) for same in alike.values()]
 

@@ -167,14 +167,14 @@ class Lifting:
                 "Declare the size as d, to use it in any dimension."
             )
 
-    def check_square(self, purpose: str) -> None:
+    def check_square(self, purpose: str, or_else: str = "") -> None:
         """Refuse a flattening whose sides differ, as it has no eigenvectors."""
         rows, columns = self.half_order, len(self.network.columns)
         if rows != columns or not rows:
             raise tnet.TnetError(
                 f"This lifting cannot be {purpose}: it has {counted(rows, 'row leg')} and "
                 f"{counted(columns, 'column leg')}, and eigenvectors need a square matrix. "
-                "Put the bar in the middle of an even number of legs."
+                f"Put the bar in the middle of an even number of legs{or_else}."
             )
 
     def check_wiring(self) -> None:

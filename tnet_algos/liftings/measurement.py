@@ -2,17 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator
 
 import tnet
 from tnet_algos.arrays.algebra import normalised
 from tnet_algos.inputs.planted import Planted
 from tnet_algos.liftings.definition import Lifting
 from tnet_algos.liftings.signal import less_signal, signal_eigenvalue, signal_sign
-from tnet_algos.liftings.spectra import ROUGH_VECTORS, eigenpairs, rough_norm
+from tnet_algos.liftings.spectra import ROUGH_VECTORS, eigenpairs, rough_norm, self_adjoint
 from tnet_algos.liftings.spiked import Spiked
 
 Limit = int | str | None
@@ -64,26 +62,22 @@ class SpikedMatrices:
     ) -> "SpikedMatrices":
         """Return those of a planted tensor, with a fresh draw of the lifting's Gaussian vectors."""
         spike = truth.factors[:, 0] * truth.weights[0] ** (1 / lifting.order)
-        arrays = {_spiked(lifting).spike: spike, **lifting.arrays(truth.tensor, rng)}
+        arrays = {Spiked.of(lifting).spike: spike, **lifting.arrays(truth.tensor, rng)}
         return cls(lifting, arrays, symmetric, memory_limit)
 
-    def centred(self) -> tnet.Operator:
-        """Return the lifting less the mean that it has where there is no spike."""
-        return self._operator(_formula(self.lifting, "centred"))
-
     def noise(self, rng: np.random.Generator, norm: Callable[..., float] = rough_norm) -> float:
-        """Return the norm of `centred` less its signal."""
-        return norm(self._operator(_formula(self.lifting, "noise")), rng, symmetric=False)
+        """Return the norm of the centred lifting less its signal."""
+        return norm(self._operator(Spiked.of(self.lifting).less_signal), rng, symmetric=False)
 
     def signal(self, rng: np.random.Generator, norm: Callable[..., float] = rough_norm) -> float:
         """Return the norm of the signal."""
-        return norm(self._operator(_formula(self.lifting, "signal")), rng, symmetric=False)
+        return norm(self._operator(Spiked.of(self.lifting).signal), rng, symmetric=False)
 
     def top_eigenpairs(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """Return the values of `centred` from the signal's end, and their vectors as tensors."""
-        matrix, lifting = self.centred(), self.lifting
-        sign = signal_sign(lifting, len(self.arrays[lifting.tensor]), 1) if lifting.is_square else 1
-        square: LinearOperator = (matrix + matrix.H) / 2 if lifting.is_square else matrix @ matrix.H
+        """Return the centred lifting's top values, from the signal's end, and their tensors."""
+        matrix, lifting = self._operator(Spiked.of(self.lifting).centred), self.lifting
+        sign = signal_sign(lifting, len(self.arrays[lifting.tensor]), 1)
+        square = self_adjoint(matrix, lifting)
         values, vectors = eigenpairs(square * (sign or 1), count, rng, by_magnitude=not sign)
         return values, matrix.unpack(vectors)
 
@@ -97,13 +91,3 @@ class SpikedMatrices:
             memory_limit=self.memory_limit,
             check_symmetry=False,
         )
-
-
-_spiked = lru_cache(maxsize=64)(Spiked)
-
-
-@lru_cache(maxsize=64)
-def _formula(lifting: Lifting, part: str) -> tnet.Formula:
-    spiked = _spiked(lifting)
-    centred = lifting.formula.renamed({}, {"n": 1}) - spiked.known_mean
-    return {"centred": centred, "noise": centred - spiked.signal, "signal": spiked.signal}[part]

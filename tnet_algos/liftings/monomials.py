@@ -66,6 +66,12 @@ def exponent_of(monomials: Iterable[Monomial], nu: Fraction) -> Fraction | float
     return max((each.exponent(nu) for each in monomials), default=-math.inf)
 
 
+def norm_of(formula: tnet.Formula, centred: Any = False) -> Any:
+    """Return the bound of a formula whose tensors are all Gaussian, to be rescaled."""
+    scaling = dict.fromkeys(formula.size_names, 1)
+    return tnet.norm_bound(formula, formula.tensors, scaling, centred=centred)
+
+
 def monomials_of(norm: Any, symbol: str) -> tuple[Monomial, ...]:
     """Return the monomials of a `tnet.norm_bound` that lead for some ν, by Eisner and Severance."""
 

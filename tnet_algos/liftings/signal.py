@@ -7,7 +7,7 @@ from typing import Any
 
 import tnet
 from tnet_algos.liftings.definition import Lifting
-from tnet_algos.liftings.monomials import Monomial, monomials_of
+from tnet_algos.liftings.monomials import Monomial, monomials_of, norm_of
 from tnet_algos.liftings.unit_vectors import (
     at_unit_length,
     power_of,
@@ -90,9 +90,7 @@ def less_signal(lifting: Lifting, *, unit_length: bool) -> tnet.Formula:
 
 def signal_size(lifting: Lifting) -> tuple[Monomial, ...]:
     """Return the monomials of the signal's eigenvalue; none if there is no signal."""
-    formula = signal_eigenvalue(lifting)
-    scaling = dict.fromkeys(formula.size_names, 1)
-    return monomials_of(tnet.norm_bound(formula, formula.tensors, scaling), "n")
+    return monomials_of(norm_of(signal_eigenvalue(lifting)), "n")
 
 
 def has_signal(lifting: Lifting) -> bool:
@@ -110,7 +108,12 @@ def _eigenvalue_terms(lifting: Lifting) -> tuple[Any, ...] | None:
 
 
 def signal_sign(lifting: Lifting, dim: int, rank: int) -> int:
-    """Return the sign of the signal's eigenvalues, or 0 if they may have either."""
+    """Return the sign of the signal's eigenvalues, or 0 if they may have either.
+
+    For a rectangular lifting M, they are those of M Mᵀ.
+    """
+    if not lifting.is_square:
+        return 1
     terms = _eigenvalue_terms(lifting)
     # At an even order, a component cannot take a negative weight into itself.
     follows_weight = lifting.order % 2 == 0 and lifting.degree % 2

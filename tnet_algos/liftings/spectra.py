@@ -3,6 +3,8 @@
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, eigsh
 
+from tnet_algos.liftings.definition import Lifting
+
 ROUGH_VECTORS = 10  # that Lanczos holds for a rough norm; each may have millions of entries
 
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-7, 1e-2
@@ -23,6 +25,13 @@ def eigenpairs(
         values, vectors = _by_lanczos(matrix, count, start, by_magnitude)
     top = np.argsort(-np.abs(values) if by_magnitude else -values, kind="stable")[:count]
     return values[top], vectors[:, top]
+
+
+def self_adjoint(matrix: LinearOperator, lifting: Lifting) -> LinearOperator:
+    """Return (M + Mᵀ)/2, which for most liftings is M itself; for a rectangular one, M Mᵀ."""
+    if not lifting.is_square:
+        return matrix @ matrix.H
+    return matrix if lifting.is_mirrored else (matrix + matrix.H) / 2
 
 
 def _by_lanczos(

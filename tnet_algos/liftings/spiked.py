@@ -1,14 +1,15 @@
 """A lifting of T = λ v⊗ᵏ + W, split into its known mean, its signal and its noise."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from math import comb
 from typing import Any
 
 import tnet
-from tnet_algos.liftings.classes import STRENGTH, ClassBound, norm_of
+from tnet_algos.liftings.classes import ClassBound
 from tnet_algos.liftings.colouring import check_copies
 from tnet_algos.liftings.definition import Lifting
+from tnet_algos.liftings.monomials import STRENGTH, norm_of
 from tnet_algos.liftings.unit_vectors import at_unit_length, power_of, with_terms, written_out
 
 
@@ -17,6 +18,12 @@ class Spiked:
     """The formulas of a `lifting`, in W and in the vector u of which the spike is the power."""
 
     lifting: Lifting
+
+    @staticmethod
+    @lru_cache(maxsize=64)
+    def of(lifting: Lifting) -> "Spiked":
+        """Return those of a lifting, which its bound and all its measurements share."""
+        return Spiked(lifting)
 
     @cached_property
     def spike(self) -> str:
@@ -42,15 +49,21 @@ class Spiked:
         """Its mean over W."""
         return written_out(tnet.expectation(self.whole, self.noise))
 
-    @property
+    @cached_property
     def signal(self) -> tnet.Formula:
         """The terms of the mean that show the spike's direction."""
         return with_terms(self.mean, filter(self._shows_spike, self.mean.terms))
 
-    @property
-    def known_mean(self) -> tnet.Formula:
-        """The mean where there is no spike."""
-        return with_terms(self.mean, self._with_spikes(self.mean, 0))
+    @cached_property
+    def centred(self) -> tnet.Formula:
+        """The lifting of T, less the mean that it has where there is no spike."""
+        known_mean = with_terms(self.mean, self._with_spikes(self.mean, 0))
+        return self.lifting.formula.renamed({}, {"n": 1}) - known_mean
+
+    @cached_property
+    def less_signal(self) -> tnet.Formula:
+        """That, less the signal too."""
+        return self.centred - self.signal
 
     def classes(self) -> list[ClassBound]:
         """Return the classes by the number of copies that take the spike, the signal first."""
@@ -61,11 +74,11 @@ class Spiked:
             shown = self._norm([term for term in means if self._shows_spike(term)], spikes)
             offset = self._norm([term for term in means if not self._shows_spike(term)], spikes)
             varying = self._norm(self._with_spikes(self.whole, spikes), spikes, self.noise)
-            signal.append(ClassBound(name + "-mean" * (spikes < degree), members, True, shown))
-            noise.append(ClassBound(name, members, False, varying))
-            noise.append(ClassBound(f"{name}-offset", members, False, offset))
-        classes = (replace(each, _symbol=STRENGTH) for each in signal + noise)
-        return [each for each in classes if each.monomials]
+            mean_name = name + "-mean" * (spikes < degree)
+            signal.append(ClassBound.of(mean_name, members, True, shown, STRENGTH))
+            noise.append(ClassBound.of(name, members, False, varying, STRENGTH))
+            noise.append(ClassBound.of(f"{name}-offset", members, False, offset, STRENGTH))
+        return [each for each in signal + noise if each.monomials]
 
     def _shows_spike(self, term: Any) -> bool:
         output = self.whole.output

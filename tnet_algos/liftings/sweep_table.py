@@ -13,7 +13,7 @@ import numpy as np
 from tnet.errors import counted, import_extra
 from tnet.table import Table
 from tnet_algos.inputs.planted import SPIKED
-from tnet_algos.liftings.bounds import NoiseBound
+from tnet_algos.liftings.bounds import SYMBOLS, NoiseBound
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,7 +61,7 @@ class Sweep:
     @property
     def symbol(self) -> str:
         """Their letter."""
-        return "λ" if self.model == SPIKED else "n"
+        return SYMBOLS[self.model]
 
     @cached_property
     def typical(self) -> np.ndarray:

@@ -9,7 +9,6 @@ import numpy as np
 
 from tnet import TnetError
 from tnet_algos.arrays import limits
-from tnet_algos.arrays.algebra import normalised, symmetric_part
 from tnet_algos.inputs.planted import SPIKED, planted
 from tnet_algos.inputs.problems import FLOAT64_TOL
 from tnet_algos.liftings.analysis import check_analysable
@@ -21,7 +20,7 @@ from tnet_algos.liftings.sweep_table import NOISE
 from tnet_algos.methods.lifted import first_candidates
 from tnet_algos.multistart.task import Policy, Task
 from tnet_algos.networks.resources import Resources
-from tnet_algos.spectral.candidates import found_count
+from tnet_algos.spectral.candidates import found_count, random_subspace
 from tnet_algos.spectral.recipe import Recipe, RoundingLike
 from tnet_algos.targets.frames import Frame
 
@@ -93,8 +92,7 @@ class Trial:
         if self.recipe is None:
             return Reading(matrices.noise(rng) / matrices.signal(rng))
         _, top = matrices.top_eigenpairs(1, rng)
-        random = symmetric_part(rng.normal(size=top.shape), [range(top.ndim - 1)])
-        bases = top, normalised(random.ravel()).reshape(top.shape)
+        bases = top, random_subspace(top.shape[:-1], 1, rng)
         return Reading(*(found_count(self.recipe.rounded(b, rng), truth.factors) for b in bases))
 
 

@@ -46,7 +46,7 @@ def candidates(
             tops = order_four.top_eigenmatrices(lifting, source, rank, trials, rng, resources)
         subspace = order_four.principal_subspace(tops, rank)
     elif control:
-        subspace = _random_subspace((frame.dim,) * rows, rank, rng).astype(source.dtype)
+        subspace = random_subspace((frame.dim,) * rows, rank, rng).astype(source.dtype)
     else:
         # The top eigenvalues are all set to 1: only their eigenspace is kept.
         lifted = lift(lifting, source, rank, rng, resources)
@@ -79,7 +79,7 @@ def found_count(found: np.ndarray, components: np.ndarray) -> int:
     return int((np.abs(found.T @ components).max(axis=0, initial=0) > FOUND).sum())
 
 
-def _random_subspace(shape: tuple[int, ...], count: int, rng: np.random.Generator) -> np.ndarray:
+def random_subspace(shape: tuple[int, ...], count: int, rng: np.random.Generator) -> np.ndarray:
     """Return an orthonormal basis (*shape, at most `count`) of random symmetric tensors."""
     tensors = symmetric_part(rng.normal(size=(*shape, count)), [range(len(shape))])
     columns = normalised(tensors.reshape(-1, count))

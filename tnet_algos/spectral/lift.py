@@ -9,6 +9,7 @@ import tnet
 from tnet_algos.arrays.algebra import norm
 from tnet_algos.liftings.definition import Lifting
 from tnet_algos.liftings.signal import signal_sign
+from tnet_algos.liftings.spectra import self_adjoint
 from tnet_algos.networks.resources import Resources
 
 ITERATIONS = 8
@@ -58,7 +59,7 @@ def lift(
         client=resources.client,
     )
     start = rng.normal(size=(matrix.shape[0], min(rank + SPARE_COLUMNS, matrix.shape[0])))
-    apply = self_adjoint(matrix, lifting)
+    apply = self_adjoint(matrix, lifting).matmat
     values, vectors = subspace_iteration(apply, start.astype(tensor.dtype), ITERATIONS)
     top = leading(values, lifting, len(tensor), rank)[:rank]
     return Eigenspace(values[top], matrix.unpack(vectors[:, top]))
@@ -66,17 +67,8 @@ def lift(
 
 def leading(values: np.ndarray, lifting: Lifting, dim: int, rank: int) -> np.ndarray:
     """Order eigenvalues from the signal down: by their sizes, if it may have either sign."""
-    sign = signal_sign(lifting, dim, rank) if lifting.is_square else 1
+    sign = signal_sign(lifting, dim, rank)
     return np.argsort(-sign * values if sign else -np.abs(values), kind="stable")
-
-
-def self_adjoint(matrix: tnet.Operator, lifting: Lifting) -> Callable[[np.ndarray], np.ndarray]:
-    """Return the map of (M + Mᵀ)/2, which for most liftings is M itself; if oblong, of M Mᵀ."""
-    if not lifting.is_square:
-        return lambda block: matrix.matmat(matrix.rmatmat(block))
-    if lifting.is_mirrored:
-        return matrix.matmat
-    return lambda block: (matrix.matmat(block) + matrix.rmatmat(block)) / 2
 
 
 def subspace_iteration(

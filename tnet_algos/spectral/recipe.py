@@ -79,14 +79,8 @@ class Recipe:
 
 
 def _check_built_in(lifting: Lifting) -> None:
-    rows, columns = lifting.half_order, len(lifting.network.columns)
-    if rows != columns or not rows:
-        raise TnetError(
-            f"This lifting cannot be rounded: it has {counted(rows, 'row leg')} and "
-            f"{counted(columns, 'column leg')}, and the built-in roundings need a square matrix. "
-            f"Put the bar in the middle of an even number of legs, or {_OWN}."
-        )
-    if rows not in (2, 3):
+    lifting.check_square("rounded", f", or {_OWN}")
+    if (rows := lifting.half_order) not in (2, 3):
         raise TnetError(
             f"This lifting cannot be rounded: it has order {2 * rows}. Order 2 shows only the span "
             "of the components, and there are roundings for orders 4 and 6 alone. Leave 4 or 6 "
