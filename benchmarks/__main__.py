@@ -17,6 +17,7 @@ PARTS = (
     "backends",
     "planner",
     "circuits",
+    "semirings",
     "scale",
     "tables",
     "expectations",

@@ -9,13 +9,14 @@ import numpy as np
 from tnet.api.kernels import Kernel, Options
 from tnet.api.library_kernels import LibraryKernel
 from tnet.api.plans import Plan
-from tnet.backends.choice import checked_backend
+from tnet.backends.choice import check_runs_in, checked_backend
 from tnet.backends.numpy import NUMPY
 from tnet.compiler.memory import checked_limit
 from tnet.compiler.setting import Setting, checked_native
 from tnet.errors import MemoryLimitError, TnetError
 from tnet.network.formula import Formula, check_expression
 from tnet.network.graph import Network
+from tnet.network.semirings import check_meaning, checked_semiring
 from tnet.planner import request as checks
 from tnet.planner.request import Request
 from tnet.runtime.programs import Target
@@ -33,6 +34,7 @@ def compile(
     backend: str = "numpy",
     strip_exponent: bool = False,
     native: bool | None = None,
+    semiring: str | None = None,
 ) -> Kernel:
     """Compile a network, a formula, or a plan of one, into a kernel.
 
@@ -63,6 +65,9 @@ def compile(
     native : bool, optional
         Run steps as generated machine code wherever they can, or never. By default, where the
         compiler estimates that building it pays.
+    semiring : {"max-plus", "min-plus", "log"}, optional
+        Add where the network multiplies, and where it sums take the maximum, the minimum or the
+        log-sum-exp. The arrays are dense and real, and NumPy's. See also `Kernel.argmax`.
 
     Returns
     -------
@@ -105,9 +110,15 @@ def compile(
             "A Dask client runs plain NumPy kernels only. Drop client=, or else backend= and "
             "strip_exponent=."
         )
+    if semiring := checked_semiring(semiring):
+        check_meaning(request.network, semiring)
+        check_runs_in(semiring, chosen or NUMPY)
+        if strip_exponent:
+            raise TnetError("A semiring holds logarithms, which need no strip_exponent=. Drop it.")
+        chosen = NUMPY
     stated = None if calls is None and request.calls == 1 else request.calls
     setting = Setting(strip_exponent=bool(strip_exponent), native=checked_native(native))
-    setting = replace(setting, calls=stated)
+    setting = replace(setting, calls=stated, semiring=semiring)
     options = Options(request, Target(limit, client), setting, check_symmetry, np.dtype(dtype))
     kernel = Kernel(options) if chosen is NUMPY else LibraryKernel(options, chosen)
     if limit is not None and request.concrete:

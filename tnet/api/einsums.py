@@ -16,6 +16,7 @@ from tnet.api.library_kernels import LibraryKernel
 from tnet.backends.choice import (
     BACKENDS,
     backend_for,
+    check_runs_in,
     checked_backend,
     example_length,
     is_compiling,
@@ -24,15 +25,17 @@ from tnet.backends.conversion import as_array
 from tnet.backends.handles import new_handle
 from tnet.backends.numpy import NUMPY
 from tnet.backends.numpy.helpers import converted
+from tnet.backends.numpy.semirings import BY_NAME
 from tnet.cache import cached, shared_table
 from tnet.compiler.setting import SMALL, Setting, Strides, checked_native
 from tnet.errors import TnetError, WrongTypeError
 from tnet.native.arithmetic import has_arithmetic
 from tnet.network.graph import Network, Node
+from tnet.network.semirings import checked_semiring
 from tnet.network.subscripts import Subscripts
 from tnet.network.tensor import Tensor
 from tnet.planner.request import Request
-from tnet.runtime.arrays import checked_dtype
+from tnet.runtime.arrays import check_no_nan, checked_dtype, semiring_dtype
 from tnet.runtime.interpreter import interpreted
 from tnet.runtime.neighbours import program_near
 from tnet.runtime.programs import Program, Target
@@ -53,6 +56,7 @@ def einsum(
     memory_limit: float | str | None = None,
     backend: str = "numpy",
     native: bool | None = None,
+    semiring: str | None = None,
 ) -> Any:
     """Evaluate an Einstein sum as `numpy.einsum` does, by a plan that is kept for later calls.
 
@@ -80,6 +84,8 @@ def einsum(
         As in `compile`. torch and JAX take no `out`, and ignore `order` and `casting`.
     native : bool, optional
         As in `compile`.
+    semiring : {"max-plus", "min-plus", "log"}, optional
+        As in `compile`.
 
     Returns
     -------
@@ -94,13 +100,17 @@ def einsum(
     >>> int(tnet.einsum([2, 3], [100], [4], [100], []))
     20
     """
-    if backend != "numpy" and is_compiling():
+    if semiring is not None:
+        check_runs_in(str(checked_semiring(semiring)), checked_backend(backend) or NUMPY)
+    elif backend != "numpy" and is_compiling():
         from tnet.backends.torch import graphs
 
         options = ["torch", out, dtype, optimize, memory_limit]
         return graphs.call(_ON_LIBRARY, [*options, *operands], [])
     subscripts, values = arguments.labels_and_arrays(operands)
     if backend != "numpy" and (own := backend_for(checked_backend(backend), values)) is not NUMPY:
+        if semiring:
+            check_runs_in(semiring, own)
         return _on_library(own.name, out, dtype, optimize, memory_limit, *operands)
     # Small calls spend their time here, so one that is known costs a look-up and no checks.
     places: dict[int, int] = {}
@@ -121,15 +131,25 @@ def einsum(
     kind = None if dtype is None else checked_dtype(dtype)
     rules = str(order), str(casting), type(optimize) is str
     native = None if native is None else checked_native(native)
-    key = (subscripts, choice, limit, kind is None, kind, rules, native, *copies, *facts)
+    key = (subscripts, choice, limit, kind is None, kind, rules, native, semiring, *copies, *facts)
     if (call := _calls.get(key)) is None:
-        kind = arguments.computing_dtype(arrays, out, kind, casting)
+        kind = semiring_dtype(semiring, arguments.computing_dtype(arrays, out, kind, casting))
         if out is not None and not isinstance(optimize, str):
             arguments.check_cast(kind, out.dtype, casting)
         problem = problem_of(subscripts, [array.shape for array in arrays], copies, choice)
         order = arguments.memory_order(order, arrays)
-        call = _Call(problem, arrays, kind, order, out, native, Target(limit))
+        call = _Call(
+            problem,
+            arrays,
+            kind,
+            order,
+            out,
+            Setting(native=native, semiring=semiring),
+            Target(limit),
+        )
         _calls.keep(key, call)
+    if semiring:
+        check_no_nan(arrays, [f"Operand {place}" for place in places.values()], semiring)
     return call.run(arrays) if out is None else call.run_into(arrays, out, casting)
 
 
@@ -251,7 +271,7 @@ class _Call:
         dtype: np.dtype,
         order: Any,
         out: np.ndarray | None,
-        native: bool | None,
+        setting: Setting,
         target: Target,
     ) -> None:
         self.shape, self.dtype, self.order, self.target = problem.shape, dtype, order, target
@@ -259,19 +279,24 @@ class _Call:
             raise TnetError(f"out= must have the result's shape, {self.shape}, not {out.shape}.")
         self.as_given = all(a.dtype == dtype and 1 not in a.shape for a in arrays)
         self.as_returned = order == "K" and bool(self.shape) and 1 not in self.shape
-        self.contract: Callable[..., Any] = lambda *_: np.zeros(self.shape, dtype)
+        zero = BY_NAME[setting.semiring].zero if setting.semiring else 0
+        self.contract: Callable[..., Any] = lambda *_: np.full(self.shape, zero, dtype)
         self.fill: Callable[..., Any] | None = None
         if 0 in problem.lengths.values():
             return
-        is_plain = not (native or problem.ordering or target.memory_limit) and has_arithmetic(dtype)
-        if is_plain and (contract := problem.interpreted()):
+        is_plain = not (
+            setting.native or setting.semiring or problem.ordering or target.memory_limit
+        )
+        if is_plain and has_arithmetic(dtype) and (contract := problem.interpreted()):
             self.contract = contract
             return
         self.request, self.sizes = problem.request()
-        setting = Setting(native=native).on(
+        setting = setting.on(
             dict(zip(self.request.network.tensors, self._inputs(arrays), strict=True))
         )
         self.contract = lambda *given: self._started(setting)(*given)
+        if setting.semiring:
+            return
         if out is not None and out.size > SMALL and out.dtype == dtype and type(out) is np.ndarray:
             strides = Strides.of(out.squeeze())
             if not strides.gaps:

@@ -20,9 +20,18 @@ from tnet.compiler.setting import SMALL, Setting
 from tnet.errors import TnetError, counted
 from tnet.network.formula import Formula, sizes_of_no_tensor
 from tnet.network.graph import Network
+from tnet.network.semirings import check_has_assignment
 from tnet.planner import request as checks
 from tnet.planner.request import Request
-from tnet.runtime.arrays import NOMINAL_SIZE, common_dtype, copy_of, sizes_from
+from tnet.runtime.arrays import (
+    NOMINAL_SIZE,
+    check_no_nan,
+    common_dtype,
+    copy_of,
+    refusing_nan,
+    sizes_from,
+)
+from tnet.runtime.backtracking import backtracker_for
 from tnet.runtime.neighbours import program_near
 from tnet.runtime.programs import Program, Target, program_for
 from tnet.runtime.symmetry_checks import check_symmetric
@@ -110,6 +119,39 @@ class Kernel:
         self._latest = ready
         return ready.run(*given)
 
+    def argmax(self, /, *arrays: ArrayLike, **named: ArrayLike) -> tuple[Any, dict[str, int]]:
+        """Return the value of a closed network, and an assignment of its indices that attains it.
+
+        The kernel's semiring must be max-plus, or min-plus, where the best is the least. Of several
+        best assignments, one is returned. The work is done in this process.
+
+        Returns
+        -------
+        value : scalar
+        where : dict from str to int
+            The position of each index.
+
+        Examples
+        --------
+        >>> import tnet
+        >>> net = tnet.parse("tensor A[d, d]; tensor x[d]; best[] = A[i, j] x[j]")
+        >>> value, where = tnet.compile(net, semiring="max-plus").argmax([[1, 5], [4, 2]], [3, 0])
+        >>> float(value), where
+        (7.0, {'i': 1, 'j': 0})
+        """
+        net = self.network
+        check_has_assignment(net, self._options.setting.semiring)
+        if len(arrays) > self._in_declared_order:
+            self._warn_of_order()
+        given = dict(zip(self._names, self._in_order(arrays, named), strict=True))
+        self.check(**given)
+        every = self._bound | {name: as_array(value, name) for name, value in given.items()}
+        if empty := [name for name, array in every.items() if not array.size]:
+            raise TnetError(f"{empty[0]} is empty, so its indices have no position to take.")
+        dtype = common_dtype(every.values())
+        program, sizes = self._program_of(every, dtype, self._options.setting, frozenset())
+        return backtracker_for(program, tuple(sizes.items()))(every)
+
     def bind(self, /, **arrays: ArrayLike) -> Kernel:
         """Fix some tensors, and return a kernel of the others.
 
@@ -129,6 +171,8 @@ class Kernel:
         checks.checked_bound(network, arrays)
         given = {name: as_array(value, name) for name, value in arrays.items()}
         sizes_from(network, self._bound | given, self._request.sizes)
+        if semiring := self._options.setting.semiring:
+            check_no_nan(given.values(), given, semiring)
         for name, array in given.items():
             if self._options.check_symmetry and network.tensors[name].groups:
                 check_symmetric(
@@ -200,6 +244,8 @@ class Kernel:
             program.check_factors(sizes, program.dtype)
             program.warn_of_cancellation()
             run = program.running.start(self._bound, self._options.target.client)
+            if setting.semiring:
+                run = refusing_nan(run, self._names, setting.semiring)
             ready = self._ready.keep(key, Ready(program, sizes, run))
         return ready
 

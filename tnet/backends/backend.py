@@ -14,7 +14,7 @@ from tnet.errors import import_extra
 class Dialect:
     """Templates for the source of one back end.
 
-    The source calls the `helpers`, which are copied from the back end's ``helpers.py``, and the
+    The source calls the `helpers`, which are copied from the back end's `modules`, and the
     `names` are those of its imports. Decorators set the library's modes: `decorator_of_kept` for
     the work that ``bind`` keeps, and `decorator` for the rest. The defaults suit a library whose
     helpers have the usual names.
@@ -31,6 +31,7 @@ class Dialect:
     conjugate: str
     multiply: str
     sum: str
+    modules: tuple[str, ...] = ("helpers",)
     dtype: str = "dtype = common_dtype({})"
     dtype_with_signs: str = "dtype = common_dtype({}, least=1)"
     dtype_with_fractions: str = "dtype = common_dtype({}least=1.0)"

@@ -44,6 +44,15 @@ def backend_for(asked: Backend | None, values: Iterable[Any]) -> Backend:
     return found.pop() if found else NUMPY
 
 
+def check_runs_in(semiring: str, backend: Backend) -> None:
+    """Refuse a back end that has no semirings."""
+    if backend is not NUMPY:
+        raise TnetError(
+            f"The {semiring} semiring runs on NumPy only, not on {backend.name}. Drop backend=, "
+            "and pass NumPy arrays."
+        )
+
+
 def is_compiling() -> bool:
     """Tell whether ``torch.compile`` is reading this code, and not running it."""
     return "torch" in sys.modules and sys.modules["torch"].compiler.is_dynamo_compiling()

@@ -17,6 +17,7 @@ from tnet.compiler.schedule import (
     SortedProduct,
     Store,
     Transpose,
+    runs,
 )
 from tnet.network.coefficient import ONE
 from tnet.planner import prices
@@ -33,6 +34,8 @@ _PER_RUN = 120  # for starting each contiguous run
 _PER_JUMP, _WORST_SCATTER = 2000, 200  # for a read from far away, and the most that is per entry
 _SUM_RUN, _EINSUM_RUN = 800, 250  # for starting an inner loop of ndarray.sum, and of numpy.einsum
 _VECTOR_LOOP, _SCALAR_LOOP = 20, 50  # per term of a loop with unit strides, and of any other
+_SEMIRING_CALL = 25 * prices.CALL
+_BEST_TERM, _SOFT_TERM = 80, 500  # of a maximum or a minimum, and of a log-sum-exp
 _TILE, _CACHE, _LAST_CACHE = 2**12, 2**18, 2**22  # entries that fit in each level of cache
 
 
@@ -60,6 +63,8 @@ def paging_ticks(schedule: Schedule, op: Op) -> int:
 def _work_ticks(schedule: Schedule, op: Op) -> int:
     calls = prices.CALL * schedule.runs(op)
     written = schedule.swept(op, op.axes)
+    if schedule.setting.semiring and isinstance(op, Product | Direct | Reduce):
+        return _semiring_ticks(schedule, op)
     if isinstance(op, Product) and op.summed:
         return calls + _gemm_ticks(schedule, op)
     # The figures below have one large input in mind.
@@ -129,6 +134,15 @@ def _gemm_ticks(schedule: Schedule, op: Product) -> int:
     alone = terms > m * k * n and m * k * n <= _SMALLEST_THREADED_GEMM
     waiting = alone * _VECTOR_LOOP * sum(_uncached(schedule, op))
     return matmul_ticks(terms, m, k, n) // (m * k * n) + waiting
+
+
+def _semiring_ticks(schedule: Schedule, op: Op) -> int:
+    """Return the time of a semiring's slabs of terms, whose inner loop is the longest run."""
+    sides = (runs(axes, op.inputs) for axes in (op.axes, op.summed_axes))
+    run = max(schedule.volume(axes, op) for side in sides for axes in side)
+    is_soft = schedule.setting.semiring == "log" and op.summed_axes
+    pace = (_SOFT_TERM if is_soft else _BEST_TERM) + 2 * _SUM_RUN // max(1, run)
+    return _SEMIRING_CALL * schedule.runs(op) + pace * schedule.swept(op, op.all_axes)
 
 
 def _uncached(schedule: Schedule, op: Op) -> list[int]:

@@ -8,8 +8,10 @@ from tnet.backends.numpy.helpers import SLAB
 from tnet.compiler.free_memory import available_bytes
 from tnet.compiler.schedule import (
     Add,
+    Direct,
     Op,
     Product,
+    Reduce,
     Repack,
     Schedule,
     Slice,
@@ -24,6 +26,7 @@ from tnet.native.partitions import partial_limit, scratch_limit
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _UNITS |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
 _INDEX_BYTES = 8
+_SEMIRING_SLABS = 3  # the terms, and at most half as many each of their tops, sums and logarithms
 _BUILDING_BYTES = 2**18  # that Python takes to write a routine at its first call, and keeps in part
 
 
@@ -106,6 +109,8 @@ def _scratch(schedule: Schedule, op: Op, itemsize: int) -> int:
         # Sums, gathers and scalings then go through whole temporaries.
         plain = isinstance(op, Product | Store) and not schedule.setting.strip_exponent
         return 0 if plain else 2 * itemsize * schedule.entries(op)
+    if schedule.setting.semiring and isinstance(op, Product | Direct | Reduce):
+        return _SEMIRING_SLABS * itemsize * min(SLAB, schedule.volume(op.all_axes, op))
     if not isinstance(op, Add):
         return _gather_scratch(schedule, op, itemsize) if isinstance(op, Repack) else 0
     entries = -schedule.entries(op) * schedule.is_in_place(op)

@@ -5,7 +5,7 @@ layout pass, `axes` are in memory order, both where a value is written and where
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -47,6 +47,21 @@ class Ref:
             and self.has_run(one)
             and self.has_run(other)
         )
+
+
+def runs(axes: Groups, refs: Sequence[Ref]) -> list[Groups]:
+    """Merge neighbouring axes that each of `refs` also has side by side, or lacks."""
+
+    def joined(first: Axis, second: Axis, ref: Ref) -> bool:
+        return ref.has_run((first, second)) if first in ref.axes else second not in ref.axes
+
+    found: list[Groups] = [axes[:1]]
+    for axis in axes[1:]:
+        if all(joined(found[-1][-1], axis, ref) for ref in refs):
+            found[-1] += (axis,)
+        else:
+            found.append((axis,))
+    return found
 
 
 @dataclass(frozen=True)
@@ -98,6 +113,11 @@ class Op:
     def all_axes(self) -> Groups:
         """Every axis that is read or written, once."""
         return tuple(dict.fromkeys(a for ref in (*self.inputs, self.ref) for a in ref.axes))
+
+    @property
+    def summed_axes(self) -> Groups:
+        """The axes that are read and not written."""
+        return tuple([axis for axis in self.all_axes if axis not in self.axes])
 
 
 @dataclass(frozen=True, kw_only=True)

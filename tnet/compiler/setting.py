@@ -9,8 +9,8 @@ from typing import Literal
 
 import numpy as np
 
-from tnet.backends.backend import Backend
-from tnet.backends.numpy import NUMPY
+from tnet.backends.backend import Backend, Dialect
+from tnet.backends.numpy import NUMPY, semiring_dialect
 from tnet.errors import TnetError
 from tnet.native.arithmetic import has_arithmetic
 
@@ -44,7 +44,8 @@ class Strides:
 class Setting:
     """The circumstances of a call.
 
-    With `strip_exponent`, each value is held as a mantissa and a power of ten.
+    With `strip_exponent`, each value is held as a mantissa and a power of ten. Sums and products
+    are those of the `semiring`, if there is one.
 
     `strides` describes the inputs that are not C-contiguous. With `into`, the caller gives an array
     for the result, whose axes lie in that order. BLAS serves only some types. A `narrow` one is
@@ -64,6 +65,7 @@ class Setting:
 
     backend: Backend = NUMPY
     strip_exponent: bool = False
+    semiring: str | None = None
     strides: tuple[tuple[str, Strides], ...] = ()
     into: tuple[int, ...] | None = None
     blas: bool = True
@@ -89,10 +91,15 @@ class Setting:
             narrow = kind == "e" or (kind == "?" and not self.backend.multiplies_booleans)
             return replace(self, direct=False, narrow=narrow, factor_bits=bits, native=False)
         native = self.native if self.in_place and (kind == "e" or has_arithmetic(dtype)) else False
-        blas, narrow, direct = kind in "efdFD", kind == "e", kind != "O"
+        blas, narrow, direct = kind in "efdFD" and not self.semiring, kind == "e", kind != "O"
         return replace(
             self, blas=blas, narrow=narrow, direct=direct, factor_bits=bits, native=native
         )
+
+    @property
+    def dialect(self) -> Dialect:
+        """The templates of the source."""
+        return semiring_dialect(self.semiring) if self.semiring else self.backend.dialect
 
     @property
     def in_place(self) -> bool:

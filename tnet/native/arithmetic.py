@@ -6,6 +6,8 @@ import numpy as np
 
 from tnet.native.assembler import Assembler, Integer
 
+_ZEROS = "zeroinitializer"
+
 
 def has_arithmetic(dtype: np.dtype) -> bool:
     """Tell whether code can be generated for a type."""
@@ -20,7 +22,7 @@ def arithmetic_of(assembler: Assembler, dtype: np.dtype, lanes: int) -> "Integer
 class Integers:
     """Vectors of integers, which wrap around as NumPy's do. No address need be aligned."""
 
-    zero = "zeroinitializer"
+    zero = _ZEROS
     _parts = 1  # of a number
     _instructions = (("+", "add"), ("-", "sub"), ("*", "mul"))
 
@@ -32,6 +34,11 @@ class Integers:
         self.kind, self._suffix = f"<{self._width} x {self._part}>", f"v{self._width}{short}"
         self._mask = f"<{self._width} x i1>"
         self._known_masks: dict[str | None, int] = {}  # with the parts that each has set
+
+    @property
+    def totals(self) -> "Totals":
+        """The running sums of such vectors."""
+        return Totals(self)
 
     def narrowed(self, lanes: int) -> "Integers":
         """Return the same arithmetic on fewer lanes."""
@@ -63,14 +70,14 @@ class Integers:
         """Return the mask of so many lanes, which may be fewer than none."""
         lanes = [part // self._parts for part in range(self._width)]
         if isinstance(count, int):
-            mask = _constant("i1", bits := [int(lane < count) for lane in lanes])
+            mask = constant("i1", bits := [int(lane < count) for lane in lanes])
             self._known_masks[mask] = sum(bits)
             return mask
         code, kind = self._code, f"<{self._width} x i32>"
         short = code.pure(f"trunc i64 {count} to i32")
         one = code.pure(f"insertelement <1 x i32> poison, i32 {short}, i32 0")
-        every = code.pure(f"shufflevector <1 x i32> {one}, <1 x i32> poison, {kind} {self.zero}")
-        return code.pure(f"icmp slt {kind} {_constant('i32', lanes)}, {every}")
+        every = code.pure(f"shufflevector <1 x i32> {one}, <1 x i32> poison, {kind} {_ZEROS}")
+        return code.pure(f"icmp slt {kind} {constant('i32', lanes)}, {every}")
 
     def chosen(self, mask: str, where_set: str, elsewhere: str) -> str:
         """Return the lanes of one vector or of another."""
@@ -78,7 +85,7 @@ class Integers:
         return self._code.pure(f"select {arguments}")
 
     def load(self, address: str, mask: str | None) -> str:
-        """Return the instruction that reads a vector. Lanes outside the mask are 0."""
+        """Return the instruction that reads a vector. Lanes outside the mask are zero."""
         if mask is None:
             return f"load {self.kind}, ptr {address}, align 1"
         arguments = ("ptr", address), ("i32", 1), (self._mask, mask), (self.kind, self.zero)
@@ -99,7 +106,7 @@ class Integers:
 
     def _shuffled(self, vector: str, parts: Iterable[int], second: str = "poison") -> str:
         picks = list(parts)
-        order = f"<{len(picks)} x i32> {_constant('i32', picks)}"
+        order = f"<{len(picks)} x i32> {constant('i32', picks)}"
         return self._code.pure(f"shufflevector {self.kind} {vector}, {self.kind} {second}, {order}")
 
 
@@ -140,5 +147,28 @@ class Complexes(Reals):
         return self._shuffled(vector, parts, negated)
 
 
-def _constant(kind: str, values: Iterable[int]) -> str:
+class Totals:
+    """Running sums of vectors, to which only the lanes in a `mask` are added."""
+
+    def __init__(self, numbers: Integers) -> None:
+        self._numbers, self.kind, self.zero = numbers, numbers.kind, numbers.zero
+
+    def plus(self, total: str, term: str, mask: str | None = None) -> str:
+        """Return ``total + term``."""
+        return self._masked(self._numbers.combined("+", total, term), total, mask)
+
+    def plus_product(self, total: str, left: str, right: str, mask: str | None = None) -> str:
+        """Return ``total + left * right``."""
+        return self._masked(self._numbers.plus_product(total, left, right), total, mask)
+
+    def value(self, total: str) -> str:
+        """Return a finished sum as a vector of numbers."""
+        return total
+
+    def _masked(self, added: str, total: str, mask: str | None) -> str:
+        return self._numbers.chosen(mask, added, total) if mask else added
+
+
+def constant(kind: str, values: Iterable[object]) -> str:
+    """Return a constant vector."""
     return f"<{', '.join(f'{kind} {value}' for value in values)}>"

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tnet.backends.numpy.semirings import BY_NAME
 from tnet.cache import cached
 from tnet.native.addresses import address_of, aligned_empty
 from tnet.native.driver import AXIS_WORDS, COUNTER_WORDS, LENGTH, START, Head
@@ -47,8 +48,8 @@ class _Call(NamedTuple):
 class Launch:
     """Runs a partition."""
 
-    def __init__(self, partition: Partition, processor: Processor) -> None:
-        self._partition, self._calls = partition, calls_for(processor)
+    def __init__(self, partition: Partition, processor: Processor, semiring: str | None) -> None:
+        self._partition, self._calls, self._semiring = partition, calls_for(processor), semiring
         self._strides = partition.strides(partition.lengths)
         # The address of each array follows the head. The first scratch array's serves them all.
         words = [0] * (_ARRAYS + len(self._strides))
@@ -100,7 +101,7 @@ class Launch:
             lists.append(own.buffer_info()[0])
         together(self._calls, lists, held)
         if target is not result:
-            _add_in_pairs(target, result)
+            _add_in_pairs(target, result, self._semiring)
 
     def _call(self, stage: Stage, geometry: Geometry, tile: Tile, frame: int) -> _Call:
         partition, item = self._partition, self._partition.dtype.itemsize
@@ -117,7 +118,7 @@ class Launch:
         lengths = {a: {n, partition.extents[a] % n or n} for a, n in partition.lengths.items()}
         resumable = stage is partition.stages[-1] and partition.sum_blocks > partition.partials
         nest = nest_of(geometry, spans, tile, lengths, partition.dtype, resumable, prefetches)
-        return _Call(stage, nest, spans, prefetches, frame)
+        return _Call(stage, nest._replace(semiring=self._semiring), spans, prefetches, frame)
 
     def _frame(self, call: _Call) -> list[int]:
         """Return a frame with the numbers that are the same in every block."""
@@ -160,7 +161,10 @@ class Launch:
 
 
 @np.errstate(all="ignore")  # as in the generated code
-def _add_in_pairs(partials: np.ndarray, result: np.ndarray) -> None:
+def _add_in_pairs(partials: np.ndarray, result: np.ndarray, semiring: str | None) -> None:
+    if semiring:
+        result[...] = BY_NAME[semiring].sum((0,), partials)[0]
+        return
     while len(partials) > _FEW_PARTIALS:
         half = len(partials) // 2
         partials[:half] += partials[-half:]

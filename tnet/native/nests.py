@@ -54,7 +54,8 @@ class Nest(NamedTuple):
     """Loops, outermost first and the summed ones last, that write access 0 from a `value`.
 
     The operands of the value are numbers of accesses. If the nest is `resumable`, a sum may be
-    taken in several calls. `by_rows`, each run of the last loop is added up by itself.
+    taken in several calls. `by_rows`, each run of the last loop is added up by itself. Sums and
+    products are those of the `semiring`, if there is one.
     """
 
     dtype: str
@@ -64,6 +65,7 @@ class Nest(NamedTuple):
     value: int | Binary
     resumable: bool
     by_rows: bool = False
+    semiring: str | None = None
 
     def extent_at(self, loop: int) -> int:
         """Return the place in the frame of a loop's extent."""

@@ -1,36 +1,52 @@
 """What stages mean, in NumPy. It serves empty arrays, and a cluster's workers that lack LLVM."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
+from tnet.backends.numpy.semirings import BY_NAME
 from tnet.native.stages import Axes, Binary, Operand, Stage
 
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply}
 
 
-def evaluated(stages: Sequence[Stage], inputs: Sequence[np.ndarray], dtype: np.dtype) -> np.ndarray:
+def evaluated(
+    stages: Sequence[Stage],
+    inputs: Sequence[np.ndarray],
+    dtype: np.dtype,
+    semiring: str | None = None,
+) -> np.ndarray:
     """Return the target of the last stage."""
-    arrays = list(inputs)
-    for target, value in stages:
-        sides = [value]
+    arrays, ring = list(inputs), BY_NAME[semiring] if semiring else None
+    operators = _OPERATORS if ring is None else {"+": ring.plus, "*": ring.times}
+    for stage in stages:
+        (target, value), sides = stage, [stage.value]
         if isinstance(value, Binary) and value.operator == "*":
             sides = [value.left, value.right]
-        factors = [_value(each, arrays) for each in sides]
-        total = np.einsum(*[x for factor in factors for x in factor], target.axes, optimize=True)
+        factors = [_value(each, arrays, operators) for each in sides]
+        if ring is None:
+            total = np.einsum(*[x for each in factors for x in each], target.axes, optimize=True)
+        else:
+            # One more axis keeps a product of two numbers an array.
+            axes = (*target.axes, *stage.summed, -1)
+            summed = tuple(range(len(target.axes), len(axes)))
+            total = ring.sum(summed, *(_spread(*each, axes) for each in factors)).squeeze(summed)
         arrays.append(np.array(total, dtype, order="C"))
     return arrays[-1]
 
 
-def _value(value: Operand | Binary, arrays: Sequence[np.ndarray]) -> tuple[np.ndarray, Axes]:
+def _value(
+    value: Operand | Binary, arrays: Sequence[np.ndarray], operators: Mapping[str, Any]
+) -> tuple[np.ndarray, Axes]:
     if isinstance(value, Operand):
         return _read(value, arrays)
-    sides = _value(value.left, arrays), _value(value.right, arrays)
+    sides = _value(value.left, arrays, operators), _value(value.right, arrays, operators)
     axes = tuple(dict.fromkeys(sides[0][1] + sides[1][1]))
     left, right = (_spread(array, own, axes) for array, own in sides)
     with np.errstate(all="ignore"):
-        return _OPERATORS[value.operator](left, right), axes
+        return operators[value.operator](left, right), axes
 
 
 def _read(operand: Operand, arrays: Sequence[np.ndarray]) -> tuple[np.ndarray, Axes]:

@@ -9,6 +9,7 @@ import numpy as np
 from tnet.native.arithmetic import Integers, arithmetic_of
 from tnet.native.assembler import Assembler, Integer, State
 from tnet.native.nests import RESUMES, Nest
+from tnet.native.semirings import ARITHMETICS
 from tnet.native.stages import Binary, leaves
 
 
@@ -33,8 +34,9 @@ def llvm_of(nest: Nest) -> str:
 class _Renderer:
     def __init__(self, nest: Nest) -> None:
         self._nest, self._code, self._vector = nest, Assembler(), nest.vector.loop
-        self._wide = arithmetic_of(self._code, np.dtype(nest.dtype), nest.vector.lanes)
-        self._single = self._wide.narrowed(1)
+        numbers = ARITHMETICS[nest.semiring] if nest.semiring else arithmetic_of
+        self._wide: Integers = numbers(self._code, np.dtype(nest.dtype), nest.vector.lanes)
+        self._single, self._totals = self._wide.narrowed(1), self._wide.totals
         self._kept = sum(not loop.summed for loop in nest.loops)
         self._sums_lanes = nest.loops[self._vector].summed
 
@@ -65,13 +67,13 @@ class _Renderer:
         if place == self._vector:
             return self._vector_loop(extent, inner, state)
         turns = 0, extent, loop.copies
-        return code.loop(turns, lambda at, s: inner(copies(at), s), state, self._wide.kind)
+        return code.loop(turns, lambda at, s: inner(copies(at), s), state, self._totals.kind)
 
     def _vector_loop(
         self, extent: Integer, inner: Callable[[Sequence[_Turn], State], State], state: State
     ) -> State:
         code, wide, vector = self._code, self._wide, self._nest.vector
-        copies = self._nest.loops[self._vector].copies
+        copies, kind = self._nest.loops[self._vector].copies, self._totals.kind
         end = self._whole_tiles(extent, copies * wide.lanes)
 
         def run(start: Integer, stop: Integer, full: int, masked: int, state: State) -> State:
@@ -84,11 +86,11 @@ class _Renderer:
             def loop() -> State:
                 # Even one turn is a loop, which keeps its loads from moving above the condition.
                 over = start, stop, (full + masked) * wide.lanes
-                return code.loop(over, lambda at, s: inner(list(turns(at)), s), state, wide.kind)
+                return code.loop(over, lambda at, s: inner(list(turns(at)), s), state, kind)
 
             if isinstance(extent, int):
                 return loop()
-            return code.when(code.pure(f"icmp slt i64 {start}, {stop}"), loop, state, wide.kind)
+            return code.when(code.pure(f"icmp slt i64 {start}, {stop}"), loop, state, kind)
 
         if vector.whole:
             state = run(0, end, copies, 0, state)
@@ -120,19 +122,19 @@ class _Renderer:
                 turn = turns[self._vector - self._kept] if self._sums_lanes else _Turn(0, 0)
                 for place, point in enumerate(points):
                     own = place * totals + turn.offset // wide.lanes
-                    added = self._plus(sums[own], point + turns)
-                    sums[own] = wide.chosen(turn.mask, added, sums[own]) if turn.mask else added
+                    sums[own] = self._plus(sums[own], point + turns, turn.mask)
             return sums
 
         def add_rows(outer: _Tile, sums: State) -> State:
-            rows = self._loops(outer, len(nest.loops), add_terms, zeros)
-            return [wide.combined("+", *pair) for pair in zip(sums, rows, strict=True)]
+            rows = map(self._totals.value, self._loops(outer, len(nest.loops), add_terms, zeros))
+            return [self._totals.plus(*pair) for pair in zip(sums, rows, strict=True)]
 
-        zeros = [wide.zero] * len(points) * totals
+        zeros = [self._totals.zero] * len(points) * totals
         if nest.by_rows:
             sums = self._loops(tile, len(nest.loops) - 1, add_rows, zeros)
         else:
             sums = self._loops(tile, len(nest.loops), add_terms, zeros)
+        sums = list(map(self._totals.value, sums))
         if self._sums_lanes:
             sums = [self._gathered(sums[k : k + totals]) for k in range(0, len(sums), totals)]
         self._write(points, sums, self._single if self._sums_lanes else wide)
@@ -181,18 +183,18 @@ class _Renderer:
         for value, place in zip(values, places, strict=True):
             numbers.store(value, *place)
 
-    def _plus(self, total: str, point: _Point) -> str:
+    def _plus(self, total: str, point: _Point, mask: str | None) -> str:
         value = self._nest.value
         if isinstance(value, Binary) and value.operator == "*":
-            return self._wide.plus_product(total, *self._sides(value, point))
-        return self._wide.combined("+", total, self._value(value, point))
+            return self._totals.plus_product(total, *self._sides(value, point), mask=mask)
+        return self._totals.plus(total, self._value(value, point), mask)
 
-    def _sides(self, value: Binary, point: _Point) -> list[str]:
+    def _sides(self, value: Binary, point: _Point) -> tuple[str, str]:
         """Return both operands. A factor that is the same in all lanes is cheaper on the left."""
         sides = [value.left, value.right]
         if value.operator == "*":
             sides.sort(key=lambda side: any(map(self._varies, leaves(side))))
-        return [self._value(side, point) for side in sides]
+        return self._value(sides[0], point), self._value(sides[1], point)
 
     def _value(self, value: int | Binary, point: _Point) -> str:
         if isinstance(value, Binary):

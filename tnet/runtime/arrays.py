@@ -1,6 +1,7 @@
 """Checking users' arrays against what a network declares."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,38 @@ def computing_dtype(net: Network | Formula, dtype: np.dtype) -> np.dtype:
     if isinstance(net, Formula) and net.has_fractions:
         return np.result_type(dtype, 1.0)
     return np.result_type(dtype, np.int64) if dtype.kind in "bu" else dtype
+
+
+def semiring_dtype(semiring: str | None, dtype: np.dtype) -> np.dtype:
+    """Return the dtype of the result in a semiring, whose zero only floats can hold."""
+    if semiring and dtype.kind in "cO":
+        raise WrongTypeError(
+            f"The {semiring} semiring takes real numbers, not {dtype}. Convert them to floats."
+        )
+    return np.result_type(dtype, 1.0) if semiring else dtype
+
+
+def check_no_nan(arrays: Iterable[np.ndarray], names: Iterable[str], semiring: str) -> None:
+    """Refuse NaN, which a semiring's sums would pass over in silence."""
+    for array, name in zip(arrays, names, strict=True):
+        if array.dtype.kind == "f" and array.size and math.isnan(array.min()):
+            zero = "inf" if semiring == "min-plus" else "-inf"
+            raise TnetError(
+                f"{name} holds NaN, which is no number of the {semiring} semiring. "
+                f"For an entry that is ruled out, use {zero}."
+            )
+
+
+def refusing_nan(
+    run: Callable[..., Any], names: Sequence[str], semiring: str
+) -> Callable[..., Any]:
+    """Return a function of some named arrays that first checks them for NaN."""
+
+    def checked(*arrays: np.ndarray) -> Any:
+        check_no_nan(arrays, names, semiring)
+        return run(*arrays)
+
+    return checked
 
 
 def sizes_from(

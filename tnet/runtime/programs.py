@@ -24,7 +24,7 @@ from tnet.network.gradient import Derivation, in_brief
 from tnet.network.simplify import without_empty_terms
 from tnet.planner.find import find_order
 from tnet.planner.request import Request
-from tnet.runtime.arrays import MOST_AXES, can_pack, computing_dtype
+from tnet.runtime.arrays import MOST_AXES, can_pack, computing_dtype, semiring_dtype
 from tnet.runtime.loading import load_module
 
 _BLOCKS_PER_WORKER = 2
@@ -67,8 +67,10 @@ class Program:
             )
         dtype = computing_dtype(request.network, dtype)
         dtype = np.result_type(dtype, 1.0) if setting.strip_exponent else dtype
+        dtype = semiring_dtype(setting.semiring, dtype)
         self._options = limit, least_blocks, setting
-        order = find_order(replace(request, pack=request.pack and can_pack(dtype)))
+        packs = can_pack(dtype) and not setting.semiring
+        order = find_order(replace(request, pack=request.pack and packs))
         self._found, self.dtype, self.limit = order, dtype, limit
         compiled = self._compiled(setting)
         if compiled.schedule.routines:

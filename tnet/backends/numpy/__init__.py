@@ -1,5 +1,7 @@
 """The back end of NumPy."""
 
+from dataclasses import replace
+
 from tnet.backends.backend import Backend, Dialect
 
 NUMPY = Backend(
@@ -34,5 +36,25 @@ NUMPY = Backend(
         whole_block="slice(0, {})",
         whole_factor="{}",
         final_power="final_power({}, dtype)",
+        modules=("helpers", "semirings"),
     ),
 )
+
+
+def semiring_helper(semiring: str) -> str:
+    """Return the name that a semiring has in source."""
+    return semiring.upper().replace("-", "_")
+
+
+def semiring_dialect(semiring: str) -> Dialect:
+    """Return the templates for NumPy's arrays in a semiring."""
+    ring = semiring_helper(semiring)
+    zeros = f"np.full([{{shape}}], {ring}.zero, dtype)"
+    return replace(
+        NUMPY.dialect,
+        helpers=f"{NUMPY.dialect.helpers} {ring}",
+        names=f"{NUMPY.dialect.names} Semiring SLAB NEGLIGIBLE itertools",
+        sum=f"{ring}.sum({{1}}, {{0}})",
+        zeros=zeros,
+        accumulator=zeros,
+    )

@@ -2,8 +2,8 @@
 
 from string import ascii_letters
 
-from tnet.compiler.emit.views import Dims, Views, among, apart, broadcast, runs
-from tnet.compiler.schedule import Direct, Op, Product, Reduce, Repack, Slice, SortedProduct
+from tnet.compiler.emit.views import Dims, Views, among, apart, broadcast
+from tnet.compiler.schedule import Direct, Op, Product, Reduce, Repack, Slice, SortedProduct, runs
 from tnet.planner.order import joined
 from tnet.planner.request import Axis, Groups
 
@@ -19,7 +19,9 @@ class Expressions:
 
     def statement(self, op: Op) -> str:
         """Return the line that carries out an operation."""
-        if isinstance(op, Product):
+        if self._views.ring and isinstance(op, Product | Direct):
+            text, dims = self._in_semiring(op)
+        elif isinstance(op, Product):
             text, dims = self._matmul(op) if op.summed else self._multiply(op)
         elif isinstance(op, Repack):
             text, dims = self._gather(op)
@@ -58,6 +60,19 @@ class Expressions:
         out = self._out(op, apart(op.axes))
         text = f'np.einsum("{",".join(terms)}->{kept}", {arrays}{out})'
         return text if out else f"np.ascontiguousarray({text}, dtype)", apart(op.axes) or [()]
+
+    def _in_semiring(self, op: Product | Direct) -> tuple[str, Dims]:
+        kept, summed = runs(op.axes, op.inputs), runs(op.summed_axes, op.inputs)
+        dims = [*kept, *summed]
+        arrays = [
+            self._view(ref, [dim if dim and dim[0] in ref.axes else () for dim in dims], op.blocked)
+            for ref in op.inputs
+        ]
+        places = tuple(range(len(kept), len(dims)))
+        return f"{self._views.ring}.sum({places}, {', '.join(arrays)})", [
+            *kept,
+            *[()] * len(summed),
+        ]
 
     def _out(self, op: Op, dims: Dims) -> str:
         if not self._views.fills_out(op):

@@ -20,22 +20,25 @@ _STANDARD = {
 
 def with_helpers(backend: Backend, code: str, offered: Iterable[str]) -> tuple[str, dict[str, str]]:
     """Return the imports of some code, and the definitions of the helpers that it needs."""
-    needed = [name for name in offered if name in code and re.search(rf"\b{name}\(|@{name}", code)]
+    needed = [
+        name for name in offered if name in code and re.search(rf"\b{name}[(.]|@{name}", code)
+    ]
     used = {name for name in ("functools", "math") if f"{name}." in code}
+    definitions = _definitions(backend.name, backend.dialect.modules)
     for name in needed:
-        _, uses = _definitions(backend.name)[name]
-        needed += [use for use in uses if use in _definitions(backend.name) and use not in needed]
+        _, uses = definitions[name]
+        needed += [use for use in uses if use in definitions and use not in needed]
         used.update(uses)
     standard = "\n".join(line for name, line in _STANDARD.items() if name in used)
     imports = "\n\n".join(filter(None, [standard, backend.dialect.imports]))
-    return imports, {name: _definitions(backend.name)[name][0] for name in needed}
+    return imports, {name: definitions[name][0] for name in needed}
 
 
 @cache
-def _definitions(backend: str) -> dict[str, tuple[str, tuple[str, ...]]]:
+def _definitions(backend: str, modules: tuple[str, ...]) -> dict[str, tuple[str, tuple[str, ...]]]:
     """Return each function's, class's and constant's text, and the names in it."""
     found = {}
-    for module in ("portable", f"{backend}/helpers"):
+    for module in ("portable", *(f"{backend}/{name}" for name in modules)):
         text = resources.files("tnet.backends").joinpath(f"{module}.py").read_text("utf-8")
         for node in ast.parse(text).body:
             if isinstance(node, ast.FunctionDef | ast.ClassDef | ast.Assign):

@@ -64,6 +64,8 @@ class Loops:
         if not views.mutable:
             return [*lines, f"{whole} = put({whole}, {block}, {window})"]
         summed = [level.axis for level in store.loops if level.axis not in store.blocked]
+        if summed and views.ring:
+            return [f"{views.ring}.add({whole}[{window}], {block})"]
         if summed and not self._schedule.setting.direct:
             # Objects may not be able to add 0, so their sum begins with its first block.
             later = " or ".join(f"{self._names.of_loop(axis, 'block')}.start" for axis in summed)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from tnet.compiler.emit.expressions import Expressions
+from tnet.compiler.emit.sums import number_of
 from tnet.compiler.emit.views import Views, apart
 from tnet.compiler.schedule import Add, Op, Repack, SortedProduct
 from tnet.compiler.translation import Argument, Translation
@@ -25,7 +26,8 @@ class Routines:
         views, schedule = self._views, self._views.schedule
         translation = Translation(schedule, schedule.routines[root.name])
         name = views.names.function(f"make_{views.names.value(root.name)}", (root.name, "routine"))
-        self.objects |= {name: Routine(translation.stages, translation.usual), **TABLES}
+        semiring = schedule.setting.semiring
+        self.objects |= {name: Routine(translation.stages, translation.usual, semiring), **TABLES}
         arguments = ["dtype", *map(self._argument, translation.arguments)]
         if views.fills_out(root):
             arguments.append("out=out")
@@ -46,4 +48,4 @@ class Routines:
         if isinstance(op, SortedProduct):
             return f"*stair_tables({names.size(op.packed[:1])}, {self._expressions.stairs(op)})"
         assert isinstance(op, Add)
-        return op.coefficient.python(names.of_size)
+        return number_of(self._views, op.coefficient)

@@ -40,7 +40,7 @@ def least_number(schedule: Schedule) -> float | None:
     # Packing takes means, which integers cannot hold.
     packs = any(isinstance(op, Repack | SortedProduct) for op in schedule.ops)
     fractions = isinstance(net, Formula) and (net.has_fractions or not net.tensors)
-    if packs or schedule.setting.strip_exponent or fractions:
+    if packs or schedule.setting.strip_exponent or schedule.setting.semiring or fractions:
         return 1.0
     return 1 if needs_signs(net) else None
 
@@ -49,7 +49,7 @@ class _Writer:
     def __init__(self, schedule: Schedule, spread: bool) -> None:
         self.schedule, self.setting, self.spread = schedule, schedule.setting, spread
         self.request, self.network = schedule.request, schedule.request.network
-        self.dialect = self.setting.backend.dialect
+        self.dialect = self.setting.dialect
         strips = self.setting.strip_exponent
         self.helpers = dict.fromkeys(f"{self.dialect.helpers} {EXPONENT_HELPERS * strips}".split())
         taken = f"{self.dialect.names} {'kept share state' * strips}".split()

@@ -17,7 +17,9 @@ def addition_in_place(views: Views, op: Add) -> list[str]:
     total = views.written(op, dims)
     if op.conjugates:
         return [f"{total} = np.conjugate({first}{f', out={first}' * in_place})"]
-    factor = op.coefficient.python(views.names.of_size)
+    factor = number_of(views, op.coefficient)
+    if op.is_multiple and op.coefficient != ONE and views.ring:
+        return [f"{total} = {views.ring}.times({first}, {factor}{f', {first}' * in_place})"]
     if op.is_multiple and op.coefficient != ONE:
         scaling = [f"{total} = {first}", f"{total} *= {factor}"]
         return scaling if in_place else [f"{total} = {first} * ({factor})"]
@@ -27,10 +29,16 @@ def addition_in_place(views: Views, op: Add) -> list[str]:
     return [f"{total} = {start}", *more]
 
 
+def number_of(views: Views, coefficient: Coefficient) -> str:
+    """Return a coefficient as the number that the source multiplies by."""
+    text = coefficient.python(views.names.of_size)
+    return f"{views.ring}.number({text})" if views.ring else text
+
+
 def _accumulation(views: Views, op: Add) -> list[str]:
     target, minus = views.names.value(op.name), op.coefficient.negative
-    size = abs(op.coefficient)
-    lines, term = [], size.python(views.names.of_size)
+    size, ring = abs(op.coefficient), views.ring
+    lines, term = [], number_of(views, size)
     if op.ties:
         letter = dict(zip(op.axes, ascii_letters, strict=False))
         letter |= {tied: letter[axis] for axis, tied in op.ties}
@@ -39,8 +47,15 @@ def _accumulation(views: Views, op: Add) -> list[str]:
     if op.term is not None:
         array = views.view(op.term, broadcast(apart(op.free_axes), op.term) or [()], op.blocked)
         if size != ONE and views.schedule.may_overwrite(op, op.term):
-            lines, size = [f"{views.names.value(op.term.name)} *= {term}"], ONE
-        term = array if size == ONE else f"{term} * {array}"
+            own = views.names.value(op.term.name)
+            lines, size = (
+                [f"{ring}.times({own}, {term}, {own})" if ring else f"{own} *= {term}"],
+                ONE,
+            )
+        scaled = f"{ring}.times({term}, {array})" if ring else f"{term} * {array}"
+        term = array if size == ONE else scaled
+    if ring:
+        return [*lines, f"{ring}.add({target}, {term})"]
     return [*lines, f"{target} {'-=' if minus else '+='} {term}"]
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from itertools import chain
 
+from tnet.backends.numpy import semiring_helper
 from tnet.compiler.emit.names import Names
 from tnet.compiler.schedule import Direct, Op, Product, Ref, Schedule, Store
 from tnet.planner.request import Axis, Groups
@@ -15,10 +16,9 @@ class Views:
 
     def __init__(self, schedule: Schedule, names: Names) -> None:
         self.schedule, self.names = schedule, names
-        self.dialect, self.mutable = (
-            schedule.setting.backend.dialect,
-            schedule.setting.backend.mutable,
-        )
+        setting = schedule.setting
+        self.dialect, self.mutable = setting.dialect, setting.backend.mutable
+        self.ring = setting.semiring and semiring_helper(setting.semiring)
         self._merged: dict[str, list[int]] = {}  # the number of axes in each dimension
 
     def written(self, op: Op, dims: Dims) -> str:
@@ -92,21 +92,6 @@ def apart(axes: Groups) -> Dims:
 def among(axes: Iterable[Axis], held: Groups) -> Dims:
     """Return one dimension per axis, of length 1 for those that are not `held`."""
     return [(axis,) if axis in held else () for axis in axes]
-
-
-def runs(axes: Groups, refs: Sequence[Ref]) -> Dims:
-    """Merge neighbouring axes that each of `refs` also has side by side, or lacks."""
-
-    def joined(first: Axis, second: Axis, ref: Ref) -> bool:
-        return ref.has_run((first, second)) if first in ref.axes else second not in ref.axes
-
-    found: list[Groups] = [axes[:1]]
-    for axis in axes[1:]:
-        if all(joined(found[-1][-1], axis, ref) for ref in refs):
-            found[-1] += (axis,)
-        else:
-            found.append((axis,))
-    return found
 
 
 def broadcast(dims: Dims, ref: Ref) -> Dims:

@@ -59,7 +59,7 @@ class Ways:
     def of(self, op: Op) -> Iterator[Way]:
         """Yield the ways of an operation whose inputs are in memory order."""
         if isinstance(op, Product):
-            summed = tuple(axis for axis in op.all_axes if axis not in op.axes)
+            summed = op.summed_axes
             yield from self._gemms(op, summed) if summed else self._elementwise(op)
             if summed:
                 yield from self._direct(op)
@@ -114,8 +114,7 @@ class Ways:
     def for_vectors(self, op: Op) -> Iterator[Way]:
         """Yield loops that end in the last axes of an operand, which generated code vectorises."""
         schedule, into = self._schedule, self._schedule.into_axes
-        summed = tuple(axis for axis in op.all_axes if axis not in op.axes)
-        if not (isinstance(op, Product) and summed):
+        if not (isinstance(op, Product) and (summed := op.summed_axes)):
             return
         most = _SLOWEST_TERM * schedule.swept(op, op.all_axes)
         if not could_repay_building(schedule, op, most) or len(op.all_axes) > _MOST_LOOPS:
