@@ -29,6 +29,7 @@ from tnet.runtime.arrays import (
     common_dtype,
     copy_of,
     refusing_nan,
+    semiring_dtype,
     sizes_from,
 )
 from tnet.runtime.backtracking import backtracker_for
@@ -172,6 +173,7 @@ class Kernel:
         given = {name: as_array(value, name) for name, value in arrays.items()}
         sizes_from(network, self._bound | given, self._request.sizes)
         if semiring := self._options.setting.semiring:
+            semiring_dtype(semiring, common_dtype(given.values()))
             check_no_nan(given.values(), given, semiring)
         for name, array in given.items():
             if self._options.check_symmetry and network.tensors[name].groups:

@@ -5,6 +5,7 @@ figures are ratios to that, taken with OpenBLAS and NumPy on a two-core x86 mach
 order of magnitude matters.
 """
 
+from tnet.backends.numpy.semirings import FEW_TERMS
 from tnet.compiler.schedule import (
     Add,
     Direct,
@@ -34,8 +35,7 @@ _PER_RUN = 120  # for starting each contiguous run
 _PER_JUMP, _WORST_SCATTER = 2000, 200  # for a read from far away, and the most that is per entry
 _SUM_RUN, _EINSUM_RUN = 800, 250  # for starting an inner loop of ndarray.sum, and of numpy.einsum
 _VECTOR_LOOP, _SCALAR_LOOP = 20, 50  # per term of a loop with unit strides, and of any other
-_SEMIRING_CALL = 25 * prices.CALL
-_BEST_TERM, _SOFT_TERM = 80, 500  # of a maximum or a minimum, and of a log-sum-exp
+_SEMIRING_CALL, _FEW_TERMS_CALL = 25 * prices.CALL, 5 * prices.CALL
 _TILE, _CACHE, _LAST_CACHE = 2**12, 2**18, 2**22  # entries that fit in each level of cache
 
 
@@ -138,10 +138,12 @@ def _gemm_ticks(schedule: Schedule, op: Product) -> int:
 
 def _semiring_ticks(schedule: Schedule, op: Op) -> int:
     """Return the time of a semiring's slabs of terms, whose inner loop is the longest run."""
+    if schedule.volume(op.all_axes, op) <= FEW_TERMS:
+        return _FEW_TERMS_CALL * schedule.runs(op)
     sides = (runs(axes, op.inputs) for axes in (op.axes, op.summed_axes))
     run = max(schedule.volume(axes, op) for side in sides for axes in side)
     is_soft = schedule.setting.semiring == "log" and op.summed_axes
-    pace = (_SOFT_TERM if is_soft else _BEST_TERM) + 2 * _SUM_RUN // max(1, run)
+    pace = (prices.SOFT_TERM if is_soft else prices.BEST_TERM) + 2 * _SUM_RUN // max(1, run)
     return _SEMIRING_CALL * schedule.runs(op) + pace * schedule.swept(op, op.all_axes)
 
 

@@ -12,6 +12,7 @@ from tnet.native.stages import Axes, Binary, Operand, Stage
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply}
 
 
+@np.errstate(all="ignore")  # as in the generated code
 def evaluated(
     stages: Sequence[Stage],
     inputs: Sequence[np.ndarray],
@@ -45,8 +46,7 @@ def _value(
     sides = _value(value.left, arrays, operators), _value(value.right, arrays, operators)
     axes = tuple(dict.fromkeys(sides[0][1] + sides[1][1]))
     left, right = (_spread(array, own, axes) for array, own in sides)
-    with np.errstate(all="ignore"):
-        return operators[value.operator](left, right), axes
+    return operators[value.operator](left, right), axes
 
 
 def _read(operand: Operand, arrays: Sequence[np.ndarray]) -> tuple[np.ndarray, Axes]:

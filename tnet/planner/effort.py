@@ -77,7 +77,7 @@ def allowance(objective: Objective, tree: Tree) -> int:
     )
     moved = sum(objective.volume(legs(m)) for mask, parts in tree.items() for m in (mask, *parts))
     moved += sum(map(objective.volume, objective.wiring.on_node))
-    return _CALLS * (work + prices.ENTRY * moved)
+    return _CALLS * (objective.request.pace * work + prices.ENTRY * moved)
 
 
 def full_search(leaves: int) -> int:

@@ -7,4 +7,5 @@ microsecond. Times are counted and never measured, so a plan is the same in ever
 ENTRY = 20  # to read an entry from memory, or to write one
 COPY = 2 * ENTRY  # per entry, when long contiguous runs are moved
 CALL = 40_000  # of a function of NumPy
+BEST_TERM, SOFT_TERM = 80, 500  # of a maximum or minimum in NumPy, and of a log-sum-exp
 TABLE = 1_000  # per entry of a gather's table, which is built once

@@ -57,7 +57,7 @@ class Request:
     a scaling does. The result is symmetrised over each group in `packed_output` and left packed; if
     that makes a symmetric matrix it is `mirrored`, and half may serve. The tensor `never_last` may
     not be the last to join, which keeps an operator's matrix from being formed. A `thrifty` search
-    stops where it would take longer than it could save.
+    stops where it would take longer than it could save, if a multiplication takes `pace` ticks.
 
     The planner fills in the rest for a formula: the `stand_ins` for growing sizes, which all its
     terms must share, and the sizes of the `indices` in its order.
@@ -81,6 +81,7 @@ class Request:
     inline: bool = False
     multiply_out: bool = False
     thrifty: bool = False
+    pace: int = 1
     outline: Outline | None = None
     stand_ins: Mapping[str, int] | None = None
     indices: Mapping[str, Size] = field(default_factory=dict, compare=False)

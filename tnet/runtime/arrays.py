@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike
 
 from tnet.backends.choice import example_length
 from tnet.backends.numpy.helpers import distinct
+from tnet.compiler.setting import SMALL
 from tnet.errors import TnetError, WrongTypeError, counted
 from tnet.network.formula import Formula, needs_signs
 from tnet.network.graph import Network
@@ -69,7 +70,7 @@ def semiring_dtype(semiring: str | None, dtype: np.dtype) -> np.dtype:
 def check_no_nan(arrays: Iterable[np.ndarray], names: Iterable[str], semiring: str) -> None:
     """Refuse NaN, which a semiring's sums would pass over in silence."""
     for array, name in zip(arrays, names, strict=True):
-        if array.dtype.kind == "f" and array.size and math.isnan(array.min()):
+        if math.isnan(np.vdot(array, array) if array.size <= SMALL else array.min()):
             zero = "inf" if semiring == "min-plus" else "-inf"
             raise TnetError(
                 f"{name} holds NaN, which is no number of the {semiring} semiring. "

@@ -55,6 +55,7 @@ class Backtracker:
         schedule = fuse(laid_out(order, setting.for_dtype(program.dtype)))
         self._run = load_module(module_of(schedule))["contract"]
 
+    @np.errstate(invalid="ignore")
     def __call__(self, given: Mapping[str, np.ndarray]) -> tuple[Any, dict[str, int]]:
         """Return the best value, and the position of each index that gives it."""
         arrays = [np.asarray(given[node.tensor.name], self._program.dtype) for node in self._nodes]

@@ -22,6 +22,7 @@ from tnet.errors import MemoryLimitError, TnetError
 from tnet.network.formula import Formula
 from tnet.network.gradient import Derivation, in_brief
 from tnet.network.simplify import without_empty_terms
+from tnet.planner import prices
 from tnet.planner.find import find_order
 from tnet.planner.request import Request
 from tnet.runtime.arrays import MOST_AXES, can_pack, computing_dtype, semiring_dtype
@@ -69,8 +70,10 @@ class Program:
         dtype = np.result_type(dtype, 1.0) if setting.strip_exponent else dtype
         dtype = semiring_dtype(setting.semiring, dtype)
         self._options = limit, least_blocks, setting
-        packs = can_pack(dtype) and not setting.semiring
-        order = find_order(replace(request, pack=request.pack and packs))
+        if setting.semiring:
+            pace = prices.SOFT_TERM if setting.semiring == "log" else prices.BEST_TERM
+            request = replace(request, pack=False, pace=pace)
+        order = find_order(replace(request, pack=request.pack and can_pack(dtype)))
         self._found, self.dtype, self.limit = order, dtype, limit
         compiled = self._compiled(setting)
         if compiled.schedule.routines:

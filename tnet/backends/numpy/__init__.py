@@ -53,7 +53,8 @@ def semiring_dialect(semiring: str) -> Dialect:
     return replace(
         NUMPY.dialect,
         helpers=f"{NUMPY.dialect.helpers} {ring}",
-        names=f"{NUMPY.dialect.names} Semiring SLAB NEGLIGIBLE itertools",
+        names=f"{NUMPY.dialect.names} Semiring SLAB NEGLIGIBLE FEW_TERMS itertools",
+        decorator='@np.errstate(invalid="ignore")',
         sum=f"{ring}.sum({{1}}, {{0}})",
         zeros=zeros,
         accumulator=zeros,

@@ -62,7 +62,8 @@ class Expressions:
         return text if out else f"np.ascontiguousarray({text}, dtype)", apart(op.axes) or [()]
 
     def _in_semiring(self, op: Product | Direct) -> tuple[str, Dims]:
-        kept, summed = runs(op.axes, op.inputs), runs(op.summed_axes, op.inputs)
+        kept = runs(op.axes, op.inputs)
+        summed = runs(op.summed_axes, op.inputs) if op.summed_axes else []
         dims = [*kept, *summed]
         arrays = [
             self._view(ref, [dim if dim and dim[0] in ref.axes else () for dim in dims], op.blocked)

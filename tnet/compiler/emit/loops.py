@@ -118,7 +118,8 @@ class Loops:
         statements = [line for op in body for line in self._statements.of(op)]
         name = self._names.function("block", store.name)
         head = f"def {name}({', '.join([*kept, *fresh, *variables])}):"
-        self.functions.append([head, *indented([*lengths, *statements, f"return {part}"])])
+        lines = [self._views.dialect.decorator, head, *indented([*lengths, *statements])]
+        self.functions.append([*filter(None, lines), f"    return {part}"])
         lists = [f'"{name}"', *(f"[{', '.join(items)}]" for items in (kept, fresh, ranges))]
         return [
             f"for [{', '.join(variables)}], {part} in spread({', '.join(lists)}):",

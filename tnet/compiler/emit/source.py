@@ -106,8 +106,12 @@ class _Writer:
             self._list(bound, "dtype"),
         )
         if self.views.mutable:
-            apply = _function("apply", self._list(rest), self._body(rest, later) + self._ending())
-            return [contract, _function("bind", arguments, [*once, "", *apply, "", "return apply"])]
+            each = self._body(rest, later) + self._ending()
+            once += ["", *_function("apply", self._list(rest), each, dialect.decorator), ""]
+            return [
+                contract,
+                _function("bind", arguments, [*once, "return apply"], dialect.decorator),
+            ]
 
         # What is held goes as an argument, since a compiler would copy a closure into its program.
         read = (ref.name for op in later for ref in op.inputs)

@@ -37,7 +37,7 @@ def search(objective: Objective, leaves: Sequence[int], budget: float) -> Found:
             return Found(greedy, "greedy search, as a call is quick")
         budget = budget if allowed >= effort.full_search(len(leaves)) else 0
     if budget and len(leaves) > QUICK_SEARCH and leaves is objective.wiring.leaves:
-        found = _searched_in_full(replace(objective.request, thrifty=False, budget=budget))
+        found = _searched_in_full(replace(objective.request, thrifty=False, pace=1, budget=budget))
         objective.wiring.learn(found.tree)
         return found
     return _search(objective, leaves, budget)
