@@ -39,7 +39,7 @@ notebooks: $(DEV)/installed
 
 # Add ONLY=kernels for one part; docs/benchmarks.md lists them.
 benchmarks: $(DEV)/installed
-	$(DEV)/bin/pip install --quiet pytblis quimb optuna
+	$(DEV)/bin/pip install --quiet pytblis quimb optuna pyttb
 	-$(DEV)/bin/pip install --quiet --only-binary :all: kahypar cotengrust  # peers only: GPL and AGPL
 	$(DEV)/bin/python -m benchmarks $(ONLY)
 

@@ -18,6 +18,7 @@ PARTS = (
     "planner",
     "circuits",
     "semirings",
+    "sparse_operands",
     "scale",
     "tables",
     "expectations",

@@ -6,7 +6,6 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
-import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -108,11 +107,6 @@ def test_a_mask_is_not_ignored_in_silence():
     for call in (tnet.compile(tnet.from_einsum("i->", ["d"])), lambda a: tnet.einsum("i->", a)):
         with pytest.warns(UserWarning, match="mask of .* is ignored"):
             assert call(masked) == 3
-
-
-def test_a_sparse_array_is_refused_with_the_mend():
-    with pytest.raises(tnet.TnetError, match=r"sparse.*toarray"):
-        tnet.einsum("ij->", scipy.sparse.eye_array(3))
 
 
 def test_used_kernels_and_operators_go_to_other_processes(rng):

@@ -107,5 +107,5 @@ def memory_order(order: str | None, arrays: Sequence[np.ndarray]) -> Any:
     if letter not in ("K", "C", "F", "A"):
         raise TnetError(f"order must be 'K', 'C', 'F' or 'A', not {order!r}.")
     if letter == "A":
-        return "F" if all(array.flags.f_contiguous for array in arrays) else "C"
+        return "F" if all(type(a) is np.ndarray and a.flags.f_contiguous for a in arrays) else "C"
     return letter

@@ -21,11 +21,11 @@ from tnet.backends.choice import (
     example_length,
     is_compiling,
 )
-from tnet.backends.conversion import as_array
 from tnet.backends.handles import new_handle
 from tnet.backends.numpy import NUMPY
 from tnet.backends.numpy.helpers import converted
 from tnet.backends.numpy.semirings import BY_NAME
+from tnet.backends.numpy.sparse import Sparse
 from tnet.cache import cached, shared_table
 from tnet.compiler.setting import SMALL, Setting, Strides, checked_native
 from tnet.errors import TnetError, WrongTypeError
@@ -39,6 +39,7 @@ from tnet.runtime.arrays import check_no_nan, checked_dtype, semiring_dtype
 from tnet.runtime.interpreter import interpreted
 from tnet.runtime.neighbours import program_near
 from tnet.runtime.programs import Program, Target
+from tnet.runtime.sparse_arrays import as_operand, nonzeros_of, rounded_count, squeezed
 
 _CALLS_KEPT = 1024
 _WORTH_ORDERING = 2**15  # entries of a result, whose copy into another order is worth a plan
@@ -65,7 +66,7 @@ def einsum(
     *operands
         Subscripts and arrays, or arrays interleaved with lists of labels: any number of
         non-negative integers or other hashable values. An array that is passed twice is one
-        tensor, so work on it is shared.
+        tensor, so work on it is shared. Arrays may be sparse, as for a `Kernel`.
     out : ndarray, optional
         Where to put the result. It may overlap an input.
     dtype : data-type, optional
@@ -118,9 +119,12 @@ def einsum(
     for place, value in enumerate(values):
         copies.append(first := places.setdefault(id(value), place))
         if first == place:
-            array = value if type(value) is np.ndarray else as_array(value, f"Operand {place}")
+            array: Any = (
+                value if type(value) is np.ndarray else as_operand(value, f"Operand {place}")
+            )
             arrays.append(array)
-            facts.append((array.shape, array.strides, array.dtype))
+            layout = array.strides if type(array) is np.ndarray else rounded_count(array)
+            facts.append((array.shape, layout, array.dtype))
     if out is not None:
         if not isinstance(out, np.ndarray):
             raise WrongTypeError(f"out= must be a NumPy array, not a {type(out).__name__}.")
@@ -284,18 +288,16 @@ class _Call:
         self.fill: Callable[..., Any] | None = None
         if 0 in problem.lengths.values():
             return
-        is_plain = not (
-            setting.native or setting.semiring or problem.ordering or target.memory_limit
-        )
+        is_special = setting.native or setting.semiring or any(type(a) is Sparse for a in arrays)
+        is_plain = not (is_special or problem.ordering or target.memory_limit)
         if is_plain and has_arithmetic(dtype) and (contract := problem.interpreted()):
             self.contract = contract
             return
-        self.request, self.sizes = problem.request()
-        setting = setting.on(
-            dict(zip(self.request.network.tensors, self._inputs(arrays), strict=True))
-        )
+        request, self.sizes = problem.request()
+        named = dict(zip(request.network.tensors, self._inputs(arrays), strict=True))
+        self.request, setting = request.with_nonzeros(nonzeros_of(named)), setting.on(named)
         self.contract = lambda *given: self._started(setting)(*given)
-        if setting.semiring:
+        if setting.semiring or self.request.nonzeros:
             return
         if out is not None and out.size > SMALL and out.dtype == dtype and type(out) is np.ndarray:
             strides = Strides.of(out.squeeze())
@@ -313,8 +315,14 @@ class _Call:
         self.contract = self.program(setting).start({})
         return self.contract
 
-    def _inputs(self, arrays: Sequence[np.ndarray]) -> Sequence[np.ndarray]:
-        return arrays if self.as_given else [converted(a.squeeze(), self.dtype) for a in arrays]
+    def _inputs(self, arrays: Sequence[Any]) -> Sequence[Any]:
+        if self.as_given:
+            return arrays
+        dtype = self.dtype
+        return [
+            squeezed(a, dtype) if type(a) is Sparse else converted(a.squeeze(), dtype)
+            for a in arrays
+        ]
 
     def run(self, arrays: Sequence[np.ndarray]) -> Any:
         if self.fill is not None:

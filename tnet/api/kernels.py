@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tnet.api.plans import Plan, plan_of
-from tnet.backends.conversion import as_array
+from tnet.backends.numpy.sparse import Sparse
 from tnet.cache import Recent
 from tnet.compiler.memory import checked_limit
 from tnet.compiler.setting import SMALL, Setting
@@ -35,6 +35,7 @@ from tnet.runtime.arrays import (
 from tnet.runtime.backtracking import backtracker_for
 from tnet.runtime.neighbours import program_near
 from tnet.runtime.programs import Program, Target, program_for
+from tnet.runtime.sparse_arrays import as_operand, nonzeros_of, rounded_count
 from tnet.runtime.symmetry_checks import check_symmetric
 
 _SHAPES_KEPT = 64
@@ -72,7 +73,8 @@ class Kernel:
     Arrays go by name, or by position in the order of ``network.tensors``: that of first use for a
     network, and of the declarations for a formula. They are never modified, and the result is a new
     array of their common dtype, in whichever memory order was cheapest. A formula with several
-    results gives a tuple. Kernels can be pickled.
+    results gives a tuple. Any array may be a sparse one of SciPy's or of pydata's ``sparse``; the
+    result is dense. Kernels can be pickled.
 
     Examples
     --------
@@ -113,7 +115,7 @@ class Kernel:
         ready = self._ready.get(key)
         if ready is None:
             if None in key or len(key) != len(self._names):
-                given = list(map(as_array, self._in_order(given, {}), self._names))
+                given = list(map(as_operand, self._in_order(given, {}), self._names))
             ready = self._prepared(given)
         for place, tensor in self._to_check:
             check_symmetric(tensor, given[place], limit=self._options.target.memory_limit)
@@ -146,8 +148,8 @@ class Kernel:
             self._warn_of_order()
         given = dict(zip(self._names, self._in_order(arrays, named), strict=True))
         self.check(**given)
-        every = self._bound | {name: as_array(value, name) for name, value in given.items()}
-        if empty := [name for name, array in every.items() if not array.size]:
+        every = self._bound | {name: as_operand(value, name) for name, value in given.items()}
+        if empty := [name for name, array in every.items() if 0 in array.shape]:
             raise TnetError(f"{empty[0]} is empty, so its indices have no position to take.")
         dtype = common_dtype(every.values())
         program, sizes = self._program_of(every, dtype, self._options.setting, frozenset())
@@ -164,13 +166,13 @@ class Kernel:
 
     @staticmethod
     def _copies(arrays: Mapping[str, Any]) -> dict[str, np.ndarray]:
-        return {name: copy_of(as_array(value, name)) for name, value in arrays.items()}
+        return {name: copy_of(as_operand(value, name)) for name, value in arrays.items()}
 
     def check(self, /, **arrays: ArrayLike) -> None:
         """Raise the error that a call would for these arrays' names, shapes or symmetry."""
         network = self._request.network
         checks.checked_bound(network, arrays)
-        given = {name: as_array(value, name) for name, value in arrays.items()}
+        given = {name: as_operand(value, name) for name, value in arrays.items()}
         sizes_from(network, self._bound | given, self._request.sizes)
         if semiring := self._options.setting.semiring:
             semiring_dtype(semiring, common_dtype(given.values()))
@@ -226,19 +228,18 @@ class Kernel:
         return self._program(self._known_sizes(), self._usual_dtype())
 
     def _request_at(self, sizes: Mapping[str, int]) -> Request:
-        return replace(self._request, sizes=sizes, bound=frozenset(self._bound))
+        request = replace(self._request, sizes=sizes, bound=frozenset(self._bound))
+        return request.with_nonzeros(nonzeros_of(self._bound))
 
     def _program(self, sizes: Mapping[str, int], dtype: np.dtype) -> Program:
         target = self._options.target
         return program_for(self._request_at(sizes), dtype, target, self._usual_setting())
 
-    def _prepared(self, given: Sequence[np.ndarray]) -> Ready:
-        key = tuple(
-            [(a.shape, a.dtype, a.strides) if a.size > SMALL else (a.shape, a.dtype) for a in given]
-        )
+    def _prepared(self, given: Sequence[Any]) -> Ready:
+        key = tuple(map(_facts_of, given))
         if (ready := self._ready.get(key)) is None:
             arrays = self._bound | dict(
-                zip(self._names, map(as_array, given, self._names), strict=True)
+                zip(self._names, map(as_operand, given, self._names), strict=True)
             )
             dtype, setting = common_dtype(arrays.values()), self._options.setting.on(arrays)
             warn_of_stars(self.network, dtype)
@@ -257,10 +258,11 @@ class Kernel:
         shapes = [(name, *array.shape) for name, array in arrays.items()]
         # Symbolic lengths are compared in each call, which is how a graph learns that they agree.
         is_symbolic = any(type(length) is not int for _, *shape in shapes for length in shape)
-        key = None if is_symbolic else (bound, dtype, setting, *shapes)
+        nonzeros = nonzeros_of(arrays)
+        key = None if is_symbolic else (bound, dtype, setting, *shapes, *nonzeros.items())
         if (found := self._programs.get(key)) is None:
             sizes = sizes_from(self.network, arrays, self._request.sizes)
-            request = replace(self._request, bound=bound)
+            request = replace(self._request, bound=bound).with_nonzeros(nonzeros)
             inferred = {name: size for name, size in sizes.items() if name not in request.sizes}
             found = program_near(request, inferred, dtype, self._options.target, setting), sizes
             if key is not None:
@@ -303,7 +305,7 @@ class Kernel:
         net = Formula.of(self.network)
         unused = set(self._names).difference(given, *(equation.uses for equation in net.equations))
         arrays = {
-            n: v if hasattr(v, "shape") else as_array(v, n) for n, v in given.items() if unused
+            n: v if hasattr(v, "shape") else as_operand(v, n) for n, v in given.items() if unused
         }
         sizes: dict[Any, int] = sizes_from(net, self._bound | arrays, self._request.sizes)
         shapes: dict[str, Any] = {
@@ -318,6 +320,13 @@ class Kernel:
 
     def __repr__(self) -> str:
         return f"<tnet kernel {self.network.name}({', '.join(self._names)})>"
+
+
+def _facts_of(array: Any) -> tuple[Any, ...]:
+    """Return all that a program depends on. A small array is copied, so its strides are not."""
+    if isinstance(array, Sparse):
+        return array.shape, array.dtype, rounded_count(array)
+    return (array.shape, array.dtype, array.strides)[: 2 + (array.size > SMALL)]
 
 
 def _agreeing(names: Sequence[str], declared: Sequence[str]) -> float:

@@ -21,6 +21,7 @@ from tnet.api.plans import Plan, plan_of
 from tnet.api.spectators import Part, SumOfParts, block_width, cores
 from tnet.api.subsets import SIGNS, SubsetCoordinates
 from tnet.backends.conversion import as_array
+from tnet.backends.numpy.sparse import Sparse, as_sparse
 from tnet.compiler import library_timing, memory, timing
 from tnet.compiler.limits import limit_for
 from tnet.compiler.setting import Setting, checked_native
@@ -35,6 +36,7 @@ from tnet.planner.symmetry import Symmetry
 from tnet.planner.wiring import Wiring
 from tnet.runtime.arrays import common_dtype, sizes_from
 from tnet.runtime.programs import Program, Target, program_for
+from tnet.runtime.sparse_arrays import nonzeros_of
 
 _FEWEST_HALVED = 2**21  # entries; a matrix that stays in cache is applied faster in one piece
 _ENTRIES_PER_NONZERO = 6  # of a sparse matrix while it is built: its values, and its indices
@@ -191,6 +193,7 @@ class Operator(LinearOperator):
         request = Request(
             net, self._sizes, timed=True, budget=use.budget, packed_output=packed, mirrored=mirrored
         )
+        request = request.with_nonzeros(nonzeros_of(self._arrays))
         matrix = math.prod(self.shape) * self.dtype.itemsize // (1 + mirrored)
         try:
             if matrix <= (target.memory_limit or 0):
@@ -289,7 +292,7 @@ def operator(
     net : Network or Formula
         With a bar between its rows and columns.
     arrays : mapping from str to array_like
-        One array per tensor.
+        One array per tensor. Any may be sparse, as for a `Kernel`.
     symmetric : bool, "antisymmetric" or "subsets"
         True restricts rows and columns to symmetric tensors. Vectors are then orthonormal
         coordinates, one per sorted index tuple; see `Operator.pack` and `Operator.unpack`. The
@@ -342,7 +345,9 @@ def operator(
         target,
         checked_native(native),
     )
-    return Operator(net, {name: np.asarray(a, dtype) for name, a in given.items()}, use, store)
+    for name, array in given.items():
+        given[name] = (as_sparse if isinstance(array, Sparse) else np.asarray)(array, dtype)
+    return Operator(net, given, use, store)
 
 
 def _check_symmetric_sides(net: Network | Formula) -> None:

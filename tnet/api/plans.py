@@ -82,7 +82,13 @@ class Plan:
     @cached_property
     def steps(self) -> tuple[Step, ...]:
         """The steps that run. A subnetwork that recurs has its steps once."""
-        return steps_of(self._order)
+        steps = steps_of(self._order)
+        if not self._request.nonzeros:
+            return steps
+        counts = [0] * len(steps)
+        for op in self._schedule.ops:
+            counts[op.step] += library_timing.multiplications(self._schedule, op)
+        return tuple(replace(s, multiplications=n) for s, n in zip(steps, counts, strict=True))
 
     @property
     def optimal(self) -> bool:

@@ -8,8 +8,17 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from tnet.api.steps import GemmShape, Step
-from tnet.compiler.memory import format_bytes
-from tnet.compiler.schedule import Repack, Slice, Store, Transpose
+from tnet.compiler.memory import bytes_of, format_bytes
+from tnet.compiler.schedule import (
+    OverNonzeros,
+    Repack,
+    Slice,
+    SparseOp,
+    SparseProduct,
+    Store,
+    Transpose,
+)
+from tnet.compiler.sparse_timing import is_generated
 from tnet.errors import counted
 from tnet.network.formula import Formula
 from tnet.network.gradient import LargeGradient
@@ -110,6 +119,7 @@ def title(request: Request, ranges: Mapping[str, str]) -> list[str]:
         powers = {**{name: f"{power:g}" for name, power in request.scaling.items()}, **ranges}
         growth = [f"{name} = {base}^{power}" for name, power in powers.items() if name != base]
         facts.append(", ".join([f"as {base} grows", *growth]))
+    facts += [f"{name} has about {count:,} nonzeros" for name, count in request.nonzeros.items()]
     if request.omega:
         facts.append(f"ω from {request.omega.name}")
     return [*lines, *filter(None, ["; ".join(filter(None, facts))])]
@@ -158,6 +168,15 @@ def _columns(plan: Plan) -> Iterator[tuple[str, str, Callable[[int], tuple[str, 
 
     yield "#", "r", lambda number: (str(number + 1), "")
     yield "step", "l", action
+    if request.nonzeros:
+        yield (
+            "runs as",
+            "l",
+            lambda n: (_sparse_way(plan, n) or shape(steps[n], steps[n].shape), ""),
+        )
+        yield "multiplications", "r", lambda n: (_number(steps[n].multiplications or 0), "")
+        yield "memory", "r", lambda n: (format_bytes(_bytes_made(plan, n)), "")
+        return
     yield (
         "GEMM m × k × n",
         "l",
@@ -171,6 +190,23 @@ def _columns(plan: Plan) -> Iterator[tuple[str, str, Callable[[int], tuple[str, 
     yield "memory", "r", both(lambda s: leading_term(s.memory), size)
     if request.scaling:
         yield "ω exponent" if request.omega else "exponent", "l", exponent
+
+
+def _sparse_way(plan: Plan, number: int) -> str:
+    """Return how a step reads a sparse value; nothing if it reads none."""
+    schedule = plan._schedule
+    ops = [op for op in schedule.ops if isinstance(op, SparseOp)]
+    for op in (op for op in ops if op.step == number and not op.name.startswith("%dense")):
+        if not isinstance(op, OverNonzeros):
+            return "sparse product" if isinstance(op, SparseProduct) else "sparse sum"
+        return "loop over nonzeros" + ", native" * is_generated(schedule, op)
+    hosts = (op for op in ops if isinstance(op, OverNonzeros) and number in op.fused)
+    return next((f"part of {op.step + 1}" for op in hosts), "")
+
+
+def _bytes_made(plan: Plan, number: int) -> int:
+    own = (op for op in plan._schedule.ops if op.step == number)
+    return max((bytes_of(plan._schedule, op, plan._itemsize) for op in own), default=0)
 
 
 def _remarks(plan: Plan, number: int) -> str:
@@ -203,7 +239,7 @@ def _copies(plan: Plan) -> list[Transpose]:
 def _totals(plan: Plan) -> dict[str, str]:
     request = plan._request
     totals = {}
-    if request.network.size_names:
+    if request.network.size_names and not request.nonzeros:
         totals["cost"] = str(plan.cost)
         totals["entries held"] = str(plan.memory)
     if request.scaling:

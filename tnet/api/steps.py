@@ -43,7 +43,8 @@ class Step:
     cost, memory : Polynomial
         The multiplications, and the entries of the result.
     multiplications : int or None
-        `cost` as a number, if the sizes are known.
+        `cost` as a number, if the sizes are known. With sparse operands, the number that is
+        expected from their nonzeros; the shapes and polynomials are still those of dense arrays.
     exponent : float or None
         The growth exponent under the plan's cost model, if the plan has a scaling.
     symmetry, antisymmetry : tuple of tuples of str

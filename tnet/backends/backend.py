@@ -52,6 +52,7 @@ USUAL_HELPERS = (
     "common_dtype as_factor symmetric zeros accumulator gather sorted_products cut put sweep "
     "plus_on_diagonal"
 )
+SPARSE_HELPERS = "as_sparse over_nonzeros matrix_times sparse_product sparse_sum"
 EXPONENT_HELPERS = "stripped shares plus_on_diagonal"
 
 

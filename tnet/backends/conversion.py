@@ -33,11 +33,19 @@ def is_python_numbers(value: Any) -> bool:
     return isinstance(value, list | tuple) or type(value) in (bool, int, float, complex)
 
 
+def is_sparse(value: Any) -> bool:
+    """Tell whether a value is a sparse array of SciPy's or of pydata's, without importing them."""
+    scipy, pydata = sys.modules.get("scipy.sparse"), sys.modules.get("sparse")
+    return bool(scipy and scipy.issparse(value)) or isinstance(
+        value, getattr(pydata, "SparseArray", ())
+    )
+
+
 def _check_dense(value: Any, name: str) -> None:
     """Refuse a sparse array, and warn of a mask: NumPy would convert either in silence."""
     if type(value).__module__.startswith(("scipy.sparse", "sparse.", "jax.experimental.sparse")):
         mend = "toarray" if hasattr(value, "toarray") else "todense"
-        raise WrongTypeError(f"{name} is sparse, and kernels are dense. Call its .{mend}() first.")
+        raise WrongTypeError(f"{name} is sparse, and must be dense here. Call its .{mend}() first.")
     if "numpy.ma" in sys.modules and np.ma.isMaskedArray(value) and np.ma.is_masked(value):
         warnings.warn(
             f"The mask of {name} is ignored: the values under it count. To leave them out of "

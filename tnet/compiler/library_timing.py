@@ -16,10 +16,12 @@ from tnet.compiler.schedule import (
     Schedule,
     Slice,
     SortedProduct,
+    SparseOp,
     Store,
     Transpose,
     runs,
 )
+from tnet.compiler.sparse_timing import sparse_multiplications, sparse_ticks
 from tnet.network.coefficient import ONE
 from tnet.planner import prices
 from tnet.planner.request import Groups
@@ -41,6 +43,8 @@ _TILE, _CACHE, _LAST_CACHE = 2**12, 2**18, 2**22  # entries that fit in each lev
 
 def library_ticks(schedule: Schedule, op: Op) -> int:
     """Return the time of an operation over one call."""
+    if isinstance(op, SparseOp):
+        return sparse_ticks(schedule, op)
     shunned = schedule.setting.cores == "routines" and wakes_blas(schedule, op)
     return (_work_ticks(schedule, op) + paging_ticks(schedule, op)) * (_SHUNNED if shunned else 1)
 
@@ -101,6 +105,8 @@ def _work_ticks(schedule: Schedule, op: Op) -> int:
 
 def multiplications(schedule: Schedule, op: Op) -> int:
     """Return the multiplications of an operation over one call; a sum counts one per entry."""
+    if isinstance(op, SparseOp):
+        return sparse_multiplications(schedule, op)
     if isinstance(op, Add):
         works = op.continues or (op.term is not None and op.coefficient != ONE)
         return schedule.swept(op, op.free_axes) * works

@@ -28,7 +28,6 @@ _TOLERABLE_SLOWDOWN = 2
 _MOST_SLICINGS = 4  # each with more cuts, where the planner's estimate of memory was too low
 _LAYOUT_FACTOR = 2  # by which layout and fusion are taken to change the memory at most
 _ROUGHNESS = 4  # and by which the full search for the blocks of a short term may beat the rough
-_TRIFLE = 2**24  # bytes, for which asking the system takes longer than the call
 _SLICED = ", then sliced"
 
 
@@ -91,7 +90,7 @@ def within_available(
 ) -> Compiled:
     """Return a schedule within half the free memory or, failing that, within all of it."""
     held = memory.peak_bytes(lower(order, setting), itemsize)
-    if least_blocks == 1 and _LAYOUT_FACTOR * held <= _TRIFLE:
+    if least_blocks == 1 and _LAYOUT_FACTOR * held <= memory.TRIFLE:
         return Compiled(order, fuse(laid_out(order, setting)))
     try:
         half = memory.default_limit()
@@ -121,7 +120,7 @@ class _Search:
         request, lowered = self.order.request, slice_indices(lower(self.order, self.setting))
         is_large = request.most_nodes > exhaustive.MOST_LEAVES
         keeps_its_form = self.order.outline or request.packed_output or request.never_last
-        may_slice = bool(request.slices) or (is_large and not keeps_its_form)
+        may_slice = bool(request.slices) or (is_large and not (keeps_its_form or request.nonzeros))
         may_block = not (request.slices or (may_slice and len(lowered.ops) > LONG_SCHEDULE))
         # A large network takes long to lay out, so that waits until it may be of use.
         is_far_off = (is_large or may_slice) and self.held(lowered) > _LAYOUT_FACTOR * self.room

@@ -6,6 +6,7 @@ from functools import reduce
 from operator import truediv
 from typing import Any
 
+from tnet.compiler.passes.sparsity import keep_sparse
 from tnet.compiler.schedule import Add, Op, Product, Reduce, Ref, Repack, Schedule, Transpose
 from tnet.compiler.setting import Setting
 from tnet.network.coefficient import ONE, Coefficient
@@ -67,7 +68,7 @@ def lower(order: Order, setting: Setting) -> Schedule:
             )
         results.append(ref)
         taken.add(ref.name)
-    return Schedule(
+    schedule = Schedule(
         order.request,
         tuple(sorted(ops, key=lambda op: not op.hoisted)),
         tuple(results),
@@ -75,6 +76,7 @@ def lower(order: Order, setting: Setting) -> Schedule:
         tuple(contraction.part for contraction in order.contractions) or (0,),
         setting,
     )
+    return keep_sparse(schedule)
 
 
 def _in_range(coefficient: Coefficient, order: Order, setting: Setting) -> list[Coefficient]:

@@ -16,12 +16,16 @@ from tnet.compiler.schedule import (
     Schedule,
     Slice,
     SortedProduct,
+    SparseProduct,
+    SparseSum,
     Store,
     Transpose,
 )
 from tnet.compiler.translation import Translation
 from tnet.errors import TnetError
 from tnet.native.partitions import partial_limit, scratch_limit
+
+TRIFLE = 2**24  # bytes, for which asking the system takes longer than the call
 
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _UNITS |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
@@ -72,7 +76,7 @@ def profile(schedule: Schedule, itemsize: int) -> list[int]:
     """Return the bytes held during each operation: all but the inputs."""
     changes = [0] * (len(schedule.ops) + 2)
     for name, span in lifetimes(schedule).items():
-        size = itemsize * schedule.entries(schedule.writers[name])
+        size = bytes_of(schedule, schedule.writers[name], itemsize)
         changes[span.start] += size
         changes[span.stop] -= size
     held = sum(_table_bytes(schedule, op, itemsize) for op in schedule.ops)
@@ -81,6 +85,14 @@ def profile(schedule: Schedule, itemsize: int) -> list[int]:
         held += change
         levels.append(held + _scratch(schedule, op, itemsize))
     return levels
+
+
+def bytes_of(schedule: Schedule, op: Op, itemsize: int) -> int:
+    """Return the bytes of an operation's result. A loop over nonzeros shares their coordinates."""
+    size = itemsize * schedule.entries(op)
+    if isinstance(op, SparseProduct | SparseSum):
+        size += _INDEX_BYTES * op.places * max(1, len(op.sparse) - 1)
+    return size
 
 
 def peak_bytes(schedule: Schedule, itemsize: int) -> int:

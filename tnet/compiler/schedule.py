@@ -200,6 +200,57 @@ class Add(Op):
 
 
 @dataclass(frozen=True, kw_only=True)
+class SparseOp(Op):
+    """Read a sparse value. The result has so many `places` on its `sparse` axes, if it has any."""
+
+    sparse: frozenset[Axis]
+    places: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class OverNonzeros(SparseOp):
+    """Multiply the first input by dense ones, in one loop over its `nonzeros` on the `listed` axes.
+
+    It does the work of the `fused` steps too.
+    """
+
+    listed: frozenset[Axis]
+    nonzeros: int
+    fused: tuple[int, ...] = ()
+
+    @property
+    def inner_axes(self) -> Groups:
+        """The axes that are looped over for each nonzero."""
+        return tuple([axis for axis in self.all_axes if axis not in self.listed])
+
+    @property
+    def matrix_axis(self) -> Axis | None:
+        """The axis that is summed, if this is a sparse matrix times a dense one or times ones."""
+        (first, *others), summed = self.inputs, self.summed_axes
+        if self.sparse or others[1:] or not len(first.axes) == len(self.listed) == 2:
+            return None
+        is_product = len(summed) == 1 and {*summed, *self.axes[:1]} == self.listed
+        rest = self.axes[1:]
+        lies_so = all(set(r.axes) == {*summed, *rest} and r.has_run(rest) for r in others)
+        return summed[0] if is_product and lies_so else None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SparseProduct(SparseOp):
+    """Multiply two sparse values in SciPy: so many `terms`, from so many entries `read`."""
+
+    terms: int
+    read: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class SparseSum(SparseOp):
+    """Carry out an `addition` whose sum and term are both sparse."""
+
+    addition: Add
+
+
+@dataclass(frozen=True, kw_only=True)
 class Slice(Op):
     """Take the current block of a value from outside the loop. A `strided` one stays in place."""
 
@@ -329,6 +380,8 @@ class Schedule:
         """Return the entries that the result of an operation takes."""
         if op.is_inner or self.store_filled_by(op) or (isinstance(op, Slice) and op.is_view):
             return 0
+        if isinstance(op, SparseOp) and op.sparse:
+            return op.places * self.volume(set(op.axes) - op.sparse)
         if isinstance(op, Store) and op.loops[0].mirror:
             return self.swept(op, op.axes)
         return self.volume(op.axes, None if isinstance(op, Store) else op)

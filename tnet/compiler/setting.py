@@ -79,7 +79,8 @@ class Setting:
 
     def on(self, arrays: Mapping[str, np.ndarray]) -> Setting:
         """Return the setting of a call on these NumPy arrays."""
-        apart = ((n, a) for n, a in arrays.items() if a.size > SMALL and not a.flags.c_contiguous)
+        dense = ((name, array) for name, array in arrays.items() if isinstance(array, np.ndarray))
+        apart = ((n, a) for n, a in dense if a.size > SMALL and not a.flags.c_contiguous)
         strides = tuple([(name, Strides.of(array)) for name, array in apart])
         return replace(self, strides=strides) if strides else self
 

@@ -8,7 +8,8 @@ import math
 from collections.abc import Sequence
 
 from tnet.compiler.library_timing import library_ticks, paging_ticks
-from tnet.compiler.schedule import Op, Product, Schedule, Store
+from tnet.compiler.schedule import Op, Product, Schedule, SparseOp, Store
+from tnet.compiler.sparse_timing import sparse_multiplications
 from tnet.compiler.translation import Translation, can_generate
 from tnet.native.estimates import can_share_loops, work_of
 from tnet.planner import prices
@@ -59,8 +60,13 @@ def could_repay_building(schedule: Schedule, op: Op, time: int) -> bool:
 
 def supposed_calls(schedule: Schedule) -> int:
     """Return the calls to plan for, if none were stated. The quicker a call, the more are made."""
-    swept, calling = schedule.swept, [op for op in schedule.ops if not op.hoisted]
-    time = sum(swept(op, op.all_axes) + prices.COPY * swept(op, op.axes) for op in calling)
+
+    def rough_ticks(op: Op) -> int:
+        if isinstance(op, SparseOp):
+            return prices.LOOP_TERM * sparse_multiplications(schedule, op)
+        return schedule.swept(op, op.all_axes) + prices.COPY * schedule.swept(op, op.axes)
+
+    time = sum(rough_ticks(op) for op in schedule.ops if not op.hoisted)
     return min(max(_SUPPOSED_USE // max(1, time), _FEWEST_SUPPOSED), _MOST_SUPPOSED)
 
 

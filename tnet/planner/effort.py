@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from tnet.network.formula import Formula
 from tnet.network.graph import Network
 from tnet.planner import prices
-from tnet.planner.objective import Objective
+from tnet.planner.objective import Objective, SparseObjective, objective_for
 from tnet.planner.request import Request
 from tnet.planner.searches import exhaustive
 from tnet.planner.searches.greedy import greedy_tree
@@ -62,7 +62,9 @@ def pays_in_full(request: Request) -> bool:
     total = 0
     for equation in Formula.of(request.network).equations if request.budget else ():
         for term in (t for t in equation.terms if len(t.nodes) > 1 and not t.has_delta):
-            objective = Objective(replace(request, network=Network(term.nodes, equation.output)))
+            objective = objective_for(
+                replace(request, network=Network(term.nodes, equation.output))
+            )
             total += objective.total(greedy_tree(objective, objective.wiring.leaves))
             if _CALLS * total >= _FEWEST_TERMS * _PER_TERM:
                 return True
@@ -71,6 +73,8 @@ def pays_in_full(request: Request) -> bool:
 
 def allowance(objective: Objective, tree: Tree) -> int:
     """Return the time that may go into bettering a tree."""
+    if isinstance(objective, SparseObjective):
+        return _CALLS * objective.total(tree)
     legs = objective.wiring.legs
     work = sum(
         objective.volume(legs(a) | legs(b)) * objective.repeats(a | b) for a, b in tree.values()

@@ -12,6 +12,7 @@ from tnet.network.formula import Formula
 from tnet.planner import prices
 from tnet.planner.omega import OmegaTable
 from tnet.planner.request import Request
+from tnet.planner.sparsity import Storage, best_way, smaller_of
 from tnet.planner.wiring import Tree, Wiring, bits, sides, union
 
 Cost = Any  # an int, or Exponents
@@ -54,16 +55,23 @@ class Objective:
         """Return how often the nodes in `mask` are contracted: once if all are bound."""
         return self.request.calls if mask & self.unbound else 1
 
-    def product(self, left: int, right: int, kept: int, mask: int) -> Cost:
-        """Price the product that forms `mask`, from its operands' legs and the legs it keeps."""
+    def entries(self, mask: int, legs: int) -> int:
+        """Return how many numbers are held for a set of nodes with these legs."""
+        return self.volume(legs)
+
+    def product(self, left: int, right: int, kept: int, mask: int, part: int = 0) -> Cost:
+        """Price the product that forms `mask`, from its operands' legs and the legs it keeps.
+
+        `part` has the nodes of the left operand, if there are two.
+        """
         volume = self.volume
         moved = self.entry_price and volume(left) + volume(right) + volume(kept)
         return (volume(left | right) + self.entry_price * moved) * self.repeats(mask)
 
     def join(self, left: int, right: int) -> Cost:
         """Price the product of two sets of nodes."""
-        legs = self.wiring.legs
-        return self.product(legs(left), legs(right), self.wiring.joined(left, right), left | right)
+        legs, kept = self.wiring.legs, self.wiring.joined(left, right)
+        return self.product(legs(left), legs(right), kept, left | right, left)
 
     def total(self, tree: Tree) -> Cost:
         """Price a whole tree, with nothing shared or packed."""
@@ -72,6 +80,48 @@ class Objective:
     def forbids(self, mask: int) -> bool:
         """Tell whether the request rules out forming `mask`."""
         return mask == self._forbidden
+
+
+class SparseObjective(Objective):
+    """Time, where some tensors are sparse."""
+
+    def __init__(self, request: Request) -> None:
+        super().__init__(request)
+        names = (node.tensor.name for node in request.product.nodes)
+        self._counts = {
+            p: request.nonzeros[n] for p, n in enumerate(names) if n in request.nonzeros
+        }
+        self._sparse = union(1 << place for place in self._counts)
+        self._storage = cache(self._storage_of)
+
+    def entries(self, mask: int, legs: int) -> int:
+        """Return how many numbers are held for a set of nodes with these legs."""
+        return self._storage(mask, legs).entries(self.volume)
+
+    def product(self, left: int, right: int, kept: int, mask: int, part: int = 0) -> Cost:
+        """Price a product by the nonzeros that are expected in its operands."""
+        if not part and mask & self._sparse:
+            return prices.ENTRY * self.entries(mask, left) * self.repeats(mask)
+        sides = self._storage(part, left), self._storage(mask ^ part, right)
+        if not any(side.sparse for side in sides):
+            return super().product(left, right, kept, mask)
+        return best_way(*sides, kept, self.volume).ticks * self.repeats(mask)
+
+    def _storage_of(self, mask: int, legs: int) -> Storage:
+        """Return the least of some bounds on the places at which all sparse nodes are nonzero."""
+        nodes, on_node = bits(mask & self._sparse), self.wiring.on_node
+        if mask.bit_count() == 1 and nodes and on_node[nodes[0]] == legs:
+            return Storage(legs, 0, self._counts[nodes[0]])
+        outer = [place for place in nodes if on_node[place] & legs]
+        sparse = legs & union(on_node[place] for place in outer)
+        groups = nodes, outer, *([place] for place in outer)
+        return smaller_of(legs, sparse, min(self._places(g, sparse) for g in groups), self.volume)
+
+    def _places(self, nodes: list[int], legs: int) -> int:
+        """Return how many values of their indices and some `legs` leave all the nodes nonzero."""
+        own = [self.wiring.on_node[place] for place in nodes]
+        counts = math.prod([self._counts[place] for place in nodes])
+        return -(-self.volume(legs | union(own)) * counts // math.prod(map(self.volume, own)))
 
 
 class Exponents(tuple[float, ...]):
@@ -94,13 +144,15 @@ class OmegaObjective(Objective):
         # Rounding lets equal exponents tie, so that the next largest decides.
         self._price = cache(lambda *shape: Exponents([round(table.exponent(*shape), 9)]))
 
-    def product(self, left: int, right: int, kept: int, mask: int) -> Cost:
+    def product(self, left: int, right: int, kept: int, mask: int, part: int = 0) -> Cost:
         """Price a product by the exponent of its shape."""
         return self._price(*map(self._growth, sides(left, right, kept)))
 
 
 def objective_for(request: Request) -> Objective:
     """Return the cost model that the request names."""
+    if request.nonzeros and not request.nonzeros.keys().isdisjoint(request.product.tensors):
+        return SparseObjective(request)
     return Objective(request) if request.omega is None else OmegaObjective(request, request.omega)
 
 

@@ -8,4 +8,7 @@ ENTRY = 20  # to read an entry from memory, or to write one
 COPY = 2 * ENTRY  # per entry, when long contiguous runs are moved
 CALL = 40_000  # of a function of NumPy
 BEST_TERM, SOFT_TERM = 80, 500  # of a maximum or minimum in NumPy, and of a log-sum-exp
+NONZERO = 100  # to follow the coordinates of one
+LOOP_TERM = 10  # of the dense loops for each nonzero
+SPARSE_TERM = 500  # of SciPy's product of sparse matrices, and each entry that it reads
 TABLE = 1_000  # per entry of a gather's table, which is built once

@@ -56,8 +56,10 @@ class Request:
     indices. `inline` avoids computing definitions, and `multiply_out` allows it to lose digits, as
     a scaling does. The result is symmetrised over each group in `packed_output` and left packed; if
     that makes a symmetric matrix it is `mirrored`, and half may serve. The tensor `never_last` may
-    not be the last to join, which keeps an operator's matrix from being formed. A `thrifty` search
-    stops where it would take longer than it could save, if a multiplication takes `pace` ticks.
+    not be the last to join, which keeps an operator's matrix from being formed.
+
+    A `thrifty` search stops where it would take longer than it could save, if a multiplication
+    takes `pace` ticks. The tensors that are sparse have so many `nonzeros`.
 
     The planner fills in the rest for a formula: the `stand_ins` for growing sizes, which all its
     terms must share, and the sizes of the `indices` in its order.
@@ -82,6 +84,7 @@ class Request:
     multiply_out: bool = False
     thrifty: bool = False
     pace: int = 1
+    nonzeros: Mapping[str, int] = field(default_factory=dict)
     outline: Outline | None = None
     stand_ins: Mapping[str, int] | None = None
     indices: Mapping[str, Size] = field(default_factory=dict, compare=False)
@@ -93,6 +96,12 @@ class Request:
         """Return the request for one order. Nothing in a sliced one is shared or packed."""
         share, pack = self.share and not slices, self.pack and not slices
         return replace(self, path=path, slices=slices, share=share, pack=pack)
+
+    def with_nonzeros(self, nonzeros: Mapping[str, int]) -> "Request":
+        """Return the request where some tensors are sparse. Nothing is then packed."""
+        if not (nonzeros or self.nonzeros):
+            return self
+        return replace(self, nonzeros=nonzeros, pack=self.pack and not nonzeros)
 
     def check_complete(self) -> None:
         """Refuse a request that leaves a size open, or is too large."""

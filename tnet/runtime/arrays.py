@@ -9,10 +9,12 @@ from numpy.typing import DTypeLike
 
 from tnet.backends.choice import example_length
 from tnet.backends.numpy.helpers import distinct
+from tnet.backends.numpy.sparse import Sparse
 from tnet.compiler.setting import SMALL
 from tnet.errors import TnetError, WrongTypeError, counted
 from tnet.network.formula import Formula, needs_signs
 from tnet.network.graph import Network
+from tnet.runtime.sparse_arrays import sparse_copy
 
 MOST_AXES = 64  # NumPy's limit
 NOMINAL_SIZE = 32  # decides the order of a contraction whose sizes are not known
@@ -38,8 +40,10 @@ def can_pack(dtype: np.dtype) -> bool:
     return dtype.kind in "fc" and dtype.itemsize >= 4
 
 
-def copy_of(array: np.ndarray) -> np.ndarray:
+def copy_of(array: Any) -> Any:
     """Return a copy in C order. One of a broadcast array is broadcast too."""
+    if isinstance(array, Sparse):
+        return sparse_copy(array)
     copy = np.array(distinct(array), order="C")
     return copy if copy.shape == array.shape else np.broadcast_to(copy, array.shape)
 
@@ -67,9 +71,10 @@ def semiring_dtype(semiring: str | None, dtype: np.dtype) -> np.dtype:
     return np.result_type(dtype, 1.0) if semiring else dtype
 
 
-def check_no_nan(arrays: Iterable[np.ndarray], names: Iterable[str], semiring: str) -> None:
+def check_no_nan(arrays: Iterable[Any], names: Iterable[str], semiring: str) -> None:
     """Refuse NaN, which a semiring's sums would pass over in silence."""
     for array, name in zip(arrays, names, strict=True):
+        array = array.data if isinstance(array, Sparse) else array
         if math.isnan(np.vdot(array, array) if array.size <= SMALL else array.min()):
             zero = "inf" if semiring == "min-plus" else "-inf"
             raise TnetError(

@@ -34,7 +34,7 @@ def program_near(
     """
     if (
         target.client is None
-        and not request.slices
+        and not (request.slices or request.nonzeros)
         and request.most_nodes <= _MOST_NODES_PLANNED_TWICE
     ):
         nearly = tuple(

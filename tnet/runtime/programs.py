@@ -5,20 +5,20 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from tnet.cache import cached
-from tnet.compiler.emit.source import module_of
+from tnet.compiler.emit.source import Module, module_of
 from tnet.compiler.limits import Compiled, room_in, within_available, within_limit
 from tnet.compiler.memory import peak_bytes
 from tnet.compiler.pipeline import schedule_of
 from tnet.compiler.schedule import Add, Schedule
 from tnet.compiler.setting import Setting
 from tnet.compiler.timing import ticks
-from tnet.errors import MemoryLimitError, TnetError
+from tnet.errors import MemoryLimitError, TnetError, WrongTypeError
 from tnet.network.formula import Formula
 from tnet.network.gradient import Derivation, in_brief
 from tnet.network.simplify import without_empty_terms
@@ -27,6 +27,7 @@ from tnet.planner.find import find_order
 from tnet.planner.request import Request
 from tnet.runtime.arrays import MOST_AXES, can_pack, computing_dtype, semiring_dtype
 from tnet.runtime.loading import load_module
+from tnet.runtime.sparse_arrays import check_room
 
 _BLOCKS_PER_WORKER = 2
 
@@ -73,6 +74,8 @@ class Program:
         if setting.semiring:
             pace = prices.SOFT_TERM if setting.semiring == "log" else prices.BEST_TERM
             request = replace(request, pack=False, pace=pace)
+        if request.nonzeros:
+            _check_takes_sparse(request, dtype, setting)
         order = find_order(replace(request, pack=request.pack and can_pack(dtype)))
         self._found, self.dtype, self.limit = order, dtype, limit
         compiled = self._compiled(setting)
@@ -93,7 +96,7 @@ class Program:
     def source(self) -> str:
         """A module that needs only the back end: the one that runs, unless that has routines."""
         schedule, setting = self.schedule, replace(self.schedule.setting, native=False)
-        if schedule.routines:
+        if schedule.routines or schedule.request.nonzeros:
             try:
                 schedule = self._compiled(setting).schedule
             except MemoryLimitError:
@@ -162,7 +165,13 @@ class Program:
     @cached_property
     def module(self) -> dict[str, Any]:
         """The names that the source defines."""
-        return load_module(module_of(self.schedule))
+        return self._loaded(module_of(self.schedule))
+
+    def _loaded(self, module: Module) -> dict[str, Any]:
+        names = load_module(module)
+        if self.schedule.request.nonzeros:
+            names["check_room"] = partial(check_room, self.limit)
+        return names
 
     def start(self, bound: Mapping[str, np.ndarray], client: Any = None) -> Callable[..., Any]:
         """Do the work on the bound arrays; return a function of the others, in network order."""
@@ -172,13 +181,25 @@ class Program:
         else:
             from tnet.runtime.cluster import Spreader
 
-            module = load_module(written := module_of(self.schedule, spread=True))
+            module = self._loaded(written := module_of(self.schedule, spread=True))
             module["spread"] = Spreader(client, written)
         tensors = request.network.tensors
         if request.bound:
             return module["bind"](*(bound[name] for name in tensors if name in bound), self.dtype)
         # If any are bound, the memory limit left no room to keep anything between calls.
         return with_arrays(module["contract"], tensors, bound)
+
+
+def _check_takes_sparse(request: Request, dtype: np.dtype, setting: Setting) -> None:
+    if setting.semiring:
+        fault = (
+            f"its absent entries are 0, which is not the zero of the {setting.semiring} semiring"
+        )
+    elif setting.strip_exponent or dtype.kind == "O":
+        fault = f"{'strip_exponent' if setting.strip_exponent else 'a product of objects'} is dense"
+    else:
+        return
+    raise WrongTypeError(f"{min(request.nonzeros)} is sparse, but {fault}. Pass a dense array.")
 
 
 def with_arrays(

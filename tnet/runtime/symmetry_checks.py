@@ -1,13 +1,15 @@
 """Checking that users' arrays have the symmetry that a network declares."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from tnet.backends.numpy.helpers import SLAB
+from tnet.backends.numpy.sparse import Sparse, csr, numbered
 from tnet.errors import TnetError
 from tnet.network.groups import prefix, sign_of
 from tnet.network.tensor import Tensor
@@ -45,13 +47,15 @@ def exchanges(tensor: Tensor) -> list[tuple[int, ...]]:
 
 
 def check_symmetric(
-    tensor: Tensor, array: np.ndarray, unit: float = 0.0, limit: int | None = None
+    tensor: Tensor, array: Any, unit: float = 0.0, limit: int | None = None
 ) -> None:
     """Refuse an array that lacks its declared symmetry by more than round-off, or than `unit`'s.
 
     The check holds at most `limit` bytes.
     """
-    if not array.size:
+    if isinstance(array, Sparse):
+        _check_sparse(tensor, array)
+    if isinstance(array, Sparse) or not array.size:
         return
     entries = min(SLAB, entries_checked(limit, array.itemsize))
     tolerance, signed = None, np.result_type(array, np.int8)
@@ -73,7 +77,30 @@ def check_symmetric(
             if wrong.any():
                 place = np.unravel_index(wrong.argmax(), wrong.shape)
                 entry = [int(own + cut.start) for own, cut in zip(place, part, strict=True)]
-                raise _asymmetry(tensor, array, entry, pair)
+                raise _asymmetry(tensor, array.__getitem__, entry, pair)
+
+
+def _check_sparse(tensor: Tensor, value: Sparse) -> None:
+    """Compare a matrix with a row for each value of all axes but one, and the same exchanged."""
+
+    def at(entry: tuple[int, ...]) -> Any:
+        hits = [own == entry[axis] for axis, own in value.coords.items()]
+        return value.data[np.logical_and.reduce(hits)].sum()
+
+    data = np.asarray(value.data, np.result_type(value.dtype, np.int8))
+    for pair in exchanges(tensor) if len(data) else ():
+        (one, other), here = pair, value.coords
+        there = here | {one: here[other], other: here[one]}
+        both = {axis: np.concatenate([here[axis], there[axis]]) for axis in sorted(here)}
+        rows, height, of_rows = numbered([both[a] for a in both if a != other], 2 * len(data))
+        columns, width, (of_columns,) = numbered([both[other]], 2 * len(data))
+        signed = np.concatenate([data, -data if sign_of(pair) > 0 else data])
+        gaps = csr(signed, rows, columns, (height, width)).tocoo()
+        tolerance = _tolerance(data, SLAB, 0.0) if data.dtype.kind in "fc" else 0
+        for place in np.flatnonzero(np.abs(gaps.data) > tolerance)[:1]:
+            entry = [int(own[gaps.row[place]]) for own in of_rows]
+            entry.insert(other, int(of_columns[gaps.col[place]]))
+            raise _asymmetry(tensor, at, entry, pair)
 
 
 def _tolerance(array: np.ndarray, entries: int, unit: float) -> float:
@@ -87,14 +114,14 @@ def _tolerance(array: np.ndarray, entries: int, unit: float) -> float:
 
 
 def _asymmetry(
-    tensor: Tensor, array: np.ndarray, entry: list[int], pair: tuple[int, ...]
+    tensor: Tensor, at: Callable[[Any], Any], entry: list[int], pair: tuple[int, ...]
 ) -> TnetError:
     mirror, (first, second), anti = list(entry), pair, prefix(pair)
     mirror[first], mirror[second] = entry[second], entry[first]
     name = tensor.name
     return TnetError(
         f"{name} is declared {anti}symmetric in axes {first} and {second}, but {name}{entry} = "
-        f"{array[tuple(entry)]} and {name}{mirror} = {array[tuple(mirror)]}. "
+        f"{at(tuple(entry))} and {name}{mirror} = {at(tuple(mirror))}. "
         f"{f'{anti}symmetrise'.capitalize()} the array or drop the declaration; "
         "check_symmetry=False skips this check."
     )

@@ -36,7 +36,7 @@ NUMPY = Backend(
         whole_block="slice(0, {})",
         whole_factor="{}",
         final_power="final_power({}, dtype)",
-        modules=("helpers", "semirings"),
+        modules=("helpers", "semirings", "sparse"),
     ),
 )
 
@@ -53,7 +53,6 @@ def semiring_dialect(semiring: str) -> Dialect:
     return replace(
         NUMPY.dialect,
         helpers=f"{NUMPY.dialect.helpers} {ring}",
-        names=f"{NUMPY.dialect.names} Semiring SLAB NEGLIGIBLE FEW_TERMS itertools",
         decorator='@np.errstate(invalid="ignore")',
         sum=f"{ring}.sum({{1}}, {{0}})",
         zeros=zeros,

@@ -62,7 +62,7 @@ class Semiring:
     def _sum_of_few(self, summed: tuple[int, ...], terms: np.ndarray) -> np.ndarray:
         if self.soft or not summed:
             self.best(terms, self.zero, terms)
-        plus = np.logaddexp if self.soft else self.best
+        plus: Any = np.logaddexp if self.soft else self.best
         return plus.reduce(terms, summed, None, None, True, self.zero) if summed else terms
 
     @staticmethod

@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from tnet.backends.backend import EXPONENT_HELPERS
+from tnet.backends.backend import EXPONENT_HELPERS, SPARSE_HELPERS
 from tnet.compiler.emit.helpers import with_helpers
 from tnet.compiler.emit.loops import Loops
 from tnet.compiler.emit.names import Names
 from tnet.compiler.emit.routines import TABLES
+from tnet.compiler.emit.sparse import MACHINE_LOOP
 from tnet.compiler.emit.statements import Statements, indented
 from tnet.compiler.emit.views import Views, apart
 from tnet.compiler.memory import nest_of
@@ -51,8 +52,10 @@ class _Writer:
         self.request, self.network = schedule.request, schedule.request.network
         self.dialect = self.setting.dialect
         strips = self.setting.strip_exponent
-        self.helpers = dict.fromkeys(f"{self.dialect.helpers} {EXPONENT_HELPERS * strips}".split())
+        more = f"{EXPONENT_HELPERS * strips} {SPARSE_HELPERS * bool(self.request.nonzeros)}"
+        self.helpers = dict.fromkeys(f"{self.dialect.helpers} {more}".split())
         taken = f"{self.dialect.names} {'kept share state' * strips}".split()
+        taken += [MACHINE_LOOP] * bool(self.request.nonzeros)
         self.names = Names(schedule.request, [*self.helpers, *taken, *TABLES])
         self.views = Views(schedule, self.names)
         self.statements = Statements(self.views)
@@ -154,6 +157,8 @@ class _Writer:
     def _conversion(self, name: str) -> list[str]:
         """Return the lines that make an input an array with its axes in memory order."""
         variable, tensor = self.names.value(name), self.network.tensors[name]
+        if name in self.request.nonzeros:
+            return [f"{variable} = as_sparse({variable}, dtype)"]
         text = self.dialect.convert.format(variable)
         if tensor.groups:
             text = self.dialect.symmetrise.format(text, tensor.symmetric, tensor.antisymmetric)

@@ -4,10 +4,11 @@ from collections.abc import Iterable
 
 from tnet.compiler.emit.expressions import Expressions
 from tnet.compiler.emit.routines import Routines
+from tnet.compiler.emit.sparse import sparse_statement
 from tnet.compiler.emit.sums import addition, addition_in_place
 from tnet.compiler.emit.views import Views
 from tnet.compiler.memory import home_depth, lifetimes
-from tnet.compiler.schedule import Add, Op, Repack, Slice, Transpose
+from tnet.compiler.schedule import Add, Op, Repack, Slice, SparseOp, SparseSum, Transpose
 from tnet.planner.order import spelled, spelled_sum
 
 
@@ -35,6 +36,8 @@ class Statements:
         lines = [] if isinstance(op, Slice) else [self._remark(op)]
         if op.routine:
             lines += [] if op.is_inner else [self.routines.statement(op)]
+        elif isinstance(op, SparseOp):
+            lines.append(sparse_statement(self.views, op, self.routines.objects))
         elif self._schedule.setting.strip_exponent:
             lines += self._with_power(op)
         elif not isinstance(op, Add):
@@ -75,6 +78,7 @@ class Statements:
     def _remark(self, op: Op) -> str:
         refs = (op.ref, *op.inputs)
         result, *inputs = [f"{self._names.value(r.name)}[{spelled(r.axes)}]" for r in refs]
+        op = op.addition if isinstance(op, SparseSum) else op
         return (
             f"# {result} = {spelled_sum(op, inputs) if isinstance(op, Add) else ' '.join(inputs)}"
         )

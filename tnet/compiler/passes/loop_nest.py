@@ -20,6 +20,7 @@ from tnet.compiler.schedule import (
     Schedule,
     Slice,
     SortedProduct,
+    SparseOp,
     Store,
 )
 from tnet.planner.request import Axis
@@ -99,6 +100,8 @@ def _region(schedule: Schedule, root: Op, chosen: Axes, keep_hoisted: bool) -> d
     waiting = [(root, chosen.intersection(root.axes), chosen)]
     while waiting:
         op, cut, summable = waiting.pop()
+        if isinstance(op, SparseOp):
+            continue
         if isinstance(op, Repack):
             # A gather reads all over its source axes to write any block of its target.
             if not cut.isdisjoint(op.gather.target):

@@ -12,6 +12,7 @@ from tnet.compiler.schedule import (
     Add,
     Direct,
     Op,
+    OverNonzeros,
     Product,
     Reduce,
     Ref,
@@ -19,6 +20,7 @@ from tnet.compiler.schedule import (
     Schedule,
     Slice,
     SortedProduct,
+    SparseOp,
     Store,
     Transpose,
 )
@@ -65,6 +67,8 @@ class Ways:
                 yield from self._direct(op)
             elif all(len(ref.axes) < len(op.axes) for ref in op.inputs):
                 yield from (*self._direct(op), *self._direct(replace(op, inputs=op.inputs[::-1])))
+        elif isinstance(op, SparseOp):
+            yield (_for_rows(op) if isinstance(op, OverNonzeros) and not op.sparse else op,)
         elif isinstance(op, Repack):
             yield from self._gathers(op)
         elif isinstance(op, SortedProduct):
@@ -240,6 +244,12 @@ class Ways:
                 *copy,
                 replace(op, axes=gather.axes_after(read.axes), inputs=(read,), gather=gather),
             )
+
+
+def _for_rows(op: OverNonzeros) -> OverNonzeros:
+    """Return a loop whose result has a row for each nonzero to add to, in its factors' order."""
+    read = dict.fromkeys(axis for ref in op.inputs[::-1] for axis in ref.axes if axis in op.axes)
+    return replace(op, axes=tuple(sorted(read, key=lambda axis: axis not in op.listed)))
 
 
 def _as_direct(op: Op, axes: Groups) -> Direct:

@@ -25,6 +25,8 @@ def climb_staircase(schedule: Schedule, symmetry: Groups) -> Schedule:
 
     A result with a `symmetry` is computed at its sorted tuples and then unpacked, where that pays.
     """
+    if schedule.request.nonzeros:
+        return schedule
     for group in symmetry:
         if (packed := _through_sorted_tuples(schedule, group)) is not schedule:
             return packed

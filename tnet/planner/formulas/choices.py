@@ -24,11 +24,12 @@ from tnet.planner.formulas.permutations import as_mean, permuted_once
 from tnet.planner.formulas.pricing import Pricer
 from tnet.planner.formulas.reverse_mode import step_by_step
 from tnet.planner.formulas.sequence import in_sequence
-from tnet.planner.formulas.stages import stages_of
+from tnet.planner.formulas.stages import Stage, stages_of
 from tnet.planner.formulas.terms import TermPlanner
 from tnet.planner.objective import Cost, stand_in_sizes
 from tnet.planner.order import Order
 from tnet.planner.request import Groups, Outline, Request
+from tnet.planner.sparsity import with_sparse_sums
 from tnet.planner.wiring import Tree
 
 _MOST_TERMS_LINKED = 64  # in a formula whose last few forms are compared by their full orders
@@ -54,7 +55,7 @@ def _order(request: Request) -> Order:
     outline = request.outline or chooser.cheapest()
     if outline.bound != request.bound:
         outline = replace(outline, paths=(), bound=request.bound)
-    stages = stages_of(outline.equations, request)
+    stages = chooser.stages(outline.equations)
     linked = Linker(request, chooser.planner_of, outline.paths, roughly=False).link(stages)
     order = Order(
         replace(request, indices=linked.indices),
@@ -80,6 +81,15 @@ class _Chooser:
         is_stepwise = isinstance(net, LargeGradient) and not request.inline
         self._formula = net if is_stepwise else apart_from(net, net.tensors)
         self.results = self._formula.results
+        self._nonzeros = with_sparse_sums(
+            request.nonzeros, () if is_stepwise else self._formula.equations
+        )
+
+    def stages(self, equations: Equations) -> list[Stage]:
+        """Return the stages of equations, and note which of them are sparse."""
+        stages = list(stages_of(equations, self._request))
+        self._nonzeros = with_sparse_sums(self._nonzeros, (stage.equation for stage in stages))
+        return stages
 
     @cached_property
     def _taken(self) -> set[str]:
@@ -91,7 +101,7 @@ class _Chooser:
 
     def _term_request(self, net: Network, bound: frozenset[str], packed: Groups) -> Request:
         request = replace(self._request, network=net, bound=bound, packed_output=packed)
-        return replace(request, outline=None, stand_ins=self._stand_ins)
+        return replace(request, outline=None, stand_ins=self._stand_ins, nonzeros=self._nonzeros)
 
     def _planner_of(self, net: Network, bound: frozenset[str], packed: Groups) -> TermPlanner:
         return TermPlanner(self._term_request(net, bound, packed))
@@ -126,8 +136,7 @@ class _Chooser:
             return self._outline(self._finished(plain))
         price = Pricer(
             lambda net, bound: self._planner_of(net, bound, ()).objective,
-            request.bound,
-            request.never_last,
+            replace(request, nonzeros=self._nonzeros),
         )
         terms = sum(len(equation.terms) for equation in plain)
         allowed = terms_to_price(request, terms, price(plain))
@@ -159,7 +168,7 @@ class _Chooser:
         return self._unpacked_planner(net).quick_tree
 
     def _linked_price(self, equations: Equations) -> Cost:
-        stages = stages_of(equations, self._request)
+        stages = self.stages(equations)
         costs = Linker(self._request, self.planner_of, (), roughly=True).link(stages).costs
         return sum(costs[1:], costs[0]) if costs else () if self._request.omega else 0
 

@@ -16,6 +16,7 @@ from tnet.network.tensor import Identity, Size, Tensor
 from tnet.planner.effort import Effort
 from tnet.planner.memo import remembered
 from tnet.planner.objective import Cost, Objective
+from tnet.planner.request import Request
 from tnet.planner.searches.by_size import search
 from tnet.planner.symmetry import MOST_NODES
 from tnet.planner.wiring import bits
@@ -38,8 +39,13 @@ class Pricer:
     New work is charged to its `effort`, in units of a small term: about a third of a millisecond.
     """
 
-    def __init__(self, objective_of: ObjectiveOf, bound: frozenset[str], last: str | None) -> None:
-        self._objective_of, self._bound, self._last = objective_of, bound, last
+    def __init__(self, objective_of: ObjectiveOf, request: Request) -> None:
+        self._objective_of, self._bound, self._last = (
+            objective_of,
+            request.bound,
+            request.never_last,
+        )
+        self._nonzeros = request.nonzeros
         self.effort = Effort(math.inf)
         self._zero = _of_one_array(objective_of, (), False).zero
         self._values: dict[Hashable, int] = {}
@@ -106,7 +112,9 @@ class Pricer:
         names = [node.tensor.name for node in nodes]
         wiring = (
             tuple([(tuple(map(number.get, n.indices)), n.tensor.shape) for n in nodes]),
-            tuple([(name in bound, name == self._last) for name in names]),
+            tuple(
+                [(name in bound, name == self._last, self._nonzeros.get(name)) for name in names]
+            ),
             frozenset(map(number.get, output)),
         )
         if wiring not in self._steps:

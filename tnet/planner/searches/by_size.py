@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from tnet.cache import cached
 from tnet.planner import effort
 from tnet.planner.annealing.search import annealed_tree
-from tnet.planner.objective import Objective, objective_for
+from tnet.planner.objective import Objective, SparseObjective, objective_for
 from tnet.planner.request import Request
 from tnet.planner.searches import capped, exhaustive
 from tnet.planner.searches.greedy import greedy_tree
@@ -53,7 +53,7 @@ def _searched_in_full(request: Request) -> Found:
 def _search(objective: Objective, leaves: Sequence[int], budget: float) -> Found:
     if len(leaves) <= (exhaustive.MOST_LEAVES if budget else QUICK_SEARCH):
         return Found(exhaustive.exhaustive_tree(objective, leaves), "exhaustive search", True)
-    if not budget:
+    if not budget or isinstance(objective, SparseObjective):  # the other searches count volumes
         return Found(
             refined_tree(objective, greedy_tree(objective, leaves), _piece_size(leaves) - 2),
             "greedy search",

@@ -24,7 +24,7 @@ def exhaustive_tree(objective: Objective, leaves: Sequence[int]) -> Tree:
     legs = [own & (touched[full ^ subset] | kept) for subset, own in enumerate(touched)]
 
     best: list[Cost] = [objective.zero] * len(nodes)
-    cuts: Tree = {}
+    cuts, price = Tree(), objective.product
     forbidden = next((s for s, m in enumerate(nodes) if s & (s - 1) and objective.forbids(m)), None)
     for subset in range(1, full + 1):
         lowest = None
@@ -32,7 +32,7 @@ def exhaustive_tree(objective: Objective, leaves: Sequence[int]) -> Tree:
             cost = best[left] + best[right]
             if (lowest is not None and cost >= lowest) or forbidden in (left, right):
                 continue
-            cost += objective.product(legs[left], legs[right], legs[subset], nodes[subset])
+            cost += price(legs[left], legs[right], legs[subset], nodes[subset], nodes[left])
             if lowest is None or cost < lowest:
                 lowest = best[subset] = cost
                 cuts[subset] = left, right

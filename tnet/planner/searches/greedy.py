@@ -40,15 +40,15 @@ def _among_neighbours(
     objective: Objective, leaves: Sequence[int], rank: Callable[[int, int, int], int | None]
 ) -> tuple[Tree, list[int]]:
     """Multiply neighbours in the order of the `rank` of their volumes and their product's."""
-    wiring, volume = objective.wiring, objective.volume
+    wiring, entries = objective.wiring, objective.entries
     # Operands go by number. Only those that are still waiting have an entry in `neighbours`.
     masks, legs = list(leaves), [wiring.legs(leaf) for leaf in leaves]
-    sizes, neighbours = list(map(volume, legs)), _neighbours(legs)
+    sizes, neighbours = list(map(entries, masks, legs)), _neighbours(legs)
     tree, offers = Tree(), list[tuple[int, int, int]]()
 
     def offer(old: int, new: int) -> None:
-        kept = wiring.kept(legs[old], legs[new], masks[old] | masks[new])
-        if (place := rank(sizes[old], sizes[new], volume(kept))) is not None:
+        kept = wiring.kept(legs[old], legs[new], mask := masks[old] | masks[new])
+        if (place := rank(sizes[old], sizes[new], entries(mask, kept))) is not None:
             heapq.heappush(offers, (place, new, old))
 
     for new, near in neighbours.items():
@@ -61,7 +61,7 @@ def _among_neighbours(
             masks.append(masks[old] | masks[new])
             tree[masks[-1]] = masks[old], masks[new]
             legs.append(wiring.joined(masks[old], masks[new]))
-            sizes.append(volume(legs[-1]))
+            sizes.append(entries(masks[-1], legs[-1]))
             neighbours[product] = (neighbours.pop(old) | neighbours.pop(new)) - {old, new}
             for other in neighbours[product]:
                 neighbours[other] -= {old, new}
