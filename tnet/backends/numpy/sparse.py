@@ -11,6 +11,7 @@ from tnet.backends.numpy.helpers import SLAB, blocks
 # Besides its coordinates, a nonzero may be looked up by its number, or by the number of its run.
 NUMBER = -1
 RUN = -2
+LANES = 4  # numbers in a vector register, at least
 RUN_BITS = 10  # a sum over all nonzeros is taken in runs of 1,024, to keep its digits
 
 
@@ -249,11 +250,13 @@ def over_nonzeros(
     for indices, array in zip(inputs, dense, strict=True):
         lengths |= zip(indices, array.shape, strict=True)
     shape, placed = tuple(map(lengths.__getitem__, output)), [i for i in output if i in listed]
-    # The inner loops run in this order. The last is the longest, or the last of the result.
+    # The inner loops run in this order. The last is that of the result, unless that is too short.
     inner = sorted(
         (i for i in lengths if i not in listed and i not in output), key=lengths.__getitem__
     )
-    inner += (kept := [index for index in output if index not in listed])
+    kept = [index for index in output if index not in listed]
+    is_short = kept and inner and lengths[kept[-1]] < min(LANES, lengths[inner[-1]])
+    inner = kept + inner if is_short else inner + kept
 
     def part(array: np.ndarray, lead: tuple[int, ...], indices: Any) -> tuple:
         order = [index for index in (*listed, *inner) if index in indices]
