@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from tnet import TnetError
+from tnet_algos.arrays.entries import Entries
 from tnet_algos.arrays.labels import Labelled, Labels, listed, quoted
 from tnet_algos.arrays.limits import check_entries
 
@@ -34,11 +35,12 @@ def aligned_mask(mask: Labelled, labels: Labels) -> np.ndarray:
 
 
 def with_shared_labels(
-    array: np.ndarray, labels: Labels, groups: Sequence[Sequence[int]]
-) -> tuple[np.ndarray, Labels]:
-    """Give each axis of a group the labels of all of them, in one order. New slices are masked.
+    array: Any, labels: Labels, groups: Sequence[Sequence[int]]
+) -> tuple[Any, Labels]:
+    """Give each axis of a group the labels of all of them, in one order.
 
-    Axes that have no label in common are taken to correspond by position.
+    New slices are masked in an array, and 0 in a list of `Entries`. Axes that have no label in
+    common are taken to correspond by position.
     """
     names, shared = list(labels), dict(labels)
     for group in groups if labels else ():
@@ -49,11 +51,15 @@ def with_shared_labels(
             shared |= dict.fromkeys(named, union)
     if shared == labels:
         return array, labels
-    check_entries(shape := tuple(map(len, shared.values())), "T, with shared labels,")
+    shape = tuple(map(len, shared.values()))
     places = [
-        range(len(own)) if shared[name] is own else _places(shared[name], own, name)
+        np.arange(len(own)) if shared[name] is own else _places(shared[name], own, name)
         for name, own in labels.items()
     ]
+    if isinstance(array, Entries):
+        coords = tuple(own[old] for own, old in zip(places, array.coords, strict=True))
+        return Entries(coords, array.values, shape), shared
+    check_entries(shape, "T, with shared labels,")
     wider = np.ma.masked_array(np.zeros(shape, array.dtype), True)
     wider[np.ix_(*places)] = array
     return wider, shared

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from tnet.errors import printable
-from tnet_algos.arrays.entries import flat_places
-from tnet_algos.arrays.limits import check_entries
+from tnet_algos.arrays.entries import Entries
+from tnet_algos.arrays.foreign import as_numpy
+from tnet_algos.arrays.limits import check_nonzeros
 
 Label = str | int | float | datetime.datetime
 # By the axes' names, in their order. An axis that has a name alone is labelled by a range.
@@ -22,9 +23,12 @@ _LONGEST_SHOWN = 60
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Labelled:
-    """An array of `values`, with NaN where one is unknown, and the `labels` of each named axis."""
+    """An array of `values`, with NaN where one is unknown, and the `labels` of each named axis.
 
-    values: np.ndarray
+    The array is NumPy's, or SciPy's ``coo_array``.
+    """
+
+    values: Any
     labels: Labels
 
     @classmethod
@@ -35,13 +39,15 @@ class Labelled:
         values: np.ndarray,
         fill: float,
         place: Callable[[int], str],
+        sparse: bool = False,
     ) -> "Labelled":
         """Return the array with `fill` where no value is listed. `place` names a row."""
-        shape = tuple(map(len, labels.values()))
-        check_entries(shape, f"the array over {listed(list(labels))}")
-        dense = np.full(shape, fill, np.result_type(values, np.float16))
-        dense.reshape(-1)[flat_places(positions, shape, place)] = values
-        return cls(dense, labels)
+        entries = Entries(tuple(positions), values, tuple(map(len, labels.values())))
+        entries.check_distinct(place)
+        if sparse:
+            check_nonzeros(len(values), entries.shape, "the table")
+            return cls(entries.array, labels)
+        return cls(entries.dense(f"the array over {listed(list(labels))}", fill), labels)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -49,7 +55,7 @@ class Labelled:
         return self.values.shape
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return np.array(self.values, dtype, copy=copy)
+        return np.array(as_numpy(self.values, "T"), dtype, copy=copy)
 
     def __repr__(self) -> str:
         axes = (f"\n  {printable(name)}: {listed(own)}" for name, own in self.labels.items())

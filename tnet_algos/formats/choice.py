@@ -1,11 +1,12 @@
 """What is wanted of a file, and choosing that among the arrays that it holds."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from tnet import TnetError
 from tnet.errors import printable, suggestion
-from tnet_algos.arrays.limits import MOST_ORDER, check_entries
+from tnet_algos.arrays.limits import MOST_ENTRIES, MOST_ORDER, check_entries, check_nonzeros
 
 Shape = tuple[int, ...]
 
@@ -42,6 +43,8 @@ class Wanted:
     absent: str | None = None
     header: bool | None = None
     decimal: str | None = None
+    count: bool = False
+    sparse: bool | None = None
     facts: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
 
@@ -49,6 +52,13 @@ class Wanted:
         for name, choices in _CHOICES.items():
             if (given := getattr(self, name)) not in (None, *choices):
                 raise TnetError(f"{name} is {choices[0]!r} or {choices[1]!r}, not {given!r}.")
+        if self.count and (self.value is not None or self.absent == "unknown"):
+            raise TnetError(
+                "--count counts the rows, and what no row lists counts 0. Drop --value and "
+                "--absent, or drop --count."
+            )
+        if self.sparse not in (None, True, False):
+            raise TnetError(f"sparse is None, True or False, not {self.sparse!r}.")
 
     def doubt(self, message: str, mend: str) -> None:
         """Keep a message on another plausible reading, unless its `mend` is proposed already."""
@@ -58,7 +68,12 @@ class Wanted:
     @property
     def is_long(self) -> bool:
         """Whether a table is to be read as a long one, even if it holds numbers alone."""
-        return (self.axes, self.value, self.absent) != (None, None, None)
+        return self.count or (self.axes, self.value, self.absent) != (None, None, None)
+
+    def keeps_sparse(self, shape: Shape) -> bool:
+        """Tell whether a list of entries, with zeros between them, is returned as such."""
+        is_wanted = math.prod(shape) > MOST_ENTRIES if self.sparse is None else self.sparse
+        return is_wanted and not self.missing
 
     def check_dense(self) -> None:
         """Refuse the options that mean nothing for a file with a whole array."""
@@ -67,8 +82,9 @@ class Wanted:
                 "it holds every entry, so none is unlisted or absent. Use missing='nan' "
                 "(--missing nan) for those that are NaN."
             )
-        if self.axes or self.columns or self.value is not None:
-            raise TnetError("it holds an array, not a table. Drop --axes, --value and --columns.")
+        if self.axes or self.columns or self.value is not None or self.count:
+            options = "--count" if self.count else "--axes, --value and --columns"
+            raise TnetError(f"it holds an array, not a table. Drop {options}.")
 
     def suits(self, shape: Shape | None) -> bool:
         """Tell whether an array could be the one meant. None stands for a tensor object."""
@@ -98,8 +114,11 @@ class Wanted:
             raise TnetError(f"it has no array {self.key!r}.{hint} It holds: {listing}.")
         return name
 
-    def check_shape(self, shape: Shape, name: str = "the array") -> None:
-        """Refuse an array of the wrong order, or too large, before it is read."""
+    def check_shape(self, shape: Shape, name: str = "the array", listed: int | None = None) -> None:
+        """Refuse an array of the wrong order, or too large, before it is read.
+
+        It may be a list, of so many entries `listed`.
+        """
         what = f"{printable(name, 60)} is {described(shape)}, of order {len(shape)}"
         if self.samples and len(shape) != 2:
             raise TnetError(f"it holds no table of samples: {what}. Save a row per sample.")
@@ -109,7 +128,10 @@ class Wanted:
                 f"it holds no order-3 tensor, nor one of up to {MOST_ORDER} axes: {what}. "
                 + (mend or "Reshape it, and save it again.")
             )
-        check_entries(shape, printable(name, 60))
+        if listed is not None and self.keeps_sparse(shape):
+            check_nonzeros(listed, shape, printable(name, 60))
+        else:
+            check_entries(shape, printable(name, 60))
 
 
 def described(shape: Shape | None) -> str:

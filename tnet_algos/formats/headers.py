@@ -13,17 +13,23 @@ from tnet_algos.formats.table import names_rows
 
 @dataclass(frozen=True)
 class Layout:
-    """Which columns hold text, the first `rows` of data, and the lines above them that are used."""
+    """Which columns hold text, the first `rows` of data, and the lines above them that are used.
+
+    A log of events may have `only_labels`, so that no number tells its rows from other lines.
+    """
 
     delimiter: str | None
     is_text: list[bool]
     rows: list[Record]
     header: Record | None = None
     sizes: list[Record] = field(default_factory=list)
+    only_labels: bool = False
 
     def is_data(self, record: Record) -> bool:
         """Tell whether a line has numbers where the others do: a typo makes no title."""
         cells, width = record.cells, len(self.is_text)
+        if self.only_labels:
+            return len(cells) == width and not record.text.startswith(("# ", "% "))
         own = [cell for cell, is_text in zip(cells, self.is_text, strict=False) if not is_text]
         numbers, words = sum(map(is_number, own)), sum(map(is_word, own))
         if len(record.filled) > width or len(cells) < width:
@@ -60,7 +66,8 @@ class Layout:
 
 def layout_of(head: list[Record], delimiter: str | None, wanted: Wanted) -> Layout:
     """Return the layout of a table that begins with these records."""
-    layout = Layout(delimiter, _text_columns(head), [])
+    is_text = _text_columns(head)
+    layout = Layout(delimiter, is_text, [], only_labels=wanted.count and all(is_text))
     rows = [record for record in head if layout.is_text and not layout.is_comment(record)]
     if (start := next((at for at, row in enumerate(rows) if layout.is_data(row)), None)) is None:
         raise TnetError(_why_no_rows(head))
@@ -82,6 +89,10 @@ def layout_of(head: list[Record], delimiter: str | None, wanted: Wanted) -> Layo
     if start:
         _check_decimal_commas(rows[start - 1], layout)
     first, below = layout.rows[0], replace(layout, rows=layout.rows[1:])
+    if layout.only_labels and below.rows and not (wanted.header or below.recurring(first)):
+        if any(map(str.isdigit, first.text)):
+            wanted.doubt(f"Line {first.line} was read as a header, but may be a row.", SAY_HEADER)
+        return replace(below, header=first)
     if below.rows and (wanted.header or _is_numbered(layout.rows, wanted)):
         header = _as_header(first, below, wanted) or (first if wanted.header else None)
     return replace(below, header=header) if header else layout
@@ -105,7 +116,8 @@ def _why_no_rows(head: list[Record]) -> str:
         return f"it has only a header (line {lines[-1].line}), and no rows. Save the data again."
     return (
         "it holds no tensor in a format that is known: .npy, .npz, MATLAB, HDF5, Tensor Toolbox "
-        "text, lines of 'i j k value', or a table with a column of numbers."
+        "text, lines of 'i j k value', or a table with a column of numbers. To count the rows of "
+        "a table of labels, add --count."
     )
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from tnet import TnetError
+from tnet_algos.arrays.entries import Entries
 from tnet_algos.arrays.labels import Labelled, Labels, distinct_names, listed, plain_label, quoted
 from tnet_algos.arrays.limits import MOST_ORDER
 from tnet_algos.formats.cells import is_grouped, is_number, number
@@ -29,8 +30,10 @@ def read_long(table: Table, columns: list[Column], wanted: Wanted) -> Labelled:
     if wanted.mirror is not None or wanted.base is not None:
         raise TnetError("its axes have labels, not indices. Drop --mirror and --base.")
     chosen = list(map(table.column, wanted.axes or ()))
-    value = _value([c for c in columns if c not in chosen], table, wanted)
-    chosen = chosen or sorted({*columns} - {value}, key=lambda column: column.number)
+    value = None if wanted.count else _value([c for c in columns if c not in chosen], table, wanted)
+    chosen = chosen or sorted(
+        (c for c in columns if c is not value), key=lambda column: column.number
+    )
     if len({value, *chosen}) <= len(chosen):
         raise TnetError("a column is named twice in --axes and --value. Name each once.")
     axes = {column: _axis(column, table) for column in chosen}
@@ -40,23 +43,26 @@ def read_long(table: Table, columns: list[Column], wanted: Wanted) -> Labelled:
     if not 3 <= len(axes) <= MOST_ORDER:
         fault = f"a tensor has 3 to {MOST_ORDER} axes, and this has {len(axes)}: {listed(names)}"
         raise _choice(fault, table)
-    if not wanted.axes:
+    if not (wanted.axes or wanted.count):
         _check_for_spare(axes, table, wanted)
-    (values,) = table.numbers([value], wanted, gaps=True)
-    array = Labelled.from_entries(
-        {name: labels for name, (labels, _) in zip(names, axes.values(), strict=True)},
-        [positions for _, positions in axes.values()],
-        values,
-        0.0 if wanted.absent == "zero" else math.nan,
-        table.place,
-    )
-    wanted.facts.append(f"{quoted(value.title)} by {' × '.join(map(quoted, names))}")
+    labels = {name: own for name, (own, _) in zip(names, axes.values(), strict=True)}
+    positions, shape = tuple(own for _, own in axes.values()), tuple(map(len, labels.values()))
+    if value is None:
+        events = Entries(positions, np.ones(len(positions[0])), shape).summed()
+        positions, values, title = events.coords, events.values, f"{events.values.sum():,.0f} rows"
+    else:
+        (values,), title = table.numbers([value], wanted, gaps=True), quoted(value.title)
+    is_zero = wanted.absent == "zero" or wanted.count
+    fill, is_sparse = 0.0 if is_zero else math.nan, is_zero and wanted.keeps_sparse(shape)
+    array = Labelled.from_entries(labels, positions, values, fill, table.place, is_sparse)
+    wanted.facts.append(f"{title} by {' × '.join(map(quoted, names))}")
     others = {column: "" for column in table.columns if column is not value and column not in axes}
-    table.leave_out(others, wanted, None if wanted.axes and wanted.value else NAME_COLUMNS)
-    if wanted.value is None and not wanted.axes:
+    is_named = wanted.axes and (wanted.value or wanted.count)
+    table.leave_out(others, wanted, None if is_named else NAME_COLUMNS)
+    if value is not None and wanted.value is None and not wanted.axes:
         _doubt_value(value, len(np.unique(values)), axes, wanted)
-    if absent := array.values.size - len(values):
-        taken = "zero" if wanted.absent == "zero" else "unknown (--absent zero for counts)"
+    if absent := math.prod(shape) - len(values):
+        taken = "zero" if is_zero else "unknown (--absent zero for counts)"
         wanted.facts.append(f"{absent:,} absent and taken as {taken}")
         _doubt_spellings(array.labels, wanted)
     table.doubt_comments("#%" if absent else "#", wanted)
@@ -69,6 +75,8 @@ def label_columns(table: Table, wanted: Wanted) -> list[Column]:
     columns = entry_columns(table)
     if wanted.axes or wanted.samples or not is_long(columns, wanted):
         return list(map(table.column, wanted.axes or ()))
+    if wanted.count:
+        return columns
     with suppress(TnetError):
         value = _value(columns, table, wanted)
         return [column for column in columns if column is not value]
@@ -125,7 +133,7 @@ def _value(columns: list[Column], table: Table, wanted: Wanted) -> Column:
     raise _choice(
         f"any of {titles} could hold the values"
         if numeric
-        else "no column of numbers is left for the values",
+        else "no column of numbers is left for the values (to count the rows, add --count)",
         table,
     )
 

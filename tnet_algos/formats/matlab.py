@@ -134,7 +134,7 @@ def _from_object(value: Any, name: str, wanted: Wanted) -> np.ndarray:
     if kind == "tensor":
         return _as_float(fields["data"]).reshape(_declared_shape(fields, name, wanted), order="F")
     if kind == "sptensor":
-        shape = _declared_shape(fields, name, wanted)
+        shape = _declared_shape(fields, name, wanted, len(fields["vals"]))
         if np.iscomplexobj(fields["vals"]):
             raise TnetError(f"{printable(name)} is complex. Only real tensors are decomposed.")
         indices = list(fields["subs"].reshape(-1, len(shape)).astype(float).T)
@@ -148,7 +148,9 @@ def _from_object(value: Any, name: str, wanted: Wanted) -> np.ndarray:
         factors = [_as_float(factor) for factor in fields["u"].flat]
         wanted.check_shape(tuple(map(len, factors)), name)
         if kind == "ttensor":
-            return from_factors(_from_object(fields["core"], name, Wanted(mirror=False)), factors)
+            return from_factors(
+                _from_object(fields["core"], name, Wanted(mirror=False, sparse=False)), factors
+            )
         return from_factors(_as_float(fields["lambda"]).ravel(), factors)
     raise TnetError(
         f"{printable(name)} is an object of class {printable(kind)}, which is not read. "
@@ -156,7 +158,7 @@ def _from_object(value: Any, name: str, wanted: Wanted) -> np.ndarray:
     )
 
 
-def _declared_shape(fields: Any, name: str, wanted: Wanted) -> Shape:
+def _declared_shape(fields: Any, name: str, wanted: Wanted, listed: int | None = None) -> Shape:
     shape = tuple(int(size) for size in fields["size"].flat)
-    wanted.check_shape(shape, name)
+    wanted.check_shape(shape, name, listed)
     return shape

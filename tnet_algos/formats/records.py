@@ -110,7 +110,7 @@ def usual_width(rows: Iterable[list[str]]) -> int:
     return max(votes, key=votes.__getitem__, default=0)
 
 
-def delimiter_of(head: list[Record]) -> str | None:
+def delimiter_of(head: list[Record], has_numbers: bool = True) -> str | None:
     """Return the delimiter that parts the most lines cleanly into as many cells."""
     lines = [record.text for record in without_remarks(head)]
     text = re.sub(r'"([^"]*)"', lambda x: "0" if is_number(x[1].strip()) else "q", "".join(lines))
@@ -123,6 +123,7 @@ def delimiter_of(head: list[Record]) -> str | None:
         width = usual_width(rows)
         rows = [row for row in rows if len(row) == width]
         is_filled = all(map(any, list(zip(*rows, strict=True))[1:-1]))  # two tabs may only align
-        return len(rows) * any(is_number(cell) for row in rows for cell in row), is_filled
+        is_table = not has_numbers or any(is_number(cell) for row in rows for cell in row)
+        return len(rows) * is_table, is_filled
 
     return max(_DELIMITERS, key=regular_lines)

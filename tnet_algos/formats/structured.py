@@ -1,13 +1,14 @@
-"""Tensors given as a list of entries, made dense."""
+"""Tensors given as a list of entries."""
 
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from tnet import TnetError
-from tnet_algos.arrays.entries import flat_places
+from tnet_algos.arrays.entries import Entries
 from tnet_algos.arrays.limits import MOST_ENTRIES
 from tnet_algos.formats.choice import UNFOLDING, Shape, Wanted, described
 
@@ -20,7 +21,7 @@ def from_entries(
     shape: Shape | None,
     wanted: Wanted,
     place: Callable[[int], str],
-) -> np.ndarray:
+) -> Any:
     """Return the tensor with an array of indices per axis. `place` says where an entry stood."""
     positions = [_whole(own, place) for own in indices]
     base = int(all(map(np.all, positions)) if wanted.base is None else wanted.base)
@@ -38,17 +39,19 @@ def from_entries(
             )
     if not (is_declared or mirror):
         _doubt_empty_slices(positions, shape, wanted)
-    wanted.check_shape(shape, "the tensor")
-    places = flat_places(positions, shape, place)
-    tensor = np.full(shape, np.nan) if wanted.missing == "unlisted" else np.zeros(shape)
-    tensor.reshape(-1)[places] = values
+    wanted.check_shape(shape, "the tensor", len(values))
+    entries = Entries(tuple(positions), values, shape)
+    entries.check_distinct(place)
     if mirror:
-        _check_mirrors(positions, values, shape, place)
-        for permuted in itertools.permutations(positions):
-            tensor[permuted] = values
+        _check_mirrors(entries, place)
     elif not is_declared:
-        _doubt_filling(places, shape, wanted)
+        _doubt_filling(entries, wanted)
     wanted.facts.extend([f"{len(values):,} entries listed", f"indices from {base}"])
+    if wanted.keeps_sparse(shape):
+        return (entries.mirrored([range(len(shape))]).distinct() if mirror else entries).array
+    tensor = entries.dense("the tensor", np.nan if wanted.missing == "unlisted" else 0.0)
+    for permuted in itertools.permutations(positions) if mirror else ():
+        tensor[permuted] = values
     return tensor
 
 
@@ -80,16 +83,20 @@ def _doubt_empty_slices(positions: Sequence[np.ndarray], shape: Shape, wanted: W
             )
 
 
-def _doubt_filling(places: np.ndarray, shape: Shape, wanted: Wanted) -> None:
+def _doubt_filling(entries: Entries, wanted: Wanted) -> None:
     """Give a hint if the entries are too many for a sparse tensor, or fill one of lower order."""
-    size, listed, fibres = math.prod(shape), len(places), math.prod(shape[:-1])
+    shape = entries.shape
+    size, listed, fibres = math.prod(shape), len(entries.values), math.prod(shape[:-1])
     if size / 2 < listed < size and wanted.missing != "unlisted":
         wanted.doubt(
             f"{listed:,} of {size:,} entries are listed, and the others were taken as zero.",
             "If they are unknown, pass missing='unlisted' (--missing unlisted).",
         )
     fills_fibres = shape[3:] and fibres / 2 < listed <= fibres < size
-    if fills_fibres and np.bincount(places // shape[-1]).max() == 1:
+    if (
+        fills_fibres
+        and np.bincount(np.ravel_multi_index(entries.coords[:-1], shape[:-1])).max() == 1
+    ):
         wanted.doubt(
             "The last index was read as an axis, but the other indices tell all entries apart. If "
             "it is a second measurement,",
@@ -114,15 +121,11 @@ def _mirrors(indices: Sequence[np.ndarray], shape: Shape | None, mirror: bool | 
     return bool(mirror)
 
 
-def _check_mirrors(
-    positions: Sequence[np.ndarray], values: np.ndarray, shape: Shape, place: Callable[[int], str]
-) -> None:
-    flat = np.ravel_multi_index(tuple(np.sort(positions, axis=0)), shape)
-    order = np.argsort(flat, kind="stable")
-    agree = np.isclose(values[order][1:], values[order][:-1], rtol=1e-12, atol=0, equal_nan=True)
-    if (clash := (np.diff(flat[order]) == 0) & ~agree).any():
-        first, second = order[clash.argmax() :][:2]
+def _check_mirrors(entries: Entries, place: Callable[[int], str]) -> None:
+    firsts, values = entries.mirror_classes([range(entries.ndim)]), entries.values
+    agree = np.isclose(values, values[firsts], rtol=1e-12, atol=0, equal_nan=True)
+    for second in np.flatnonzero(~agree)[:1].tolist():
         raise TnetError(
-            f"{place(first)} and {place(second)} mirror each other but differ. Keep one, or add "
-            "them up."
+            f"{place(int(firsts[second]))} and {place(second)} mirror each other but differ. Keep "
+            "one, or add them up."
         )

@@ -6,7 +6,8 @@ import re
 import struct
 import warnings
 from collections.abc import Iterable, Sequence
-from typing import IO
+from dataclasses import replace
+from typing import IO, Any
 
 import numpy as np
 
@@ -41,7 +42,8 @@ def load_tensor(
     missing: str | None = None,
     header: bool | None = None,
     decimal: str | None = None,
-) -> np.ndarray:
+    sparse: bool | None = None,
+) -> Any:
     """Read a tensor of order 3 to 6 from a file.
 
     Parameters
@@ -62,11 +64,14 @@ def load_tensor(
         For text: whether the first line of the table names its columns, where that is unclear.
     decimal : {"point", "comma"}, optional
         For text: the decimal mark, where that is unclear. The other may then group thousands.
+    sparse : bool, optional
+        For a list of entries, with no `missing`: whether to return it as a sparse array. By default
+        only if it is too large to be dense.
 
     Returns
     -------
-    ndarray
-        Dense, with at most 2^27 entries; a masked array with `missing`, or if the file marks
+    ndarray or scipy.sparse.coo_array
+        With at most 2^27 entries, or nonzeros; a masked array with `missing`, or if the file marks
         entries as unknown. It need not be symmetric. `load_table` keeps labels too.
 
     Warns
@@ -85,7 +90,7 @@ def load_tensor(
     array([[0. , 0.5],
            [0.5, 0. ]])
     """
-    wanted = Wanted(key, mirror, base, missing, header=header, decimal=decimal)
+    wanted = Wanted(key, mirror, base, missing, header=header, decimal=decimal, sparse=sparse)
     array = _warning_of_doubts(path, wanted)
     if not isinstance(array, Labelled):
         return array
@@ -102,6 +107,8 @@ def load_table(
     key: str | None = None,
     header: bool | None = None,
     decimal: str | None = None,
+    count: bool = False,
+    sparse: bool | None = None,
 ) -> Labelled:
     r"""Read a long table, with a column of labels for each axis, as a tensor that `cp` takes.
 
@@ -121,6 +128,11 @@ def load_table(
         The sheet or the variable, if the file has several.
     header, decimal
         As for `load_tensor`.
+    count : bool
+        Each row is an event, and the values are the numbers of rows. What no row lists is zero.
+    sparse : bool, optional
+        If what is absent is zero: whether the ``values`` are a ``scipy.sparse.coo_array``. By
+        default only if they are too many to be dense.
 
     Returns
     -------
@@ -145,7 +157,9 @@ def load_table(
     if isinstance(axes, str) or not isinstance(axes, Iterable | None):
         raise TnetError(f"axes is a list of columns, as in ['site', 'tree', 'year'], not {axes!r}.")
     axes = None if axes is None else list(axes)
+    absent = "zero" if count and absent == "unknown" else absent
     wanted = Wanted(key, axes=axes, value=value, absent=absent, header=header, decimal=decimal)
+    wanted = replace(wanted, count=bool(count), sparse=sparse)
     if not isinstance(array := _warning_of_doubts(path, wanted), Labelled):
         raise TnetError(f"{printable(path)} holds an array without labels. Use load_tensor.")
     return array
@@ -168,7 +182,10 @@ def load(path: PathLike, wanted: Wanted) -> tuple[np.ndarray | Labelled, str]:
         array = np.ma.masked_array(array, np.isnan(array)) if wanted.missing else array
     facts = [" in ".join([kind, *packers[::-1]]), described(array.shape), *wanted.facts]
     if not wanted.samples and (isinstance(array, Labelled) or np.ma.isMaskedArray(array)):
-        unknown = np.count_nonzero(np.isnan(np.asarray(array)))
+        values: Any = array.values if isinstance(array, Labelled) else np.asarray(array)
+        unknown = np.count_nonzero(
+            np.isnan(values if isinstance(values, np.ndarray) else values.data)
+        )
         facts.extend([f"{unknown:,} unknown"] if unknown else [])
     return array, ", ".join(facts)
 

@@ -38,7 +38,7 @@ def read_table(
     head = head_records(content, None, first_line)
     if not (wanted.columns or wanted.axes):
         _check_width(head)
-    delimiter = delimiter_of(head)
+    delimiter = delimiter_of(head, has_numbers=not wanted.count)
     layout = layout_of(head_records(content, delimiter, first_line), delimiter, wanted)
     start, header = layout.rows[0].line, layout.header
     names = header.cells if header else []

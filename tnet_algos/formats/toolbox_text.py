@@ -28,7 +28,7 @@ def read_toolbox(content: bytes, wanted: Wanted) -> tuple[str, np.ndarray] | Non
     for first, second, sizes, *rest in (lines[at : at + 4] for at in range(len(lines) - 2)):
         if (kind := " ".join(_words(first)).lower()) in _KINDS and len(_words(second)) == 1:
             shape = _counts(sizes, *_counts(second, 1))
-            wanted.check_shape(shape, f"the {kind}")
+            wanted.check_shape(shape, f"the {kind}", 0 if kind == "sptensor" else None)
             if kind != "tensor" and not rest:
                 raise sizes.error("it ends after these sizes. Export it again.")
             (count,) = (0,) if kind == "tensor" else _counts(rest[0], 1)
@@ -86,7 +86,7 @@ def _dense(
 
 def _sparse(content: bytes, shape: Shape, count: int, start: int, wanted: Wanted) -> np.ndarray:
     if not count and not any(not row.is_marked for row in records(content, None, start)):
-        return np.zeros(shape)
+        return from_entries([np.zeros(0)] * len(shape), np.zeros(0), shape, wanted, str)
     table = read_table(content, replace(wanted, header=False, facts=[]), start)
     *indices, values = table.numbers(table.columns, wanted, gaps=bool(wanted.missing))
     if (len(values), len(indices)) != (count, len(shape)):

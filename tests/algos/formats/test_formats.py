@@ -89,7 +89,7 @@ def test_kruskal_text(path):
         ("2 1.5 2 2", "1.5 is not an index"),
         ("2 1 2 1\n\n2 1 2 1", "line 1 and line 3 give the same entry"),
         ("0,1,2,3\n2,1,2,1", "header or an entry"),
-        ("100000 1 100000 1", "The limit is"),
+        ("100000000 1 100000 1", "The limit is"),
         ("1e300 1 1e300 1", "The limit is"),
         ("tensor\n3\n9999 9999 9999\n1", "The limit is"),
         ("ktensor\n3\n9999 9999 9999\n1", "The limit is"),
@@ -192,6 +192,8 @@ def test_toolbox_objects(path):
         write_mat(path, {"X": stored, "about": "text is no array"})
         np.testing.assert_array_equal(load_tensor(path), expected)
     write_mat(path, {"X": toolbox("sptensor", subs=[[2, 1, 2]], vals=[1], size=[10**5] * 3)})
+    assert np.ravel(load_tensor(path).coords).tolist() == [1, 0, 1]
+    write_mat(path, {"X": toolbox("sptensor", subs=[[2, 1, 2]], vals=[1], size=[10**8] * 3)})
     with pytest.raises(tnet.TnetError, match="The limit is"):
         load_tensor(path)
 
