@@ -36,6 +36,11 @@ class Form:
             [k for k, f in enumerate(self.axes) if f == own] for own in range(max(self.axes) + 1)
         ]
 
+    @property
+    def without_symmetry(self) -> "Form":
+        """The form of the same order with a factor for each axis."""
+        return Form(tuple(range(len(self.axes))))
+
     def names(self, family: str = "B") -> list[str]:
         """Return the names of a family of factors."""
         return [f"{family}{factor}" for factor in range(len(self.groups) + self.signed)]
@@ -109,6 +114,12 @@ def tangent(form: Form) -> tnet.Network | tnet.Formula:
     )
 
 
+def inner_product(form: Form) -> tnet.Network | tnet.Formula:
+    """Return ⟨T, M⟩."""
+    equation = f"inner[] = T[{form.legs}] {form.components()}"
+    return _parsed(form.declared("T"), form.factors("B"), equation)
+
+
 def gradient(form: Form, source: str = "") -> tnet.Formula:
     """Return the gradients of ⟨T, M⟩. `source` is the text that defines T, if it is no array."""
     equation = f"inner[] = T[{form.legs}] {form.components()}"
@@ -163,12 +174,41 @@ def itself(form: Form, source: str) -> tnet.Network | tnet.Formula:
     return _parsed(source)
 
 
-def sketch(form: Form, source: str) -> tnet.Network | tnet.Formula:
-    """Return T with the columns of V1, V2, ... on all its axes but the first."""
-    others = range(1, len(form.axes))
-    probes = " ".join(f"V{k}[{_LETTERS[k]}, r]" for k in others)
+def contracted_but(form: Form, axis: int, source: str = "") -> tnet.Network | tnet.Formula:
+    """Return T with the columns of V0, V1, ... on all its axes but one: an MTTKRP."""
+    others = [k for k in range(len(form.axes)) if k != axis]
+    vectors = " ".join(f"V{k}[{_LETTERS[k]}, r]" for k in others)
     return _parsed(
-        source, (f"tensor V{k}[d0, n]" for k in others), f"Y[a, r] = T[{form.legs}] {probes}"
+        source or form.declared("T"),
+        (f"tensor V{k}[d{form.axes[k]}, n]" for k in others),
+        f"Y[{_LETTERS[axis]}, r] = T[{form.legs}] {vectors}",
+    )
+
+
+def as_components(form: Form) -> str:
+    """Return the source in which T is the sum of m components C."""
+    factors = (line.replace("n]", "m]") for line in form.factors("C"))
+    return "\n".join([*factors, f"T[{form.legs}] = {form.components().replace('B', 'C')}"])
+
+
+def _of_fits(form: Form, axes: Iterable[int]) -> tuple[list[str], str]:
+    """Return the declarations and the product of a selector P, and of the fits' vectors."""
+    selector = form.declared("P").replace("[", "[places, ")
+    vectors = {f"tensor B{k}[d{k}, m, n]": f"B{k}[{_LETTERS[k]}, s, r]" for k in axes}
+    return [selector, *vectors], " ".join([f"P[z, {form.legs}]", *vectors.values()])
+
+
+def at_places(form: Form) -> tnet.Network | tnet.Formula:
+    """Return the value of each fit s at each place z that P selects. The form has no symmetry."""
+    declarations, product = _of_fits(form, form.axes)
+    return _parsed(declarations, f"Y[z, s] = {product}")
+
+
+def from_places(form: Form, axis: int) -> tnet.Network | tnet.Formula:
+    """Return each fit's MTTKRP along an axis, of a tensor that has the values W at those places."""
+    declarations, product = _of_fits(form, (k for k in form.axes if k != axis))
+    return _parsed(
+        declarations, "tensor W[places, m]", f"Y[{_LETTERS[axis]}, s, r] = {product} W[z, s]"
     )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from tnet_algos.arrays.algebra import sum_over_orders
 from tnet_algos.targets.dense import Dense, Masked
+from tnet_algos.targets.sparse import Sparse
 from tnet_algos.targets.target import Target
 from tnet_algos.targets.unformed import Scaled, Summand, Unformed
 
@@ -36,8 +37,10 @@ class EntryNoise:
         return residual
 
     @staticmethod
-    def draw(measured: Dense | Masked, largest: float, rng: np.random.Generator) -> Dense | Masked:
+    def draw(measured: Dense | Masked | Sparse, largest: float, rng: np.random.Generator) -> Any:
         """Return entries, cut off at `largest`, with random signs that mirror images share."""
+        if isinstance(measured, Sparse):
+            return measured.with_random_signs(largest, rng)
         bits = rng.integers(-(2**15), 2**15, measured.tensor.shape, np.int16)
         # The sum wraps around, so its sign is as fair as that of one term.
         signs = sum_over_orders(bits, measured.model.form.groups)

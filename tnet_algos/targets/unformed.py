@@ -36,7 +36,9 @@ def total(
 
 def sketch_of(summands: Sequence[Summand], probes: Sequence[np.ndarray]) -> np.ndarray:
     """Return T with each column of the `probes` on all its axes but the first."""
-    return total(summands, formulas.sketch, **{f"V{k}": p for k, p in enumerate(probes, start=1)})
+    return total(
+        summands, formulas.contracted_but, 0, **{f"V{k}": p for k, p in enumerate(probes, start=1)}
+    )
 
 
 @dataclass(frozen=True, eq=False)
