@@ -16,6 +16,7 @@ from tnet_algos.solvers.fit import Fit
 from tnet_algos.targets.dense import Dense, Masked
 from tnet_algos.targets.frames import BlockMap
 from tnet_algos.targets.noise import EntryNoise, SamplingNoise
+from tnet_algos.targets.sparse import Sparse
 from tnet_algos.targets.unformed import Unformed
 
 _DRAWS = 3  # the residual must be unlike each
@@ -25,7 +26,11 @@ _CHEAP_GRAM = 400  # the side at which one costs about as much as a search for o
 def hidden_structure(task: Task, fit: Fit) -> float:
     """Return about Σ w⁴ over the components in the residual, or 0 if it is like a draw of noise."""
     noise, excess = task.noise, math.inf
-    if noise is None or isinstance(task.target, Unformed) or fit.error <= task.policy.round_off:
+    if (
+        noise is None
+        or isinstance(task.target, Sparse | Unformed)
+        or fit.error <= task.policy.round_off
+    ):
         return 0.0
     if isinstance(noise, EntryNoise):
         excesses = _slice_likenesses(noise, fit, task.rng)

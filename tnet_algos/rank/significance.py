@@ -36,6 +36,11 @@ class Evidence(NamedTuple):
         return self.gain / self.chance
 
     @property
+    def margins(self) -> float:
+        """The gain as a multiple of what is needed."""
+        return self.ratio / MARGIN
+
+    @property
     def is_significant(self) -> bool:
         """Whether the component counts."""
         return self.ratio > MARGIN

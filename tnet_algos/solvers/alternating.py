@@ -7,7 +7,7 @@ momentum (Mitchell, Ye and De Sterck, arXiv:1810.05846).
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ STARTS, ROUND = 16, 12  # at most; and the sweeps after which the worse half of 
 MOST_SWEEPS = 400
 _STALL = 1e-5  # the share of its loss by which a start that stands still may change in a sweep
 # A ridge on the weights, as a share of the loss, keeps early sweeps from cancelling. It then fades.
-RIDGE, _FADING = 0.1, 0.9
+RIDGE, FADING = 0.1, 0.9
 _ROUND_OFF = 1e-14  # in a loss, which is found from Gram matrices
 
 
@@ -53,7 +53,11 @@ class Batch(NamedTuple):
 
     def best(self, count: int) -> Batch:
         """Return so many starts of each tensor, by rising loss."""
-        kept = np.arange(len(self.losses))[:, None], np.argsort(self.losses)[:, :count]
+        return self.take(np.argsort(self.losses)[:, :count])
+
+    def take(self, starts: np.ndarray) -> Batch:
+        """Return the starts with these numbers, which have a row for each tensor."""
+        kept = np.arange(len(self.losses))[:, None], starts
         parts, earlier = ([each[kept] for each in own] for own in (self.parts, self.earlier))
         return Batch(parts, earlier, self.losses[kept], self.ages[kept])
 
@@ -78,24 +82,40 @@ def successive_halving(
     most_sweeps: int = MOST_SWEEPS,
     ridge: float = 0.0,
 ) -> Iterator[Batch]:
-    """Yield the better half of the starts after each round, and last the best `finalists`.
-
-    The first round is twice as long, and one ends early if most starts stand still.
-    """
+    """Yield the rounds of `halving`, for starts of shape (tensors, starts, height, rank)."""
     model, equations = targets[0].model, targets[0].normal_equations(targets)
     squares = np.array([[each.norm**2 or 1] for each in targets])
-    batch = Batch.of(model, starts)
-    for sweep in range(1, most_sweeps + 1):
-        shift = ridge * _FADING**sweep * np.where(sweep > 1, abs(batch.losses), 0)
-        before, batch = batch, _swept(model, equations, squares, batch, shift + SINGULAR)
-        is_still = np.abs(before.losses - batch.losses) <= _STALL * abs(batch.losses) + _ROUND_OFF
+
+    def sweep(batch: Batch, number: int) -> Batch:
+        shift = ridge * FADING**number * np.where(number > 1, abs(batch.losses), 0)
+        return _swept(model, equations, squares, batch, shift + SINGULAR)
+
+    return halving(sweep, Batch.of(model, starts), finalists, most_sweeps, _STALL, _ROUND_OFF)
+
+
+def halving(
+    sweep: Callable[[Batch, int], Batch],
+    batch: Batch,
+    finalists: int,
+    most_sweeps: int,
+    stall: float,
+    round_off: float | np.ndarray,
+) -> Iterator[Batch]:
+    """Yield the better half of the starts after each round, and last the best `finalists`.
+
+    The first round is twice as long. One ends early if most starts stand still: their losses
+    change by less than the share `stall`, or by `round_off`.
+    """
+    for number in range(1, most_sweeps + 1):
+        before, batch = batch, sweep(batch, number)
+        is_still = np.abs(before.losses - batch.losses) <= stall * abs(batch.losses) + round_off
         count, leaders = batch.losses.shape[1], batch.losses.argmin(axis=1)
         is_over = (
-            is_still[range(len(targets)), leaders].all() and 2 * is_still.sum() >= is_still.size
+            is_still[range(len(leaders)), leaders].all() and 2 * is_still.sum() >= is_still.size
         )
         if is_over and count <= finalists:
             break
-        if is_over or (sweep > ROUND and not sweep % ROUND):
+        if is_over or (number > ROUND and not number % ROUND):
             yield (batch := batch.best(max(count // 2, finalists)))
     yield batch.best(finalists)
 
