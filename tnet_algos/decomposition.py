@@ -11,22 +11,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tnet import TnetError
+from tnet.errors import suggestion
 from tnet_algos.arrays import checks, limits
 from tnet_algos.inputs import tensors
 from tnet_algos.inputs.axis_lists import checked_axis_list
 from tnet_algos.inputs.formula_problems import formula_problem
 from tnet_algos.inputs.initial import Start, checked_start
-from tnet_algos.inputs.problems import Problem, array_problem
+from tnet_algos.inputs.problems import LOSSES, POISSON, Problem, array_problem
 from tnet_algos.inputs.sample_problems import sample_problem
+from tnet_algos.inputs.topic_problems import topic_problem
 from tnet_algos.liftings.definition import DEFAULT_LIFTING, LiftingLike
 from tnet_algos.methods.automatic import automatic
 from tnet_algos.methods.choice import (
     GENERAL_METHODS,
+    METHODS,
     check_fit_options,
     recipe_for,
     search_of,
 )
 from tnet_algos.methods.lifted import first_candidates
+from tnet_algos.methods.poisson import poisson
 from tnet_algos.methods.warm_start import warm_start
 from tnet_algos.model.components import Model
 from tnet_algos.multistart.task import Policy, Task
@@ -35,10 +39,13 @@ from tnet_algos.rank.answer import Answer
 from tnet_algos.results.decomposition import Decomposition
 from tnet_algos.running import run_to_result, warned
 from tnet_algos.samples.moments import Moments
+from tnet_algos.samples.topics import Topics
 from tnet_algos.solvers.progress import Search
 from tnet_algos.spectral.recipe import RoundingLike
+from tnet_algos.targets.counts import Counts
 from tnet_algos.targets.dense import Dense
 from tnet_algos.targets.implicit_tensors import Implicit
+from tnet_algos.targets.sparse import Sparse
 
 
 def decompose(
@@ -64,8 +71,8 @@ def decompose(
     Parameters
     ----------
     T : array_like of shape (d, d, d), or with up to six such axes
-        Real and symmetric; also from `moments` or `implicit`, or labelled as for `cp`, which takes
-        any other tensor.
+        Real and symmetric; also from `moments` or `implicit`, or sparse or labelled as for `cp`,
+        which takes any other tensor.
     rank : int, optional
         The most components to return. By default it is found, by a test against T's own noise.
     mask : array_like of bool, optional
@@ -138,8 +145,12 @@ def decompose(
     if isinstance(T, Implicit) and (mask is not None or symmetrize):
         raise TnetError("mask= and symmetrize= are for arrays. Use numpy.asarray(T), or sym(...).")
     if isinstance(T, Implicit):
-        tol = "auto" if tol is None and isinstance(T, Moments) else tol
-        rank = _checked_rank(rank, is_zero=False)
+        tol = "auto" if tol is None and isinstance(T, Moments | Topics) else tol
+        if errors and isinstance(T, Topics):
+            raise TnetError(
+                "There are no standard errors for topics. See result.agreement instead."
+            )
+        rank = _checked_rank(rank, None)
         Policy.checked(tol)
         run = search_of(method, lifting, rounding, rank, T.shape, is_whole=True)
         if must_form := method not in GENERAL_METHODS:
@@ -150,11 +161,15 @@ def decompose(
         start = checked_start(init, [], model, T._labels, rank, generator)
         if isinstance(T, Moments):
             problem = sample_problem(T, model, rank, must_form, resources, generator)
+        elif isinstance(T, Topics):
+            problem = topic_problem(T, model, rank, resources, generator)
         else:
             problem = formula_problem(T, model, rank, must_form, resources, generator)
     else:
-        checked = tensors.checked_symmetric(T, mask, symmetrize)
-        rank = _checked_rank(rank, is_zero=not checked.whole.norm)
+        is_algebraic = method in METHODS and method not in GENERAL_METHODS
+        needs_array = f"The {method} method" if is_algebraic else "errors=True" * bool(errors)
+        checked = tensors.checked_symmetric(T, mask, symmetrize, needs_array)
+        rank = _checked_rank(rank, checked)
         model = checked.whole.model.nonnegative_on(bounded)
         run = search_of(
             method, lifting, rounding, rank, model.shape, isinstance(checked.whole, Dense)
@@ -183,6 +198,7 @@ def cp(
     nonnegative: bool | Iterable[int | str] = False,
     init: Any = None,
     fixed: Iterable[int | str] | None = None,
+    loss: str = "squares",
     rng: checks.Seed = None,
     progress: Callable[[str], None] | None = None,
 ) -> Decomposition:
@@ -191,9 +207,9 @@ def cp(
     Parameters
     ----------
     T : array_like with 3 to 6 axes
-        Real, with at most 2^27 entries. An ``xarray.DataArray``, a ``pandas.Series`` with a
-        MultiIndex or a table from `load_table` gives the result its ``labels``; in those, NaN
-        means unknown.
+        Real, with at most 2^27 entries or, if it is a sparse array of SciPy, pydata or pyttb, as
+        many nonzeros. An ``xarray.DataArray``, a ``pandas.Series`` with a MultiIndex or a table
+        from `load_table` gives the result its ``labels``; in those, NaN means unknown.
     rank : int, optional
         The most components to return, which may be above every side. By default it is found.
     symmetric : sequence of sequences of int, optional
@@ -204,6 +220,10 @@ def cp(
         The axes that keep the factors of `init`, scaled to unit columns. Its components then keep
         their order, and their number is the default `rank`; any further ones are free. A factor
         that is not known may be None, as in ``init=(None, [None, B, C])``.
+    loss : {"squares", "poisson"}
+        ``"poisson"`` is for counts: the factors are the most likely non-negative ones, and the
+        rank is that which best predicts events that were held out. It takes no numeric `tol` and
+        no `errors`.
     mask, tol, symmetrize, errors, init, rng, progress
         As in `decompose`. For measured data, pass ``tol="auto"``.
 
@@ -226,8 +246,8 @@ def cp(
     >>> [factor.shape for factor in factors], tnet_algos.score(factors, truth).recovered()
     ([(5, 8), (6, 8), (7, 8)], 8)
     """
-    checked = tensors.checked_any(T, mask, symmetric, symmetrize)
-    options = CpOptions(tol, errors, nonnegative, init, fixed, progress)
+    options = CpOptions(tol, errors, nonnegative, init, fixed, progress, loss)
+    checked = checked_for_cp(T, mask, symmetric, symmetrize, options)
     return warned(fit_cp(checked, rank, options, checks.checked_rng(rng)))
 
 
@@ -240,28 +260,72 @@ class CpOptions(NamedTuple):
     init: Any
     fixed: Any
     progress: Callable[[str], None] | None
+    loss: str
+
+
+def checked_for_cp(
+    T: Any, mask: Any, symmetric: Any, symmetrize: bool, options: CpOptions
+) -> Problem:
+    """Return a tensor as `cp` takes it, having checked that it and the options suit the loss."""
+    if not isinstance(loss := options.loss, str) or loss not in LOSSES:
+        raise TnetError(
+            f"Unknown loss {loss!r}.{suggestion(str(loss), LOSSES)} Use {' or '.join(LOSSES)}."
+        )
+    is_exact = options.tol is not None and not Policy.checked(options.tol).auto
+    if loss == POISSON and (options.errors or is_exact):
+        option = "errors=True" if options.errors else "A number for tol"
+        raise TnetError(f'{option} belongs to least squares. Drop it, or drop loss="poisson".')
+    checked = tensors.checked_any(
+        T, mask, symmetric, symmetrize, "errors=True" * bool(options.errors)
+    )
+    if loss == POISSON:
+        tensors.check_counts(checked)
+    return replace(checked, loss=loss)
+
+
+def cp_problem(
+    checked: Problem, rank: int | None, options: CpOptions, rng: np.random.Generator
+) -> tuple[Problem, Start]:
+    """Return the problem under the constraints of the options, and their start."""
+    model, labels, order = checked.whole.model, checked.labels, len(checked.whole.model.shape)
+    bounded = checked_axis_list(options.nonnegative, "nonnegative", order, labels)
+    model = model.nonnegative_on(range(order) if checked.loss == POISSON else bounded)
+    kept = checked_axis_list(options.fixed, "fixed", order, labels)
+    start = checked_start(options.init, kept, model, labels, rank, rng)
+    return array_problem(checked, start.model), start
 
 
 def fit_cp(
     checked: Problem, rank: int | None, options: CpOptions, rng: np.random.Generator
 ) -> Decomposition:
     """Return the result of `cp` for a checked tensor, with no warnings."""
-    rank = _checked_rank(rank, is_zero=not checked.whole.norm)
-    model, labels = checked.whole.model, checked.labels
-    bounded = checked_axis_list(options.nonnegative, "nonnegative", len(model.shape), labels)
-    kept = checked_axis_list(options.fixed, "fixed", len(model.shape), labels)
-    start = checked_start(options.init, kept, model.nonnegative_on(bounded), labels, rank, rng)
-    policy = Policy.checked(options.tol, checked.default_tol)
-    problem = array_problem(checked, start.model)
-    if kept:
-        rank = rank or start.model.constraints.fixed_columns or None
+    rank = _checked_rank(rank, checked)
+    policy = Policy.checked("auto" if checked.loss == POISSON else options.tol, checked.default_tol)
+    problem, start = cp_problem(checked, rank, options, rng)
+    if (constraints := start.model.constraints).fixed:
+        rank = rank or constraints.fixed_columns or None
     else:
         problem, rank = _without_idle_ceiling(problem, rank)
     task = Task(problem.span.target, problem.noise, rank, policy, rng)
-    run = _from(start, problem) or partial(automatic, model.side)
+    run = _from(start, problem) or partial(automatic, checked.whole.model.side)
+    if checked.loss == POISSON:
+        run = _for_counts(start, problem, rank)
     return run_to_result(
         problem, task, "auto", run, options.progress, per_axis=True, errors=options.errors
     )
+
+
+def _for_counts(
+    start: Start, problem: Problem, rank: int | None
+) -> Callable[[Task], Search[Answer]]:
+    counts = Counts.of(problem.span.target, problem.exponent)
+    if rank is None and not counts.are_whole:
+        raise TnetError(
+            "The rank of counts is found by holding out events, and T has entries that are not "
+            "whole numbers. Give the rank, or pass the counts themselves."
+        )
+    has_columns = start.columns is not None and start.columns.size
+    return partial(poisson, counts, problem.span.forth @ start.columns if has_columns else None)
 
 
 def _from(start: Start, problem: Problem) -> Callable[[Task], Search[Answer]] | None:
@@ -271,10 +335,13 @@ def _from(start: Start, problem: Problem) -> Callable[[Task], Search[Answer]] | 
     return partial(warm_start, problem.span.forth @ start.columns)
 
 
-def _checked_rank(rank: int | None, is_zero: bool) -> int | None:
-    if rank is None or (rank == 0 and is_zero):
+def _checked_rank(rank: int | None, checked: Problem | None) -> int | None:
+    if rank is None or (rank == 0 and checked and not checked.whole.norm):
         return rank
-    return checks.checked_count(rank, "rank", limits.MOST_COMPONENTS)
+    rank = checks.checked_count(rank, "rank", limits.MOST_COMPONENTS)
+    if checked and isinstance(checked.whole, Sparse):
+        limits.check_entries((checked.whole.model.height, rank), "The matrix of all factors")
+    return rank
 
 
 def _without_idle_ceiling(problem: Problem, rank: int | None) -> tuple[Problem, int | None]:
@@ -323,7 +390,7 @@ def spectral_candidates(
     >>> int((tnet_algos.score(found, truth).correlations > 0.9).sum())
     12
     """
-    checked = tensors.checked_symmetric(T, None, symmetrize)
+    checked = tensors.checked_symmetric(T, None, symmetrize, "A lifting")
     recipe = recipe_for(
         lifting, rounding, checked.whole.model.shape, isinstance(checked.whole, Dense)
     )

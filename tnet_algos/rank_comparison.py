@@ -7,6 +7,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,16 @@ from numpy.typing import ArrayLike
 from tnet import TnetError
 from tnet_algos.arrays import checks, limits
 from tnet_algos.arrays.algebra import norm
-from tnet_algos.decomposition import CpOptions, fit_cp
-from tnet_algos.diagnostics.validation import core_consistency, folds
-from tnet_algos.inputs.problems import Problem, with_known
-from tnet_algos.inputs.tensors import checked_any
+from tnet_algos.decomposition import CpOptions, checked_for_cp, cp_problem, fit_cp
+from tnet_algos.diagnostics.validation import core_consistency, folds, sparse_folds
+from tnet_algos.inputs.problems import POISSON, Problem, with_known
+from tnet_algos.rank.thinning import FOLDS, Thinning
 from tnet_algos.results.decomposition import Decomposition
 from tnet_algos.results.rank_table import RankTable
 from tnet_algos.results.warning import DecompositionWarning
+from tnet_algos.targets.counts import Counts
+from tnet_algos.targets.dense import Dense, Masked
+from tnet_algos.targets.sparse import Sparse
 
 _MOST_RANKS = 200
 
@@ -38,6 +42,7 @@ def compare_ranks(
     nonnegative: bool | Iterable[int | str] = False,
     init: Any = None,
     fixed: Iterable[int | str] | None = None,
+    loss: str = "squares",
     rng: checks.Seed = None,
     progress: Callable[[str], None] | None = None,
 ) -> RankTable:
@@ -49,7 +54,7 @@ def compare_ranks(
         As for `cp`.
     ranks : iterable of int
         At most 200 of them.
-    mask, symmetric, tol, symmetrize, errors, nonnegative, init, fixed, rng, progress
+    mask, symmetric, tol, symmetrize, errors, nonnegative, init, fixed, loss, rng, progress
         As in `cp`, but `tol` is ``"auto"`` by default. Each fit keeps its notes, and does not warn.
 
     Returns
@@ -57,7 +62,8 @@ def compare_ranks(
     RankTable
         It prints with a row for each rank, and has ``plot()`` and ``to_frame()``. ``results`` is a
         dict of the fits by rank. ``residuals``, ``held_out`` and ``core_consistency`` are arrays,
-        by rising rank; docs/measured.md explains them.
+        by rising rank; docs/measured.md explains them. With the Poisson loss, the table has the
+        deviance too, and ``held_out`` is a deviance.
 
     Examples
     --------
@@ -68,24 +74,21 @@ def compare_ranks(
     (3, 'settled')
     """
     ranks, generator = _checked_ranks(ranks), checks.checked_rng(rng)
-    checked = checked_any(T, mask, symmetric, symmetrize)
     # An iterator of axes would be spent after the first fit.
     bounded, kept = (list(x) if isinstance(x, Iterator) else x for x in (nonnegative, fixed))
+    given = CpOptions(tol, errors, bounded, init, kept, progress, loss)
+    checked = checked_for_cp(T, mask, symmetric, symmetrize, given)
     results, held_out, cores = {}, [], []
-    hidden = [
-        fold
-        for fold in folds(checked.array, generator)
-        if 0 < fold.sum() < checked.array.known.sum()
-    ]
+    score = _held_out_score(checked, given, generator)
     for rank in ranks:
-        options = CpOptions(tol, errors, bounded, init, kept, _prefixed(progress, f"rank {rank}"))
+        options = given._replace(progress=_prefixed(progress, f"rank {rank}"))
         results[rank] = result = fit_cp(checked, rank, options, generator)
         weights = np.ldexp(result.weights, -checked.exponent)
         cores.append(core_consistency(_residual(checked, result), weights, result.factors))
-        options = options._replace(
+        options = given._replace(
             errors=False, progress=_prefixed(progress, f"rank {rank}, held out")
         )
-        held_out.append(_held_out_error(checked, hidden, rank, options, generator))
+        held_out.append(score(rank, options))
     for note in checked.notes:
         warnings.warn(note, DecompositionWarning, stacklevel=2)
     return RankTable(results, np.array(held_out), np.array(cores))
@@ -104,24 +107,67 @@ def _prefixed(progress: Callable[[str], None] | None, prefix: str) -> Callable[[
     return progress and (lambda text: progress(f"{prefix}: {text}"))
 
 
-def _residual(checked: Problem, result: Decomposition) -> np.ndarray:
+def _residual(checked: Problem, result: Decomposition) -> Any:
     """Return what a result leaves of the known entries, at the scale of the checked tensor."""
-    return checked.array.tensor - checked.array.known * np.ldexp(
-        result.reconstruct(), -checked.exponent
+    model = checked.whole.model
+    vectors = [result.factors[group[0]] for group in model.form.groups]
+    directions = np.vstack(vectors + [np.ones((1, result.rank))] * model.form.signed)
+    return checked.array.minus(
+        model.weighted(directions, np.ldexp(result.weights, -checked.exponent))
     )
 
 
-def _held_out_error(
+def _held_out_score(
+    checked: Problem, options: CpOptions, rng: np.random.Generator
+) -> Callable[[int, CpOptions], float]:
+    """Return the function that scores a rank, on the same folds for all."""
+    whole = checked.array
+    if checked.loss == POISSON:
+        problem, _ = cp_problem(checked, None, options, rng)
+        counts = Counts.of(problem.span.target, problem.exponent)
+        if not (counts.are_whole and whole.norm):
+            return lambda *_: math.nan
+        thinning = Thinning(counts, rng)
+        return lambda rank, _: thinning.held_out_deviance(rank)
+    if isinstance(whole, Sparse):
+        return partial(_on_zeroed, checked, whole, list(sparse_folds(whole, rng)), rng)
+    hidden = [fold for fold in folds(whole, rng) if 0 < fold.sum() < whole.known.sum()]
+    return partial(_on_hidden, checked, whole, hidden, rng)
+
+
+def _on_hidden(
     checked: Problem,
+    whole: Dense | Masked,
     hidden: list[np.ndarray],
+    rng: np.random.Generator,
     rank: int,
     options: CpOptions,
-    rng: np.random.Generator,
 ) -> float:
     """Return the relative error on the folds, each predicted by a fit that never saw it."""
-    whole, wrong, size = checked.array, 0.0, 0.0
+    wrong, size = 0.0, 0.0
     for fold in hidden:
         rest = replace(checked, whole=with_known(whole.tensor, whole.model, whole.known & ~fold))
-        wrong += norm(_residual(checked, fit_cp(rest, rank, options, rng))[fold]) ** 2
+        wrong += norm(_residual(checked, fit_cp(rest, rank, options, rng)).tensor[fold]) ** 2
         size += norm(whole.tensor[fold]) ** 2
+    return math.sqrt(wrong / size) if size else math.nan
+
+
+def _on_zeroed(
+    checked: Problem,
+    whole: Sparse,
+    zeroed: list[np.ndarray],
+    rng: np.random.Generator,
+    rank: int,
+    options: CpOptions,
+) -> float:
+    """Return the same where each fold is set to 0, and the rest is scaled up to make up for it."""
+    wrong, size, values = 0.0, 0.0, whole.entries.values
+    for fold in zeroed:
+        entries = replace(whole.entries, values=values * ~fold * FOLDS / (FOLDS - 1))
+        rest = replace(checked, whole=replace(whole, entries=entries))
+        left = _residual(checked, fit_cp(rest, rank, options, rng))
+        # The fold has its share of the zeros too.
+        on_zeros = max(left.norm**2 - norm(left.at_places) ** 2, 0)
+        wrong += norm(left.at_places[fold]) ** 2 + on_zeros / FOLDS
+        size += norm(values[fold]) ** 2
     return math.sqrt(wrong / size) if size else math.nan

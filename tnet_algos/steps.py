@@ -29,7 +29,7 @@ from tnet_algos.spectral import lift as lifting_step
 from tnet_algos.spectral import order_four, rounding
 from tnet_algos.spectral import truncate as truncation
 from tnet_algos.targets import frames
-from tnet_algos.targets.dense import Masked
+from tnet_algos.targets.dense import Dense
 
 __all__ = ["boost", "lift", "peel", "remove_trace", "round", "truncate", "whiten"]
 
@@ -277,12 +277,12 @@ def peel(T: ArrayLike, directions: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _cube(tensor: ArrayLike) -> np.ndarray:
-    checked = tensors.checked_symmetric(tensor, None, symmetrize=False)
-    if checked.array.tensor.ndim != 3 or isinstance(checked.whole, Masked):
+    checked = tensors.checked_symmetric(tensor, None, False, "A step of the paper")
+    if not isinstance(whole := checked.whole, Dense) or whole.tensor.ndim != 3:
         raise TnetError(
             "The paper's steps take a whole tensor of order 3. For others, see decompose."
         )
-    return np.ldexp(checked.array.tensor, checked.exponent)
+    return np.ldexp(whole.tensor, checked.exponent)
 
 
 def _rank(rank: int) -> int:

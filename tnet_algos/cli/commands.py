@@ -56,6 +56,7 @@ Value = Annotated[str | None, option(metavar="NAME", text="A long table's column
 Absent = Annotated[
     str | None, option(metavar="unknown|zero", text="What a long table does not list.")
 ]
+Count = Annotated[bool, option("--count", text="Each row is an event: count the rows.")]
 Header = Annotated[
     bool | None, option("--header/--no-header", text="Whether a table's first line has names.")
 ]
@@ -89,10 +90,14 @@ def decompose(
         int | None, option(metavar="K", text="The moment's order; 3 by default.")
     ] = None,
     kind: Annotated[
-        str | None, option(metavar="NAME", text="The moment: cumulant (default), raw or mixture.")
+        str | None,
+        option(metavar="NAME", text="The moment: cumulant (default), raw, mixture or topics."),
     ] = None,
     variance: Annotated[
         float | None, option(metavar="X", text="A mixture's noise variance.")
+    ] = None,
+    concentration: Annotated[
+        float | None, option(metavar="X", text="How much documents mix topics; else estimated.")
     ] = None,
     key: Key = None,
     mirror: Mirror = None,
@@ -101,6 +106,7 @@ def decompose(
     axes: Axes = None,
     value: Value = None,
     absent: Absent = None,
+    count: Count = False,
     columns: Annotated[
         str | None, option(metavar="A,B,C", text="The columns of samples to use.")
     ] = None,
@@ -116,7 +122,7 @@ def decompose(
     as_json: Json = False,
 ) -> None:
     """Write a symmetric tensor as a sum of powers of vectors. Ctrl-C keeps the best fit so far."""
-    moment = {"order": order, "kind": kind, "variance": variance}
+    moment = {"order": order, "kind": kind, "variance": variance, "concentration": concentration}
     moment = {name: value for name, value in moment.items() if value is not None}
     if moment and not samples:
         raise tnet.TnetError(
@@ -125,7 +131,7 @@ def decompose(
     if columns is not None and not samples:
         raise tnet.TnetError("--columns chooses among samples. Add --samples, or use --axes.")
     entries: dict[str, Any] = {"mirror": mirror, "base": base, "missing": missing}
-    entries |= {"axes": _names(axes), "value": value, "absent": absent}
+    entries |= {"axes": _names(axes), "value": value, "absent": absent, "count": count or None}
     if samples and (given := [name for name in entries if entries[name] is not None]):
         raise tnet.TnetError(f"--{given[0]} is for tensors, not for --samples.")
     text = {"header": header, "decimal": decimal, "columns": _names(columns)}
@@ -168,6 +174,9 @@ def cp(
     nonnegative_axes: Annotated[
         str | None, option(metavar="1,2", text="Keep only these so: by name, or counting from 0.")
     ] = None,
+    loss: Annotated[
+        str, option(metavar="NAME", text="squares (default), or poisson for counts.")
+    ] = "squares",
     key: Key = None,
     mirror: Mirror = None,
     base: Base = None,
@@ -175,6 +184,7 @@ def cp(
     axes: Axes = None,
     value: Value = None,
     absent: Absent = None,
+    count: Count = False,
     header: Header = None,
     decimal: Decimal = None,
     seed: Seed = 0,
@@ -192,12 +202,12 @@ def cp(
         raise tnet.TnetError("--ranks prints a table. Choose from it, and then use --rank and -o.")
     compared = None if ranks is None else _ranks(ranks)
     table: dict[str, Any] = {"axes": _names(axes), "value": value, "absent": absent}
-    table |= {"header": header, "decimal": decimal}
+    table |= {"header": header, "decimal": decimal, "count": count}
     array, read = _read(file, output, key=key, mirror=mirror, base=base, missing=missing, **table)
     with progress("preparing") as show:
         options: dict[str, Any] = {"tol": _tolerance(tol), "symmetrize": symmetrize, "rng": seed}
         options |= {"errors": errors, "nonnegative": bounded or nonnegative}
-        options |= {"symmetric": groups, "progress": show}
+        options |= {"symmetric": groups, "loss": loss, "progress": show}
         if compared is None:
             result, interrupted = _quietly(partial(tnet_algos.cp, array, rank, **options))
         else:
@@ -239,7 +249,7 @@ def _read(file: str, output: str | None, **options: Any) -> tuple[Any, str]:
         check_output(output, file)
         checked_suffix(output)
     with progress("reading"):
-        array, facts = load(file, wanted := Wanted(**options))
+        array, facts = load(file, wanted := Wanted(**options, sparse=True))
     # Before the fit, which may be long, or fail because of the reading.
     for doubt in wanted.doubts:
         print(f"warning: {doubt}", file=sys.stderr)

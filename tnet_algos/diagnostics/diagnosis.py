@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tnet_algos.diagnostics.standard_errors import StandardErrors
+from tnet_algos.model.components import Model
 from tnet_algos.multistart.batches import briefly_extended
 from tnet_algos.multistart.comparison import MARGIN, SHARP, agreement
 from tnet_algos.multistart.hidden_entries import held
@@ -19,11 +20,13 @@ from tnet_algos.solvers.fit import NEARLY_EXACT, Fit
 from tnet_algos.solvers.newton import levenberg_marquardt
 from tnet_algos.solvers.progress import Found, Search, Step
 from tnet_algos.targets.dense import Dense
-from tnet_algos.targets.frames import compress, whiten
+from tnet_algos.targets.frames import BlockMap, Frame, compress, whiten
 from tnet_algos.targets.noise import EntryNoise, SamplingNoise
+from tnet_algos.targets.sparse import Sparse
 from tnet_algos.targets.unformed import Unformed
 
 _MOST_TRIED = 6  # columns whose loss the others fail to make up, before all are taken for needed
+_MOST_SPANNED = 2**20  # entries of the sum of such columns in their own span
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,8 @@ def diagnosed(task: Task, answer: Answer) -> Search[Diagnosis]:
     """Return the findings on an answer, with those tests run that its search has not."""
     if answer.method == "paper":
         return Diagnosis.none(answer)
+    if answer.likelihood is not None:  # the tests below are those of least squares
+        return replace(Diagnosis.none(answer), agreement=_agreement(task, answer))
     answer, model = replace(answer, fit=answer.fit.without_vanished()), task.target.model
     if answer.fit.exact:
         fit, loose = yield from _without_surplus(task, answer.fit)
@@ -134,8 +139,14 @@ def _sphered(fit: Fit) -> Fit:
 def _with_one_fewer(fit: Fit, loose: np.ndarray) -> Fit | None:
     """Return an exact fit in which the sum of the `loose` columns has one column less, if any."""
     model, columns = fit.target.model, fit.columns[:, loose]
+    if isinstance(fit.target, Sparse):
+        if len(loose) ** len(model.shape) > _MOST_SPANNED:
+            return None
+        span = _spanned(fit.target, columns)
+    else:
+        span = compress(Dense(model.tensor(columns), model), NEARLY_EXACT)
     # Columns that share a span are close, and far easier to move once that is whitened.
-    frame = whiten(compress(Dense(model.tensor(columns), model), NEARLY_EXACT))
+    frame = whiten(span)
     others, inner = np.delete(fit.columns, loose, axis=1), frame.forth @ columns
     for place in np.argsort(model.weights(columns))[:_MOST_TRIED]:
         part = levenberg_marquardt(frame.target, np.delete(inner, place, axis=1))
@@ -143,6 +154,19 @@ def _with_one_fewer(fit: Fit, loose: np.ndarray) -> Fit | None:
         if whole.exact:
             return whole
     return None
+
+
+def _spanned(target: Sparse, columns: np.ndarray) -> Frame:
+    """Return the sum of some columns within the spans of their vectors, as an array."""
+    model, bases = target.model, {}
+    for factor, vectors in enumerate(model.factors(columns)[: len(model.form.groups)]):
+        basis, sizes, _ = np.linalg.svd(vectors, full_matrices=False)
+        bases[factor] = basis[:, sizes > NEARLY_EXACT * sizes[0]]
+    small = Model(tuple(bases[factor].shape[1] for factor in model.axes), model.axes)
+    forth = BlockMap.of(model.dims, {factor: basis.T for factor, basis in bases.items()})
+    return Frame(
+        Dense(small.tensor(forth @ columns), small), forth, BlockMap.of(small.dims, dict(bases))
+    )
 
 
 def _agreement(task: Task, answer: Answer) -> np.ndarray:

@@ -15,9 +15,11 @@ from tnet_algos.samples.moments import Estimate
 from tnet_algos.targets.dense import Dense, Masked
 from tnet_algos.targets.frames import Block, Frame, compress
 from tnet_algos.targets.noise import EntryNoise, Noise
+from tnet_algos.targets.sparse import Sparse
 from tnet_algos.targets.target import Target
 
 FLOAT64_TOL = 1e-8
+SQUARES, POISSON = LOSSES = "squares", "poisson"
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Problem:
 
     `noise` draws the noise of that part. `notes` say what was left out. `labels` are the user's.
     A moment of samples has its `estimate`. If `span_is_whole`, residuals can be measured there.
+    The fit minimises the `loss`.
     """
 
     whole: Target
@@ -38,11 +41,12 @@ class Problem:
     labels: Labels = field(default_factory=dict)
     estimate: Estimate | None = None
     span_is_whole: bool = False
+    loss: str = SQUARES
 
     @property
-    def array(self) -> Dense | Masked:
+    def array(self) -> Dense | Masked | Sparse:
         """The whole target, where its entries are needed."""
-        assert isinstance(self.whole, Dense | Masked)
+        assert isinstance(self.whole, Dense | Masked | Sparse)
         return self.whole
 
 

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,36 +15,49 @@ from tnet import TnetError
 from tnet_algos.arrays.algebra import symmetric_part
 from tnet_algos.arrays.alignment import aligned_mask, with_shared_labels
 from tnet_algos.arrays.checks import real_array
+from tnet_algos.arrays.entries import Entries
 from tnet_algos.arrays.foreign_labels import as_labelled
 from tnet_algos.arrays.labels import Labels, entry_text
 from tnet_algos.arrays.limits import MOST_ORDER, check_entries
 from tnet_algos.arrays.rounding import rounding_of
 from tnet_algos.inputs.problems import FLOAT64_TOL, Problem, with_known
+from tnet_algos.inputs.sparse_tensors import (
+    check_finite,
+    kept_sparse,
+    least_symmetric,
+    symmetric_entries,
+)
 from tnet_algos.model.components import Model
 from tnet_algos.targets.frames import Frame
 from tnet_algos.targets.noise import EntryNoise
+from tnet_algos.targets.sparse import Sparse
 
 # By the bytes per entry: the default tolerance, and the asymmetry that passes as round-off.
 _TOLERANCE = {2: 5e-3, 4: 1e-5, 8: FLOAT64_TOL}
 _ROUND_OFF = {2: 5e-3, 4: 1e-5, 8: 1e-11}
 
 
-def checked_symmetric(tensor: Any, mask: Any, symmetrize: bool) -> Problem:
-    """Return the problem of a symmetric float64 copy, whose largest entry is near 1."""
-    array, labels = with_mask(tensor, mask)
+def checked_symmetric(tensor: Any, mask: Any, symmetrize: bool, needs_array: str = "") -> Problem:
+    """Return the problem of a symmetric float64 copy, whose largest entry is near 1.
+
+    A large sparse tensor stays so, unless there is an option that `needs_array`.
+    """
+    array, labels = _as_held(tensor, mask, needs_array)
     array, labels = with_shared_labels(array, labels, [range(array.ndim)])
-    if not 3 <= array.ndim <= MOST_ORDER or len(set(array.shape)) != 1 or not array.size:
+    if not 3 <= array.ndim <= MOST_ORDER or len(set(array.shape)) != 1 or 0 in array.shape:
         raise TnetError(
             f"T has shape {array.shape}, but a symmetric tensor has shape (d, d, d), or up to "
             f"{MOST_ORDER} such axes, with d at least 1. For axes of any lengths, use cp (tnet cp)."
         )
-    return _checked(tensor, array, labels, Model.symmetric(len(array), array.ndim), symmetrize)
+    return _checked(tensor, array, labels, Model.symmetric(array.shape[0], array.ndim), symmetrize)
 
 
-def checked_any(tensor: Any, mask: Any, groups: Any, symmetrize: bool) -> Problem:
+def checked_any(
+    tensor: Any, mask: Any, groups: Any, symmetrize: bool, needs_array: str = ""
+) -> Problem:
     """Return the same for a tensor that is symmetric within some groups of axes."""
-    array, labels = with_mask(tensor, mask)
-    if not 3 <= array.ndim <= MOST_ORDER or not array.size:
+    array, labels = _as_held(tensor, mask, needs_array)
+    if not 3 <= array.ndim <= MOST_ORDER or 0 in array.shape:
         raise TnetError(
             f"T has shape {array.shape}, but cp takes 3 to {MOST_ORDER} axes, none of them empty. "
             "For a matrix, use numpy.linalg.svd; merge any further axes by reshaping."
@@ -55,6 +69,11 @@ def checked_any(tensor: Any, mask: Any, groups: Any, symmetrize: bool) -> Proble
     return _checked(
         tensor, array, labels, Model(array.shape, checked_axes(array.shape, shared)), symmetrize
     )
+
+
+def _as_held(tensor: Any, mask: Any, needs_array: str) -> tuple[Any, Labels]:
+    needs_array = needs_array or "mask=" * (mask is not None)
+    return kept_sparse(tensor, needs_array) or with_mask(tensor, mask)
 
 
 def checked_axes(
@@ -109,12 +128,12 @@ def not_finite(array: np.ndarray, labels: Labels, name: str, or_else: str = "") 
     )
 
 
-def _checked(
-    source: Any, given: np.ndarray, labels: Labels, model: Model, symmetrize: bool
-) -> Problem:
+def _checked(source: Any, given: Any, labels: Labels, model: Model, symmetrize: bool) -> Problem:
+    if isinstance(given, Entries):
+        return _checked_sparse(given, labels, model, symmetrize)
     original = np.asarray(given)
     known = np.logical_not(np.ma.getmaskarray(given), order="C") if np.ma.is_masked(given) else None
-    width = min(original.dtype.itemsize, 8) if original.dtype.kind == "f" else 8
+    width = _width(original.dtype)
     with np.errstate(over="ignore"):
         array = original.astype(np.float64, order="C")
     if known is not None:
@@ -147,6 +166,41 @@ def _checked(
     )
 
 
+def _checked_sparse(given: Entries, labels: Labels, model: Model, symmetrize: bool) -> Problem:
+    width, groups, values = (
+        _width(given.values.dtype),
+        model.form.groups,
+        given.values.astype(float),
+    )
+    check_finite(replace(given, values=values), labels)
+    exponent = math.frexp(np.abs(values).max(initial=0))[1]
+    scaled = replace(given, values=np.ldexp(values, -exponent))
+    even = symmetric_entries(scaled, groups)
+    if not symmetrize and even is not scaled:
+        entry, gap = least_symmetric(scaled, even)
+        if gap > _ROUND_OFF[width]:
+            raise _asymmetry(given, entry, None, groups, labels)
+    whole, rounding = Sparse.of(even, model), partial(rounding_of, given.values)
+    span = Frame.identity(whole)
+    return Problem(whole, span, EntryNoise(), exponent, _TOLERANCE[width], rounding, [], labels)
+
+
+def _width(dtype: np.dtype) -> int:
+    return min(dtype.itemsize, 8) if dtype.kind == "f" else 8
+
+
+def check_counts(checked: Problem) -> None:
+    """Refuse a tensor with a negative entry."""
+    whole = checked.array
+    listed = whole.entries if isinstance(whole, Sparse) else Entries.of(np.minimum(whole.tensor, 0))
+    for place in np.flatnonzero(listed.values < 0)[:1]:
+        entry = entry_text([int(own[place]) for own in listed.coords], checked.labels)
+        raise TnetError(
+            f"T{entry} is {math.ldexp(listed.values[place], checked.exponent):g}, and counts "
+            'cannot be negative. Mend it or mark it as unknown, or drop loss="poisson".'
+        )
+
+
 def _on_unlisted(source: Any, entries: int) -> list[str]:
     """Return a note if a pandas Series lists few of its labels' combinations, as counts do."""
     if not hasattr(source, "iloc") or 2 * source.size > entries:
@@ -169,9 +223,18 @@ def _check_symmetry(
 ) -> None:
     gaps = np.abs(np.subtract(scaled, even, out=scaled), out=scaled)
     gaps *= True if known is None else known
-    if gaps.max() <= round_off:
-        return
-    entry = [int(place) for place in np.unravel_index(gaps.argmax(), gaps.shape)]
+    if gaps.max() > round_off:
+        entry = [int(place) for place in np.unravel_index(gaps.argmax(), gaps.shape)]
+        raise _asymmetry(original, entry, known, groups, labels)
+
+
+def _asymmetry(
+    original: Any,
+    entry: list[int],
+    known: np.ndarray | None,
+    groups: list[list[int]],
+    labels: Labels,
+) -> TnetError:
     mirrors = [(entry[1], entry[0], *entry[2:])] * (groups[0][:2] == [0, 1])
     for orders in itertools.product(*map(itertools.permutations, groups)):
         moved = dict(zip(itertools.chain(*groups), itertools.chain(*orders), strict=True))
@@ -181,7 +244,7 @@ def _check_symmetry(
         (m for m in mirrors if known is None or known[m]),
         key=lambda m: abs(float(original[m]) - float(value)),
     )
-    raise TnetError(
+    return TnetError(
         f"T is not symmetric: T{entry_text(entry, labels)} = {value} but "
         f"T{entry_text(mirror, labels)} = {original[mirror]}{' (counting from 0)' * (not labels)}. "
         "To decompose its symmetric part, pass symmetrize=True (--symmetrize). For a factor of its "

@@ -9,11 +9,12 @@ import numpy as np
 from tnet import TnetError
 from tnet_algos.arrays.algebra import lengths
 from tnet_algos.diagnostics.diagnosis import Diagnosis
-from tnet_algos.inputs.problems import Problem
+from tnet_algos.inputs.problems import POISSON, Problem
 from tnet_algos.model.components import Model
 from tnet_algos.model.constraints import Cone
 from tnet_algos.multistart.task import Task
 from tnet_algos.rank.significance import freedom
+from tnet_algos.results.count_notes import notes_on_counts, on_least_squares
 from tnet_algos.results.decomposition import Decomposition
 from tnet_algos.results.error_bars import with_errors
 from tnet_algos.results.notes import Case, notes_on, status_of
@@ -21,6 +22,8 @@ from tnet_algos.results.rounds import Round
 from tnet_algos.results.unmixing import Unmixing
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.spectral.candidates import found_count
+from tnet_algos.targets.noise import SamplingNoise
+from tnet_algos.targets.sparse import Sparse
 from tnet_algos.targets.unformed import Unformed
 
 _ROUND_OFF = 1e-12  # what a change of coordinates makes of an entry that is 0
@@ -47,7 +50,7 @@ def assembled(
         raise TnetError("A weight is too large for float64. Scale T down, and the weights back up.")
     directions = _upright(model, model.directions(found[:, order]))
     weights = weights * _restore_fixed(model, directions)
-    residual = _residual(problem, model.weighted(directions, weights))
+    residual, is_estimated = _residual(problem, model.weighted(directions, weights))
     # The fit has absorbed some of the noise.
     level = min(1.0, residual / math.sqrt(freedom(task.target, len(order))))
     factors = model.factors(directions)
@@ -63,7 +66,9 @@ def assembled(
         auto_tol=tol.auto,
         rank_curve=answer.curve,
         order=len(model.shape),
-        estimated=isinstance(problem.whole, Unformed),
+        estimated=is_estimated,
+        loss=problem.loss,
+        deviance=answer.likelihood and answer.likelihood.deviance,
         labels={name: list(own) for name, own in problem.labels.items()},
         nonnegative=tuple(
             a for a, f in enumerate(model.axes) if f in model.constraints.nonnegative
@@ -75,8 +80,17 @@ def assembled(
     if problem.estimate is not None:
         forth = problem.span.forth.blocks[0]
         result = replace(result, _unmixing=Unmixing.of(problem.estimate, forth, factors[0]))
+    elif isinstance(problem.noise, SamplingNoise):
+        result = replace(
+            result, _unmixing=Unmixing.of_topics(problem.span.forth.blocks[0], factors[0])
+        )
     case = Case(problem, task, diagnosis, result, order, directions)
-    result = replace(result, notes=(*problem.notes, *notes_on(case)))
+    notes = (
+        notes_on_counts(case)
+        if problem.loss == POISSON
+        else notes_on(case) + on_least_squares(case)
+    )
+    result = replace(result, notes=(*problem.notes, *notes))
     if diagnosis.errors is None:
         return result
     return with_errors(replace(case, result=result), diagnosis.errors)
@@ -121,7 +135,8 @@ def _upright(model: Model, directions: np.ndarray) -> np.ndarray:
     return directions
 
 
-def _residual(problem: Problem, columns: np.ndarray) -> float:
+def _residual(problem: Problem, columns: np.ndarray) -> tuple[float, bool]:
+    """Return the relative residual, and whether it is an estimate."""
     whole = problem.whole
     if problem.span_is_whole:
         whole, columns = problem.span.target, problem.span.forth @ columns
@@ -129,4 +144,5 @@ def _residual(problem: Problem, columns: np.ndarray) -> float:
     if isinstance(whole, Unformed):
         # What the fit explains is known exactly, so only the residual need be estimated.
         size = math.sqrt(max(residual.norm**2 - residual.squared_norm, 0))
-    return size and residual.norm / size
+    is_estimated = isinstance(residual, Sparse) and residual.is_estimated
+    return size and residual.norm / size, is_estimated or isinstance(problem.whole, Unformed)

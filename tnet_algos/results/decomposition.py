@@ -16,11 +16,12 @@ from tnet.table import Table
 from tnet_algos.arrays.factored import from_factors
 from tnet_algos.arrays.labels import listed
 from tnet_algos.inputs.axis_lists import checked_axis
+from tnet_algos.inputs.problems import POISSON, SQUARES
 from tnet_algos.results import plots
 from tnet_algos.results.loadings import Loadings
 from tnet_algos.results.rounds import Round
 from tnet_algos.results.saving import checked_suffix, save_result
-from tnet_algos.results.scores import checked_slices, slice_scores
+from tnet_algos.results.scores import checked_slices, count_scores, slice_scores
 from tnet_algos.results.unmixing import Unmixing
 from tnet_algos.results.warning import DecompositionWarning
 
@@ -54,7 +55,7 @@ class Decomposition:
     notes : tuple of str
         The warnings that were given.
     status : str
-        ``"fitted"``: within a numeric `tol`, or exact. ``"settled"``: a stationary least-squares
+        ``"fitted"``: within a numeric `tol`, or exact. ``"settled"``: a stationary
         fit that is not. ``"degenerate"``: components grow and cancel. ``"approximate"``: from
         the paper's algorithm, with errors near its theorem's √n/d. ``"unfinished"``: none of these.
     agreement : ndarray of shape (n,)
@@ -64,7 +65,8 @@ class Decomposition:
         Whether ``tol="auto"`` was given.
     rank_curve : tuple of float
         Where the rank was told from noise, the least residual that was seen at rank 0, 1, 2, ...
-        With samples, it is measured in the coordinates of the fit.
+        With samples, it is measured in the coordinates of the fit. With the Poisson loss it is the
+        held-out deviance, and rank 0 stands for one rate in all entries.
     order : int
         The number of T's axes.
     estimated : bool
@@ -80,6 +82,10 @@ class Decomposition:
     found_by_lifting : int or None
         How many of the components are within cosine 0.9 of a candidate that the lifting gave in
         some round, before the fit. None unless the method is the spectral one.
+    loss : str
+        What the fit minimises: ``"squares"`` or ``"poisson"``.
+    deviance : float or None
+        With the Poisson loss, 2 Σ (t log(t/m) − t + m) over the known counts t and their means m.
 
     Examples
     --------
@@ -109,6 +115,8 @@ class Decomposition:
     factor_errors: Any = None
     _unmixing: Unmixing | None = None
     found_by_lifting: int | None = None
+    loss: str = SQUARES
+    deviance: float | None = None
 
     def __post_init__(self) -> None:
         if not self.status:
@@ -164,7 +172,7 @@ class Decomposition:
         Returns
         -------
         ndarray of shape (m, n)
-            The least-squares scores with the weights included, so that T's own are
+            The scores under the fit's loss, weights included, so that T's own are
             ``factors[axis] * weights``; at least 0 if that axis was non-negative. For samples, the
             s in x − mean ≈ ``factors @ s``; with n > d, its best linear estimate.
 
@@ -189,7 +197,10 @@ class Decomposition:
             return self._unmixing.sources(new, self.labels)
         axis, factors = checked_axis(axis, "axis", self.order, self.labels), self._per_axis
         slices = checked_slices(new, mask, axis, list(map(len, factors)), self.labels)
-        scores = slice_scores(slices, factors, axis, axis in self.nonnegative)
+        if self.loss == POISSON:
+            scores = count_scores(slices, factors, axis)
+        else:
+            scores = slice_scores(slices, factors, axis, axis in self.nonnegative)
         if scores.undetermined:
             warnings.warn(
                 f"The scores of {counted(len(scores.undetermined), 'slice')} (at "
@@ -270,10 +281,12 @@ class Decomposition:
         if isinstance(self.factors, list):
             where = f"of shape {' × '.join(str(len(factor)) for factor in self.factors)}"
             where += f" ({' × '.join(self.labels)})" * bool(self.labels)
-        residual = f"{self.residual:.1e}" + " (estimated)" * self.estimated
+        residual = f"residual {self.residual:.1e}" + " (estimated)" * self.estimated
+        if self.deviance is not None:
+            residual, verdict = f"Poisson deviance {self.deviance:,.1f}", verdict.partition(" (")[0]
         title = [
             f"{counted(self.rank, 'component')} {where} by the {self.method} method: "
-            f"residual {residual}, {verdict}",
+            f"{residual}, {verdict}",
             f"status: {self.status}; {self._agreement_in_words()}",
             *self._loadings.errors_in_words(),
         ]
@@ -316,7 +329,7 @@ class Decomposition:
         if show == "time":
             return plots.convergence(self.rounds, self.tol, ax)
         if show == "rank" and self.rank_curve:
-            return plots.rank_curve(self.rank_curve, self.rank, ax)
+            return plots.rank_curve(self.rank_curve, self.rank, self.loss == POISSON, ax)
         raise TnetError(
             f"Cannot show {show!r}. Use 'time', 'rank' if that was found, or 'factors' and no ax."
         )

@@ -120,7 +120,10 @@ def _from_version_4(fields: dict[str, np.ndarray]) -> Decomposition:
 
 def _from_version_5(fields: dict[str, np.ndarray]) -> Decomposition:
     found = int(fields["found_by_lifting"].item()) if "found_by_lifting" in fields else None
-    return replace(_from_version_4(fields), found_by_lifting=found)
+    result = replace(_from_version_4(fields), found_by_lifting=found)
+    if "deviance" in fields:
+        result = replace(result, deviance=float(fields["deviance"].item()))
+    return replace(result, loss=str(fields["loss"].item())) if "loss" in fields else result
 
 
 _READERS = {

@@ -17,13 +17,13 @@ from tnet_algos.results.decomposition import Decomposition
 from tnet_algos.solvers.fit import Fit
 from tnet_algos.targets.noise import EntryNoise
 
-_AGREED = 0.9  # the cosine from which two fits have found the same component
+AGREED = 0.9  # the cosine from which two fits have found the same component
 _ON_HOLDING = (
     "The known entries do not determine the hidden ones at this rank: least squares lets some "
     "components grow where nothing is known. They were held by a weak pull of the hidden entries "
     "towards the best fit of rank 1. Treat what is filled in with care."
 )
-_SEE_CURVE = 'See result.plot(show="rank")'
+SEE_CURVE = 'See result.plot(show="rank")'
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ def _on_rank(case: Case) -> str | None:
             return f"{opening} Raise the rank, or leave it out, unless an approximation will do."
         return (
             f"{opening} T is not exactly a sum of few components, and {rank} is the rank that "
-            f"stands out most. {_SEE_CURVE}, and give a higher rank if you need a closer fit."
+            f"stands out most. {SEE_CURVE}, and give a higher rank if you need a closer fit."
         )
     if case.diagnosis.hides_components:
         return (
@@ -124,7 +124,7 @@ def _on_rank(case: Case) -> str | None:
             return (
                 f"The rank was a close call between {min(rank, other)} and {max(rank, other)}: the "
                 f"last of those gains {evidence.ratio:.2f} times what it would on noise, and "
-                f"{MARGIN} is needed. {_SEE_CURVE}, and compare the fit with rank={other}."
+                f"{MARGIN} is needed. {SEE_CURVE}, and compare the fit with rank={other}."
             )
     return None
 
@@ -193,9 +193,9 @@ def _on_components(case: Case) -> str | None:
             "share a vector on one axis. Do not read such columns one by one, or add data that "
             "tell them apart."
         )
-    if len(unsure := np.flatnonzero(case.result.agreement < _AGREED)) and _has_rival(case):
+    if len(unsure := np.flatnonzero(case.result.agreement < AGREED)) and _has_rival(case):
         return (
-            f"An independent fit did not find {in_words(unsure)} (cosine below {_AGREED}), so the "
+            f"An independent fit did not find {in_words(unsure)} (cosine below {AGREED}), so the "
             "data may not determine them. See result.agreement."
         )
     lone = np.flatnonzero(model.is_one_entry(case.directions))

@@ -45,19 +45,20 @@ def convergence(rounds: Sequence[Round], tol: float, ax: Axes | None) -> Figure:
     return ax.figure.figure
 
 
-def rank_curve(curve: Sequence[float], rank: int, ax: Axes | None) -> Figure:
+def rank_curve(curve: Sequence[float], rank: int, is_deviance: bool, ax: Axes | None) -> Figure:
     """Plot the residual against the rank, and mark the rank that was found."""
     ax = axes(ax)
     residuals = np.maximum(curve[: 2 * rank + _RANKS_BEYOND], _FLOOR)
-    ax.semilogy(residuals, ".-", label="at each rank")
-    ax.semilogy(
+    ax.plot(residuals, ".-", label="at each rank")
+    ax.plot(
         rank,
         residuals[min(rank, len(residuals) - 1)],
         "o",
         color="#D55E00",
         label=f"rank {rank}",
     )
-    ax.set(xlabel="rank", ylabel="‖T − fit‖ / ‖T‖")
+    ax.set(xlabel="rank", ylabel="held-out deviance" if is_deviance else "‖T − fit‖ / ‖T‖")
+    ax.set_yscale("linear" if is_deviance else "log")
     ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     ax.legend(frameon=False)
     return ax.figure.figure
@@ -130,8 +131,12 @@ def rank_table(columns: Mapping[str, np.ndarray]) -> Figure:
     """Plot the errors, the agreement and the core consistency by rank. Cross out what cancels."""
     figure, ranks, crossed = new_figure(9.6, 3.2), columns["rank"], columns["degenerate"]
     # A core consistency has no lower limit, and all that are below 0 are as bad.
+    name, fitted, held_out = "relative error", columns["residual"], columns["held_out"]
+    if "deviance" in columns:
+        name = f"change in deviance from rank {ranks[0]}"
+        fitted, held_out = (own - own[0] for own in (columns["deviance"], held_out))
     panels = {
-        "relative error": {"fitted entries": columns["residual"], "held out": columns["held_out"]},
+        name: {"fitted entries": fitted, "held out": held_out},
         "least agreement": {"": columns["agreement"]},
         "core consistency (%)": {"": np.maximum(columns["core_consistency"], 0)},
     }
@@ -144,9 +149,7 @@ def rank_table(columns: Mapping[str, np.ndarray]) -> Figure:
         ax.plot(ranks[crossed], first[crossed], "kx", markersize=9, label=label)
         ax.set(xlabel="rank", ylabel=name, xlim=(ranks[0] - 0.5, ranks[-1] + 0.5))
         ax.locator_params("x", integer=True, min_n_ticks=1)
-    errors.set_yscale(
-        "log" if columns["residual"].max() > 10 * columns["residual"].min() > 0 else "linear"
-    )
+    errors.set_yscale("log" if fitted.max() > 10 * fitted.min() > 0 else "linear")
     errors.legend(frameon=False)
     agreement.set_ylim(-0.05, 1.05)
     core.set_ylim(-5, 105)

@@ -9,6 +9,7 @@ import numpy as np
 
 from tnet.errors import import_extra
 from tnet.table import Table
+from tnet_algos.inputs.problems import POISSON
 from tnet_algos.results import plots
 from tnet_algos.results.decomposition import Decomposition
 
@@ -32,9 +33,11 @@ class RankTable:
     @property
     def _columns(self) -> dict[str, np.ndarray]:
         results = self.results.values()
+        deviances = [each.deviance or 0.0 for each in results if each.loss == POISSON]
         return {
             "rank": np.array(list(self.results)),
             "residual": self.residuals,
+            **({"deviance": np.array(deviances)} if deviances else {}),
             "held_out": self.held_out,
             "agreement": np.array([min(each.agreement, default=np.nan) for each in results]),
             "core_consistency": self.core_consistency,
@@ -50,20 +53,23 @@ class RankTable:
         return plots.rank_table(self._columns)
 
     def _table(self) -> Table:
+        columns = self._columns
+        loss, digits = ("deviance", ",.1f") if "deviance" in columns else ("residual", "#.4g")
+        shown = ["rank", loss, "held_out", "agreement", "core_consistency", "degenerate"]
         rows = [
             [
                 str(rank),
-                f"{residual:#.4g}",
-                _or_dash(f"{held_out:#.4g}"),
+                f"{residual:{digits}}",
+                _or_dash(f"{held_out:{digits}}"),
                 _or_dash(f"{agreement:.3f}"),
                 "below 0" if core < 0 else _or_dash(f"{core:.0f}"),
                 "yes" if degenerate else "no",
             ]
             for rank, residual, held_out, agreement, core, degenerate in zip(
-                *self._columns.values(), strict=True
+                *map(columns.__getitem__, shown), strict=True
             )
         ]
-        header = ["rank", "residual", "held out", "agreement", "core consistency", "degenerate"]
+        header = [name.replace("_", " ") for name in shown]
         notes = [
             "Look for the highest rank at which the held-out error still falls clearly, the",
             "agreement is near 1 and the fit is not degenerate. Core consistency should be high.",

@@ -1,4 +1,4 @@
-"""The scores of new slices: least squares with the other axes' factors held."""
+"""The scores of new slices: a fit with the other axes' factors held."""
 
 import itertools
 from collections.abc import Sequence
@@ -10,9 +10,14 @@ from tnet import TnetError
 from tnet_algos.arrays.alignment import places_by_label
 from tnet_algos.arrays.labels import Labels, listed, quoted
 from tnet_algos.arrays.nonnegative import nonnegative_solutions
+from tnet_algos.inputs.problems import with_known
 from tnet_algos.inputs.tensors import not_finite, with_mask
 from tnet_algos.model import formulas
+from tnet_algos.model.components import Model
+from tnet_algos.model.constraints import Constraints
 from tnet_algos.model.formulas import Form, kernel
+from tnet_algos.solvers.poisson import FINE, batch_of, maximised
+from tnet_algos.targets.counts import Counts
 
 
 class Scores(NamedTuple):
@@ -102,6 +107,26 @@ def slice_scores(
         values[places], is_unique = _least_squares(gram, products[places], nonnegative)
         undetermined += [] if is_unique else places
     return Scores(values, sorted(undetermined))
+
+
+def count_scores(slices: np.ma.MaskedArray, factors: Sequence[np.ndarray], axis: int) -> Scores:
+    """Return each slice's most likely coefficients, if its entries are Poisson counts."""
+    tensor, rank = slices.filled(0), factors[0].shape[1]
+    if tensor.min(initial=0) < 0:
+        raise TnetError("new has a negative entry, and the fit is of counts. Mend it, or mask it.")
+    known = ~np.ma.getmaskarray(slices)
+    unknown = np.flatnonzero(~np.moveaxis(known, axis, 0).any(axis=tuple(range(1, known.ndim))))
+    if not (rank and tensor.any()):
+        return Scores(np.zeros((tensor.shape[axis], rank)), unknown.tolist())
+    fixed = {other: matrix for other, matrix in enumerate(factors) if other != axis}
+    model = Model(tensor.shape, tuple(range(tensor.ndim)), Constraints(fixed=fixed))
+    counts = Counts.of(with_known(tensor, model, known), 0)
+    start = np.vstack([fixed.get(k, np.ones((side, rank))) for k, side in enumerate(model.shape)])
+    *_, batch = maximised(counts, batch_of(counts, start[None, None]), 1, FINE)
+    columns = batch.columns(model)
+    return Scores(
+        model.factors(model.directions(columns))[axis] * model.weights(columns), unknown.tolist()
+    )
 
 
 def _least_squares(

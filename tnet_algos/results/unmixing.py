@@ -7,7 +7,9 @@ import numpy as np
 
 from tnet import TnetError
 from tnet_algos.arrays.algebra import lengths
+from tnet_algos.arrays.foreign import as_entries
 from tnet_algos.arrays.labels import Labels, listed
+from tnet_algos.inputs.sparse_tensors import check_finite
 from tnet_algos.results.scores import places_in_fit
 from tnet_algos.samples.moments import Estimate
 from tnet_algos.samples.rows import Samples, checked_samples
@@ -42,8 +44,16 @@ class Unmixing:
         inverse = (units * _variances(units)).T if is_overcomplete else np.linalg.pinv(units)
         return cls(estimate.mean, inverse @ sphering / sizes[:, None])
 
+    @classmethod
+    def of_topics(cls, forth: Block, topics: np.ndarray) -> "Unmixing":
+        """Return the least-squares estimator of s in counts = topics · s, in the coordinates."""
+        return cls(np.zeros(len(topics)), np.dot(np.linalg.pinv(np.dot(forth, topics)), forth))
+
     def sources(self, new: Any, labels: Labels) -> np.ndarray:
         """Return the sources of each row of a table, whose columns go by name if they have any."""
+        if (entries := as_entries(new, "new")) is not None and entries.shape[1:] == self.mean.shape:
+            check_finite(entries, {}, "new")
+            return entries.array @ self.matrix.T - self.matrix @ self.mean
         if getattr(new, "dims", ())[:1] == (next(iter(labels), None),):
             new = new.T  # a DataArray whose first axis is the one of the columns
         table, mean, matrix = checked_samples(new, fewest=1), self.mean, self.matrix

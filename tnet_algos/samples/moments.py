@@ -20,10 +20,11 @@ from tnet_algos.model.components import Model
 from tnet_algos.model.formulas import Form
 from tnet_algos.networks.resources import Resources
 from tnet_algos.samples.rows import Samples, checked_samples
+from tnet_algos.samples.topics import Topics
 from tnet_algos.targets.implicit_tensors import Implicit, Written
 from tnet_algos.targets.unformed import Summand
 
-ORDERS = {"cumulant": (3, 4), "raw": (3, 4, 5, 6), "mixture": (3,)}
+ORDERS = {"cumulant": (3, 4), "raw": (3, 4, 5, 6), "mixture": (3,), "topics": (3,)}
 
 _GAUSSIAN_PART = "tensor C[d, d] symmetric; K[a, b, c, e] = -3 sym(C[a, b] C[c, e])"
 _NOISE_PART = "tensor m[d]; K[a, b, c] = -3 sym(m[a] delta[b, c])"
@@ -165,7 +166,12 @@ def _of_block(
 
 
 def moments(
-    X: Any, order: int = 3, *, kind: str = "cumulant", variance: float | None = None
+    X: Any,
+    order: int = 3,
+    *,
+    kind: str = "cumulant",
+    variance: float | None = None,
+    concentration: float | None = None,
 ) -> Implicit:
     """Return a moment of samples, for `decompose`, without forming it.
 
@@ -173,15 +179,20 @@ def moments(
     ----------
     X : array_like, memory map or data frame of shape (samples, d)
         Real and finite, with d at most 8,192. An array is not copied: leave it unchanged.
-        A frame's column names become the result's ``labels``.
+        A frame's column names become the result's ``labels``. For topics, a row of word counts for
+        each document; that may be a sparse matrix, of any width.
     order : int
-        3 or 4; up to 6 for a raw moment, and 3 for a mixture.
-    kind : {"cumulant", "raw", "mixture"}
+        3 or 4; up to 6 for a raw moment, and 3 for a mixture or topics.
+    kind : {"cumulant", "raw", "mixture", "topics"}
         The cumulant's components are the directions in which independent sources were mixed; order
         3 sees only skewed ones. ``"raw"`` is the mean of x⊗ᵏ. ``"mixture"`` is the third moment
         less 3σ² sym(mean ⊗ I), whose components are the means of spherical Gaussians.
+        ``"topics"`` has the distributions of words from which the documents were drawn.
     variance : float, optional
         The σ² of a mixture. It can be left to be estimated only if the rank is below d.
+    concentration : float, optional
+        For topics, the sum α₀ of the parameters of the Dirichlet law by which documents mix them:
+        0 if each has a single one. By default it is estimated.
 
     Returns
     -------
@@ -205,11 +216,15 @@ def moments(
     if checks.checked_count(order, "order", limits.MOST_ORDER) not in ORDERS[kind]:
         orders = " or ".join(map(str, ORDERS[kind]))
         raise tnet.TnetError(f"The kind {kind!r} has order {orders}, not {order}. Change either.")
-    if variance is not None and not (
-        kind == "mixture" and isinstance(variance, Real) and 0 <= float(variance) < math.inf
-    ):
-        raise tnet.TnetError(
-            f"variance is a non-negative number, and goes with kind='mixture'; not {variance!r} "
-            f"with {kind!r}."
-        )
+    options = {"variance": (variance, "mixture"), "concentration": (concentration, "topics")}
+    for name, (value, own) in options.items():
+        if value is not None and not (
+            kind == own and isinstance(value, Real) and 0 <= float(value) < math.inf
+        ):
+            raise tnet.TnetError(
+                f"{name} is a non-negative number, and goes with kind={own!r}; not {value!r} "
+                f"with {kind!r}."
+            )
+    if kind == "topics":
+        return Topics(X, concentration)
     return Moments(checked_samples(X), int(order), kind, variance)
