@@ -32,6 +32,7 @@ PARTS = (
     "ordinary",
     "maps",
     "constrained",
+    "counts",
     "standing",
 )
 ON_ONE_THREAD = ("error_bars", "ordinary", "maps")  # hundreds of small fits, with no peer to time

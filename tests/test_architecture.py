@@ -50,7 +50,16 @@ ENTRY_POINTS = {
     "errors",
     "aliases",
 }
-SUPPORT = {"errors", "files", "table", "lazy", "cli", "workers", "drawing.canvas"}
+SUPPORT = {
+    "errors",
+    "files",
+    "table",
+    "lazy",
+    "cli",
+    "workers",
+    "drawing.canvas",
+    "compiler.free_memory",
+}
 # The methods of these modules' classes offer what later modules do, and import it as they run.
 CONVENIENCES = {
     "tnet.network.graph": {

@@ -388,3 +388,14 @@ def test_errors_and_bounds(tnet):
     assert found["weight_errors"] == [None, None]
     status, _, err = tnet("cp N.npy --nonnegative-axes 3")
     assert status == 2 and "Give a number from 0 to 2" in err
+
+
+def test_a_log_of_events_is_counted_and_fitted(tnet, tmp_path):
+    rows = [f"u{k % 3},h{k % 2},d{k % 5}" for k in range(90)]
+    (tmp_path / "log.csv").write_text("\n".join(["src,dst,day", *rows]))
+    status, out, err = tnet(
+        f"cp {tmp_path}/log.csv --axes src,dst,day --count --loss poisson --json"
+    )
+    found = json.loads(out)
+    assert (status, err, found["rank"], found["loss"]) == (0, "", 1, "poisson")
+    assert found["deviance"] < 1e-6 and "90 rows by 'src'" in found["read"]
