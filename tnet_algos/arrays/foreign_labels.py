@@ -7,7 +7,8 @@ import numpy as np
 
 from tnet import TnetError
 from tnet_algos.arrays.checks import real_array
-from tnet_algos.arrays.labels import Label, Labelled, distinct_names, plain_label, quoted
+from tnet_algos.arrays.foreign import as_entries
+from tnet_algos.arrays.labels import Label, Labelled, Labels, distinct_names, plain_label, quoted
 from tnet_algos.arrays.limits import check_entries
 
 
@@ -33,14 +34,23 @@ def _is_a(value: Any, library: str, name: str) -> bool:
     )
 
 
+def sparse_data_array(value: Any) -> Labelled | None:
+    """Return a DataArray that holds a sparse array as a `Labelled` one that stays so; else None."""
+    entries = as_entries(value.data, "T") if _is_a(value, "xarray", "DataArray") else None
+    return None if entries is None else Labelled(entries.array, _labels_of(value))
+
+
 def _from_data_array(array: Any, name: str) -> Labelled:
     check_entries(array.shape, name)
+    return Labelled(real_array(array.data, name), _labels_of(array))
+
+
+def _labels_of(array: Any) -> Labels:
     labels = [
         list(map(plain_label, _coordinates(array, dim))) if dim in array.coords else range(size)
         for dim, size in zip(array.dims, array.shape, strict=True)
     ]
-    names = distinct_names(array.dims)
-    return Labelled(real_array(array.data, name), dict(zip(names, labels, strict=True)))
+    return dict(zip(distinct_names(array.dims), labels, strict=True))
 
 
 def _coordinates(array: Any, dim: Any) -> Any:

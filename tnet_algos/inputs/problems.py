@@ -8,6 +8,7 @@ import numpy as np
 import scipy.linalg
 
 from tnet.errors import counted
+from tnet_algos.arrays.entries import Entries
 from tnet_algos.arrays.labels import Labels, listed, quoted
 from tnet_algos.arrays.rounding import Rounding
 from tnet_algos.model.components import Model
@@ -63,6 +64,8 @@ def array_problem(checked: Problem, model: Model, as_given: bool = False) -> Pro
     if isinstance(whole, Masked):
         span, notes = _known_slices(whole, checked.labels)
         return replace(checked, whole=whole, span=span, notes=checked.notes + notes)
+    if isinstance(whole, Sparse):
+        return replace(checked, whole=whole, span=_listed_slices(whole))
     # Directions that T does not use would count as room for noise, and for more components.
     span = Frame.identity(whole) if as_given or not whole.norm else compress(whole, 0)
     return replace(checked, whole=whole, span=span, noise=EntryNoise(_measured_bases(model, span)))
@@ -106,6 +109,23 @@ def _known_slices(whole: Masked, labels: Labels) -> tuple[Frame, list[str]]:
     return Frame.identity(whole).then(
         part, forth, {f: np.transpose(m) for f, m in forth.items()}
     ), notes
+
+
+def _listed_slices(whole: Sparse) -> Frame:
+    """Leave out the slices that hold only zeros, as the best factors are 0 there."""
+    model, coords, shape = whole.model, list(whole.entries.coords), list(whole.model.shape)
+    forth: dict[int, Block] = {}
+    for factor, group in enumerate(model.form.groups):
+        is_used = np.bincount(coords[group[0]], minlength=model.dims[factor]) > 0
+        if is_used.any() and not is_used.all() and factor not in model.constraints.fixed:
+            used, numbers = np.flatnonzero(is_used), np.cumsum(is_used, dtype=np.int32) - 1
+            places = np.arange(len(used)), used
+            forth[factor] = Entries(places, np.ones(len(used)), (len(used), len(is_used))).array
+            for axis in group:
+                coords[axis], shape[axis] = numbers[coords[axis]], len(used)
+    smaller = replace(model, shape=tuple(shape))
+    part = Sparse.of(Entries(tuple(coords), whole.entries.values, smaller.shape), smaller)
+    return Frame.identity(whole).then(part, forth, {f: np.transpose(m) for f, m in forth.items()})
 
 
 def _on_empty_slices(axis: int, places: np.ndarray, labels: Labels) -> str:

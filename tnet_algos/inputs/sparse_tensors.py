@@ -1,6 +1,7 @@
 """Checking a sparse tensor, and choosing whether it stays sparse."""
 
 import math
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,7 @@ from tnet import TnetError
 from tnet.compiler.free_memory import available_bytes
 from tnet_algos.arrays.entries import Entries
 from tnet_algos.arrays.foreign import as_entries
+from tnet_algos.arrays.foreign_labels import sparse_data_array
 from tnet_algos.arrays.labels import Labelled, Labels, entry_text
 from tnet_algos.arrays.limits import MOST_ENTRIES
 from tnet_algos.targets.sparse import SCATTERED
@@ -23,6 +25,7 @@ def kept_sparse(tensor: Any, needs_array: str) -> tuple[Entries, Labels] | None:
 
     `needs_array` names an option that can only be had so, if there is one.
     """
+    tensor = sparse_data_array(tensor) or tensor
     labels = tensor.labels if isinstance(tensor, Labelled) else {}
     if (entries := as_entries(tensor.values if labels else tensor, "T")) is None:
         return None
@@ -44,6 +47,12 @@ def kept_sparse(tensor: Any, needs_array: str) -> tuple[Entries, Labels] | None:
             + " Do without that, or fit a smaller part of T."
         )
     is_full = SCATTERED * len(entries.values) > size
+    if needs_array and not is_full:
+        warnings.warn(
+            f"{needs_array} needs the dense array, so T does not stay sparse. Its fit takes about "
+            f"{_COPIES * 8 * size / 1e9:.2g} GB, and far longer.",
+            stacklevel=5,
+        )
     return None if needs_array or (fits and is_full) else (entries.summed(), labels)
 
 

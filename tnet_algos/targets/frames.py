@@ -21,7 +21,7 @@ _MOST_WHITENINGS = 30
 _STEEPEST_STEP = 1e-12  # smaller eigenvalues, relative to the largest, are round-off
 _SPECTRAL_GAP = 4.0  # a ratio of neighbouring eigenvalues that noise seldom reaches
 
-Block = np.ndarray | float  # a number stands for that multiple of the identity
+Block = np.ndarray | float  # a number stands for a multiple of the identity; one may be sparse
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +38,13 @@ class BlockMap:
 
     def __matmul__(self, other: Any) -> Any:
         if isinstance(other, BlockMap):
-            return BlockMap(tuple(map(np.dot, self.blocks, other.blocks)), other.dims)
+            return BlockMap(tuple(map(_times, self.blocks, other.blocks)), other.dims)
         parts = np.split(other, list(itertools.accumulate(self.dims))[:-1])
-        return np.concatenate(list(map(np.dot, self.blocks, parts)))
+        return np.concatenate(list(map(_times, self.blocks, parts)))
+
+
+def _times(left: Any, right: Any) -> Any:
+    return left * right if np.isscalar(left) or np.isscalar(right) else left @ right
 
 
 @dataclass(frozen=True, eq=False)

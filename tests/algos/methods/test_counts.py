@@ -24,7 +24,7 @@ def assert_most_likely(result, T, known=True, free=(0, 1, 2)):
         others = [x for k, f in enumerate(result.factors) if k != axis for x in (f, [k, 9])]
         seen, expected = (
             np.einsum(own * known, [0, 1, 2], *others, [axis, 9])
-            for own in (T / means, T * 0 + 1.0)
+            for own in (T / np.maximum(means, 1e-300), T * 0 + 1.0)
         )
         assert result.factors[axis].min() >= 0 and (seen < 1.02 * expected).all()
         assert np.abs(result.factors[axis] * (seen / expected - 1)).max() < 1e-3

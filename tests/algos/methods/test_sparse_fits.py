@@ -105,3 +105,9 @@ def test_what_needs_the_array_says_so(rng):
     T.coords[1][0] = 900
     with pytest.raises(tnet.TnetError, match="damaged sparse array"):
         cp(T)
+
+
+def test_a_tensor_that_fits_is_made_dense_for_such_an_option_with_a_warning(rng):
+    T, factors = scattered(thin_factors(3, 1, rng), 102, rng)
+    with pytest.warns(UserWarning, match="mask= needs the dense array, so T does not stay"):
+        assert score(cp(T, 1, mask=True, rng=0), factors).recovered(1e-8) == 1
