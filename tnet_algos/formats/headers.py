@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 
 from tnet import TnetError
 from tnet_algos.formats.cells import is_number, is_quantity, is_word, mostly_words, names_indices
@@ -29,7 +30,9 @@ class Layout:
         """Tell whether a line has numbers where the others do: a typo makes no title."""
         cells, width = record.cells, len(self.is_text)
         if self.only_labels:
-            return len(cells) == width and not record.text.startswith(("# ", "% "))
+            labels = list(compress(cells, self.is_text))
+            is_full = len(labels) == sum(self.is_text) and all(labels)
+            return is_full and not record.text.startswith(("# ", "% "))
         own = [cell for cell, is_text in zip(cells, self.is_text, strict=False) if not is_text]
         numbers, words = sum(map(is_number, own)), sum(map(is_word, own))
         if len(record.filled) > width or len(cells) < width:
@@ -67,7 +70,9 @@ class Layout:
 def layout_of(head: list[Record], delimiter: str | None, wanted: Wanted) -> Layout:
     """Return the layout of a table that begins with these records."""
     is_text = _text_columns(head)
-    layout = Layout(delimiter, is_text, [], only_labels=wanted.count and all(is_text))
+    last = next((record.cells for record in head[::-1] if not record.is_marked), [])
+    only_labels = wanted.count and not any(compress(last, [not each for each in is_text]))
+    layout = Layout(delimiter, is_text, [], only_labels=only_labels)
     rows = [record for record in head if layout.is_text and not layout.is_comment(record)]
     if (start := next((at for at, row in enumerate(rows) if layout.is_data(row)), None)) is None:
         raise TnetError(_why_no_rows(head))
@@ -75,6 +80,8 @@ def layout_of(head: list[Record], delimiter: str | None, wanted: Wanted) -> Layo
     layout = replace(layout, rows=rows[start + len(sizes) :], sizes=sizes)
     if wanted.header is False:
         return layout
+    if only_labels:
+        return _with_first_as_header(layout, head, wanted)
     above = [r for r in head if r.line < rows[start].line and any(map(is_word, r.cells))]
     headers = [header for record in above if (header := _as_header(record, layout, wanted))]
     # Units stand below the names. But with spaces between cells, a title above may look like them.
@@ -89,13 +96,21 @@ def layout_of(head: list[Record], delimiter: str | None, wanted: Wanted) -> Layo
     if start:
         _check_decimal_commas(rows[start - 1], layout)
     first, below = layout.rows[0], replace(layout, rows=layout.rows[1:])
-    if layout.only_labels and below.rows and not (wanted.header or below.recurring(first)):
-        if any(map(str.isdigit, first.text)):
-            wanted.doubt(f"Line {first.line} was read as a header, but may be a row.", SAY_HEADER)
-        return replace(below, header=first)
     if below.rows and (wanted.header or _is_numbered(layout.rows, wanted)):
         header = _as_header(first, below, wanted) or (first if wanted.header else None)
     return replace(below, header=header) if header else layout
+
+
+def _with_first_as_header(layout: Layout, head: list[Record], wanted: Wanted) -> Layout:
+    """Return a table of labels alone with its first row as the header, unless a label recurs."""
+    first, below = layout.rows[0], replace(layout, rows=layout.rows[1:])
+    if not below.rows:
+        raise TnetError(_why_no_rows(head))
+    if below.recurring(first) and not wanted.header:
+        return layout
+    if any(map(str.isdigit, first.text)) and not wanted.header:
+        wanted.doubt(f"Line {first.line} was read as a header, but may be a row.", SAY_HEADER)
+    return replace(below, header=first)
 
 
 def _text_columns(head: list[Record]) -> list[bool]:

@@ -51,7 +51,7 @@ def _on_rank(case: Case) -> str | None:
             f"that stands out most. {SEE_CURVE}, and give a higher rank if you need a closer fit."
         )
     for other, evidence in ((rank - 1, answer.last), (rank + 1, answer.next)):
-        if evidence is not None and 1 / _CLOSE < evidence.margins < _CLOSE:
+        if other and evidence is not None and 1 / _CLOSE < evidence.margins < _CLOSE:
             return (
                 f"The rank was a close call between {min(rank, other)} and {max(rank, other)}: the "
                 f"last of those lowers the held-out deviance by only {evidence.gain:.3g}. "

@@ -113,7 +113,7 @@ def _stepped(counts: Counts, batch: Batch, prior: float) -> Batch:
 def _extrapolated(now: np.ndarray, before: np.ndarray, momentum: np.ndarray) -> np.ndarray:
     """Return now · (now / before)^momentum, by the Padé approximant: a power takes far longer."""
     total, change = now + before, momentum * (now - before)
-    return now * (total + change) / (total - change)
+    return now * ((total + change) / (total - change))
 
 
 def _distribution(vectors: np.ndarray) -> np.ndarray:

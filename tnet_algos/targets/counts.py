@@ -102,9 +102,9 @@ class Counts:
 
     def dispersion(self, residual: float) -> float:
         """Return the variance about a fit with this relative residual, over Poisson's."""
-        return (
-            float(residual**2 * np.square(self.values).sum() / self.values.sum()) * self.are_whole
-        )
+        if not self.are_whole:
+            return 0.0
+        return float(residual**2 * np.square(self.values).sum() / self.values.sum())
 
     def marginals(self, rank: int) -> np.ndarray:
         """Return a column along the sums of the slices, with one part in `rank` of the total."""
