@@ -44,7 +44,7 @@ class BlockMap:
 
 
 def _times(left: Any, right: Any) -> Any:
-    return left * right if np.isscalar(left) or np.isscalar(right) else left @ right
+    return left @ right if np.ndim(left) and np.ndim(right) else left * right
 
 
 @dataclass(frozen=True, eq=False)
