@@ -119,9 +119,8 @@ def einsum(
     for place, value in enumerate(values):
         copies.append(first := places.setdefault(id(value), place))
         if first == place:
-            array: Any = (
-                value if type(value) is np.ndarray else as_operand(value, f"Operand {place}")
-            )
+            is_plain = type(value) is np.ndarray
+            array = value if is_plain else as_operand(value, f"Operand {place}")
             arrays.append(array)
             layout = array.strides if type(array) is np.ndarray else rounded_count(array)
             facts.append((array.shape, layout, array.dtype))
@@ -142,15 +141,8 @@ def einsum(
             arguments.check_cast(kind, out.dtype, casting)
         problem = problem_of(subscripts, [array.shape for array in arrays], copies, choice)
         order = arguments.memory_order(order, arrays)
-        call = _Call(
-            problem,
-            arrays,
-            kind,
-            order,
-            out,
-            Setting(native=native, semiring=semiring),
-            Target(limit),
-        )
+        setting = Setting(native=native, semiring=semiring)
+        call = _Call(problem, arrays, kind, order, out, setting, Target(limit))
         _calls.keep(key, call)
     if semiring:
         check_no_nan(arrays, [f"Operand {place}" for place in places.values()], semiring)

@@ -91,9 +91,8 @@ class Thinning:
     def flat_deviance(self) -> float:
         """Return the deviance on the folds of one rate for all entries."""
         rest = self._rest
-        *units, weights = batch_of(
-            rest, np.ones((len(self.columns), 1, rest.model.height, 1))
-        ).parts
+        flat = np.ones((len(self.columns), 1, rest.model.height, 1))
+        *units, weights = batch_of(rest, flat).parts
         known = 1.0 if rest.known is None else rest.known.mean()
         weights = rest.values.sum(axis=0).reshape(weights.shape) / (known * (FOLDS - 1))
         return float(deviances(self._held_out, units, weights).sum() / self._share)
@@ -130,9 +129,7 @@ class Thinning:
         """Yield the vectors drawn towards their mean: the most likely have zeros that are not."""
         *units, weights = batch.parts
         for own in units:
-            side = own.shape[3]
             mean = (own * weights).sum(axis=2, keepdims=True) + PSEUDO_COUNT
-            prior = side * _SHRINKAGES[:, None, None]
-            yield (weights * own + prior * mean / mean.sum(axis=3, keepdims=True)) / (
-                weights + prior
-            )
+            mean /= mean.sum(axis=3, keepdims=True)
+            prior = own.shape[3] * _SHRINKAGES[:, None, None]
+            yield (weights * own + prior * mean) / (weights + prior)

@@ -135,18 +135,15 @@ class Topics(Implicit):
         corpus = self._corpus
         # A word's noise goes with the root of its share. The rarest would swamp all others.
         roots = np.sqrt(corpus.mean + corpus.mean.mean())[:, None]
-        values, vectors = _leading(
-            lambda v: corpus.pairs(v / roots) / roots, len(roots), rank or MOST_FOUND + 1
-        )
+        most = rank or MOST_FOUND
+        sought = most + (rank is None)  # one more shows whether there are others
+        values, vectors = _leading(lambda v: corpus.pairs(v / roots) / roots, len(roots), sought)
         floor = values[0] * len(roots) * np.finfo(float).eps
         if rank is None:
             clear = vectors[:, values > _noise_level(corpus, roots, vectors[:, :0])]
             floor = max(floor, _ABOVE_NOISE * _noise_level(corpus, roots, clear))
         found = max(int((values > floor).sum()), 1)
-        values, vectors = (
-            values[: rank or MOST_FOUND][:found],
-            vectors[:, : rank or MOST_FOUND][:, :found],
-        )
+        values, vectors = values[: min(found, most)], vectors[:, : min(found, most)]
         forth, back = (vectors / roots / np.sqrt(values)).T, roots * vectors * np.sqrt(values)
         mean, alpha = forth @ corpus.mean, self._concentration
         if alpha is None:
@@ -168,9 +165,8 @@ def _checked_counts(table: Any) -> tuple[Entries, Labels]:
             f"X has shape {entries.shape}. Pass a row of counts for each document."
         )
     values = entries.values
-    for place in np.flatnonzero(~np.isfinite(values) | (values < 0) | (np.floor(values) != values))[
-        :1
-    ]:
+    is_count = np.isfinite(values) & (values >= 0) & (np.floor(values) == values)
+    for place in np.flatnonzero(~is_count)[:1]:
         raise tnet.TnetError(
             f"X{[int(own[place]) for own in entries.coords]} is {values[place]}, but topics need "
             "whole counts of words, from 0 up. Pass the counts, and not weights such as tf-idf."
