@@ -15,7 +15,7 @@ import tnet
 from tests.examples import arrays_for, assert_contracts, networks, sizes_for
 from tests.random_formulas import assert_values, formulas
 from tnet import cache
-from tnet.backends.numpy.sparse import NUMBER
+from tnet.backends.numpy.nonzero_loops import NUMBER
 from tnet.native.nonzeros import in_machine_code
 from tnet.planner import sparsity
 

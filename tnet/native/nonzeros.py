@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tnet.backends.numpy.sparse import NUMBER, RUN, RUN_BITS, in_slabs
+from tnet.backends.numpy.nonzero_loops import NUMBER, RUN, RUN_BITS, in_slabs
 from tnet.cache import cached
 from tnet.native import jit
 from tnet.native.addresses import address_of

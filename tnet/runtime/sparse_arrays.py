@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from tnet.backends.conversion import as_array, is_sparse
-from tnet.backends.numpy.sparse import Sparse, as_sparse, merged, over_nonzeros
+from tnet.backends.numpy.nonzero_loops import over_nonzeros
+from tnet.backends.numpy.sparse import Sparse, as_sparse, merged
 from tnet.compiler.memory import TRIFLE, default_limit, format_bytes
 from tnet.errors import MemoryLimitError, TnetError, WrongTypeError
 

@@ -36,7 +36,7 @@ NUMPY = Backend(
         whole_block="slice(0, {})",
         whole_factor="{}",
         final_power="final_power({}, dtype)",
-        modules=("helpers", "semirings", "sparse"),
+        modules=("helpers", "semirings", "sparse", "sparse_products", "nonzero_loops"),
     ),
 )
 
