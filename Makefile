@@ -4,13 +4,16 @@ DEV := .venv
 # Two processes of one thread each: the tests spend their time in Python, not in BLAS.
 PYTEST := OMP_NUM_THREADS=1 $(DEV)/bin/pytest -n 2 --dist worksteal
 
-.PHONY: demo test docs images backends lint notebooks benchmarks
+.PHONY: demo test slow-tests docs images backends lint notebooks benchmarks
 
 demo: $(DEMO)/installed
 	$(DEMO)/bin/tnet demo
 
 test: $(DEV)/installed
-	$(PYTEST)
+	$(PYTEST) -m 'not slow'
+
+slow-tests: $(DEV)/installed
+	$(PYTEST) -m slow
 
 # Sphinx starts afresh, since it warns only of the pages that it reads anew.
 docs: $(DEV)/docs-installed

@@ -55,6 +55,7 @@ assert not search_liftings(copies=8, order=8, gaussians=1)  # an odd number of l
     run_capped(script, seconds=4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0, 0.01])
 def test_a_rank_that_no_tensor_needs(noise):
     script = f"""

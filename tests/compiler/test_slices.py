@@ -50,6 +50,7 @@ def net():
     return regular_network(44, 1, lambda label: 7)
 
 
+@pytest.mark.slow
 def test_a_limit_is_kept_at_little_cost(net, rng):
     whole, arrays = tnet.plan(net, cost="time"), drawn(net, rng)
     limit = whole.peak_bytes // 40  # with twice as much, plain blocks are as quick as slices

@@ -41,6 +41,7 @@ def test_kernels_equal_einsum(net, dtype, seed, calls):
     assert not any(np.shares_memory(result, array) for array in arrays.values())
 
 
+@pytest.mark.slow
 @given(networks(most_nodes=6), DTYPES, SEEDS, st.sampled_from([0.05, 0.3, 0.6, 0.9, 2]))
 def test_packing_binding_and_blocking_together(free_packing, net, dtype, seed, share):
     rng = np.random.default_rng(seed)

@@ -38,6 +38,7 @@ def test_values_text_and_source(example, complex_):
     assert_values(found, example.values(arrays, larger))
 
 
+@pytest.mark.slow
 @settings(max_examples=FEW)
 @given(example=formulas(), chosen=st.integers(0, 15), share=st.sampled_from([0.8, 1.1, 1.1]))
 def test_packed_bound_and_within_a_limit(free_packing, example, chosen, share):

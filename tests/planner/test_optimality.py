@@ -97,6 +97,7 @@ def test_the_polynomial_is_least_in_the_limit(net, halves):
     assert plan.cost(**huge) == fewest_multiplications(net, huge)
 
 
+@pytest.mark.slow
 @FEWER
 @given(DISTINCT.filter(lambda net: net.size_names), st.sampled_from([0.5, 1, 4 / 3, 1.5, 2]))
 def test_omega_exponents_equal_brute_force(net, power):
@@ -215,6 +216,7 @@ def test_omega_is_exact_at_twelve_nodes_and_a_stated_heuristic_beyond():
         assert ("not proven" in str(plan)) != proven
 
 
+@pytest.mark.slow
 def test_the_plan_does_not_depend_on_the_hash_seed():
     script = (
         "import tnet; from tests.examples import regular_network;"

@@ -51,6 +51,7 @@ def wide_mixture(rng):
     return lambda **more: decompose(moment, 3, **more), np.full(3, 1 / 3), [means]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "count"),
     [

@@ -103,6 +103,7 @@ def separator_exponent(net, colours, nu):
 SMALL = [(1, 2, 1), (2, 2, 0), (2, 4, 0), (2, 2, 2), (3, 2, 1), (3, 4, 1)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [*SMALL, "ternary_tree"], ids=str)
 def test_a_second_derivation_agrees(size):
     nets = (
@@ -124,6 +125,7 @@ def test_unequal_sides():
     assert noise_bound(net).exponent(1) == separator_exponent(net, (0, 1), 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ternary_tree", "hsss", "triangle"])
 def test_each_explanation_multiplies_out_to_its_bound(name):
     for each, nu in itertools.product(noise_bound(name).classes, (HALF, 2)):

@@ -64,6 +64,7 @@ def test_a_negative_tensor_has_no_component():
     assert (result.rank, result.residual) == (0, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sensors", "sources", "order"), [(6, 4, 3), (6, 7, 3), (5, 4, 4)])
 def test_samples_are_bounded_in_their_own_units(sensors, sources, order):
     rng = np.random.default_rng(4)
