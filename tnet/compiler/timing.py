@@ -21,7 +21,6 @@ _ROUTINE_CALL, _WAKING = 800_000, 2_000_000  # Python's part in a call, and a se
 _READ, _WRITE = 12, 16  # per entry in memory
 _CYCLE = 14  # of one core, while two are at work
 _INTEGER_CYCLES = 3  # for each cycle that floats take
-_SEMIRING_CYCLES: dict[str | None, int] = {"max-plus": 2, "min-plus": 2, "log": 40}
 _BEYOND_ANY = 2**60  # such a step is only being priced
 
 
@@ -111,8 +110,8 @@ def _generated_ticks(schedule: Schedule, root: Op, routine: Translation) -> int:
     if 0 in routine.extents.values():
         return time
     work = work_of(routine.stages, tuple(routine.extents.values()), tuple(routine.strides))
-    plain = 1 if schedule.setting.blas else _INTEGER_CYCLES
-    core = work.cycles * _CYCLE * _SEMIRING_CYCLES.get(schedule.setting.semiring, plain)
+    has_floats = schedule.setting.blas or schedule.setting.semiring
+    core = work.cycles * _CYCLE * (1 if has_floats else _INTEGER_CYCLES)
     memory = _READ * work.read + _WRITE * work.written + prices.COPY * work.scattered
     once = max(core, memory) + min(core, memory) / 2  # they overlap in part
     # A short routine has one thread, and so in effect has any beside the threads of BLAS.

@@ -76,7 +76,10 @@ class Translation:
             # Targets were counted from -1 down, while the inputs were not all known.
             return each._replace(array=count - 1 - each.array) if each.array < 0 else each
 
-        self.stages = tuple([Stage(numbered(t), mapped(v, numbered)) for t, v in self._stages])
+        ring = schedule.setting.semiring
+        self.stages = tuple(
+            [Stage(numbered(t), mapped(v, numbered), ring) for t, v, _ in self._stages]
+        )
         self.strides += [self._strides(stage.target.axes) for stage in self.stages]
 
     def _label(self, op: Op, axis: Axis) -> int:

@@ -26,6 +26,7 @@ class Geometry(NamedTuple):
     spans: tuple[Span, ...]
     value: int | Binary
     places: tuple[int | None, ...]
+    semiring: str | None = None
 
 
 def geometry_of(
@@ -53,7 +54,9 @@ def geometry_of(
         if extents[axis] > 1 or axis in usual
     ]
     places = [operands.index(each.places) if each.places else None for each in operands]
-    return Geometry(tuple(spans), mapped(stage.value, operands.index), tuple(places))
+    return Geometry(
+        tuple(spans), mapped(stage.value, operands.index), tuple(places), stage.semiring
+    )
 
 
 def runs_into(outer: Span, inner: Span) -> bool:

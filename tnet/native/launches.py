@@ -48,8 +48,8 @@ class _Call(NamedTuple):
 class Launch:
     """Runs a partition."""
 
-    def __init__(self, partition: Partition, processor: Processor, semiring: str | None) -> None:
-        self._partition, self._calls, self._semiring = partition, calls_for(processor), semiring
+    def __init__(self, partition: Partition, processor: Processor) -> None:
+        self._partition, self._calls = partition, calls_for(processor)
         self._strides = partition.strides(partition.lengths)
         # The address of each array follows the head. The first scratch array's serves them all.
         words = [0] * (_ARRAYS + len(self._strides))
@@ -101,7 +101,7 @@ class Launch:
             lists.append(own.buffer_info()[0])
         together(self._calls, lists, held)
         if target is not result:
-            _add_in_pairs(target, result, self._semiring)
+            _add_in_pairs(target, result, partition.stages[-1].semiring)
 
     def _call(self, stage: Stage, geometry: Geometry, tile: Tile, frame: int) -> _Call:
         partition, item = self._partition, self._partition.dtype.itemsize
@@ -118,7 +118,7 @@ class Launch:
         lengths = {a: {n, partition.extents[a] % n or n} for a, n in partition.lengths.items()}
         resumable = stage is partition.stages[-1] and partition.sum_blocks > partition.partials
         nest = nest_of(geometry, spans, tile, lengths, partition.dtype, resumable, prefetches)
-        return _Call(stage, nest._replace(semiring=self._semiring), spans, prefetches, frame)
+        return _Call(stage, nest, spans, prefetches, frame)
 
     def _frame(self, call: _Call) -> list[int]:
         """Return a frame with the numbers that are the same in every block."""

@@ -105,7 +105,8 @@ def nest_of(
     vector = _vector(spans.index(tile.vector), tile, lengths.get(tile.vector.axis, {1}))
     loops = tuple(map(loop, spans))
     by_rows = tile.sums_by_rows(geometry)
-    return Nest(dtype.name, loops, vector, tuple(accesses), geometry.value, resumable, by_rows)
+    value, semiring = geometry.value, geometry.semiring
+    return Nest(dtype.name, loops, vector, tuple(accesses), value, resumable, by_rows, semiring)
 
 
 def _vector(place: int, tile: Tile, lengths: set[int]) -> Vector:

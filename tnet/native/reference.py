@@ -13,17 +13,13 @@ _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply}
 
 
 @np.errstate(all="ignore")  # as in the generated code
-def evaluated(
-    stages: Sequence[Stage],
-    inputs: Sequence[np.ndarray],
-    dtype: np.dtype,
-    semiring: str | None = None,
-) -> np.ndarray:
+def evaluated(stages: Sequence[Stage], inputs: Sequence[np.ndarray], dtype: np.dtype) -> np.ndarray:
     """Return the target of the last stage."""
-    arrays, ring = list(inputs), BY_NAME[semiring] if semiring else None
-    operators = _OPERATORS if ring is None else {"+": ring.plus, "*": ring.times}
+    arrays = list(inputs)
     for stage in stages:
-        (target, value), sides = stage, [stage.value]
+        (target, value, semiring), sides = stage, [stage.value]
+        ring = BY_NAME[semiring] if semiring else None
+        operators = _OPERATORS if ring is None else {"+": ring.plus, "*": ring.times}
         if isinstance(value, Binary) and value.operator == "*":
             sides = [value.left, value.right]
         factors = [_value(each, arrays, operators) for each in sides]

@@ -43,7 +43,6 @@ class Routine:
 
     stages: tuple[Stage, ...]
     usual: Mapping[int, int]
-    semiring: str | None = None
 
     def __call__(self, dtype: np.dtype, *given: Any, out: np.ndarray | None = None) -> np.ndarray:
         """Return the last target, in C order. An `out` may be an input that is read entrywise."""
@@ -58,12 +57,12 @@ class Routine:
             extents = self._extents(given, arrays)
             usable = processor is not None and has_arithmetic(np.dtype(dtype))
             if not usable or 0 in extents.values() or not self._has_runs(arrays):
-                return _stored(evaluated(self.stages, arrays, dtype, self.semiring), out)
+                return _stored(evaluated(self.stages, arrays, dtype), out)
             assert processor is not None
             strides = [array.strides for array in arrays]
             cuts = Partition(self.stages, extents, strides, self.usual, np.dtype(dtype), processor)
             shape = tuple([extents[axis] for axis in self.stages[-1].target.axes])
-            found = _launches.keep(key, (Launch(cuts, processor, self.semiring), shape))
+            found = _launches.keep(key, (Launch(cuts, processor), shape))
         launch, shape = found
         if out is not None and (out.shape, out.dtype) == (shape, dtype) and out.flags.carray:
             launch(arrays, out)

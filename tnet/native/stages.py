@@ -51,10 +51,14 @@ def mapped(value: Any, function: Callable[[Any], Any]) -> Any:
 
 
 class Stage(NamedTuple):
-    """Write `target`: the sum of `value` over the axes that the target lacks."""
+    """Write `target`: the sum of `value` over the axes that the target lacks.
+
+    Sums and products are those of the `semiring`, if there is one.
+    """
 
     target: Operand
     value: Operand | Binary
+    semiring: str | None = None
 
     @property
     def operands(self) -> tuple[Operand, ...]:

@@ -20,6 +20,7 @@ _MOST_UNROLLED = 64  # products in a loop's body; more take longer to compile th
 _LATENCY = 4  # cycles from one addition to the next into the same register
 _PER_TILE, _PER_LANE_SUM = 4, 4  # cycles, to start a tile and to add up the lanes of a register
 _PER_LOAD, _PER_TURN = 0.25, 0.5  # cycles that do not overlap with the arithmetic
+_PER_SERIES = 22  # cycles, for the exponential or the logarithm of a vector
 _PER_PIECE = 1  # cycle, for each row that a turn reads vectors from
 _PER_REGISTER = 1e-3  # the share of time that a larger tile must save to be worth its code
 _UNSUMMED = 50  # times as much where nothing is summed, as the loop then waits for memory anyway
@@ -139,7 +140,7 @@ def _cycles(geometry: Geometry, tile: Tile, dtype: np.dtype) -> float:
             return 0
         return distinct(value) + operations(value.left) + operations(value.right)
 
-    weight = 2 if dtype.kind == "c" else 1
+    weight = 2 if dtype.kind == "c" or geometry.semiring else 1
     loads = sum(map(distinct, range(1, len(geometry.places))))
     sums = any(span.summed for span in geometry.spans)
     work = weight * max(operations(geometry.value), terms * sums)
@@ -151,6 +152,11 @@ def _cycles(geometry: Geometry, tile: Tile, dtype: np.dtype) -> float:
         turn += _PER_PIECE * pieces / tile.copies[vector.axis]
     written = totals // tile.copies[vector.axis] if vector.summed else totals
     ending = written * (1 + _PER_LANE_SUM * (vector.summed and tile.lanes > 1))
+    if geometry.semiring == "log" and sums:
+        # A term takes an exponential, a total a logarithm, and each sum of two totals both.
+        merges = totals - written + written * vector.summed * (tile.lanes.bit_length() - 1)
+        turn += _PER_SERIES * terms
+        ending += _PER_SERIES * (totals + 2 * merges)
     starting = _PER_TILE * (sums or vector.extent <= SHORT)
     code = 1 + _PER_REGISTER * terms * (1 if sums else _UNSUMMED)
     return tiles * (starting + turns * turn + ending) * code

@@ -41,10 +41,10 @@ class Semiring:
 
     def sum(self, summed: tuple[int, ...], *factors: np.ndarray) -> np.ndarray:
         """Return the product of one or two arrays, summed over axes that then have length 1."""
-        left, right = factors if factors[1:] else (*factors, factors[0].dtype.type(0))
-        if (terms := np.broadcast(left, right)).size <= FEW_TERMS:
+        left, right = factors if len(factors) > 1 else (*factors, factors[0].dtype.type(0))
+        if left.size * right.size <= FEW_TERMS or np.broadcast(left, right).size <= FEW_TERMS:
             return self._sum_of_few(summed, np.add(left, right, order="C"))
-        shape = terms.shape
+        shape = np.broadcast(left, right).shape
         kept = [1 if axis in summed else length for axis, length in enumerate(shape)]
         result, block = np.empty(kept, left.dtype), list(shape)
         while math.prod(block) > SLAB:

@@ -26,8 +26,7 @@ class Routines:
         views, schedule = self._views, self._views.schedule
         translation = Translation(schedule, schedule.routines[root.name])
         name = views.names.function(f"make_{views.names.value(root.name)}", (root.name, "routine"))
-        semiring = schedule.setting.semiring
-        self.objects |= {name: Routine(translation.stages, translation.usual, semiring), **TABLES}
+        self.objects |= {name: Routine(translation.stages, translation.usual), **TABLES}
         arguments = ["dtype", *map(self._argument, translation.arguments)]
         if views.fills_out(root):
             arguments.append("out=out")
