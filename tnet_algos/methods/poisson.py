@@ -12,12 +12,13 @@ from tnet_algos.rank.significance import Evidence
 from tnet_algos.rank.thinning import rank_by_thinning
 from tnet_algos.solvers.alternating import Batch
 from tnet_algos.solvers.fit import Fit
-from tnet_algos.solvers.poisson import PSEUDO_COUNT, ROUGH, batch_of, deviances, maximised
+from tnet_algos.solvers.poisson import PSEUDO_COUNT, batch_of, deviances, maximised
 from tnet_algos.solvers.progress import Method, Search, Significant, Step
 from tnet_algos.targets.counts import Counts
 from tnet_algos.targets.noise import GROUND_STATE
 
 _VANISHED = 1e-9  # of the largest expected count of a component
+_COARSE = 1e-4  # the stall of the fits that only feed a note
 
 
 def poisson(counts: Counts, first: np.ndarray | None, task: Task) -> Search[Answer]:
@@ -58,7 +59,7 @@ def _likelihood_ratios(
     """
 
     def raced(starts: np.ndarray) -> float:
-        *_, batch = maximised(counts, batch_of(counts, starts), 1, ROUGH, PSEUDO_COUNT)
+        *_, batch = maximised(counts, batch_of(counts, starts), 1, _COARSE, PSEUDO_COUNT)
         return float(batch.losses[0, 0])
 
     (*units, weights), columns = best.parts, best.columns(counts.model)[None]

@@ -14,6 +14,7 @@ from tnet_algos.targets.counts import Counts
 _FEWEST_STARTS = 4
 _MOST_EXCHANGES = 8
 _TRIES = 3  # new columns for each that may go
+_SAME = 2e-5  # of the deviance, by which two rough runs to one maximum may differ
 _WORTH_EXCHANGING = 1e-4  # of the deviance: a race that gains less is the last
 
 
@@ -44,7 +45,9 @@ def most_likely(
         best, second = both.best(1), both.take(np.array([[1]]))
     else:
         best = yield from raced("starts", extended(counts, first[None], rank, 1, rng), 1, 0.0)
-    for _ in range(_MOST_EXCHANGES):
+    is_full = batch_size(counts, rank) == STARTS
+    is_found_twice = second and second.losses[0, 0] <= (1 + _SAME) * best.losses[0, 0]
+    for _ in range(0 if is_full and is_found_twice else _MOST_EXCHANGES):
         starts = exchanged(counts, best, rng)
         earlier, other = best.losses[0, 0], (yield from raced("exchange", starts, 1, PSEUDO_COUNT))
         best = other if other.losses[0, 0] < earlier else best

@@ -57,6 +57,12 @@ def _on_rank(case: Case) -> str | None:
                 f"last of those lowers the held-out deviance by only {evidence.gain:.3g}. "
                 f"{SEE_CURVE}, and compare the fit with rank={other}."
             )
+    # A component costs about its parameters in held-out deviance, which a weaker one cannot repay.
+    if answer.last is not None and answer.last.gain < case.fit.target.model.parameters:
+        return (
+            f"The rank may be higher than {rank}: the last component barely helps to predict "
+            "held-out counts, so a slightly weaker one would not show. More events would tell."
+        )
     return None
 
 
