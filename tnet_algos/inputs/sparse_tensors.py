@@ -34,23 +34,21 @@ def kept_sparse(tensor: Any, needs_array: str) -> tuple[Entries, Labels] | None:
         return None
     if labels and np.isnan(entries.values).any():
         needs_array = needs_array or "An unknown value"
-    fits = size <= MOST_ENTRIES and _COPIES * 8 * size <= available_bytes()
+    needed = _COPIES * 8 * size
+    fits = size <= MOST_ENTRIES and needed <= available_bytes()
     if needs_array and not fits:
+        cause = f"Its fit would take {needed / 1e9:.1f} GB, which is not free."
+        cause = f"The limit is {MOST_ENTRIES:,} entries." if size > MOST_ENTRIES else cause
         raise TnetError(
             f"{needs_array} needs the dense array, and T is sparse, of shape "
-            f"{' × '.join(map(str, entries.shape))}. "
-            + (
-                f"The limit is {MOST_ENTRIES:,} entries."
-                if size > MOST_ENTRIES
-                else f"Its fit would take {_COPIES * 8 * size / 1e9:.1f} GB, which is not free."
-            )
-            + " Do without that, or fit a smaller part of T."
+            f"{' × '.join(map(str, entries.shape))}. {cause} Do without that, or fit a smaller "
+            "part of T."
         )
     is_full = SCATTERED * len(entries.values) > size
     if needs_array and not is_full:
         warnings.warn(
             f"{needs_array} needs the dense array, so T does not stay sparse. Its fit takes about "
-            f"{_COPIES * 8 * size / 1e9:.2g} GB, and far longer.",
+            f"{needed / 1e9:.2g} GB, and far longer.",
             stacklevel=5,
         )
     return None if needs_array or (fits and is_full) else (entries.summed(), labels)
@@ -70,10 +68,8 @@ def symmetric_entries(entries: Entries, groups: list[list[int]]) -> Entries:
     """Return the mean over all orders of the axes within each group."""
     if not (shared := [group for group in groups if group[1:]]):
         return entries
-    every = entries.mirrored(shared)
-    return replace(
-        every, values=every.values / math.prod(map(math.factorial, map(len, shared)))
-    ).summed()
+    every, orders = entries.mirrored(shared), math.prod(math.factorial(len(g)) for g in shared)
+    return replace(every, values=every.values / orders).summed()
 
 
 def least_symmetric(entries: Entries, even: Entries) -> tuple[list[int], float]:

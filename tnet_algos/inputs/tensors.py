@@ -167,11 +167,8 @@ def _checked(source: Any, given: Any, labels: Labels, model: Model, symmetrize: 
 
 
 def _checked_sparse(given: Entries, labels: Labels, model: Model, symmetrize: bool) -> Problem:
-    width, groups, values = (
-        _width(given.values.dtype),
-        model.form.groups,
-        given.values.astype(float),
-    )
+    width, groups = _width(given.values.dtype), model.form.groups
+    values = given.values.astype(float)
     check_finite(replace(given, values=values), labels)
     exponent = math.frexp(np.abs(values).max(initial=0))[1]
     scaled = replace(given, values=np.ldexp(values, -exponent))

@@ -12,6 +12,10 @@ _CLOSE = 4.0  # a gain within this factor of what is needed, as other folds coul
 _FEWEST_COUNTS = 100  # fewer whole numbers are more often a table of algebra than data
 _SPARSE = 0.1  # the share of nonzeros up to which least squares does clearly worse
 _EXTRAPOLATED = 10.0  # times the largest count that is known
+_ON_RISING = (
+    "Not converged: the likelihood was still rising when the effort ran out. Try another seed, or "
+    "a lower rank."
+)
 _ON_SPARE = (
     "The fit has a component that noise alone could give. Lower the rank, or leave it out to have "
     "it found."
@@ -20,14 +24,7 @@ _ON_SPARE = (
 
 def notes_on_counts(case: Case) -> list[str]:
     """Return what a user should know before trusting the most likely fit."""
-    verdict = (
-        ""
-        if case.result.converged
-        else (
-            "Not converged: the likelihood was still rising when the effort ran out. Try another "
-            "seed, or a lower rank."
-        )
-    )
+    verdict = None if case.result.converged else _ON_RISING
     doubts = [_on_rank(case), _on_dispersion(case), _on_components(case)]
     return list(filter(None, [verdict, *doubts, _on_hidden(case)]))
 
@@ -104,21 +101,18 @@ def _on_hidden(case: Case) -> str | None:
 def on_least_squares(case: Case) -> list[str]:
     """Return the note that an inexact fit is of sparse counts, if it is."""
     whole = case.problem.whole
-    is_array = case.problem.estimate is None and isinstance(whole, Dense | Masked | Sparse)
-    if not is_array or case.result.status == "fitted":
+    is_exempt = case.problem.estimate is not None or case.result.status == "fitted"
+    if is_exempt or not isinstance(whole, Dense | Masked | Sparse):
         return []
-    assert isinstance(whole, Dense | Masked | Sparse)
     values = whole.entries.values if isinstance(whole, Sparse) else whole.tensor
     size = np.prod(whole.model.shape, dtype=float) * getattr(whole, "share", 1)
-    if (
-        not _FEWEST_COUNTS <= (count := np.count_nonzero(values)) <= _SPARSE * size
-        or values.min() < 0
-    ):
+    count = int(np.count_nonzero(values))
+    if not _FEWEST_COUNTS <= count <= _SPARSE * size or values.min() < 0:
         return []
     if (np.ldexp(values[values > 0], case.problem.exponent) % 1).any():
         return []
     return [
-        f"T looks like sparse counts: {counted(int(count), 'whole number')} among zeros. Least "
+        f"T looks like sparse counts: {counted(count, 'whole number')} among zeros. Least "
         'squares gives the few large ones most of the weight. Try cp with loss="poisson" '
         "(--loss poisson)."
     ]

@@ -221,15 +221,12 @@ def _best_concentration(corpus: Corpus, forth: np.ndarray, mean: np.ndarray) -> 
     if not 3 <= len(mean) <= _MOST_COMPARED:
         return 0.0
     terms = [formed([term], forth) for term in corpus.terms(Resources())]
+    model = Model.symmetric(len(mean))
 
     def commutators(alpha: float) -> float:
         total = sum(factor * term for factor, term in zip(_factors(alpha), terms, strict=True))
-        core = Dense(np.asarray(total), Model.symmetric(len(mean))).in_basis(
-            0, _whitening(mean, alpha)
-        )
-        return 1 - float(kernel("tetrahedron")(T=core.tensor)) / float(
-            np.square(core.gram(0)).sum()
-        )
+        core = Dense(np.asarray(total), model).in_basis(0, _whitening(mean, alpha))
+        return float(1 - kernel("tetrahedron")(T=core.tensor) / np.square(core.gram(0)).sum())
 
     best = int(np.argmin(list(map(commutators, _CONCENTRATIONS))))
     bounds = _CONCENTRATIONS[max(best - 1, 0) : best + 2][[0, -1]]

@@ -69,15 +69,12 @@ def over_nonzeros(
         order = [index for index in (*listed, *inner) if index in indices]
         axes = [*range(len(lead)), *(len(lead) + indices.index(index) for index in order)]
         rest = tuple([1 + inner.index(index) for index in order if index in inner])
-        return (
-            array.transpose(axes),
-            (*lead, *(listed.index(i) for i in order if i in listed)),
-            rest,
-        )
+        places = (*lead, *(listed.index(index) for index in order if index in listed))
+        return array.transpose(axes), places, rest
 
-    lead, held = (
-        ((), placed + kept) if placed and not sparse else ((NUMBER if sparse else RUN,), kept)
-    )
+    # The result has a row for each nonzero, or for each place, or else for each run of nonzeros.
+    lead = (NUMBER,) if sparse else () if placed else (RUN,)
+    held = kept if lead else placed + kept
     rows = [count if sparse else (count >> RUN_BITS) + 1] * len(lead)
     data = np.zeros([*rows, *map(lengths.__getitem__, held)], value.dtype)
     parts = [part(data, lead, held), part(value.data, (NUMBER,), [i for i in own if i in inner])]

@@ -69,11 +69,8 @@ class Expressions:
             self._view(ref, [dim if dim and dim[0] in ref.axes else () for dim in dims], op.blocked)
             for ref in op.inputs
         ]
-        places = tuple(range(len(kept), len(dims)))
-        return f"{self._views.ring}.sum({places}, {', '.join(arrays)})", [
-            *kept,
-            *[()] * len(summed),
-        ]
+        text = f"{self._views.ring}.sum({tuple(range(len(kept), len(dims)))}, {', '.join(arrays)})"
+        return text, [*kept, *[()] * len(summed)]
 
     def _out(self, op: Op, dims: Dims) -> str:
         if not self._views.fills_out(op):

@@ -48,10 +48,8 @@ def _accumulation(views: Views, op: Add) -> list[str]:
         array = views.view(op.term, broadcast(apart(op.free_axes), op.term) or [()], op.blocked)
         if size != ONE and views.schedule.may_overwrite(op, op.term):
             own = views.names.value(op.term.name)
-            lines, size = (
-                [f"{ring}.times({own}, {term}, {own})" if ring else f"{own} *= {term}"],
-                ONE,
-            )
+            lines = [f"{ring}.times({own}, {term}, {own})" if ring else f"{own} *= {term}"]
+            size = ONE
         scaled = f"{ring}.times({term}, {array})" if ring else f"{term} * {array}"
         term = array if size == ONE else scaled
     if ring:

@@ -40,12 +40,8 @@ class Pricer:
     """
 
     def __init__(self, objective_of: ObjectiveOf, request: Request) -> None:
-        self._objective_of, self._bound, self._last = (
-            objective_of,
-            request.bound,
-            request.never_last,
-        )
-        self._nonzeros = request.nonzeros
+        self._objective_of, self._bound = objective_of, request.bound
+        self._last, self._nonzeros = request.never_last, request.nonzeros
         self.effort = Effort(math.inf)
         self._zero = _of_one_array(objective_of, (), False).zero
         self._values: dict[Hashable, int] = {}
