@@ -35,12 +35,10 @@ from tnet_algos.methods.warm_start import warm_start
 from tnet_algos.model.components import Model
 from tnet_algos.multistart.task import Policy, Task
 from tnet_algos.networks.resources import Resources
-from tnet_algos.rank.answer import Answer
 from tnet_algos.results.decomposition import Decomposition
 from tnet_algos.running import run_to_result, warned
 from tnet_algos.samples.moments import Moments
 from tnet_algos.samples.topics import Topics
-from tnet_algos.solvers.progress import Search
 from tnet_algos.spectral.recipe import RoundingLike
 from tnet_algos.targets.counts import Counts
 from tnet_algos.targets.dense import Dense
@@ -180,7 +178,8 @@ def decompose(
         problem, rank = _without_idle_ceiling(problem, rank)
     policy = Policy.checked(tol, problem.default_tol)
     task = Task(problem.span.target, problem.noise, rank, policy, generator, resources)
-    run = _from(start, problem) or run
+    if (first := first_columns(start, problem)) is not None:
+        run = partial(warm_start, first)
     return warned(
         run_to_result(problem, task, method, run, progress, per_axis=False, errors=errors)
     )
@@ -307,32 +306,33 @@ def fit_cp(
     else:
         problem, rank = _without_idle_ceiling(problem, rank)
     task = Task(problem.span.target, problem.noise, rank, policy, rng)
-    run = _from(start, problem) or partial(automatic, checked.whole.model.side)
+    first = first_columns(start, problem)
     if checked.loss == POISSON:
-        run = _for_counts(start, problem, rank)
+        run = partial(poisson, _counts_of(problem, rank), first)
+    elif first is not None:
+        run = partial(warm_start, first)
+    else:
+        run = partial(automatic, checked.whole.model.side)
     return run_to_result(
         problem, task, "auto", run, options.progress, per_axis=True, errors=options.errors
     )
 
 
-def _for_counts(
-    start: Start, problem: Problem, rank: int | None
-) -> Callable[[Task], Search[Answer]]:
+def _counts_of(problem: Problem, rank: int | None) -> Counts:
     counts = Counts.of(problem.span.target, problem.exponent)
     if rank is None and not counts.are_whole:
         raise TnetError(
             "The rank of counts is found by holding out events, and T has entries that are not "
             "whole numbers. Give the rank, or pass the counts themselves."
         )
-    has_columns = start.columns is not None and start.columns.size
-    return partial(poisson, counts, problem.span.forth @ start.columns if has_columns else None)
+    return counts
 
 
-def _from(start: Start, problem: Problem) -> Callable[[Task], Search[Answer]] | None:
-    """Return the search from the columns of ``init``, if it has any."""
+def first_columns(start: Start, problem: Problem) -> np.ndarray | None:
+    """Return the columns of ``init`` in the coordinates of the fit, if it has any."""
     if start.columns is None or not start.columns.size:
         return None
-    return partial(warm_start, problem.span.forth @ start.columns)
+    return problem.span.forth @ start.columns
 
 
 def _checked_rank(rank: int | None, checked: Problem | None) -> int | None:

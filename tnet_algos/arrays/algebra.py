@@ -73,3 +73,8 @@ def distinct(directions: np.ndarray, scores: np.ndarray, above: float, most: int
         kept.append(int(available.argmax()))
         available &= np.abs(ranked[:, kept[-1]] @ ranked) <= above
     return ranked[:, kept]
+
+
+def weyl_sequence(count: int, first: int = 0) -> np.ndarray:
+    """Return the fractional parts of k²√2. They need no seed, and share no period with data."""
+    return np.arange(first, first + count) ** 2 * 2**0.5 % 1

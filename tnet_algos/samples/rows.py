@@ -12,6 +12,7 @@ import numpy as np
 from tnet import TnetError
 from tnet.errors import printable
 from tnet_algos.arrays import checks
+from tnet_algos.arrays.algebra import weyl_sequence
 from tnet_algos.arrays.foreign_labels import as_labelled
 from tnet_algos.arrays.labels import Labelled, Labels, distinct_names, listed, plain_label, quoted
 from tnet_algos.arrays.limits import MOST_COLUMNS
@@ -122,8 +123,7 @@ class Samples:
         count = max(min(count, self.count // count), 2)
         runs = min(_RUNS, self.count) // count * count
         labels = np.full(len(self.array), -1)
-        # The fractional parts of k²√2 have no period that a table could share (Weyl).
-        dealt = np.argsort(np.arange(runs) ** 2 * 2**0.5 % 1) % count
+        dealt = np.argsort(weyl_sequence(runs)) % count
         labels[self.kept] = dealt[np.arange(self.count) * runs // self.count]
         return [replace(self, kept=labels == label) for label in range(count)]
 

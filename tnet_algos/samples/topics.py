@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import tnet
+from tnet_algos.arrays.algebra import weyl_sequence
 from tnet_algos.arrays.entries import Entries
 from tnet_algos.arrays.foreign import as_entries
 from tnet_algos.arrays.labels import Labels
@@ -54,8 +55,7 @@ class Corpus:
 
     def part(self, number: int, parts: int) -> Corpus:
         """Return one of so many groups of the documents, the same for any seed."""
-        # The fractional parts of k²√2 have no period that a table could share (Weyl).
-        dealt = np.argsort(np.arange(len(self.lengths)) ** 2 * 2**0.5 % 1) % parts
+        dealt = np.argsort(weyl_sequence(len(self.lengths))) % parts
         weights = self.weights * (dealt == number)
         return Corpus(self.counts, self.lengths, weights / weights.sum())
 
@@ -181,7 +181,7 @@ def _leading(times: Linear, side: int, count: int) -> tuple[np.ndarray, np.ndarr
     if side <= 4 * count + 20:
         values, vectors = np.linalg.eigh(times(np.eye(side)))
     else:
-        start = np.arange(1, side + 1) ** 2 * 2**0.5 % 1
+        start = weyl_sequence(side, 1)
         # One is added to each, as ARPACK cannot start on a matrix of zeros.
         shifted = LinearOperator((side, side), lambda v: times(v[:, None])[:, 0] + v, dtype=float)
         values, vectors = eigsh(shifted, count, which="LA", v0=start, tol=1e-4)

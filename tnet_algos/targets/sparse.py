@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from tnet_algos.arrays.algebra import norm
+from tnet_algos.arrays.algebra import norm, weyl_sequence
 from tnet_algos.arrays.entries import Entries
 from tnet_algos.model import formulas
 from tnet_algos.model.components import Model
@@ -55,8 +55,8 @@ class Sparse(Target):
     def norm(self) -> float:
         if not self.is_estimated:
             return self._expanded_norm
-        # A sketch subtracts before it squares. The fractional parts of k²√2 serve as random.
-        turns = np.arange(1.0, 1 + sum(self.model.shape) * _PROBES) ** 2 * 2**0.5 % 1
+        # A sketch subtracts before it squares.
+        turns = weyl_sequence(sum(self.model.shape) * _PROBES, 1)
         signs = np.where(turns < 0.5, -1.0, 1.0).reshape(-1, _PROBES)
         probes = np.split(signs, np.cumsum(self.model.shape[:-1]))
         return norm(self._mttkrp(0, probes)) / math.sqrt(_PROBES)

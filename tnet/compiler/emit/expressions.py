@@ -2,7 +2,7 @@
 
 from string import ascii_letters
 
-from tnet.compiler.emit.views import Dims, Views, among, apart, broadcast
+from tnet.compiler.emit.views import Dims, Views, aligned, among, apart, broadcast
 from tnet.compiler.schedule import Direct, Op, Product, Reduce, Repack, Slice, SortedProduct, runs
 from tnet.planner.order import joined
 from tnet.planner.request import Axis, Groups
@@ -65,10 +65,7 @@ class Expressions:
         kept = runs(op.axes, op.inputs)
         summed = runs(op.summed_axes, op.inputs) if op.summed_axes else []
         dims = [*kept, *summed]
-        arrays = [
-            self._view(ref, [dim if dim and dim[0] in ref.axes else () for dim in dims], op.blocked)
-            for ref in op.inputs
-        ]
+        arrays = [self._view(ref, aligned(dims, ref), op.blocked) for ref in op.inputs]
         text = f"{self._views.ring}.sum({tuple(range(len(kept), len(dims)))}, {', '.join(arrays)})"
         return text, [*kept, *[()] * len(summed)]
 

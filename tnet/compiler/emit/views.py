@@ -94,9 +94,14 @@ def among(axes: Iterable[Axis], held: Groups) -> Dims:
     return [(axis,) if axis in held else () for axis in axes]
 
 
+def aligned(dims: Dims, ref: Ref) -> Dims:
+    """Return `dims` with length 1 where `ref` lacks one."""
+    return [dim if dim and dim[0] in ref.axes else () for dim in dims]
+
+
 def broadcast(dims: Dims, ref: Ref) -> Dims:
-    """Return `dims` with length 1 where `ref` lacks one; NumPy supplies the leading ones."""
-    own = [dim if dim and dim[0] in ref.axes else () for dim in dims]
+    """Return the same without the leading ones, which NumPy supplies."""
+    own = list(aligned(dims, ref))
     while own[:1] == [()]:
         own.pop(0)
     return own
