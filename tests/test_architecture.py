@@ -46,6 +46,7 @@ ENTRY_POINTS = {
     "lifting_search",
     "lifting_sweep",
     "steps",
+    "fitting",
     "running",
     "errors",
     "aliases",

@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 from tnet import TnetError
 from tnet_algos.arrays import checks, limits
 from tnet_algos.arrays.algebra import norm
-from tnet_algos.decomposition import CpOptions, checked_for_cp, cp_problem, fit_cp
 from tnet_algos.diagnostics.validation import core_consistency, folds, sparse_folds
+from tnet_algos.fitting import CpOptions, checked_for_cp, cp_problem, fit_cp
 from tnet_algos.inputs.problems import POISSON, Problem, with_known
 from tnet_algos.rank.thinning import FOLDS, Thinning
 from tnet_algos.results.decomposition import Decomposition
