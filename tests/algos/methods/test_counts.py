@@ -83,6 +83,12 @@ def test_a_wrong_rank_and_bursts_get_notes_and_the_table_shows_deviances(rng):
     assert any("times as much about the fit" in note for note in bursts.notes)
 
 
+def test_a_last_component_that_barely_helps_gets_a_note(rng):
+    factors = [rng.dirichlet(np.ones(side), 5).T for side in (60, 60, 40)]
+    result = quietly(cp, rng.poisson(400 * tensor_of(factors)), loss="poisson", rng=0)
+    assert result.notes[0].startswith(f"The rank may be higher than {result.rank}")
+
+
 @pytest.mark.parametrize(
     ("entry", "options", "cause"),
     [
