@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
-from tnet.errors import import_extra
+import numpy as np
+
+from tnet.errors import TnetError, counted, import_extra
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+PAGE_WIDTH = 7.2  # inches: both columns of a journal
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -19,8 +25,33 @@ def new_figure(width: float, height: float) -> Figure:
     return Picture(width, height)
 
 
-def axes(ax: Axes | None) -> Axes:
+def axes(ax: Any) -> Axes:
     """Return the given axes or new ones, without a frame."""
-    ax = ax or new_figure(7.2, 3.6).add_subplot()
-    ax.spines[["top", "right"]].set_visible(False)
-    return ax
+    return (new_panels(1, 1, 3.6) if ax is None else given_axes(ax, 1, "this plot"))[0]
+
+
+def new_panels(
+    count: int, across: int, height: float, widths: Sequence[float] | None = None
+) -> list[Axes]:
+    """Return the axes of a new figure, row by row and without frames."""
+    figure = new_figure(PAGE_WIDTH, height)
+    grid = figure.add_gridspec(math.ceil(count / across), across, width_ratios=widths)
+    return given_axes([figure.add_subplot(grid[place]) for place in range(count)], count, "")
+
+
+def given_axes(ax: Any, count: int, what: str) -> list[Axes]:
+    """Return the first `count` of a user's axes, row by row and without frames."""
+    import_extra("matplotlib", "plot", "Plotting")
+    from matplotlib.axes import Axes
+
+    given = list(np.array(ax, object).flat)
+    if not all(isinstance(each, Axes) for each in given):
+        raise TnetError("ax must hold matplotlib's axes. Use: figure, ax = plt.subplots(...)")
+    if len(given) < count:
+        raise TnetError(
+            f"ax has {counted(len(given), 'panel')}, but there are {count} in {what}. "
+            f"Use: figure, ax = plt.subplots(1, {count})"
+        )
+    for each in given[:count]:
+        each.spines[["top", "right"]].set_visible(False)
+    return given[:count]

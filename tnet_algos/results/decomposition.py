@@ -17,7 +17,7 @@ from tnet_algos.arrays.factored import from_factors
 from tnet_algos.arrays.labels import listed
 from tnet_algos.inputs.axis_lists import checked_axis
 from tnet_algos.inputs.problems import POISSON, SQUARES
-from tnet_algos.results import plots
+from tnet_algos.results import loading_plots, plots
 from tnet_algos.results.loadings import Loadings
 from tnet_algos.results.rounds import Round
 from tnet_algos.results.saving import checked_suffix, save_result
@@ -26,7 +26,6 @@ from tnet_algos.results.unmixing import Unmixing
 from tnet_algos.results.warning import DecompositionWarning
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_ROWS = 16
@@ -308,31 +307,53 @@ class Decomposition:
         least, median = self.agreement.min(), np.median(self.agreement)
         return f"agreement with an independent fit: least {least:.4f}, median {median:.4f}"
 
-    def plot(self, ax: Axes | None = None, *, show: str | None = None) -> Figure:
+    def plot(self, ax: Any = None, *, show: str | None = None) -> Figure:
         """Plot the factors or the residual (extra ``plot``).
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to plot the residual.
-        show : {"factors", "rank", "time"}, optional
-            The factors, a panel per axis, or the residual against the rank or the time. By default
-            the factors for `cp`, and wherever there are errors, with bands of two of those; else
-            the rank if that was told from noise, and the time if not.
+        ax : matplotlib.axes.Axes or array of them, optional
+            Where to plot, as ``plt.subplots`` returns it. The residual takes one panel, and the
+            factors one for each matrix. Several rows of that many take a component each.
+        show : {"factors", "components", "rank", "time"}, optional
+            The first ten components together, with a panel per axis; a row of such panels for each;
+            or the residual against the rank or the time. By default what `ax` has room for. Without
+            it, the factors for `cp` and wherever there are errors, of which two are shown to each
+            side; else the rank if that was told from noise, and the time if not.
+
+        Examples
+        --------
+        >>> import tnet_algos
+        >>> from matplotlib.figure import Figure
+        >>> result = tnet_algos.cp(tnet_algos.planted((4, 5, 6), 2, rng=0).tensor, rng=0)
+        >>> column = Figure(figsize=(3.5, 5), layout="constrained")
+        >>> result.plot(ax=column.subplots(3, 1)) is column
+        True
+        >>> len(result.plot(show="components").axes)
+        6
         """
-        if show is None:
-            residual = "rank" if self.rank_curve else "time"
-            has_factors = isinstance(self.factors, list) or self.factor_errors is not None
-            show = "factors" if has_factors and ax is None else residual
-        if show == "factors" and ax is None:
-            return plots.factors(self._loadings)
+        show = self._default_plot(ax) if show is None else show
+        if show == "factors":
+            return loading_plots.factors(self._loadings, ax)
+        if show == "components":
+            return loading_plots.components(self._loadings, ax)
         if show == "time":
             return plots.convergence(self.rounds, self.tol, ax)
         if show == "rank" and self.rank_curve:
             return plots.rank_curve(self.rank_curve, self.rank, self.loss == POISSON, ax)
         raise TnetError(
-            f"Cannot show {show!r}. Use 'time', 'rank' if that was found, or 'factors' and no ax."
+            f"Cannot show {show!r}. Use 'factors', 'components', 'time', or 'rank' if that was "
+            "found."
         )
+
+    def _default_plot(self, ax: Any) -> str:
+        if (panels := np.array(ax, object)).size > 1:
+            across = len(self._loadings.matrices)
+            is_grid = panels.ndim == 2 and panels.shape[1] == across < panels.size
+            return "components" if is_grid or across == 1 else "factors"
+        if ax is None and (isinstance(self.factors, list) or self.factor_errors is not None):
+            return "factors"
+        return "rank" if self.rank_curve else "time"
 
     def __repr__(self) -> str:
         return str(self.table())

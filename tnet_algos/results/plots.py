@@ -1,33 +1,21 @@
-"""Pictures of a decomposition, from its plain data."""
+"""Pictures of how well fits explain a tensor: over time, and by rank."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
-from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tnet.errors import printable
-from tnet_algos.arrays.figures import axes, new_figure
-from tnet_algos.arrays.labels import label_text
-from tnet_algos.results.loadings import Loadings, plus_minus
+from tnet_algos.arrays.figures import axes, given_axes, new_panels
 from tnet_algos.results.rounds import Round
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-    from matplotlib.lines import Line2D
 
-_MOST_LINES = 10
-_BAND = 2  # standard errors to each side
 _RANKS_BEYOND = 10
 _FLOOR = 1e-16
-# What fits under one panel: slanted labels, the length of each, and characters side by side.
-_MOST_TICKS, _LONGEST_TICK, _LEVEL_CHARACTERS = 16, 20, 32
-_AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}  # a label's $ is no formula
-_SLANTED: dict[str, Any] = {"rotation": 60, "ha": "right", "rotation_mode": "anchor"}
 
 
 def convergence(rounds: Sequence[Round], tol: float, ax: Axes | None) -> Figure:
@@ -64,72 +52,9 @@ def rank_curve(curve: Sequence[float], rank: int, is_deviance: bool, ax: Axes | 
     return ax.figure.figure
 
 
-def factors(loadings: Loadings) -> Figure:
-    """Plot the first components' vectors, with a panel per matrix and bands of two errors."""
-    weights, matrices, labels = loadings.weights, loadings.matrices, loadings.labels
-    across = 2 if len(matrices) == 4 else min(len(matrices), 3)
-    down = math.ceil(len(matrices) / across)
-    figure = new_figure(max(3.3 * across, 5.5) + 1.6, (3.5 if labels else 2.8) * down)
-    named = list(labels.items()) or [
-        (f"index on axis {axis}" if len(matrices) > 1 else "index", range(len(matrix)))
-        for axis, matrix in enumerate(matrices)
-    ]
-    for axis, (matrix, (name, own)) in enumerate(zip(matrices, named, strict=False)):
-        ax = axes(figure.add_subplot(down, across, axis + 1))
-        places = _places_along(ax, own)
-        order = np.argsort(places, kind="stable")
-        marker = "." * (len(matrix) <= 30)
-        lines = ax.plot(places[order], matrix[order, :_MOST_LINES], marker=marker, linewidth=1.2)
-        if loadings.errors is not None:
-            for line, errors in zip(lines, loadings.errors[axis][order].T, strict=False):
-                _band(ax, line, errors, 0 if axis in loadings.nonnegative else -math.inf)
-        ax.axhline(0, color="grey", linewidth=0.5)
-        ax.set_xlabel(printable(name, 2 * _LONGEST_TICK), **_AS_TEXT)
-    legend = [f"{place}: {weight:.3g}" for place, weight in enumerate(weights[:_MOST_LINES])]
-    title = "weights" if len(weights) <= _MOST_LINES else f"weights\n(of {len(weights)})"
-    if loadings.weight_errors is not None:
-        texts = map(plus_minus, weights[:_MOST_LINES], _BAND * loadings.weight_errors)
-        legend = [f"{place}: {text}" for place, text in enumerate(texts)]
-        title += f"\n± {_BAND} standard errors"
-    figure.legend(lines, legend, loc="outside right upper", frameon=False, title=title)
-    figure.align_xlabels()
-    return figure
-
-
-def _band(ax: Axes, line: Line2D, errors: np.ndarray, least: float) -> None:
-    """Shade around a line, down to `least`. One with infinite errors is dotted instead."""
-    places, values = np.asarray(line.get_xdata()), np.asarray(line.get_ydata())
-    width = np.where(np.isfinite(errors), _BAND * errors, np.nan)
-    if np.isnan(width).all():
-        line.set_linestyle(":")
-    low, high = np.maximum(values - width, least), values + width
-    ax.fill_between(places, low, high, color=line.get_color(), alpha=0.25, linewidth=0)
-
-
-def _places_along(ax: Axes, labels: Sequence[Any]) -> np.ndarray:
-    """Mark an axis with its labels, and return where each stands: numbers and dates to scale."""
-    kinds = set(map(type, labels))
-    if kinds == {datetime} and len({label.tzinfo is None for label in labels}) == 1:
-        from matplotlib import dates
-
-        locator = dates.AutoDateLocator(labels[0].tzinfo, minticks=3, maxticks=6)
-        ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, labels[0].tzinfo))
-        return dates.date2num(labels)
-    if kinds <= {int, float}:
-        ax.locator_params("x", integer=kinds == {int})
-        ax.ticklabel_format(axis="x", useOffset=False)
-        return np.array(labels, float)
-    ticks = range(0, len(labels), math.ceil(len(labels) / _MOST_TICKS))
-    texts = [printable(label_text(labels[tick]), _LONGEST_TICK) for tick in ticks]
-    slanted = len(texts) * max(map(len, texts)) > _LEVEL_CHARACTERS
-    ax.set_xticks(ticks, texts, fontsize="small", **_AS_TEXT, **(_SLANTED if slanted else {}))
-    return np.arange(len(labels))
-
-
-def rank_table(columns: Mapping[str, np.ndarray]) -> Figure:
+def rank_table(columns: Mapping[str, np.ndarray], ax: Any) -> Figure:
     """Plot the errors, the agreement and the core consistency by rank. Cross out what cancels."""
-    figure, ranks, crossed = new_figure(9.6, 3.2), columns["rank"], columns["degenerate"]
+    ranks, crossed = columns["rank"], columns["degenerate"]
     # A core consistency has no lower limit, and all that are below 0 are as bad.
     name, fitted, held_out = "relative error", columns["residual"], columns["held_out"]
     if "deviance" in columns:
@@ -140,7 +65,8 @@ def rank_table(columns: Mapping[str, np.ndarray]) -> Figure:
         "least agreement": {"": columns["agreement"]},
         "core consistency (%)": {"": np.maximum(columns["core_consistency"], 0)},
     }
-    errors, agreement, core = own = [axes(figure.add_subplot(1, 3, k)) for k in (1, 2, 3)]
+    own = new_panels(3, 3, 2.7) if ax is None else given_axes(ax, 3, "a table of ranks")
+    errors, agreement, core = own
     for ax, (name, lines) in zip(own, panels.items(), strict=True):
         for (label, values), style in zip(lines.items(), ("o-", "s--"), strict=False):
             ax.plot(ranks, values, style, markersize=4, label=label)
@@ -150,7 +76,7 @@ def rank_table(columns: Mapping[str, np.ndarray]) -> Figure:
         ax.set(xlabel="rank", ylabel=name, xlim=(ranks[0] - 0.5, ranks[-1] + 0.5))
         ax.locator_params("x", integer=True, min_n_ticks=1)
     errors.set_yscale("log" if fitted.max() > 10 * fitted.min() > 0 else "linear")
-    errors.legend(frameon=False)
+    errors.legend(frameon=False, fontsize="small")
     agreement.set_ylim(-0.05, 1.05)
     core.set_ylim(-5, 105)
-    return figure
+    return errors.figure.figure

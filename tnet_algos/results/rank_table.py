@@ -48,9 +48,12 @@ class RankTable:
         """Return the table as a ``pandas.DataFrame`` (extra ``tables``)."""
         return import_extra("pandas", "tables", "to_frame").DataFrame(self._columns)
 
-    def plot(self) -> Figure:
-        """Plot the errors, the agreement and the core consistency by rank (extra ``plot``)."""
-        return plots.rank_table(self._columns)
+    def plot(self, ax: Any = None) -> Figure:
+        """Plot the errors, the agreement and the core consistency by rank (extra ``plot``).
+
+        `ax` may be an array of three of matplotlib's axes.
+        """
+        return plots.rank_table(self._columns, ax)
 
     def _table(self) -> Table:
         columns = self._columns

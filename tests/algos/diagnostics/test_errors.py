@@ -1,5 +1,7 @@
 """Standard errors, against the Jacobian in full and against the truth over many data sets."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas
 import pytest
@@ -87,7 +89,11 @@ def test_only_the_components_that_share_a_vector_have_infinite_errors():
     assert found.weight_errors[0] < 0.01 and np.isinf(found.weight_errors[1:]).all()
     assert np.isinf(found.factor_errors[1][:, 1:]).all()
     assert "columns 1, 2 are infinite, since the fit is not unique" in found.notes[-1]
-    assert [line.get_linestyle() for line in found.plot().axes[0].lines[:3]] == ["-", ":", ":"]
+    assert [line.get_markerfacecolor() for line in found.plot().axes[0].lines[:3]] == [
+        "C0",
+        "white",
+        "white",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -125,8 +131,14 @@ def test_errors_show_in_text_tables_and_plots(result, tmp_path):
     assert np.array_equal(frame["weight_error"][:3], result.weight_errors)
     result.save(tmp_path / "loadings.csv")
     pandas.testing.assert_frame_equal(pandas.read_csv(tmp_path / "loadings.csv"), frame)
-    band = result.plot().axes[0].collections[0].get_paths()[0].vertices[:, 1]
-    assert band.max() == (result.factors[0] + 2 * result.factor_errors[0])[:, 0].max()
+    top = (result.factors[0] + 2 * result.factor_errors[0])[:, 0].max()
+    for labels in (
+        {},
+        {str(axis): 0.5 + np.arange(len(own)) for axis, own in enumerate(result.factors)},
+    ):
+        labelled = replace(result, labels={name: own.tolist() for name, own in labels.items()})
+        (bars,) = labelled.plot(show="components").axes[0].collections  # or a band, along a curve
+        assert max(path.vertices[:, 1].max() for path in bars.get_paths()) == top
 
 
 @pytest.mark.parametrize("suffix", [".npz", ".mat"])
