@@ -99,6 +99,33 @@ def test_ranks_are_compared_in_a_table(tnet):
         assert status == 2 and "ranks" in err
 
 
+@pytest.mark.parametrize(
+    ("line", "shown"),
+    [
+        ("decompose T.npy", "component: weight"),
+        ("cp small.npy --tol auto --plot-rows", "component 1"),
+        ("cp small.npy --ranks 1:2", "core consistency"),
+    ],
+)
+def test_a_fit_is_plotted(tnet, line, shown):
+    np.save("small.npy", tnet_algos.planted((6, 7, 8), 2, noise=0.1, rng=0).tensor)
+    status, out, _ = tnet(f"{line} --plot fit.svg --json")
+    assert status == 0 and json.loads(out) and shown in Path("fit.svg").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("options", "mend"),
+    [
+        ("--plot fit.gif", "End the name with"),
+        ("--plot-rows", "Add --plot"),
+        ("--ranks 1:2 --plot fit.png --plot-rows", "Drop --plot-rows"),
+    ],
+)
+def test_a_wrong_plot_is_refused_before_the_file_is_read(tnet, options, mend):
+    status, _, err = tnet(f"cp absent.npy {options}")
+    assert status == 2 and mend in err
+
+
 @pytest.fixture
 def ctrl_c():
     """Let Ctrl-C through, which a shell's background jobs ignore."""

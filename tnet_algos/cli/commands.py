@@ -16,10 +16,10 @@ import typer
 
 import tnet
 import tnet_algos
-from tnet.cli import Json, MemoryLimit, check_output, make_app, option, progress, run
+from tnet.cli import Json, MemoryLimit, make_app, option, progress, run
 from tnet.errors import import_extra, printable
 from tnet_algos.cli.liftings import Dim, Rank, Seed, analyze, bound, integers, search, sweep
-from tnet_algos.cli.reports import finish, report, report_ranks, save
+from tnet_algos.cli.reports import Outputs, finish, report, report_ranks
 
 if TYPE_CHECKING:
     from tnet_algos.results.decomposition import Decomposition
@@ -65,6 +65,10 @@ Output = Annotated[
     str | None,
     option("--output", "-o", metavar="FILE", text="Save as .npz or .mat; or loadings as .csv."),
 ]
+Plot = Annotated[
+    str | None, option(metavar="FILE", text="Draw the loadings there: .png, .svg or .pdf.")
+]
+PlotRows = Annotated[bool, option("--plot-rows", text="Draw a row for each component.")]
 
 app = make_app(lambda name: tnet_algos.network(name))
 
@@ -119,6 +123,8 @@ def decompose(
         option(metavar="ADDRESS", text="A Dask cluster, for the lifting or the samples."),
     ] = None,
     output: Output = None,
+    plot: Plot = None,
+    plot_rows: PlotRows = False,
     as_json: Json = False,
 ) -> None:
     """Write a symmetric tensor as a sum of powers of vectors. Ctrl-C keeps the best fit so far."""
@@ -135,7 +141,8 @@ def decompose(
     if samples and (given := [name for name in entries if entries[name] is not None]):
         raise tnet.TnetError(f"--{given[0]} is for tensors, not for --samples.")
     text = {"header": header, "decimal": decimal, "columns": _names(columns)}
-    array, read = _read(file, output, key=key, samples=samples, **entries, **text)
+    outputs = Outputs(output, plot, plot_rows)
+    array, read = _read(file, outputs, key=key, samples=samples, **entries, **text)
     with progress("preparing") as show, _client(scheduler) as client:
         fit = partial(
             tnet_algos.decompose,
@@ -153,7 +160,7 @@ def decompose(
             progress=show,
         )
         result, interrupted = _quietly(fit)
-    report(result, read, save(result, output, interrupted), as_json)
+    report(result, read, outputs.write(result, interrupted), as_json)
 
 
 @app.command()
@@ -189,6 +196,8 @@ def cp(
     decimal: Decimal = None,
     seed: Seed = 0,
     output: Output = None,
+    plot: Plot = None,
+    plot_rows: PlotRows = False,
     as_json: Json = False,
 ) -> None:
     """Write a tensor of any shape as a sum of outer products. Ctrl-C keeps the best fit so far."""
@@ -200,10 +209,13 @@ def cp(
     bounded = [int(name) if name.isdecimal() else name for name in _names(nonnegative_axes) or ()]
     if ranks is not None and (rank is not None or output is not None):
         raise tnet.TnetError("--ranks prints a table. Choose from it, and then use --rank and -o.")
+    if ranks is not None and plot_rows:
+        raise tnet.TnetError("With --ranks, --plot draws the table of ranks. Drop --plot-rows.")
     compared = None if ranks is None else _ranks(ranks)
     table: dict[str, Any] = {"axes": _names(axes), "value": value, "absent": absent}
     table |= {"header": header, "decimal": decimal, "count": count}
-    array, read = _read(file, output, key=key, mirror=mirror, base=base, missing=missing, **table)
+    outputs = Outputs(output, plot, plot_rows)
+    array, read = _read(file, outputs, key=key, mirror=mirror, base=base, missing=missing, **table)
     with progress("preparing") as show:
         options: dict[str, Any] = {"tol": _tolerance(tol), "symmetrize": symmetrize, "rng": seed}
         options |= {"errors": errors, "nonnegative": bounded or nonnegative}
@@ -214,9 +226,9 @@ def cp(
             options["tol"] = "auto" if tol is None else options["tol"]
             comparison = tnet_algos.compare_ranks(array, compared, **options)
     if compared is None:
-        report(result, read, save(result, output, interrupted), as_json)
+        report(result, read, outputs.write(result, interrupted), as_json)
     else:
-        report_ranks(comparison, read, as_json)
+        report_ranks(comparison, read, plot, as_json)
 
 
 def _ranks(text: str) -> Iterable[int]:
@@ -239,15 +251,12 @@ def _names(text: str | None) -> list[str] | None:
     ]
 
 
-def _read(file: str, output: str | None, **options: Any) -> tuple[Any, str]:
-    """Check that the output can be written; then return the input, and what it was."""
+def _read(file: str, outputs: Outputs, **options: Any) -> tuple[Any, str]:
+    """Check that the outputs can be written; then return the input, and what it was."""
     from tnet_algos.formats.choice import Wanted
     from tnet_algos.formats.tensors import load
-    from tnet_algos.results.saving import checked_suffix
 
-    if output is not None:
-        check_output(output, file)
-        checked_suffix(output)
+    outputs.check(file)
     with progress("reading"):
         array, facts = load(file, wanted := Wanted(**options, sparse=True))
     # Before the fit, which may be long, or fail because of the reading.

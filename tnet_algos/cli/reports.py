@@ -6,13 +6,14 @@ import json
 import math
 import os
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 import typer
 
-from tnet.errors import printable
+from tnet.cli import check_output, check_picture, save_picture
+from tnet.errors import TnetError, printable
 
 if TYPE_CHECKING:
     from tnet_algos.results.decomposition import Decomposition
@@ -30,8 +31,10 @@ def report(result: Decomposition, read: str, saved: str, as_json: bool) -> None:
     finish(result)
 
 
-def report_ranks(table: RankTable, read: str, as_json: bool) -> None:
-    """Print a comparison of ranks, and what was `read`."""
+def report_ranks(table: RankTable, read: str, plot: str | None, as_json: bool) -> None:
+    """Print a comparison of ranks and what was `read`, and draw it to `plot`."""
+    if plot is not None:
+        save_picture(table.plot(), plot)
     if as_json:
         columns = {name: _plain(values) for name, values in table._columns.items()}
         print(json.dumps(columns | {"read": read}))
@@ -39,15 +42,42 @@ def report_ranks(table: RankTable, read: str, as_json: bool) -> None:
         print(f"{table}\n\n{read}")
 
 
-def save(result: Decomposition, output: str | None, interrupted: bool) -> str:
-    """Save the result, and return a sentence on what became of it."""
-    if output is None:
-        return "Not saved: add -o result.npz for that."
-    # Ctrl-C may have been meant to rescue the file, so an empty fit does not replace it.
-    if interrupted and not result.rank and os.path.exists(output):
-        return f"Nothing was found, so {printable(output)} is unchanged."
-    result.save(output)
-    return f"Saved to {printable(output)}."
+@dataclass(frozen=True)
+class Outputs:
+    """The files that a command writes: the `result`, and a `plot` that may have `rows`."""
+
+    result: str | None
+    plot: str | None
+    rows: bool
+
+    def check(self, source: str) -> None:
+        """Refuse files that could not be written, before the work."""
+        from tnet_algos.results.saving import checked_suffix
+
+        if self.rows and self.plot is None:
+            raise TnetError("--plot-rows arranges the plot. Add --plot loadings.png.")
+        check_picture(self.plot, source)
+        if self.result is not None:
+            check_output(self.result, source)
+            checked_suffix(self.result)
+
+    def write(self, result: Decomposition, interrupted: bool) -> str:
+        """Write the files, and return sentences on what became of them."""
+
+        def draw(path: str) -> None:
+            save_picture(result.plot(show="components" if self.rows else "factors"), path)
+
+        said = ["Not saved: add -o result.npz for that."] * (self.result is None)
+        for path, write, verb in (self.result, result.save, "Saved"), (self.plot, draw, "Drawn"):
+            if path is None:
+                continue
+            # Ctrl-C may have been meant to rescue the file, so an empty fit does not replace it.
+            if interrupted and not result.rank and os.path.exists(path):
+                said.append(f"Nothing was found, so {printable(path)} is unchanged.")
+            else:
+                write(path)
+                said.append(f"{verb} to {printable(path)}.")
+        return " ".join(said)
 
 
 def finish(result: Decomposition) -> None:
