@@ -9,7 +9,8 @@ import tnet
 from benchmarks.comparisons import record
 from benchmarks.kernels import PLAIN, TREE, TREE_SIZES, assert_close
 from benchmarks.measure import best_times, print_table, seconds, timed
-from benchmarks.peers import candidate_paths, random_arrays, undeclared
+from benchmarks.peers import candidate_paths, undeclared
+from cases.networks import random_arrays
 
 
 class Torch:

@@ -12,15 +12,8 @@ import opt_einsum
 import tnet
 from benchmarks import hyper_optimiser
 from benchmarks.circuit_data import circuit
-from benchmarks.measure import (
-    in_new_process,
-    megabytes,
-    peak_bytes,
-    print_table,
-    seconds,
-    timed,
-    times_apart,
-)
+from benchmarks.measure import in_new_process, megabytes, print_table, seconds, timed, times_apart
+from cases.memory import peak_bytes
 
 CIRCUITS = (5, 5, 14), (4, 6, 18)
 LIMIT = 8 * 10**6

@@ -9,7 +9,8 @@ import tensorly.datasets
 from tensorly.decomposition import non_negative_parafac, non_negative_parafac_hals
 
 from benchmarks.comparisons import record
-from benchmarks.measure import SHARED, print_table, seconds, timed
+from benchmarks.measure import print_table, seconds, timed
+from cases.shared import SHARED
 from tnet_algos import cp, load_tensor, planted, score
 
 RUNS = 5

@@ -10,7 +10,8 @@ from scipy.optimize import linear_sum_assignment
 
 import tnet_algos
 from benchmarks.count_data import corpus, events, planted_counts
-from benchmarks.measure import in_new_process, megabytes, peak_bytes, print_table, seconds, timed
+from benchmarks.measure import in_new_process, megabytes, print_table, seconds, timed
+from cases.memory import peak_bytes
 
 SMALL, LARGE = ((60, 60, 40), 5, 2000), ((3000, 2000, 300), 6, 60_000)
 BREADTHS = 0.1, 0.3, 1.0

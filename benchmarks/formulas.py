@@ -7,8 +7,6 @@ TCCG. They are not part of tnet, and those tables are skipped where they are abs
 import itertools
 import json
 import os
-import re
-from dataclasses import replace
 from functools import partial
 from statistics import geometric_mean
 
@@ -17,59 +15,14 @@ import opt_einsum
 
 import tnet
 from benchmarks.comparisons import record
-from benchmarks.measure import (
-    SHARED,
-    megabytes,
-    peak_bytes,
-    print_table,
-    seconds,
-    timed,
-    times_apart,
-)
-from benchmarks.peers import JAX, jitted_einsum, random_arrays
+from benchmarks.measure import megabytes, print_table, seconds, timed, times_apart
+from benchmarks.peers import JAX, jitted_einsum
+from cases.memory import peak_bytes
+from cases.networks import brackets, chain, coupled_cluster, integrals, random_arrays, shuffled
+from cases.shared import SHARED
 from tnet import cache
 
 CALLS = 20  # iterations of a coupled-cluster solver
-
-
-def coupled_cluster(name, declared=False):
-    """Return the equations, in which each half of a tensor's axes of one size is antisymmetric."""
-
-    def declaration(match):
-        sizes = match[1].split(", ")
-        halves = np.array_split(range(len(sizes)), 2)
-        groups = [h.tolist() for h in halves if len(h) > 1 and len({sizes[a] for a in h}) == 1]
-        return match[0] + "".join(f" antisymmetric{tuple(group)}" for group in groups)
-
-    text = (SHARED / "formulas" / f"{name}.tn").read_text()
-    return tnet.parse(re.sub(r"tensor \w+\[(.*)\]", declaration, text) if declared else text)
-
-
-def shuffled(formula, rng):
-    """Return the formula with its terms and nodes in another order, and its indices renamed."""
-    equations = []
-    for equation in formula.equations:
-        indices = sorted({index for term in equation.terms for index in term.index_sizes})
-        names = dict(zip(indices, map(str, rng.permutation(indices)), strict=True))
-        terms = [equation.terms[p].renamed(names) for p in rng.permutation(len(equation.terms))]
-        terms = [
-            replace(t, nodes=tuple(t.nodes[p] for p in rng.permutation(len(t.nodes))))
-            for t in terms
-        ]
-        output = tuple(names[index] for index in equation.output)
-        equations.append(replace(equation, output=output, terms=tuple(terms)))
-    return replace(formula, equations=tuple(equations))
-
-
-def chain(count):
-    steps = (f"U{k + 1}[a, b] = A[a, c] U{k}[c, b] + U{k}[b, a]" for k in range(count))
-    return tnet.parse("\n".join(["tensor A[d, d]; tensor U0[d, d]", *steps]))
-
-
-def brackets(count):
-    tensors = "".join(f"tensor A{k}[d, d]; tensor B{k}[d, d]\n" for k in range(count))
-    sums = " ".join(f"(A{k}[i{k}, i{k + 1}] + B{k}[i{k}, i{k + 1}])" for k in range(count))
-    return tnet.parse(f"{tensors}M[i0, i{count}] = {sums}").expanded()
 
 
 def complete_graph(count):
@@ -84,10 +37,6 @@ def planning_row(name, formula, sizes, **options):
     cache.clear()
     elapsed, plan = timed(lambda: tnet.plan(formula, sizes, **options))
     return [name, seconds(elapsed), f"{plan.multiplications:.3g}"]
-
-
-def integrals(formula):
-    return [name for name in formula.tensors if name.startswith("g")]
 
 
 def planning_rows(rng):

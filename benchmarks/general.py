@@ -10,9 +10,10 @@ from statistics import median
 import numpy as np
 from sklearn.decomposition import FastICA
 
-from benchmarks import measured_data as data
 from benchmarks.comparisons import record
-from benchmarks.measure import SHARED, print_table, seconds, timed
+from benchmarks.measure import print_table, seconds, timed
+from cases import measured as data
+from cases.shared import SHARED
 from tnet_algos import cp, decompose, moments, planted, score
 
 RUNS = 5

@@ -5,16 +5,10 @@ import numpy as np
 import tnet
 import tnet_algos
 from benchmarks.comparisons import record
-from benchmarks.measure import (
-    SPIN,
-    best_times,
-    megabytes,
-    peak_bytes,
-    print_table,
-    seconds,
-    times_apart,
-)
-from benchmarks.peers import JAX, fastest_peers, random_arrays, undeclared
+from benchmarks.measure import SPIN, best_times, megabytes, print_table, seconds, times_apart
+from benchmarks.peers import JAX, fastest_peers, undeclared
+from cases.memory import peak_bytes
+from cases.networks import random_arrays
 from tnet import cache
 from tnet_algos.networks import kernel as built_in_kernel
 

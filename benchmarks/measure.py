@@ -3,13 +3,10 @@
 import itertools
 import multiprocessing
 import time
-import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 SHORTEST_SAMPLE = 0.02  # seconds; quicker calls are timed in batches
 SPIN = 0.15  # seconds, for which the threads of BLAS and of pytblis keep a core after their work
-SHARED = Path(__file__).parents[2] / "shared" / "data"  # others' data, where it is at hand
 
 
 def timed(function):
@@ -51,15 +48,6 @@ def times_apart(contenders, rounds):
         time.sleep(SPIN)
         best[name] = min(best[name], best_times({name: function}, rounds=1)[name])
     return best
-
-
-def peak_bytes(function):
-    tracemalloc.start()
-    try:
-        function()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 def seconds(value):

@@ -6,8 +6,8 @@ from statistics import median
 import numpy as np
 from tensorly.decomposition import parafac
 
-from benchmarks import measured_data as data
 from benchmarks.measure import print_table, seconds, timed
+from cases import measured as data
 from tnet_algos import DecompositionWarning, decompose, score
 
 RUNS = 10

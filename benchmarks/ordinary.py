@@ -5,8 +5,9 @@ import warnings
 
 import numpy as np
 
-from benchmarks import ordinary_data as data
-from benchmarks.measure import SHARED, print_table, seconds, timed
+from benchmarks.measure import print_table, seconds, timed
+from cases import ordinary as data
+from cases.shared import SHARED
 from tnet_algos import cp, decompose, load_tensor, moments, planted, score
 
 CASES = 300

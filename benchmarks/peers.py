@@ -9,7 +9,6 @@ import opt_einsum
 
 import tnet
 from benchmarks.measure import best_times, timed
-from tnet.backends.portable import symmetrised
 
 PLAIN_EINSUM_LIMIT = 10**5  # up to this many terms, numpy.einsum without a path is tried too
 LARGEST_COPY = 2**27  # entries
@@ -36,16 +35,6 @@ def jitted_einsum(subscripts, operands, path="optimal"):
         arrays.append(jax.numpy.array(view) if view.flags.c_contiguous else view)
     einsum = jax.jit(partial(jax.numpy.einsum, f"{','.join(terms)}->{output}", optimize=path))
     return {"JAX": lambda: einsum(*arrays).block_until_ready()}
-
-
-def random_arrays(net, sizes, rng, dtype=np.float64):
-    """Return Gaussian arrays with the declared symmetries."""
-    arrays = {}
-    for name, tensor in net.tensors.items():
-        array = rng.normal(size=[sizes.get(size, size) for size in tensor.shape])
-        array = symmetrised(array, tensor.symmetric, tensor.antisymmetric)
-        arrays[name] = np.ascontiguousarray(array, dtype)
-    return arrays
 
 
 def undeclared(net):

@@ -13,8 +13,9 @@ import opt_einsum
 
 import tnet
 from benchmarks import hyper_optimiser
-from benchmarks.measure import SHARED, in_new_process, print_table, seconds, timed
-from benchmarks.scale import network_of
+from benchmarks.measure import in_new_process, print_table, seconds, timed
+from cases.networks import network_of
+from cases.shared import SHARED
 
 DATA, HARD = SHARED / "networks.json", SHARED / "hard_networks.json"
 SEARCHES = {

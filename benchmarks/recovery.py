@@ -9,7 +9,8 @@ from sklearn.datasets import load_digits
 from tensorly.decomposition import parafac, symmetric_parafac_power_iteration
 
 from benchmarks.comparisons import record
-from benchmarks.measure import megabytes, peak_bytes, print_table, seconds, timed
+from benchmarks.measure import megabytes, print_table, seconds, timed
+from cases.memory import peak_bytes
 from tnet_algos import DecompositionWarning, decompose, planted, score
 
 RUNS = 5

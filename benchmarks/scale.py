@@ -4,21 +4,13 @@ import networkx as nx
 
 import tnet
 from benchmarks.measure import print_table, seconds, timed
-from tnet.network.graph import Node
+from cases.networks import network_of
 
 GRAPHS = {
     "chain": lambda nodes, _: nx.path_graph(nodes),
     "grid": lambda nodes, _: nx.grid_2d_graph(side := round(nodes**0.5), nodes // side),
     "3-regular": lambda nodes, seed: nx.random_regular_graph(3, nodes, seed),
 }
-
-
-def network_of(graph, size=2):
-    """Return the closed network with a tensor of its own on each vertex."""
-    index = {frozenset(edge): f"i{place}" for place, edge in enumerate(graph.edges)}
-    legs = [tuple(index[frozenset(edge)] for edge in graph.edges(vertex)) for vertex in graph]
-    nodes = (Node(tnet.Tensor(f"A{k}", [size] * len(own)), own) for k, own in enumerate(legs))
-    return tnet.Network(tuple(nodes), ())
 
 
 def row(name, budget, seed):

@@ -6,15 +6,8 @@ import numpy as np
 import scipy.sparse
 
 import tnet
-from benchmarks.measure import (
-    best_times,
-    in_new_process,
-    megabytes,
-    peak_bytes,
-    print_table,
-    seconds,
-    timed,
-)
+from benchmarks.measure import best_times, in_new_process, megabytes, print_table, seconds, timed
+from cases.memory import peak_bytes
 
 VERTICES, EDGES = 200_000, 1_000_000
 TENSORS = ((3000, 2000, 300), 60_000, 8), ((20_000, 10_000, 1000), 2_000_000, 16)

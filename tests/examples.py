@@ -10,12 +10,12 @@ import pytest
 from hypothesis import strategies as st
 
 import tnet
+from cases.shared import SHARED
 from tnet.network.graph import Node
 from tnet.network.groups import Antisymmetric, group_with
 from tnet.network.tensor import tensor_with
 
 ROOT = Path(__file__).parents[1]
-SHARED = ROOT.parent / "shared" / "data"
 
 TREE = tnet.parse("""
 tensor T[d, d, d] symmetric

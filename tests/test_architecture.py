@@ -144,6 +144,11 @@ def test_the_packages_depend_one_way():
     assert {name[5:] for name in imports("tnet_algos") if name.startswith("tnet.")} <= SUPPORT
 
 
+def test_the_tests_do_not_rest_on_the_benchmarks():
+    for file in [*(ROOT / "tests").rglob("*.py"), *(ROOT / "cases").glob("*.py")]:
+        assert not re.search(r"^\s*(from|import) benchmarks", file.read_text("utf-8"), re.M), file
+
+
 def test_the_algorithms_contract_only_through_the_compiler():
     for file in (ROOT / "tnet_algos").rglob("*.py"):
         assert not re.search(r"einsum\(|tensordot\(", file.read_text("utf-8")), file

@@ -6,7 +6,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import tnet
-from benchmarks.measure import peak_bytes
+from cases.memory import peak_bytes
 from tests.examples import arrays_for, assert_contracts, networks, sizes_for
 from tnet.api import einsums
 from tnet.api.plans import plan_of

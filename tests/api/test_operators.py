@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 import tnet
-from benchmarks.measure import peak_bytes
+from cases.memory import peak_bytes
 from tests.examples import TREE, arrays_for, networks, reference, symmetrised
 
 

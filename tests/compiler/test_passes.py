@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import tnet
-from benchmarks.measure import peak_bytes
+from cases.memory import peak_bytes
 from tests.examples import TREE, arrays_for, assert_contracts
 from tnet.compiler.memory import checked_limit
 

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 import tnet
-from benchmarks.formulas import brackets, chain, coupled_cluster, integrals, shuffled
-from benchmarks.peers import random_arrays
+from cases.networks import brackets, chain, coupled_cluster, integrals, random_arrays, shuffled
 from tests.examples import shared_file
 from tnet import cache
 from tnet.network.groups import parity

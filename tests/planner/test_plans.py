@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 
 import tnet
-from benchmarks.scale import network_of as network_on
+from cases.networks import network_of as network_on
 from tests.examples import TREE, arrays_for, networks, reference, sizes_for
 from tnet.network.canonical import labelling, vertex_of
 from tnet.network.graph import Node

@@ -6,7 +6,7 @@ import numpy as np
 import pandas
 import pytest
 
-from benchmarks import error_bars
+from cases import coverage
 from tests.algos.fits import positive, quietly, tensor_of, with_noise
 from tnet import TnetError
 from tnet_algos import cp, decompose, implicit, load_result, moments, planted
@@ -58,8 +58,8 @@ def wide_mixture(rng):
     ("make", "count"),
     [
         (symmetric_array, 10),
-        (error_bars.sources(4, 5, order=4, samples=20_000), 10),
-        (error_bars.sources(4, 3, repeats=10, samples=5_000), 20),
+        (coverage.sources(4, 5, order=4, samples=20_000), 10),
+        (coverage.sources(4, 3, repeats=10, samples=5_000), 20),
         (wide_mixture, 2),
     ],
 )
@@ -67,7 +67,7 @@ def test_the_truth_lies_within_two_errors_about_nineteen_times_in_twenty(make, c
     distances = []
     for seed in range(count):
         fit, *truth = make(np.random.default_rng(seed))
-        distances += error_bars.distances(quietly(fit, errors=True, rng=seed), *truth)
+        distances += coverage.distances(quietly(fit, errors=True, rng=seed), *truth)
     assert 0.88 < np.mean(np.concatenate(distances) <= 2) < 0.99
 
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 import tnet
 import tnet_algos
-from benchmarks import measured_data as data
+from cases import measured as data
 from tests.examples import ROOT, cubes, shared_file
 from tnet_algos import DecompositionWarning, cp, decompose, implicit, moments, planted, score
 from tnet_algos.model import formulas

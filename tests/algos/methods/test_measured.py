@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from benchmarks import measured_data as data
+from cases import measured as data
 from tnet_algos import DecompositionWarning, decompose, planted, score
 
 KOLDA_MAYO = {

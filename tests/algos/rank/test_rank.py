@@ -8,7 +8,7 @@ import pytest
 from sklearn.datasets import load_digits
 
 import tnet_algos
-from benchmarks import ordinary_data as ordinary
+from cases import ordinary
 from tests.algos.fits import quietly
 from tests.examples import cubes, shared_file
 from tnet_algos import DecompositionWarning, Interrupted, cp, decompose, moments, planted, score

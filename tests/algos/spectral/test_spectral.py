@@ -6,7 +6,7 @@ from sklearn.datasets import load_digits
 
 import tnet
 import tnet_algos
-from benchmarks.measure import peak_bytes
+from cases.memory import peak_bytes
 from tests.examples import cubes
 from tnet_algos.liftings.definition import Lifting
 from tnet_algos.networks.resources import Resources
