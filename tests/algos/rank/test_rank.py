@@ -30,11 +30,18 @@ def mixed(sources, dim, rng):
 
 
 @pytest.mark.parametrize("make", [ordinary.array_case, ordinary.sample_case])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(8))
 def test_ordinary_data_is_right_or_has_a_note(make, seed):
+    """Data that determine the truth must give it, with no note but on a planted outlier."""
     case = make(seed)
     result = ordinary.fitted(case)
-    assert ordinary.recovers(case, result) or result.notes or not ordinary.is_determined(case)
+    on_outliers = [note for note in result.notes if "of the samples (at" in note]
+    doubts = [note for note in result.notes if note not in on_outliers]
+    assert bool(on_outliers) == case.name.endswith("outlier")
+    if ordinary.is_determined(case):
+        assert ordinary.recovers(case, result) and not doubts
+    else:
+        assert ordinary.recovers(case, result) or doubts
 
 
 @pytest.mark.parametrize(
