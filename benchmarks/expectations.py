@@ -6,8 +6,9 @@ import numpy as np
 
 import tnet
 import tnet_algos
-from benchmarks.everyday import first_time, forget
+from benchmarks.everyday import first_time
 from benchmarks.measure import print_table, seconds, timed
+from tnet import cache
 from tnet.network import simplify
 from tnet_algos.networks import LIFTINGS
 
@@ -59,7 +60,7 @@ def curve_row(name, cost, rng):
     def plan(power):
         return tnet.plan(net, scaling={"d": 1, "n": power}, cost=cost)
 
-    forget()
+    cache.clear()
     time, curve = timed(lambda: tnet.exponent_curve(net, {"d": 1, "n": (1, 2)}, cost=cost))
     gap = max(abs(curve(power) - plan(power).exponent) for power in rng.uniform(1, 2, POWERS))
     ratio = time / first_time(lambda: plan(1.5))
