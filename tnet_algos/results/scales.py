@@ -123,7 +123,7 @@ def mark(ax: Axes, scale: Scale) -> None:
         ax.locator_params("x", numticks=max(3, round(2 * inches)))
     else:
         is_whole = all(type(label) is int for label in scale.labels)
-        ax.locator_params("x", integer=is_whole, min_n_ticks=1)
+        ax.locator_params("x", integer=is_whole, min_n_ticks=min(len(scale.labels), 2))
         ax.ticklabel_format(axis="x", useOffset=False)
 
 
