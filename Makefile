@@ -4,7 +4,7 @@ DEV := .venv
 # Two processes of one thread each: the tests spend their time in Python, not in BLAS.
 PYTEST := OMP_NUM_THREADS=1 $(DEV)/bin/pytest -n 2 --dist worksteal
 
-.PHONY: demo test slow-tests docs images backends lint notebooks benchmarks
+.PHONY: demo test slow-tests coverage docs images backends lint hooks notebooks benchmarks
 
 demo: $(DEMO)/installed
 	$(DEMO)/bin/tnet demo
@@ -14,6 +14,11 @@ test: $(DEV)/installed
 
 slow-tests: $(DEV)/installed
 	$(PYTEST) -m slow
+
+coverage: $(DEV)/installed
+	mkdir -p build/coverage
+	$(PYTEST) --cov --cov-report=term --cov-report=html:build/coverage/html
+	@echo "Open build/coverage/html/index.html in a browser."
 
 # Sphinx starts afresh, since it warns only of the pages that it reads anew.
 docs: $(DEV)/docs-installed
@@ -36,9 +41,12 @@ lint: $(DEV)/installed
 	$(DEV)/bin/ruff format --check .
 	$(DEV)/bin/mypy
 
-# Add OPTIONS=--overwrite to store the new outputs.
+hooks: $(DEV)/installed
+	$(DEV)/bin/pre-commit install
+
+# Add OPTIONS=--overwrite to store the new outputs. Those have still pictures in place of sliders.
 notebooks: $(DEV)/installed
-	PATH="$(CURDIR)/$(DEV)/bin:$$PATH" pytest --nbmake $(OPTIONS) notebooks
+	LABS_STILL=1 PATH="$(CURDIR)/$(DEV)/bin:$$PATH" pytest --nbmake $(OPTIONS) notebooks
 
 # Add ONLY=kernels for one part; docs/benchmarks.md lists them.
 benchmarks: $(DEV)/installed

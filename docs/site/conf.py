@@ -8,7 +8,11 @@ from sphinx.application import Sphinx
 import tnet
 
 HERE = Path(__file__).parent
-CONTENTS = {"docs/index": "contents.md", "docs/notebooks": "notebook_contents.md"}
+CONTENTS = {
+    "docs/index": "contents.md",
+    "docs/notebooks": "notebook_contents.md",
+    "docs/teaching": "lab_contents.md",
+}
 sys.path.insert(0, str(HERE))
 
 project, release = "tnet", tnet.__version__
@@ -26,7 +30,7 @@ extensions = [
 ]
 
 root_doc = "docs/index"
-include_patterns = ["docs/**", "notebooks/*.ipynb"]
+include_patterns = ["docs/**", "notebooks/*.ipynb", "notebooks/labs/*.ipynb", "CONTRIBUTING.md"]
 exclude_patterns = [".*", "build", "docs/site"]
 
 myst_enable_extensions = ["dollarmath"]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sphinx.application import Sphinx
 
-GALLERIES = ("docs/index", "docs/notebooks")
+GALLERIES = ("docs/index", "docs/notebooks", "docs/teaching")
 
 
 def picture_of(page: Path) -> str:

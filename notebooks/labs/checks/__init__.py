@@ -1,0 +1,1 @@
+"""The checks of the labs, a module for each. They give the answers away: read them last."""
