@@ -16,7 +16,7 @@ import tnet
 from tests.examples import ROOT
 from tnet_algos import cli
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 # By LaTeX, and by the benchmarks.
 DRAWN_ELSEWHERE = {
@@ -69,3 +69,6 @@ def test_page(page, tmp_path, monkeypatch, capsys):
                 shutil.copy(image, page.parent / "images")
     for target in re.findall(r"\]\(([^)#]+)", text):
         assert (page.parent / target).exists(), target
+    folders = "tnet|tnet_algos|tests|cases|benchmarks|notebooks|docs"
+    for path in re.findall(rf"`((?:{folders})/[\w/.]+)`", text):
+        assert (ROOT / path).exists(), path

@@ -11,6 +11,7 @@ Examples
 
 from typing import TYPE_CHECKING
 
+from tnet import __version__ as __version__
 from tnet.lazy import lazy_names
 from tnet_algos import aliases
 from tnet_algos.errors import Interrupted
