@@ -1,4 +1,8 @@
-"""As many threads as BLAS has at the moment, waiting in a pool between calls."""
+"""As many threads as BLAS has at the moment, waiting in a pool between calls.
+
+After a routine they spin for a fraction of a millisecond in case another follows, and then sleep.
+They end after a second without work, and a forked process starts its own.
+"""
 
 import os
 import threading

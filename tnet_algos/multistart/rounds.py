@@ -1,4 +1,12 @@
-"""Rounds of the penalised fit, for high ranks: add columns, fit all together, and polish."""
+"""Rounds of the penalised fit, for high ranks: add columns, fit all together, and polish.
+
+T is first whitened roughly, and the fit starts from a few more random vectors than are sought. If
+the rank is given and is low for d, the first try is one short stage. Each later round adds vectors
+as large as the residual, and rescales T to match, so weak components are found after strong ones.
+
+The penalty fits two components within about 10° as one. The next round adds a column for what that
+leaves, and Gauss-Newton steps find how the two share the weight, along a narrow, curved valley.
+"""
 
 import math
 

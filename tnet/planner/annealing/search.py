@@ -1,4 +1,11 @@
-"""The annealing of one network: from which starts, how hot, and for how long."""
+"""The annealing of one network: from which starts, how hot, and for how long.
+
+The products that make nothing larger are done first, which often leaves a far smaller network.
+There are three starts: the greedy order; min-fill, which suits hyperedges; and a sweep along a
+smooth coordinate, which suits lattices and circuits. Nested dissection by METIS gained nothing over
+these. Each is cooled from three temperatures, the best four trees again, and then the best two. The
+winner is cooled once more, with the first products free to move too.
+"""
 
 from __future__ import annotations  # or naming a Generator would import numpy.random
 
