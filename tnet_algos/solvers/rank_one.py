@@ -1,6 +1,7 @@
 """The best single components of tensors, from many starts."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,10 @@ from tnet_algos.targets.target import Target
 
 def rank_one_fits(targets: Sequence[Target], rng: np.random.Generator) -> Batch:
     """Return each target's starts after one round, which comes within a few percent in noise."""
+    if (model := targets[0].model).constraints.fixed:
+        # The component is a new one, and so is free, although it is the first column here.
+        free = replace(model, constraints=replace(model.constraints, fixed={}))
+        targets = [replace(each, model=free) for each in targets]  # type: ignore[type-var]
     starts = np.array([random_starts(each, STARTS, 1, rng) for each in targets])
     return swept(targets, starts, ROUND)
 

@@ -105,6 +105,14 @@ def test_further_columns_are_free_beside_fixed_ones(nonnegative):
     assert found.recovered(1e-5) == 4 and list(found.matches[:2]) == [0, 1]
 
 
+@pytest.mark.parametrize("fixed", [[1, 2], [0]])
+@pytest.mark.parametrize("given", [5, 4])
+def test_fixed_factors_get_a_note_only_if_a_component_is_missing(noisy, fixed, given):
+    init = None, [factor[:, :given] for factor in noisy.factors]
+    result = quietly(cp, noisy.tensor, tol="auto", init=init, fixed=fixed, rng=0)
+    assert any("Structure remains" in note for note in result.notes) == (given < 5)
+
+
 def test_a_labelled_start_is_aligned_and_may_lack_new_samples(noisy):
     labels = {"run": list("abcdefgh"), "x": list(range(1, 10)), "y": list(range(10, 20))}
     data = xarray.DataArray(noisy.tensor, labels)
