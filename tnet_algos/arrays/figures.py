@@ -40,7 +40,10 @@ def new_panels(
 
 
 def given_axes(ax: Any, count: int, what: str) -> list[Axes]:
-    """Return the first `count` of a user's axes, row by row and without frames."""
+    """Return the first `count` of a user's axes, row by row and without frames.
+
+    If several are needed and they are all of their figure, that gets a layout unless it has one.
+    """
     import_extra("matplotlib", "plot", "Plotting")
     from matplotlib.axes import Axes
 
@@ -52,6 +55,10 @@ def given_axes(ax: Any, count: int, what: str) -> list[Axes]:
             f"ax has {counted(len(given), 'panel')}, but there are {count} in {what}. "
             f"Use: figure, ax = plt.subplots(1, {count})"
         )
+    figure = given[0].figure.figure
+    # Names and a legend need room, which matplotlib's default margins do not leave.
+    if count > 1 and figure.get_layout_engine() is None and set(figure.axes) == set(given):
+        figure.set_layout_engine("constrained")
     for each in given[:count]:
         each.spines[["top", "right"]].set_visible(False)
     return given[:count]

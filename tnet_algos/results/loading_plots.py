@@ -22,6 +22,7 @@ _MARKERS = "os^DvPX<*>"
 _BAND = 2  # standard errors to each side
 _MOST_MARKED = 16  # points of a curve; a longer one has a few markers along it
 _MOST_DOTS = 500  # of several components, that can be told apart in one panel
+_MOST_ERROR_BARS = 100  # more would merge
 _MOST_AS_VECTORS = 5000  # more dots go into a PDF or an SVG as one image
 _CATEGORY_WIDTH = 0.7
 
@@ -69,8 +70,8 @@ def components(loadings: Loadings, ax: Any) -> Figure:
             panel.tick_params(labelbottom=False)
             panel.xaxis.get_offset_text().set_visible(False)
         if not axis:
-            name = f"component {component}\n{_weight(loadings, component)}"
-            panel.set_ylabel(name, size="small")
+            weight = "weight " * (loadings.errors is None) + _weight(loadings, component)
+            panel.set_ylabel(f"component {component}\n{weight}", size="small")
     for column in (panels[axis::across] for axis in range(across)):
         limits = [panel.get_ylim() for panel in column]
         for panel in column:
@@ -181,7 +182,7 @@ def _dots(ax: Axes, scale: Scale, series: _Series) -> None:
     size = min(3, 30 / math.sqrt(dots))
     style = _unjoined(series.style, markersize=size, markeredgewidth=size / 4)
     ax.plot(scale.places, series.values, rasterized=dots > _MOST_AS_VECTORS, **style)
-    if series.ends is not None and dots <= _MOST_DOTS:
+    if series.ends is not None and dots <= _MOST_ERROR_BARS:
         ax.vlines(scale.places, *series.ends, color=style["color"], linewidth=0.6)
 
 
@@ -204,7 +205,9 @@ def _unjoined(style: dict[str, Any], **changes: Any) -> dict[str, Any]:
 def _weight(loadings: Loadings, component: int) -> str:
     """Return a component's weight as text, with its error."""
     weight, errors = loadings.weights[component], loadings.weight_errors
-    return f"{weight:.4g}" if errors is None else plus_minus(weight, _BAND * errors[component])
+    if errors is not None:
+        return plus_minus(weight, _BAND * errors[component])
+    return f"{weight:,.0f}" if 1e3 <= abs(weight) < 1e7 else f"{weight:.3g}"
 
 
 def _legend(panels: Sequence[Axes], loadings: Loadings, shown: Sequence[int]) -> None:
@@ -227,4 +230,5 @@ def _legend(panels: Sequence[Axes], loadings: Loadings, shown: Sequence[int]) ->
         across = math.ceil(len(keys) / math.ceil(len(keys) / across))
         figure.legend(loc="outside upper center", ncols=across, frameon=False, **options)
     else:
+        options["title"] = title.replace(" ±", "\n±").replace(" (", "\n(")
         panels[0].legend(ncols=1 + (len(keys) > 5), **options)

@@ -60,8 +60,8 @@ def scale_of(name: str, labels: Sequence[Any], loadings: np.ndarray) -> Scale:
 
     places = date2num(labels) if is_dated else np.array(labels, float)
     slices = np.argsort(places, kind="stable")
-    # 0, 1, 2, ... or 1, 2, 3, ... may only count the slices. Then the loadings must show an order.
-    is_count = kinds == {int} and distinct[0] in (0, 1) and distinct[-1] - distinct[0] < count
+    # Whole numbers with few gaps may only count the slices. Then the loadings must show an order.
+    is_count = kinds == {int} and distinct[-1] - distinct[0] < 1.5 * count
     ordered = not is_count or _is_smooth(loadings[slices])
     strokes = np.abs(np.diff(loadings[slices], axis=0)).sum(axis=0).max(initial=0)
     if ordered and strokes <= _MOST_STROKES * np.ptp(np.append(loadings, 0)):
@@ -123,7 +123,8 @@ def mark(ax: Axes, scale: Scale) -> None:
         ax.locator_params("x", numticks=max(3, round(2 * inches)))
     else:
         is_whole = all(type(label) is int for label in scale.labels)
-        ax.locator_params("x", integer=is_whole, min_n_ticks=min(len(scale.labels), 2))
+        fewest, most = min(len(scale.labels), 2), max(3, round(2 * inches))
+        ax.locator_params("x", integer=is_whole, min_n_ticks=fewest, nbins=most)
         ax.ticklabel_format(axis="x", useOffset=False)
 
 

@@ -43,7 +43,7 @@ def ink(ax):
     return (imread(buffer)[::-1][bottom:top, left:right, :3].min(axis=2) < 0.5).mean()
 
 
-@pytest.mark.parametrize("labels", [list("abcde"), 5, range(1, 13)])
+@pytest.mark.parametrize("labels", [list("abcde"), 5, [101, 102, 104, 105, 106, 107, 109]])
 def test_categories_get_dots_or_bars(labels):
     result = result_of(labels)
     together, alone = result.plot().axes[0], result.plot(show="components").axes[3]
@@ -67,7 +67,7 @@ def test_unlabelled_spectra_are_curves():
         ([0.5, 1, 2, 4], "linear"),
         ([0.5 + 20 * k for k in range(40)], "linear"),
         ([-100.0, 0.1, 1, 10, 100], "linear"),
-        ([2019, 2020, 2021], "linear"),
+        ([2000, 2010, 2020], "linear"),
     ],
 )
 def test_labels_that_span_decades_get_a_logarithmic_axis(labels, scale):
@@ -104,7 +104,7 @@ def test_of_many_names_the_largest_of_each_component_are_shown():
     assert {"w7", "w400", "w123"} < set(names(ax)) and ax.get_xlabel() == "x (top 16 of 500)"
 
 
-@pytest.mark.parametrize("layout", [None, "constrained"])
+@pytest.mark.parametrize("layout", [None, "tight"])
 @pytest.mark.parametrize(
     ("shape", "drawn"), [((1, 3), 3), ((3, 1), 3), ((2, 2), 3), ((2, 3), 6), ((4, 3), 9)]
 )
@@ -114,6 +114,13 @@ def test_the_array_of_subplots_is_taken(shape, drawn, layout):
     assert [ax.has_data() for ax in figure.axes] == [k < drawn for k in range(np.prod(shape))]
     has_legend = bool(figure.legends or figure.axes[0].get_legend())
     assert has_legend == (drawn == 3)
+    assert figure.get_constrained_layout() == (layout is None)
+
+
+def test_a_figure_with_other_panels_keeps_its_layout():
+    figure = Figure()
+    result_of(5).plot(figure.subplots(2, 3)[1])
+    assert figure.get_layout_engine() is None and figure.axes[3].get_legend() and not figure.legends
 
 
 def test_one_panel_takes_the_residual_or_a_symmetric_tensors_factor():
