@@ -72,3 +72,8 @@ def test_page(page, tmp_path, monkeypatch, capsys):
     folders = "tnet|tnet_algos|tests|cases|benchmarks|notebooks|docs"
     for path in re.findall(rf"`((?:{folders})/[\w/.]+)`", text):
         assert (ROOT / path).exists(), path
+
+
+def test_the_manual_stays_short():
+    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+    assert sum(len(page.read_text("utf-8").split()) for page in pages) <= 38_000
