@@ -36,7 +36,7 @@ def new_panels(
     """Return the axes of a new figure, row by row and without frames."""
     figure = new_figure(PAGE_WIDTH, height)
     grid = figure.add_gridspec(math.ceil(count / across), across, width_ratios=widths)
-    return given_axes([figure.add_subplot(grid[place]) for place in range(count)], count, "")
+    return [_without_frame(figure.add_subplot(grid[place])) for place in range(count)]
 
 
 def given_axes(ax: Any, count: int, what: str) -> list[Axes]:
@@ -59,6 +59,9 @@ def given_axes(ax: Any, count: int, what: str) -> list[Axes]:
     # Names and a legend need room, which matplotlib's default margins do not leave.
     if count > 1 and figure.get_layout_engine() is None and set(figure.axes) == set(given):
         figure.set_layout_engine("constrained")
-    for each in given[:count]:
-        each.spines[["top", "right"]].set_visible(False)
-    return given[:count]
+    return [_without_frame(each) for each in given[:count]]
+
+
+def _without_frame(ax: Axes) -> Axes:
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax

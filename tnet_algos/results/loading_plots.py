@@ -97,8 +97,7 @@ def _width(scale: Scale) -> int:
 
 def _tick_inches(scales: Sequence[Scale]) -> float:
     """Return the height that upright names take."""
-    longest = max((len(text) for scale in scales for text in scale.ticks.values()), default=0)
-    return 0.06 * min(longest, 20)
+    return 0.06 * max((len(text) for scale in scales for text in scale.ticks), default=0)
 
 
 @dataclass(frozen=True)
@@ -126,7 +125,7 @@ def _draw(ax: Axes, scale: Scale, loadings: Loadings, axis: int, shown: Sequence
     is_crowded = len(shown) > 1 and len(shown) * len(scale.slices) > _MOST_DOTS
     if scale.kind == "crowd" and is_crowded and not scale.ordered:
         draw = _quartiles
-        whole = {0.0: f"all {len(scale.slices):,}"}
+        whole = [f"all {len(scale.slices):,}"]
         scale = replace(scale, name=f"{scale.name} (quartiles)", ticks=scale.ticks or whole)
     for number, component in enumerate(shown):
         values = loadings.matrices[axis][scale.slices, component]
@@ -217,18 +216,24 @@ def _legend(panels: Sequence[Axes], loadings: Loadings, shown: Sequence[int]) ->
     if not shown:
         return
     keys = [Line2D([], [], label=f"{k}: {_weight(loadings, k)}", **_style(k)) for k in shown]
-    title = "component: weight" + f" ± {_BAND} standard errors" * (loadings.errors is not None)
-    title += f" (the first {len(shown)} of {len(loadings.weights)})" * (
-        len(shown) < len(loadings.weights)
-    )
-    options: dict[str, Any] = {"handles": keys, "title": title, "columnspacing": 1}
+    title = ["component: weight"]
+    if loadings.errors is not None:
+        title.append(f"± {_BAND} standard errors")
+    if len(shown) < len(loadings.weights):
+        title.append(f"(the first {len(shown)} of {len(loadings.weights)})")
+    options: dict[str, Any] = {"handles": keys, "columnspacing": 1}
     options |= {"fontsize": "small", "title_fontsize": "small", "handlelength": 1.5}
     figure = panels[0].figure
     if figure.get_constrained_layout() and len(figure.axes) == len(panels):
         inches = 0.5 + 0.07 * max(len(str(key.get_label())) for key in keys)
         across = max(int(min(figure.bbox.width / figure.dpi, PAGE_WIDTH) / inches), 1)
         across = math.ceil(len(keys) / math.ceil(len(keys) / across))
-        figure.legend(loc="outside upper center", ncols=across, frameon=False, **options)
+        figure.legend(
+            loc="outside upper center",
+            title=" ".join(title),
+            ncols=across,
+            frameon=False,
+            **options,
+        )
     else:
-        options["title"] = title.replace(" ±", "\n±").replace(" (", "\n(")
-        panels[0].legend(ncols=1 + (len(keys) > 5), **options)
+        panels[0].legend(title="\n".join(title), ncols=1 + (len(keys) > 5), **options)

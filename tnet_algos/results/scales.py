@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Literal
@@ -16,6 +16,8 @@ from tnet_algos.arrays.labels import label_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+Kind = Literal["curve", "categories", "crowd"]
 
 _AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}  # a label's $ is no formula
 _MOST_CATEGORIES, _LARGEST_SHOWN = 24, 16  # that fit a panel; of more, the largest are shown
@@ -31,15 +33,16 @@ _CHARACTER_WIDTH = 0.6  # over the size of the type
 class Scale:
     """The `slices` of an axis that are shown, from left to right, and their `places`.
 
-    `ticks` names places, where numbers would not do. A crowd has groups that begin at `breaks`,
-    and is `ordered` if its places mean something. `labels` are the numbers or dates to mark.
+    `ticks` names the places 0, 1, 2, ..., where numbers would not do. A crowd has groups that begin
+    at `breaks`, and is `ordered` if its places mean something. `labels` are the numbers or dates to
+    mark.
     """
 
-    kind: Literal["curve", "categories", "crowd"]
+    kind: Kind
     name: str
     slices: np.ndarray
     places: np.ndarray
-    ticks: dict[float, str] = field(default_factory=dict)
+    ticks: Sequence[str] = ()
     breaks: Sequence[int] = ()
     ordered: bool = False
     labels: Sequence[Any] = ()
@@ -58,16 +61,22 @@ def scale_of(name: str, labels: Sequence[Any], loadings: np.ndarray) -> Scale:
     if is_dated:
         from matplotlib.dates import date2num
 
-    places = date2num(labels) if is_dated else np.array(labels, float)
+        places = date2num(labels)
+    else:
+        places = np.array(labels, float)
     slices = np.argsort(places, kind="stable")
     # Whole numbers with few gaps may only count the slices. Then the loadings must show an order.
     is_count = kinds == {int} and distinct[-1] - distinct[0] < 1.5 * count
-    ordered = not is_count or _is_smooth(loadings[slices])
-    strokes = np.abs(np.diff(loadings[slices], axis=0)).sum(axis=0).max(initial=0)
-    if ordered and strokes <= _MOST_STROKES * np.ptp(np.append(loadings, 0)):
-        return Scale("curve", name, slices, places[slices], ordered=True, labels=distinct)
-    kind: Any = "categories" if count <= _MOST_CATEGORIES else "crowd"
+    kind: Kind = "categories" if count <= _MOST_CATEGORIES else "crowd"
+    if (not is_count or _is_smooth(loadings[slices])) and _leaves_room(loadings[slices]):
+        kind = "curve"
     return Scale(kind, name, slices, places[slices], ordered=not is_count, labels=distinct)
+
+
+def _leaves_room(loadings: np.ndarray) -> bool:
+    """Return whether lines through the loadings would not fill their panel."""
+    strokes = np.abs(np.diff(loadings, axis=0)).sum(axis=0).max(initial=0)
+    return bool(strokes <= _MOST_STROKES * np.ptp(np.append(loadings, 0)))
 
 
 def _is_smooth(loadings: np.ndarray) -> bool:
@@ -85,7 +94,7 @@ def _categories(name: str, labels: Sequence[Any], loadings: np.ndarray) -> Scale
         if len(slices):
             slices = slices[np.argsort(np.abs(loadings[slices]).argmax(axis=1), kind="stable")]
         name += f" (top {len(slices)} of {len(labels):,})"
-    ticks = {float(place): label_text(labels[each]) for place, each in enumerate(map(int, slices))}
+    ticks = [_tick(labels[each]) for each in slices.tolist()]
     return Scale("categories", name, slices, np.arange(len(slices), dtype=float), ticks)
 
 
@@ -96,9 +105,13 @@ def _groups(name: str, labels: Sequence[Any], distinct: Sequence[Any]) -> Scale:
     sizes = np.bincount(groups)
     within = [np.linspace(-0.45, 0.45, size + 2)[1:-1] for size in sizes]
     places = np.concatenate([number + own for number, own in enumerate(within)])
-    ticks = {float(number): label_text(label) for label, number in numbers.items()}
+    ticks = list(map(_tick, distinct))
     slices = np.argsort(groups, kind="stable")
     return Scale("crowd", name, slices, places, ticks, np.cumsum(sizes)[:-1].tolist())
+
+
+def _tick(label: Any) -> str:
+    return printable(label_text(label), _LONGEST_TICK)
 
 
 def mark(ax: Axes, scale: Scale) -> None:
@@ -106,13 +119,14 @@ def mark(ax: Axes, scale: Scale) -> None:
     ax.set_xlabel(scale.name, **_AS_TEXT)
     ax.tick_params(labelsize="small")
     inches = ax.bbox.width / ax.figure.dpi
+    most = max(3, round(2 * inches))
     if scale.ticks:
         _mark_names(ax, scale.ticks, inches)
     elif scale.labels and isinstance(scale.labels[0], datetime):
         from matplotlib import dates
 
         zone = scale.labels[0].tzinfo
-        locator = dates.AutoDateLocator(zone, minticks=2, maxticks=max(5, round(2 * inches)))
+        locator = dates.AutoDateLocator(zone, minticks=2, maxticks=max(5, most))
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))
     elif _spans_decades(values := np.array(scale.labels, float)):
@@ -120,10 +134,10 @@ def mark(ax: Axes, scale: Scale) -> None:
             ax.set_xscale("log")
         else:  # a dose of 0 is the control, and stands one decade to the left
             ax.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(values[1])))
-        ax.locator_params("x", numticks=max(3, round(2 * inches)))
+        ax.locator_params("x", numticks=most)
     else:
         is_whole = all(type(label) is int for label in scale.labels)
-        fewest, most = min(len(scale.labels), 2), max(3, round(2 * inches))
+        fewest = min(len(scale.labels), 2)
         ax.locator_params("x", integer=is_whole, min_n_ticks=fewest, nbins=most)
         ax.ticklabel_format(axis="x", useOffset=False)
 
@@ -137,12 +151,11 @@ def _spans_decades(values: np.ndarray) -> bool:
     return bool(logarithmic < linear)
 
 
-def _mark_names(ax: Axes, ticks: dict[float, str], inches: float) -> None:
+def _mark_names(ax: Axes, ticks: Sequence[str], inches: float) -> None:
     points = 72 * inches / len(ticks)
     stride = math.ceil(_LEAST_POINTS / points)
     size = min(stride * points, _TICK_POINTS)
-    places = list(ticks)[::stride]
-    texts = [printable(ticks[place], _LONGEST_TICK) for place in places]
+    places, texts = range(0, len(ticks), stride), ticks[::stride]
     widest = max((len(left + right) / 2 for left, right in pairwise(texts)), default=0)
     is_level = (1 + widest) * _CHARACTER_WIDTH * size <= stride * points
     ax.set_xticks(places, texts, fontsize=size, rotation=0 if is_level else 90, **_AS_TEXT)
